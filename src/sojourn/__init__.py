@@ -1,0 +1,55 @@
+"""Multi-state models of disease progression.
+
+The public interface is the names in `__all__`. They load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sojourn._errors import ConvergenceError, InputError, SojournError, SojournWarning
+from sojourn._version import __version__
+
+if TYPE_CHECKING:
+    from sojourn._api.example import example
+    from sojourn._api.fitting import fit, minus2loglik
+    from sojourn._api.sources import load, load_model
+    from sojourn._estimate.fit import Fit
+    from sojourn._estimate.hypotheses import likelihood_ratio_test, wald_test
+    from sojourn._model.spec import Model
+
+_HOMES = {
+    "_api.example": ["example"],
+    "_api.fitting": ["fit", "minus2loglik"],
+    "_api.sources": ["load", "load_model"],
+    "_estimate.fit": ["Fit"],
+    "_estimate.hypotheses": ["likelihood_ratio_test", "wald_test"],
+    "_model.spec": ["Model"],
+}
+
+__all__ = [
+    "ConvergenceError",
+    "Fit",
+    "InputError",
+    "Model",
+    "SojournError",
+    "SojournWarning",
+    "__version__",
+    "example",
+    "fit",
+    "likelihood_ratio_test",
+    "load",
+    "load_model",
+    "minus2loglik",
+    "wald_test",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"sojourn.{module}"), name)
+        raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

@@ -1,0 +1,86 @@
+"""Fitting a model, and evaluating its likelihood."""
+
+from sojourn._api.sources import ModelSource, open_model, open_source
+from sojourn._data.histories import read_visits
+from sojourn._data.read import DataSource
+from sojourn._errors import InputError, warn, whole_number
+from sojourn._estimate.bootstrap import bootstrapped
+from sojourn._estimate.fit import Fit
+from sojourn._estimate.maximum import fit_of, maximise
+from sojourn._estimate.summary import cautions
+from sojourn._estimate.values import Values, ValuesSource, read_values
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.value import minus2loglik_at
+from sojourn._model.constraints import find_parameter
+from sojourn._progress import progress_line
+
+
+def fit(
+    model: ModelSource,
+    data: DataSource,
+    *,
+    robust: bool = False,
+    bootstrap: int | None = None,
+    start: ValuesSource | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Fit:
+    """Fit a model by maximum likelihood. It needs no starting values.
+
+    Args:
+        model: A `Model`, the path of a model file, or a bundled model's name.
+        data: The visits: a pandas, Polars or Arrow frame, or a file's path.
+        robust: Give sandwich standard errors, with subjects as clusters.
+        bootstrap: Take standard errors and intervals from this many refits to resampled subjects.
+        start: One more start, such as the fit of a smaller model, which this fit then cannot end below.
+        starts: How many starts to make. By default there is one, and more where several optima are likely.
+        seed: For the further starts and the bootstrap.
+        progress: Show progress on standard error when a fit takes long.
+
+    A `SojournWarning` is issued if no optimum is reached, or if some parameters are undetermined.
+    """
+    whole_number("seed", seed, 0)
+    if starts is not None:
+        whole_number("starts", starts, 1, 10_000)
+    if bootstrap is not None:
+        whole_number("bootstrap", bootstrap, 2, 100_000)
+        if robust:
+            raise InputError("Ask for robust or for bootstrap standard errors, not for both.")
+    opened = open_model(model)
+    visits = read_visits(opened, data)
+    structure = Structure.learned(opened, visits)
+    given = None
+    if start is not None:
+        values, where, _ = read_values(start)
+        given = {
+            structure.names[find_parameter(name, structure.names, where)]: x for name, x in values.items()
+        }
+    with progress_line(progress) as report:
+        found = maximise(structure, visits, starts, seed, given, report)
+        result = fit_of(found, seed, robust)
+        if bootstrap is not None and result.converged:
+            result = bootstrapped(result, found, bootstrap, seed, report)
+    if not result.converged or result.undetermined:
+        warn(" ".join(cautions(result._record)))
+    return result
+
+
+def minus2loglik(model: ModelSource, data: DataSource, at: ValuesSource | None = None) -> float:
+    """-2 times the log-likelihood of the data at given values, with no fitting.
+
+    `at` is a fit, a mapping from parameter names to values, or the path of a JSON file of either.
+    By default it is the estimates of a fit given as `model`, or the model's own [values].
+    """
+    source = open_source(model)
+    opened = open_model(source)
+    if at is None and isinstance(source, Fit):
+        at = source
+    if at is None and not opened.values:
+        raise InputError("The model has no [values], so give the values at which to compute the likelihood.")
+    values, where, encoding = Values(opened.values, "[values]") if at is None else read_values(at)
+    visits = read_visits(opened, data)
+    structure = Structure.learned(opened, visits, encoding)
+    for note in visits.notes:
+        warn(note)
+    return minus2loglik_at(structure, visits, structure.ties.complete(values, where))

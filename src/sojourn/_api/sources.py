@@ -1,0 +1,50 @@
+"""Opening models, fits and data, given as objects, paths or published names."""
+
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+from sojourn._data.life_tables import with_own_life_table
+from sojourn._errors import InputError
+from sojourn._estimate.fit import Fit
+from sojourn._estimate.record import read_record
+from sojourn._files import FilePath, read_text
+from sojourn._model.spec import Model
+from sojourn._published import published_path, unknown_name
+
+ModelSource: TypeAlias = Model | Fit | FilePath
+
+
+def load(source: FilePath) -> Fit:
+    """Open a fit that `Fit.save` or `sojourn fit --out` wrote."""
+    fit = Fit(read_record(source))
+    fit._structure  # noqa: B018  (checks that the parameters belong to the model)
+    return fit
+
+
+def load_model(source: FilePath) -> Model:
+    """Open a model file, or a bundled model by its name."""
+    found = open_source(source)
+    return found.model if isinstance(found, Fit) else found
+
+
+def open_source(source: ModelSource) -> Model | Fit:
+    if isinstance(source, Model | Fit):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected a model, a fit, or the path of one, not {type(source).__name__}.")
+    if not os.path.exists(source) or os.path.isdir(source):  # noqa: PTH110, PTH112  (these never raise)
+        if bundled := published_path(os.fspath(source)):
+            return Model._read(bundled)
+        if not Path(source).suffix and not os.path.isdir(source):  # noqa: PTH112
+            raise unknown_name(os.fspath(source))
+    text = read_text(source, "model or fit")
+    if Path(source).suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        return load(source)
+    return Model._read(source)
+
+
+def open_model(source: ModelSource) -> Model:
+    """The model, with its life table written out."""
+    found = open_source(source)
+    return with_own_life_table(found.model if isinstance(found, Fit) else found)

@@ -1,0 +1,49 @@
+"""The `sojourn` command. Each command is a thin call to the library, which loads only when it runs."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from sojourn._cli import example, fit, loglik
+from sojourn._cli.common import BAD_INPUT, NO_OPTIMUM, say
+from sojourn._errors import ConvergenceError, InputError, SojournWarning
+from sojourn._version import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in (fit.fit, loglik.loglik, example.example):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"sojourn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Multi-state models of disease progression.
+
+    Exit status: 0 done, 2 bad input, 3 no optimum reached.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):  # A state's name may not fit a legacy console.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(action="always", category=SojournWarning):
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        try:
+            app(arguments, prog_name="sojourn")
+        except (InputError, ConvergenceError) as error:
+            say(f"Error: {error}")
+            sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_OPTIMUM)

@@ -1,0 +1,56 @@
+"""sojourn fit"""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sojourn
+from sojourn._cli.common import (
+    NO_OPTIMUM,
+    DataArgument,
+    JsonOption,
+    ModelArgument,
+    SeedOption,
+    print_json,
+    say,
+)
+from sojourn._files import check_writable
+
+
+def fit(
+    model: ModelArgument,
+    data: DataArgument,
+    out: Annotated[Path | None, typer.Option(metavar="FIT", help="Save the fit here, as JSON.")] = None,
+    robust: Annotated[bool, typer.Option("--robust", help="Sandwich standard errors, by subject.")] = False,
+    bootstrap: Annotated[int | None, typer.Option(help="Take intervals from this many refits.")] = None,
+    start: Annotated[Path | None, typer.Option(metavar="VALUES", help="Also start from this fit.")] = None,
+    starts: Annotated[int | None, typer.Option(help="The number of starts; by default, as needed.")] = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a model by maximum likelihood."""
+    if out:
+        check_writable(out, inputs=[model, data])
+    with warnings.catch_warnings(
+        action="ignore", category=sojourn.SojournWarning
+    ):  # They are among the notes.
+        result = sojourn.fit(
+            model, data, robust=robust, bootstrap=bootstrap, start=start, starts=starts, seed=seed
+        )
+    show_fit(result, out, as_json)
+
+
+def show_fit(result: "sojourn.Fit", out: Path | None, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+        for note in result.notes:
+            say(f"Note: {note}")
+    else:
+        print(result)
+    if not result.converged:
+        say("Error: no optimum was reached" + (f", so {out} was not written." if out else "."))
+        raise typer.Exit(NO_OPTIMUM)
+    if out:
+        result.save(out)

@@ -1,0 +1,148 @@
+"""Checking each subject's rows against the model's graph."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn._data.life_tables import life_table_ages
+from sojourn._data.read import DataSource
+from sojourn._data.rows import read_rows
+from sojourn._data.tidy import tidy
+from sojourn._data.visits import Visits
+from sojourn._engine.chain import Chain
+from sojourn._engine.feasible import Feasible, feasible_states
+from sojourn._model.spec import Model, graph_of
+from sojourn._types import Bools, Floats
+
+_OLDEST = 150
+
+
+def read_visits(model: Model, source: DataSource) -> Visits:
+    """Visits that are possible under the model, whose life table must be written out."""
+    visits = tidy(model, read_rows(model, source))
+    _check_ages(model, visits)
+    visits = _check_first_rows(model, visits)
+    _check_deaths(model, visits)
+    _check_moves(model, visits)
+    return visits
+
+
+def chain_of(model: Model) -> Chain:
+    graph, group = graph_of(model), np.zeros(len(model.states), dtype=np.int64)
+    if model.initial and model.initial.shares == "enrolled":
+        for number, states in enumerate(model.types.values()):
+            group[graph.mask(states)] = number
+    return Chain(graph.source, graph.target, group, graph.depth)
+
+
+def interval_starts(model: Model, visits: Visits) -> Floats:
+    """When the interval that ends at each row began."""
+    origin = visits.time if model.initial is None or model.initial.at is None else model.initial.at
+    return np.where(visits.first, origin, np.roll(visits.time, 1))
+
+
+def feasible(model: Model, visits: Visits) -> Feasible:
+    moves = visits.time > interval_starts(model, visits)
+    initial = graph_of(model).mask(model.initial.states if model.initial else model.states)
+    # A first row is an event only if the subject was followed from an origin, rather than enrolled at it.
+    followed = moves & (model.initial is not None and model.initial.enrolled is None)
+    jump = visits.exact & (~visits.first | followed)
+    return feasible_states(
+        chain_of(model), visits.first, moves, jump, visits.allowed, initial, model.data.continuous
+    )
+
+
+def _check_ages(model: Model, visits: Visits) -> None:
+    time, column = visits.time, model.data.time
+    if model.initial and (origin := model.initial.at) is not None:
+        visits.refuse(
+            time < origin,
+            lambda row: f'"{column}" is {time[row]:g}, before the origin: [initial] has at = {origin:g}.',
+        )
+    if ages := life_table_ages(model.life_table):
+        visits.refuse(
+            (time < min(ages)) | (time > max(_OLDEST, *ages)),
+            lambda row: (
+                f'a life table needs time as age in years, from {min(ages):g}, but "{column}" is {time[row]:g}.'
+            ),
+        )
+
+
+def _check_first_rows(model: Model, visits: Visits) -> Visits:
+    graph, allowed = graph_of(model), visits.allowed
+    if model.initial is None:
+        advice = ', or mark first rows as "known" in [data]' if model.misclassification else ""
+        visits.refuse(
+            visits.first & (allowed.sum(axis=1) > 1),
+            lambda row: (
+                f"the first row leaves the state open: it may be {graph.describe(allowed[row])}. "
+                f"Add an [initial] table with the states that a subject can start in{advice}."
+            ),
+        )
+    if model.initial is None or model.initial.enrolled is None:
+        return visits
+    enrolled = graph.mask(model.initial.enrolled)
+    narrowed = allowed & (enrolled | ~visits.first[:, None])
+    visits.refuse(
+        ~narrowed.any(axis=1),
+        lambda row: (
+            f"the first row is {graph.describe(allowed[row])}, "
+            f"but [initial] says that only {graph.describe(enrolled)} could be enrolled."
+        ),
+    )
+    return replace(visits, allowed=narrowed)
+
+
+def _check_deaths(model: Model, visits: Visits) -> None:
+    graph, allowed = graph_of(model), visits.allowed
+    ended = ~allowed[:, ~graph.absorbing].any(axis=1)
+    if not (later := np.roll(ended, 1) & ~visits.first).any():
+        return
+    # A final state that is only seen at visits can be seen again.
+    again = (allowed & np.roll(allowed, 1, axis=0)).any(axis=1) & ~np.roll(visits.exact, 1)
+    visits.refuse(
+        later & ~again,
+        lambda row: (
+            f"there is a row after death or another final state: {_state(model, visits, row)} at "
+            f"{visits.time[row]:.10g} follows {_state(model, visits, row - 1)} at {visits.time[row - 1]:.10g} "
+            f"in {visits.row(row - 1)}."
+        ),
+    )
+
+
+def _state(model: Model, visits: Visits, row: int) -> str:
+    recorded = visits.recorded[row]
+    return "a blank state" if recorded.all() else graph_of(model).describe(recorded)
+
+
+def _check_moves(model: Model, visits: Visits) -> None:
+    graph, found, first = graph_of(model), feasible(model, visits), visits.first
+    possible: Bools = found.so_far.any(axis=1)  # type: ignore[assignment]
+    start = interval_starts(model, visits)
+
+    def rule(row: int) -> str:
+        if first[row] and model.initial:
+            before = graph.mask(model.initial.states)
+            source = f"{graph.describe(before)} at {start[row]:.10g}, where [initial] starts everyone,"
+        else:
+            before = found.so_far[row - 1]
+            narrowed = ", given the rows before it" if (before != visits.allowed[row - 1]).any() else ""
+            source = f"{graph.describe(before)} at {start[row]:.10g} in {visits.row(row - 1)}{narrowed},"
+        if not graph.reach[before][:, visits.allowed[row]].any():
+            reason = "no transitions lead that way"
+        elif start[row] == visits.time[row]:
+            reason = (
+                "no time passes, and no single transition leads that way"
+                if found.jump[row]
+                else "no time passes"
+            )
+        elif model.data.continuous:
+            reason = "continuous observation records every change, and no single transition leads that way"
+        else:
+            reason = 'the state is "exact", so this row would be a new entry into it'
+        return (
+            f"the model makes this row impossible. The move from {source} to "
+            f"{graph.describe(visits.allowed[row])} at {visits.time[row]:.10g} cannot happen: {reason}."
+        )
+
+    visits.refuse(~possible & (first | np.roll(possible, 1)), rule)

@@ -1,0 +1,107 @@
+"""Life tables: built in, or from the user's file."""
+
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.read import read_table
+from sojourn._data.table import find_column
+from sojourn._errors import InputError, listing, suggestion
+from sojourn._model.labels import find_label, label
+from sojourn._model.sections import Hazards, LifeTable
+from sojourn._model.spec import Model
+from sojourn._types import Floats
+
+BUILT_IN = ("us", "minnesota")
+_BOTH = "all"
+_SPELLINGS = {"m": "male", "man": "male", "men": "male", "f": "female", "woman": "female", "women": "female"}
+
+
+def with_own_life_table(model: Model) -> Model:
+    """The model with its life table written out inside it, so that it depends on no file."""
+    table = model.life_table
+    if table is None:
+        return model
+    if table.hazards is None:
+        hazards = _from_file(table.file) if table.file is not None else _built_in(str(table.name), table.year)
+        table = LifeTable(hazards=hazards, sex=table.sex, codes=table.codes)
+        model = model.model_copy(update={"life_table": table})
+    if table.sex is None and len(table.hazards or {}) > 1:
+        raise InputError(
+            'The life table differs by sex, so [life_table] needs "sex": the column that holds it.'
+        )
+    return model
+
+
+@cache
+def _built_in(name: str, year: int) -> dict[str, Hazards]:
+    if (found := find_label(name, BUILT_IN)) is None:
+        raise InputError(f'There is no built-in life table "{name}". {suggestion(name, BUILT_IN)}')
+    with (resources.files("sojourn._data") / "tables" / f"{found}.csv").open() as file:
+        frame = pd.read_csv(file)
+    if str(year) not in frame.columns:
+        raise InputError(
+            f'The life table "{name}" covers {frame.columns[2]} to {frame.columns[-1]}, not {year}.'
+        )
+    return {
+        str(sex): Hazards(age=tuple(rows.age), hazard=tuple(rows[str(year)]))
+        for sex, rows in frame.groupby("sex")
+    }
+
+
+def _from_file(path: str) -> dict[str, Hazards]:
+    table = read_table(path, ["sex"], "life table")
+    age, hazard = table.numbers("age"), table.numbers("hazard")
+    by_sex = find_column("sex", set(table.frame.columns)) is not None
+    sex, sexes = table.labels("sex") if by_sex else (np.zeros(len(age), int), [_BOTH])
+    table.refuse(np.isnan(age) | (sex < 0), lambda _: "the age or the sex is blank.")
+    table.refuse(~(hazard > 0), lambda row: f"a hazard must be above 0, but is {hazard[row]:g}.")
+    repeated = pd.DataFrame({"age": age, "sex": sex}).duplicated()
+    table.refuse(repeated, lambda row: f"age {age[row]:g} is listed twice for one sex.")
+    order = np.argsort(age)
+    rows = {name: order[sex[order] == code] for code, name in enumerate(sexes)}
+    return {name: Hazards(age=tuple(age[own]), hazard=tuple(hazard[own])) for name, own in rows.items()}
+
+
+def life_table_ages(table: LifeTable | None) -> set[float]:
+    return {age for hazards in (table and table.hazards or {}).values() for age in hazards.age}
+
+
+def life_table_sex(table: LifeTable, value: Any) -> str | None:
+    """The sex in the table that a value of the sex column stands for."""
+    code = find_label(value, table.codes)
+    text = label(value) if code is None else table.codes[code]
+    return find_label(text, table.hazards or ()) or find_label(
+        _SPELLINGS.get(text.casefold()), table.hazards or ()
+    )
+
+
+def unknown_sex(table: LifeTable, value: Any) -> str:
+    return (
+        f'"{table.sex}" is "{label(value)}", but the life table has {listing(table.hazards or ())}. '
+        'Say which is which in [life_table], as in codes = { 1 = "male", 2 = "female" }.'
+    )
+
+
+def death_hazard(table: LifeTable, frame: pd.DataFrame, time: str) -> Floats:
+    """The yearly hazard for each row of `frame`. The table must be written out."""
+    by_sex = table.hazards or {}
+    age, hazard = frame[time].to_numpy(dtype=float), np.empty(len(frame))
+    codes, values = (
+        pd.factorize(frame[table.sex]) if table.sex else (np.zeros(len(age), int), pd.Index([_BOTH]))
+    )
+    for code, value in enumerate(values):
+        sex = (
+            next(iter(by_sex))
+            if table.sex is None or list(by_sex) == [_BOTH]
+            else life_table_sex(table, value)
+        )
+        if sex is None:
+            raise InputError(unknown_sex(table, value))
+        own = codes == code
+        cell = np.searchsorted(by_sex[sex].age, age[own], side="right") - 1
+        hazard[own] = np.where(cell < 0, np.nan, np.array(by_sex[sex].hazard)[cell])
+    return hazard

@@ -1,0 +1,129 @@
+"""From rows in any order to histories: sorting, merging rows at one time, and filling covariates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.visits import Visits
+from sojourn._engine.intern import distinct
+from sojourn._errors import InputError, count
+from sojourn._model.labels import label
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import Model, graph_of
+from sojourn._types import Bools, Ints
+
+
+def tidy(model: Model, rows: Visits) -> Visits:
+    # At one time, a visit comes before an exact entry, and death comes last.
+    ended = ~rows.allowed[:, ~graph_of(model).absorbing].any(axis=1)
+    stage = rows.exact.astype(int) + (ended & (rows.exact | model.data.continuous))
+    order = np.lexsort((stage, rows.time, rows.subject))
+    visits = rows.take(order)
+    repeats = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
+    if model.data.weight:
+        visits = _one_weight_each(visits, model.data.weight)
+    if repeats.any():
+        visits = _merge(model, visits, repeats)
+    if (visits.weight == 0).any():
+        visits = _leave_out(visits, visits.weight == 0, "with a weight of 0")
+    for name in covariates_of(model):
+        if visits.columns[name].hasnans:
+            visits = _fill(visits, name)
+    return visits
+
+
+def _first_in_group(group: Ints, present: Bools) -> Ints:
+    """For each row, the first row of its group that is `present`, or else the row itself."""
+    rows = np.flatnonzero(present)[::-1]
+    found = np.full(group.max() + 1, -1)
+    found[group[rows]] = rows
+    return np.where(found[group] < 0, np.arange(len(group)), found[group])
+
+
+def _one_weight_each(visits: Visits, column: str) -> Visits:
+    given = ~np.isnan(visits.weight)
+    leader = _first_in_group(visits.subject, given)
+    weight = visits.weight[leader]
+    visits.refuse(
+        np.isnan(weight), lambda _: f'the weight "{column}" is blank in all of this subject\'s rows.'
+    )
+    visits.refuse(
+        given & (visits.weight != weight),
+        lambda row: (
+            f'a subject has one weight, but "{column}" is {visits.weight[row]:g} here '
+            f"and {weight[row]:g} in {visits.row(leader[row])}."
+        ),
+    )
+    return replace(visits, weight=weight)
+
+
+def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
+    """Make one row of those that share a time. Different measurements of a marker each keep their row."""
+    graph, starts, group = graph_of(model), np.flatnonzero(~repeats), np.cumsum(~repeats) - 1
+    recorded = np.logical_and.reduceat(visits.recorded, starts)[group]
+    allowed = np.logical_and.reduceat(visits.allowed, starts)[group]
+
+    def two_states(row: int) -> str:
+        rows = np.flatnonzero(group == group[row])
+        says = visits.allowed if recorded[row].any() else visits.recorded
+        found = " and ".join(
+            f"{graph.describe(says[i])} in {visits.row(i)}" for i in rows[distinct(says[rows])[1]]
+        )
+        ends = (says[rows] <= graph.absorbing).all(axis=1)
+        advice = (
+            ' If one is the moment of death, list its state under "exact".' if 0 < ends.mean() < 1 else ""
+        )
+        return f"a subject cannot be in two states at one time, but at {visits.time[row]:.10g} has {found}.{advice}"
+
+    visits.refuse(repeats & ~(recorded.any(axis=1) & allowed.any(axis=1)), two_states)
+    columns = visits.columns.copy()
+    for name in covariates_of(model):
+        if name not in model.markers:
+            columns[name] = _agreed(visits, name, group)
+    blank = visits.recorded.all(axis=1)
+    graded = np.logical_and.reduceat(visits.graded | blank, starts)[group] & ~recorded.all(axis=1) & ~repeats
+    merged = replace(visits, recorded=recorded, allowed=allowed, graded=graded, columns=columns)
+    kept = distinct(group, *(columns[name].to_numpy() for name in model.markers))[1]
+    dropped = len(group) - len(kept)
+    notes = [f"Merged {count(dropped, 'row')} into another of the same subject and time."] if dropped else []
+    return merged.take(kept, *notes)
+
+
+def _agreed(visits: Visits, name: str, group: Ints) -> "pd.api.extensions.ExtensionArray":
+    values = visits.columns[name].array
+    leader = _first_in_group(group, ~values.isna())
+    visits.refuse(
+        ~values.isna() & np.asarray(values != values.take(leader)),
+        lambda row: (
+            f'"{name}" cannot have two values at one time, but is {label(values[row])} here '
+            f"and {label(values[leader[row]])} in {visits.row(leader[row])}."
+        ),
+    )
+    return values.take(leader)
+
+
+def _leave_out(visits: Visits, rows: Bools, reason: str) -> Visits:
+    if rows.all():
+        raise InputError(f"No subject is left in {visits.table.name} after leaving out those {reason}.")
+    subjects = count(int((rows & visits.first).sum()), "subject")
+    return visits.take(~rows, f"Left out {subjects} ({count(int(rows.sum()), 'row')}) {reason}.")
+
+
+def _fill(visits: Visits, name: str) -> Visits:
+    values = visits.columns[name].array
+    present = ~values.isna()
+    index = np.arange(len(values))
+    latest = np.maximum.accumulate(np.where(present | visits.first, index, 0))
+    donor = np.where(present[latest], latest, _first_in_group(visits.subject, present))
+    notes = []
+    if forward := int((present[donor] & (donor < index)).sum()):
+        notes.append(f'Carried "{name}" forward into {count(forward, "row")} where it was missing.')
+    if back := int((donor > index).sum()):
+        notes.append(f'Carried "{name}" back into {count(back, "row")} before its first value.')
+    columns = visits.columns.copy()
+    columns[name] = values.take(donor)
+    filled = replace(visits, columns=columns, notes=(*visits.notes, *notes))
+    return (
+        filled if present[donor].all() else _leave_out(filled, ~present[donor], f'with no value of "{name}"')
+    )

@@ -1,0 +1,73 @@
+"""Checked visits: the form in which everything else sees the data."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.table import Table, likewise
+from sojourn._engine.intern import distinct
+from sojourn._errors import InputError
+from sojourn._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """One entry per row in each array, in order of subject and time."""
+
+    table: Table
+    identifiers: list[str]
+    position: Ints  # In the table.
+    subject: Ints  # In `identifiers`.
+    time: Floats
+    weight: Floats
+    recorded: Bools  # [rows, states]: what the state column says.
+    allowed: Bools  # [rows, states]: the true states that the row leaves possible.
+    graded: Bools  # The recorded state may be wrong.
+    exact: Bools  # The row is the moment of entering its state.
+    columns: pd.DataFrame  # Covariates and markers.
+    notes: tuple[str, ...] = ()  # What was changed or left out. Names no subject.
+
+    @property
+    def first(self) -> Bools:
+        """Whether a row is its subject's first."""
+        return np.diff(self.subject, prepend=-1) != 0
+
+    @property
+    def names(self) -> list[str]:
+        """The identifier of each subject that has rows."""
+        return [self.identifiers[subject] for subject in self.subject[self.first]]
+
+    def take(self, rows: Ints | Bools | slice, *notes: str) -> Self:
+        arrays = {
+            f.name: value[rows]
+            for f in fields(self)
+            if isinstance(value := getattr(self, f.name), np.ndarray)
+        }
+        columns = self.columns.iloc[rows].reset_index(drop=True)
+        return replace(self, **arrays, columns=columns, notes=self.notes + notes)  # type: ignore[arg-type]
+
+    def row(self, index: int) -> str:
+        return self.table.row(int(self.position[index]))
+
+    def refuse(self, wrong: Bools, rule: Callable[[int], str]) -> None:
+        """If any row is `wrong`, raise `rule(index)` for the one that comes first in the source."""
+        if len(rows := np.flatnonzero(wrong)):
+            index = int(rows[self.position[rows].argmin()])
+            others = likewise(len(np.unique(self.subject[rows])) - 1, "subject")
+            raise InputError(f"{self.table.place(int(self.position[index]))}: {rule(index)}{others}")
+
+    def fingerprint(self, markers: list[str]) -> str:
+        """A digest of the outcomes, equal for two fits whose likelihoods can be compared.
+
+        It holds which rows record the same thing, not the states, which two models may divide differently.
+        """
+        records = distinct(self.recorded)[0]
+        measured = [self.columns[name].fillna(np.inf) for name in sorted(markers)]
+        digest = hashlib.sha256()
+        for array in (self.first, self.time, self.weight, self.exact, records, *measured):
+            digest.update(np.ascontiguousarray(array).tobytes())
+        return digest.hexdigest()[:16]

@@ -1,0 +1,51 @@
+"""The one way in which kernels are compiled.
+
+Compiled code allocates nothing: its callers pass in all the space that it needs. That lets it run without
+Numba's reference counts, which would otherwise take as long as the arithmetic.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the one long wait, on standard error."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            print(
+                "Compiling Sojourn's engine for this machine. This happens once, and takes some seconds.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk. Kernels release the interpreter lock.
+
+    Numba renews a cached kernel when its own file changes, but not when a helper in another file does.
+    """
+    try:
+        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+    except RuntimeError:  # No folder for the cache can be written.
+        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call, which spares the wrapper for calls from Python."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))

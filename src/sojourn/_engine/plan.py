@@ -1,0 +1,59 @@
+"""The order in which the likelihood kernel takes its steps.
+
+A step carries a vector of state probabilities through one piece of time, perhaps through an exact
+transition, and multiplies it by evidence. Steps form sequences. Equal beginnings are merged into a forest,
+whose nodes are laid out in batches that do not depend on each other, so that each batch fills the lanes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._engine.intern import distinct
+from sojourn._engine.lanes import LANES
+from sojourn._types import Bools, Floats, Ints
+
+
+class Steps(NamedTuple):
+    """One entry per step. Integers are rows of the kernel's tables, and -1 is none."""
+
+    start: Ints  # The evidence that starts a new sequence; none to go on from the step before.
+    span: Floats  # The length of the piece of time.
+    point: Ints  # The rates during the piece.
+    other: Ints  # The rates at the far Gauss point, in half of a Magnus step.
+    live: Ints  # The mask of states to follow; probability that leaves them is lost.
+    jump: Ints  # The rates of an exact transition at the end of the piece.
+    evidence: Ints
+    condition: Bools  # Scale each group of states to sum to one, and forget the likelihood so far.
+
+
+class Plan(NamedTuple):
+    steps: Steps  # One entry per node.
+    parent: Ints  # The node to go on from, or -1.
+    bounds: Ints  # Batch b is the nodes from bounds[b] up to bounds[b + 1].
+    inner: int  # The number of batches that come before the leaves.
+
+
+def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
+    """The plan, and the node of each step."""
+    fresh = steps.start >= 0
+    index = np.arange(len(fresh))
+    number, first = distinct(*steps, fresh=fresh) if merge else (index, index)
+    level = (index - np.maximum.accumulate(np.where(fresh, index, 0)))[first]
+    parent = np.where(fresh[first], -1, number[first - 1])
+    # Leaves go last and together: their reverse pass can follow their forward pass at once.
+    leaf = np.bincount(parent + 1, minlength=len(first) + 1)[1:] == 0
+    level[leaf] = len(fresh)
+    order = np.lexsort((steps.span[first], level))  # Like spans need series of like length.
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    level, parent = level[order], parent[order]
+    opens = np.flatnonzero((np.arange(len(level)) - np.searchsorted(level, level)) % LANES == 0)
+    columns = (column[first[order]] for column in steps)
+    plan = Plan(
+        steps=Steps._make(c.astype(np.int32) if c.dtype.kind == "i" else c for c in columns),
+        parent=np.where(parent < 0, -1, place[parent]).astype(np.int32),
+        bounds=np.append(opens, len(level)),
+        inner=int(np.count_nonzero(level[opens] < len(fresh))),
+    )
+    return plan, place[number]

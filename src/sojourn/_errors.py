@@ -1,0 +1,64 @@
+"""Sojourn's errors and warnings, and the phrases that their messages share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from numbers import Integral
+from types import FrameType
+
+
+class SojournError(Exception):
+    """The base of every error that Sojourn raises."""
+
+
+class InputError(SojournError, ValueError):
+    """A model, a data set or an argument breaks a rule. The command exits with status 2."""
+
+
+class ConvergenceError(SojournError):
+    """A calculation did not reach its answer. The command exits with status 3."""
+
+
+class SojournWarning(UserWarning):
+    """A result stands, but should be read with care."""
+
+
+def warn(message: str) -> None:
+    """Issue a `SojournWarning` that points at the first caller outside the package."""
+    package = __file__.rpartition(os.sep)[0] + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SojournWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Quote items for a message, and cut a long list short."""
+    shown = [f'"{item}"' for item in items]
+    if len(shown) > most:
+        return f"{', '.join(shown[:most])} and {len(shown) - most} more"
+    return ", ".join(shown)
+
+
+def suggestion(name: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the nearest choice, or lists the choices when none is near."""
+    by_key = {str(choice).casefold(): str(choice) for choice in choices}
+    near = difflib.get_close_matches(str(name).casefold()[:200], by_key, n=1)
+    if near:
+        return f'Did you mean "{by_key[near[0]]}"?'
+    return f"The choices are {listing(by_key.values())}." if by_key else "There are none."
+
+
+def count(number: int, noun: str) -> str:
+    """A count with its noun, such as "1 row" or "2,000 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> None:
+    """Refuse an argument that is not a whole number within its limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        limits = f"from {least:,} to {most:,}" if most < 2**63 - 1 else f"from {least:,} up"
+        raise InputError(f'"{name}" must be a whole number {limits}, but is {value!r}.')

@@ -1,0 +1,1 @@
+"""Maximum likelihood, its uncertainty, and the saved fit."""

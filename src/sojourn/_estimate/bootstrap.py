@@ -1,0 +1,53 @@
+"""The bootstrap over subjects."""
+
+import numpy as np
+
+from sojourn._errors import ConvergenceError, warn
+from sojourn._estimate.fit import Fit
+from sojourn._estimate.maximum import describe
+from sojourn._estimate.search import Search, refit
+from sojourn._progress import Report
+from sojourn._types import Floats
+
+
+def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, report: Report) -> Fit:
+    """The fit, with the spread of refits in place of the Hessian's."""
+    results = []
+    for number in range(replicates):
+        report(f"Bootstrap: {number:,} of {replicates:,} refits")
+        results.append(_replicate(found, seed, number))
+    draws = np.array([result for result in results if result is not None])
+    if len(draws) < max(2, replicates / 2):
+        raise ConvergenceError(f"Only {len(draws):,} of {replicates:,} bootstrap refits reached an optimum.")
+    record = fit._record
+    findings = [finding for finding in record.findings if "sampling weights" not in finding]
+    if len(draws) < replicates:
+        findings.append(
+            f"{replicates - len(draws):,} of {replicates:,} bootstrap refits reached no optimum and are left out."
+        )
+        warn(findings[-1])
+    names, spread = list(record.parameters), spread_of(draws)
+    parameters = describe(names, fit._estimates, spread, np.isin(names, record.undetermined), draws)
+    changes = {
+        "parameters": parameters,
+        "spread": spread.tolist(),
+        "draws": draws.tolist(),
+        "findings": findings,
+    }
+    return Fit(record.model_copy(update={"uncertainty": "bootstrap", **changes}))
+
+
+def _replicate(found: Search, seed: int, number: int) -> Floats | None:
+    """Resampling subjects only changes their weights, so nothing is laid out again."""
+    subjects = len(found.problem.likelihood.weight)
+    times = np.bincount(
+        np.random.default_rng([seed, number]).integers(subjects, size=subjects), minlength=subjects
+    )
+    point = refit(found.problem.reweighted(times.astype(float)), found.optimum)
+    return None if point is None else found.problem.coordinates.parameters(point.x)
+
+
+def spread_of(draws: Floats) -> Floats:
+    """R, where R R' is the covariance of the draws. A constant column has exactly no spread."""
+    shifted = draws - draws[0]
+    return np.asarray(np.linalg.qr(shifted - shifted.mean(axis=0), mode="r").T / np.sqrt(len(draws) - 1))

@@ -1,0 +1,110 @@
+"""What the data do not determine: which parameters, and why, in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._errors import listing
+from sojourn._estimate.optimise import Optimum
+from sojourn._estimate.problem import Problem
+from sojourn._types import Bools, Floats
+
+_INVOLVED = 1e-3  # A unit step along a flat direction moves the parameter by this many standard errors.
+_VAGUE = 10.0  # A standard error of this many units of the linear predictor: an interval of e^-20 to e^20.
+_FAR = 8.0  # A linear predictor this far from its crude value is on its way to infinity.
+
+
+class Identification(NamedTuple):
+    undetermined: Bools  # [parameters]
+    findings: list[str]
+
+
+def identify(problem: Problem, optimum: Optimum) -> Identification:
+    basis, curvature = problem.coordinates.basis, optimum.curvature
+    names = np.array(problem.likelihood.structure.names, dtype=object)
+    error, size = np.linalg.norm(basis @ curvature.root, axis=1), np.linalg.norm(basis, axis=1)
+
+    def involved(directions: Floats) -> Bools:
+        return np.asarray(
+            np.linalg.norm(basis @ directions, axis=1) > np.maximum(_INVOLVED * error, 1e-7 * size)
+        )
+
+    flat, aliased = curvature.flat, problem.coordinates.aliased
+    loose, findings = involved(flat), []
+    for group in _groups(basis @ aliased, loose & involved(aliased)):
+        findings.append(
+            f"The data cannot separate {listing(names[group])}: a term never varies, or is a combination of others. "
+            "Drop it from the formula."
+        )
+    vectors, values, _ = np.linalg.svd(flat - aliased @ (aliased.T @ flat), full_matrices=False)
+    rest = vectors[:, values > 0.5]
+    for group in _groups(basis @ rest, loose & involved(rest)):
+        own = np.linalg.svd(basis[group] @ rest / size[group, None], full_matrices=False)
+        directions = rest @ own.Vh[own.S > 1e-2 * own.S[0]].T
+        findings.append(_explain(problem, directions @ (optimum.point.x @ directions), group))
+    if (vague := ~loose & (error > _VAGUE * size)).any():
+        findings.append(
+            f"The data say almost nothing about {listing(names[vague])}. Fix a value, tie it to another "
+            "under [constraints], or give it a prior."
+        )
+    return Identification(loose | vague, findings)
+
+
+def _groups(loadings: Floats, members: Bools) -> list[Bools]:
+    """Divide the members into sets that move together."""
+    unit = loadings[members] / np.linalg.norm(loadings[members], axis=1, keepdims=True)
+    linked = np.abs(unit @ unit.T) > 0.02
+    while ((wider := linked @ linked) != linked).any():
+        linked = wider
+    groups = []
+    for row in np.unique(linked, axis=0)[::-1]:
+        groups.append(np.zeros_like(members))
+        groups[-1][members] = row
+    return groups
+
+
+def _explain(problem: Problem, travelled: Floats, group: Bools) -> str:
+    """Tell a boundary from a ridge, by how far the search `travelled` along the group's flat directions."""
+    likelihood = problem.likelihood
+    structure = likelihood.structure
+    names = listing(np.array(structure.names, dtype=object)[group])
+    change = likelihood.coefficients(problem.coordinates.working_basis @ travelled)
+    limits = []
+    for number, linear in enumerate(structure.linears):
+        rows = [p.design.matrix for block in likelihood.blocks for p in block.parts if p.linear == number]
+        for owner in np.unique(linear.owner[group[linear.parameter]]) if rows else ():
+            moved = np.concatenate([matrix @ change[number][:, owner] for matrix in rows])
+            if problem.coordinates.reach(travelled) > _FAR and len(moved) and np.abs(moved).max() > _FAR:
+                limits.append(
+                    _limit(
+                        linear is structure.rates,
+                        linear.owners[owner].name,
+                        linear.owners[owner].constant,
+                        moved,
+                    )
+                )
+    if limits:
+        return (
+            f"The maximum lies on a boundary, where {' and '.join(limits)}. So {names} "
+            f"{'has' if group.sum() == 1 else 'have'} no finite estimate, and only a profile interval gives a bound. "
+            "Drop the term or the transition, merge sparse categories, or add a prior."
+        )
+    if len(np.unique(structure.ties.group[group])) == 1:
+        return f"The likelihood does not depend on {names}: no rows bear on it. Drop it, fix it, or give it a prior."
+    return (
+        f"{names} trade off against each other: the data fit equally well along a ridge of their values. "
+        "Fix one of them or a ratio under [constraints], or add a prior."
+    )
+
+
+def _limit(is_rate: bool, owner: str, constant: str, moved: Floats) -> str:
+    what = (
+        f'the rate "{owner}"'
+        if is_rate
+        else f'"{owner}"'
+        if constant == "Intercept"
+        else f'"{owner}: {constant}"'
+    )
+    ways = [way for way, far in (("zero", moved < -_FAR), ("infinity", moved > _FAR)) if far.any()]
+    everyone = len(ways) == 1 and (np.abs(moved) > _FAR / 2).all()
+    return f"{what} goes to {' or '.join(ways)}{'' if everyone else ' for some subjects or times'}"

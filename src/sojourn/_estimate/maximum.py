@@ -1,0 +1,126 @@
+"""Maximum likelihood, from visits to a fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from sojourn._data.visits import Visits
+from sojourn._errors import InputError
+from sojourn._estimate.fit import Fit, interval
+from sojourn._estimate.identify import identify
+from sojourn._estimate.problem import Problem
+from sojourn._estimate.record import FORMAT, DataSummary, LocalOptimum, Parameter, Record
+from sojourn._estimate.search import Search, search
+from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.structure import Structure
+from sojourn._model.owners import covariates_of
+from sojourn._progress import Report, silent
+from sojourn._types import Bools, Floats
+from sojourn._version import __version__
+
+
+def maximise(
+    structure: Structure,
+    visits: Visits,
+    starts: int | None = None,
+    seed: int = 0,
+    start: Mapping[str, float] | None = None,
+    report: Report = silent,
+) -> Search:
+    """Search for the maximum. `start` is one more start, in which parameters that it lacks are 0."""
+    if visits.first.all() and not (structure.model.initial or structure.model.markers):
+        raise InputError(
+            f'No subject has more than one row, so there is nothing to fit. Is "{structure.model.data.subject}" '
+            "the column that identifies subjects?"
+        )
+    if not structure.names:
+        raise InputError("The model has no parameters, so there is nothing to fit.")
+    evaluations, best = count(1), np.inf
+
+    def watch(minus2loglik: float) -> None:
+        nonlocal best
+        best = min(best, minus2loglik)
+        report(f"Fitting: {next(evaluations):,} evaluations, -2 log-likelihood {best:.3f}")
+
+    problem = replace(Problem.of(Likelihood.of(structure, visits)), watch=watch)
+    given = (
+        None
+        if start is None
+        else problem.point_of(np.array([start.get(name, 0.0) for name in structure.names]))
+    )
+    found = search(problem, starts, seed, given)
+    return found._replace(problem=replace(found.problem, watch=lambda _: None))
+
+
+def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
+    problem, optimum = found.problem, found.optimum
+    likelihood, coordinates = problem.likelihood, problem.coordinates
+    structure, estimates = likelihood.structure, coordinates.parameters(optimum.point.x)
+    root = optimum.curvature.root / np.sqrt(problem.unit)
+    if robust:  # The sandwich H^-1 (sum of w^2 s s') H^-1, as a square root.
+        scores = likelihood.scores(coordinates.working(optimum.point.x), coordinates.working_basis @ root)
+        root = root @ np.linalg.qr(scores * likelihood.weight[:, None], mode="r").T
+    undetermined, findings = identify(problem, optimum)
+    if not robust and (likelihood.weight % 1).any():
+        findings.append(
+            "The standard errors take each weight as a count of identical subjects. "
+            "For sampling weights, ask for robust standard errors."
+        )
+    spread = coordinates.basis @ root
+    record = Record(
+        format=FORMAT,
+        sojourn=__version__,
+        minus2loglik=2 * optimum.point.value * problem.unit + 0.0,
+        converged=optimum.converged,
+        parameters=describe(structure.names, estimates, spread, undetermined | (not optimum.converged)),
+        undetermined=[name for name, loose in zip(structure.names, undetermined, strict=True) if loose],
+        findings=findings,
+        degrees_of_freedom=problem.size - coordinates.aliased.shape[1],
+        uncertainty="robust" if robust else "hessian",
+        optima=[LocalOptimum(minus2loglik=value, starts=number) for value, number in found.optima],
+        solver_error=found.solver_error,
+        seed=seed,
+        data=_summarise(likelihood),
+        model=structure.model,
+        encoding=structure.encoding,
+        spread=spread.tolist(),
+        flat=(coordinates.basis @ optimum.curvature.flat * undetermined[:, None]).tolist(),
+    )
+    fit = Fit(record)
+    fit.__dict__["_structure"] = structure
+    return fit
+
+
+def describe(
+    names: list[str], estimates: Floats, spread: Floats, unknown: Bools, draws: Floats | None = None
+) -> dict[str, Parameter]:
+    """Estimates with standard errors and 95% intervals, except where those are `unknown`."""
+    error = np.where(unknown, np.nan, np.linalg.norm(spread, axis=1))
+    columns = np.stack([estimates, error, *interval(estimates, error, draws, 0.95)], axis=1)
+    rows = np.where(np.isnan(columns), None, columns).tolist()  # type: ignore[call-overload]
+    keys = ("estimate", "se", "lower", "upper")
+    return {
+        name: Parameter(**dict(zip(keys, row, strict=True))) for name, row in zip(names, rows, strict=True)
+    }
+
+
+def _summarise(likelihood: Likelihood) -> DataSummary:
+    visits, structure = likelihood.visits, likelihood.structure
+    model = structure.model
+    numeric = {
+        name: visits.columns[name] for name in covariates_of(model) if name not in structure.encoding.levels
+    }
+    ranges = {
+        name: (values.min(), values.max())
+        for name, values in ({model.data.time: visits.time} | numeric).items()
+    }
+    return DataSummary(
+        subjects=len(likelihood.weight),
+        rows=len(visits.time),
+        ranges=ranges,
+        weighted=bool((likelihood.weight % 1).any()),
+        fingerprint=visits.fingerprint(list(model.markers)),
+        notes=list(visits.notes),
+    )

@@ -1,0 +1,63 @@
+"""A likelihood as something to minimise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sojourn._estimate.coordinates import Coordinates
+from sojourn._estimate.optimise import Objective
+from sojourn._estimate.starts import starts
+from sojourn._likelihood.likelihood import Likelihood
+from sojourn._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    likelihood: Likelihood
+    coordinates: Coordinates  # Their origin is at the crude estimates.
+    watch: Callable[[float], None] = lambda minus2loglik: None  # Told of every evaluation.
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> Self:
+        coordinates = Coordinates.of(likelihood)
+        return cls(likelihood, coordinates.about(next(starts(likelihood, coordinates, seed=0))))
+
+    @property
+    def size(self) -> int:
+        return int(self.coordinates.basis.shape[1])
+
+    @property
+    def unit(self) -> float:
+        """The objective is minus the log-likelihood over this, so that the scale of the weights is immaterial."""
+        return float(self.likelihood.weight.mean())
+
+    @property
+    def objective(self) -> Objective:
+        unit = self.unit
+
+        def function(point: Floats) -> tuple[float, Floats]:
+            value, gradient = self.likelihood(self.coordinates.working(point))
+            self.watch(-2 * value)
+            with np.errstate(all="ignore"):
+                return -value / unit, gradient @ self.coordinates.working_basis / -unit
+
+        return Objective(function, self.coordinates.reach)
+
+    def rough_hessian(self) -> Floats:
+        """A guess that costs nothing: each coordinate is informed by a few rows in a hundred."""
+        return np.eye(self.size) * max(len(self.likelihood.visits.time) / 30, 1.0)
+
+    def point_of(self, parameters: Floats) -> Floats:
+        """The point nearest to some parameters, which is exact if they satisfy the constraints."""
+        coordinates, leaders = self.coordinates, self.likelihood.structure.ties.leaders
+        near = coordinates.nearest(self.likelihood.to_working @ parameters)
+        rest = np.linalg.lstsq(
+            coordinates.basis[leaders] @ coordinates.aliased,
+            (parameters - coordinates.parameters(near))[leaders],
+        )[0]
+        return near + coordinates.aliased @ rest
+
+    def reweighted(self, factors: Floats) -> Self:
+        return replace(self, likelihood=replace(self.likelihood, weight=self.likelihood.weight * factors))

@@ -1,0 +1,100 @@
+"""The saved form of a fit. It stands alone, and holds no participant's rows."""
+
+import json
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from sojourn._errors import InputError
+from sojourn._files import FilePath, read_json, write_text
+from sojourn._model.evaluate import Encoding
+from sojourn._model.sections import Section
+from sojourn._model.spec import Model
+from sojourn._model.validation import plain_errors
+
+FORMAT = 1
+
+
+class Parameter(Section):
+    """On the log or log-odds scale. An undetermined parameter has only its estimate."""
+
+    estimate: float
+    se: float | None
+    lower: float | None
+    upper: float | None
+
+
+class LocalOptimum(Section):
+    minus2loglik: float
+    starts: int
+
+
+class DataSummary(Section):
+    subjects: int
+    rows: int
+    ranges: dict[str, tuple[float, float]]  # Of time and of each numeric covariate.
+    weighted: bool
+    fingerprint: str
+    notes: list[str]
+
+
+class Record(Section):
+    format: Literal[1]
+    sojourn: str
+    minus2loglik: float
+    converged: bool
+    parameters: dict[str, Parameter]
+    undetermined: list[str]
+    findings: list[str]
+    degrees_of_freedom: int
+    uncertainty: Literal["hessian", "robust", "bootstrap"]
+    optima: list[LocalOptimum]
+    solver_error: float | None
+    seed: int
+    data: DataSummary
+    model: Model
+    encoding: Encoding
+    spread: list[list[float]]  # R [parameters, directions], where R R' is the covariance.
+    flat: list[list[float]]  # [parameters, directions] along which the likelihood does not change.
+    draws: list[list[float]] | None = None  # [draws, parameters], which then take the place of `spread`.
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        size = len(self.parameters)
+        for name, matrix in (("spread", self.spread), ("flat", self.flat)):
+            if len(matrix) != size or len(set(map(len, matrix))) > 1:
+                raise InputError(f'"{name}" does not have one even row for each parameter.')
+        if self.draws is not None and set(map(len, self.draws)) != {size}:
+            raise InputError('"draws" does not have one column for each parameter.')
+        if self.model.life_table and self.model.life_table.hazards is None:
+            raise InputError("its life table is not written out.")
+        return self
+
+
+def write_record(record: Record, path: FilePath) -> None:
+    content = record.model_dump(mode="json") | {
+        "model": record.model.model_dump(mode="json", exclude_defaults=True)
+    }
+    lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_record(path: FilePath) -> Record:
+    return parse_record(read_json(path, "saved fit"), path)
+
+
+def parse_record(content: Any, path: FilePath) -> Record:
+    if not isinstance(content, dict) or type(content.get("format")) is not int:
+        raise InputError(
+            f'{path} is not a saved fit: it has no "format" number. A fit is saved with --out or Fit.save.'
+        )
+    if content["format"] > FORMAT:
+        raise InputError(
+            f"{path} was saved in format {content['format']} by a newer Sojourn, and this one reads up to "
+            f"format {FORMAT}. Upgrade Sojourn to open it."
+        )
+    try:
+        with plain_errors(Record, "it"):
+            return Record.model_validate(content)
+    except InputError as error:
+        raise InputError(f"The saved fit {path} is damaged: {error}") from None

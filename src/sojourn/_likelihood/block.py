@@ -1,0 +1,64 @@
+"""Evaluating the likelihood of one block of subjects."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._engine.chain import Chain
+from sojourn._engine.likelihood import Passes, Tables, run, scaled_evidence
+from sojourn._engine.plan import Plan
+from sojourn._likelihood.evidence import Part, Source
+from sojourn._types import Floats, Ints
+
+
+class Evaluation(NamedTuple):
+    tables: Tables
+    passes: Passes
+    by_predictor: list[Floats]  # For each of the block's parts, [rows, owners]; empty without weights.
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    chain: Chain
+    plan: Plan
+    masks: Floats
+    log_evidence: Floats  # Before the sources are added.
+    rates: Part
+    sources: list[Source]
+    end: Ints  # The last node of each sequence.
+    end_subject: Ints
+    row_node: Ints  # The node of each visit.
+
+    @property
+    def parts(self) -> list[Part]:
+        return [self.rates, *(source.part for source in self.sources)]
+
+    @property
+    def subjects(self) -> int:
+        return int(self.end_subject[-1]) + 1
+
+    def node_weights(self, weight: Floats) -> Floats:
+        return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(
+            float, copy=False
+        )
+
+    @np.errstate(all="ignore")
+    def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
+        """Run the kernel, with one matrix of coefficients for each of `Structure.linears`."""
+        rates = self.rates.design.predictor(coefficients[self.rates.linear])
+        np.exp(rates, out=rates)
+        log_evidence, pullbacks = self.log_evidence.copy(), []
+        for part, rows, emission in self.sources:
+            log, pullback = emission(part.design.predictor(coefficients[part.linear]))
+            log_evidence[rows] += log
+            pullbacks.append((rows, pullback))
+        tables = Tables(rates, *scaled_evidence(log_evidence), self.masks)
+        passes = run(self.chain, self.plan, tables, node_weights)
+        if node_weights is None:
+            return Evaluation(tables, passes, [])
+        by_emission = [pullback(passes.by_log_evidence[rows]) for rows, pullback in pullbacks]
+        return Evaluation(tables, passes, [passes.by_rate * rates, *by_emission])
+
+    def by_subject(self, passes: Passes) -> Floats:
+        return np.bincount(self.end_subject, passes.log_likelihood[self.end]).astype(float, copy=False)

@@ -1,0 +1,120 @@
+"""The table of evidence for a set of subjects: which rows it has, and how they depend on parameters."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.visits import Visits
+from sojourn._engine.intern import distinct
+from sojourn._likelihood import emissions
+from sojourn._likelihood.structure import Design, Linear, Structure
+from sojourn._model.owners import covariates_of
+from sojourn._model.timing import depends_on_time
+from sojourn._types import Bools, Floats, Ints
+
+
+class Part(NamedTuple):
+    """One linear predictor on some rows of a table."""
+
+    linear: int  # In `Structure.linears`.
+    design: Design
+    subject: Ints  # A subject that uses each row: the only one, if work is not shared.
+
+
+class Source(NamedTuple):
+    part: Part
+    rows: Ints | slice  # In the table.
+    emission: emissions.Emission
+
+
+@dataclass
+class EvidenceTable:
+    """Grows as a block is laid out. Log evidence is `base` plus the emission of each source."""
+
+    structure: Structure
+    visits: Visits
+    subject: Ints  # Of each visit, from 0.
+    shared: bool  # Whether subjects may share rows.
+    base: Floats
+    sources: list[Source] = field(default_factory=list)
+
+    def covariate_keys(self, linears: list[Linear], rows: Ints, timed: bool = True) -> list[Floats | Ints]:
+        """Columns that are equal for two visits only if they may share a row of the designs."""
+        model, formulas = self.structure.model, [f for linear in linears for f in linear.formulas]
+        columns = [self.visits.columns[name] for name in covariates_of(model, formulas)]
+        keys = [
+            (c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns
+        ]
+        if timed and any(depends_on_time(formula, model.data.time) for formula in formulas):
+            keys.append(self.visits.time[rows])
+        return [*keys, self.subject[rows] * (not self.shared)]
+
+    def part(self, linear: Linear, rows: Ints, time: Floats | None = None) -> Part:
+        """The design with the covariates of the given visits, at their own time or another."""
+        visits, model = self.visits, self.structure.model
+        columns = {
+            name: visits.columns[name].array.take(rows) for name in covariates_of(model, linear.formulas)
+        }
+        frame = pd.DataFrame({**columns, model.data.time: visits.time[rows] if time is None else time})
+        design = self.structure.design(
+            linear, frame, lambda row: visits.table.place(visits.position[rows[row]])
+        )
+        return Part(self.structure.linears.index(linear), design, self.subject[rows])
+
+    def add_choice(self, linear: Linear, choice: emissions.Choice, rows: Ints) -> Ints:
+        """Add the probabilities of a choice for the given visits, and return their rows in the table."""
+        number, first = distinct(*self.covariate_keys([linear], rows))
+        added = self._grow(np.zeros((len(first), self.base.shape[1])))
+        self.sources.append(Source(self.part(linear, rows[first]), added, choice))
+        return added.start + number
+
+    def add_observations(self, possible: Bools, plain: Ints) -> Ints:
+        """The row of each visit: a new one if it is graded or measured, and otherwise its `plain` mask."""
+        structure, visits, model = self.structure, self.visits, self.structure.model
+        measured = {column: visits.columns[column].to_numpy() for column in model.markers}
+        rows = np.flatnonzero(np.any([visits.graded, *(~np.isnan(y) for y in measured.values())], axis=0))
+        if not len(rows):
+            return plain
+        trials = {column: self._trials(column) for column in measured}
+        number, first = distinct(
+            plain[rows],
+            visits.graded[rows],
+            visits.recorded[rows],
+            *(values[rows] for values in [*measured.values(), *trials.values()]),
+            *self.covariate_keys([structure.misclassification, *structure.markers.values()], rows),
+        )
+        added, own = self._grow(np.where(possible[rows[first]], 0.0, -np.inf)), rows[first]
+
+        def add(linear: Linear, present: Bools, emission: emissions.Emission) -> None:
+            where = added if present.all() else added.start + np.flatnonzero(present)
+            self.sources.append(Source(self.part(linear, own[present]), where, emission))
+
+        if (graded := visits.graded[own]).any():
+            add(
+                structure.misclassification,
+                graded,
+                emissions.misclassification(model, visits.recorded[own[graded]]),
+            )
+        for column, values in measured.items():
+            if (present := ~np.isnan(values[own])).any():
+                emission = emissions.marker(model, column, values[own[present]], trials[column][own[present]])
+                add(structure.markers[column], present, emission)
+        result = plain.copy()
+        result[rows] = added.start + number
+        return result
+
+    def _trials(self, column: str) -> Floats:
+        return marker_trials(self.structure, column, self.visits.columns)
+
+    def _grow(self, rows: Floats) -> slice:
+        self.base = np.vstack([self.base, rows])
+        return slice(len(self.base) - len(rows), len(self.base))
+
+
+def marker_trials(structure: Structure, column: str, frame: pd.DataFrame) -> Floats:
+    trials = structure.model.markers[column].trials
+    return (
+        frame[trials].to_numpy(float) if isinstance(trials, str) else np.full(len(frame), float(trials or 1))
+    )

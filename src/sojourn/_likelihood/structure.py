@@ -1,0 +1,174 @@
+"""A model's parameters, and the design matrices that turn them into linear predictors."""
+
+import ast
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.life_tables import death_hazard
+from sojourn._data.visits import Visits
+from sojourn._errors import InputError, listing
+from sojourn._model.constraints import Ties, tie
+from sojourn._model.evaluate import Encoding, design_columns, learn
+from sojourn._model.formula import LIFE_TABLE, Formula
+from sojourn._model.labels import label
+from sojourn._model.owners import Owner, covariates_of, owners_of
+from sojourn._model.spec import Model
+from sojourn._types import Floats, Ints
+
+MOST_PARAMETERS = 2_000
+
+
+class Design(NamedTuple):
+    matrix: Floats  # [rows, columns]; the first column is 1
+    offset: Floats | None  # [rows, owners]
+
+    def predictor(self, coefficients: Floats) -> Floats:
+        """[..., rows, owners], from coefficients [..., columns, owners]"""
+        values = self.matrix @ coefficients
+        if self.offset is not None:
+            values += self.offset
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Owners that are evaluated on the same rows, and so share one design matrix."""
+
+    owners: list[Owner]
+    columns: list[str]
+    parameter: Ints  # These three say where each parameter stands among the coefficients.
+    column: Ints
+    owner: Ints
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return list({owner.formula.text: owner.formula for owner in self.owners}.values())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.columns), len(self.owners)
+
+    def coefficients(self, parameters: Floats) -> Floats:
+        """[..., columns, owners], from parameters [..., all of the model's]"""
+        result = np.zeros((*parameters.shape[:-1], *self.shape))
+        result[..., self.column, self.owner] = parameters[..., self.parameter]
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    model: Model  # With its life table written out.
+    encoding: Encoding
+    ties: Ties
+    rates: Linear
+    misclassification: Linear
+    markers: dict[str, Linear]
+    initial: Linear
+    types: Linear
+
+    @classmethod
+    def of(cls, model: Model, encoding: Encoding) -> Self:
+        owners, names, linears = owners_of(model), list[str](), []
+        empty = _no_rows(model, encoding)
+        terms = {f.text: design_columns(f, empty, model.data.time, encoding).names for f in owners.formulas}
+        for group in owners.groups:
+            slots = [
+                (term, number) for number, owner in enumerate(group) for term in terms[owner.formula.text]
+            ]
+            columns = list(dict.fromkeys(["Intercept", *(term for term, _ in slots)]))
+            where = np.array([(columns.index(term), number) for term, number in slots], dtype=int).reshape(
+                -1, 2
+            )
+            linears.append(
+                Linear(group, columns, len(names) + np.arange(len(slots)), where[:, 0], where[:, 1])
+            )
+            names += [
+                f"{group[k].name}: {group[k].constant if term == 'Intercept' else term}" for term, k in slots
+            ]
+        if len(names) > MOST_PARAMETERS:
+            raise InputError(
+                f"The model has {len(names):,} parameters, and the limit is {MOST_PARAMETERS:,}."
+            )
+        if twice := [name for name, times in Counter(names).items() if times > 1]:
+            raise InputError(f"Two parameters would be called {listing(twice)}. Rename a column or a state.")
+        rates, errors, *markers, initial, types = linears
+        by_column = dict(zip(model.markers, markers, strict=True))
+        return cls(model, encoding, tie(names, model.constraints), rates, errors, by_column, initial, types)
+
+    @classmethod
+    def learned(cls, model: Model, visits: Visits, known: Encoding | None = None) -> Self:
+        """The structure of a model, with levels and transforms from the visits unless they are `known`."""
+        frame = _with_life_table(model, visits.columns.assign(**{model.data.time: visits.time}))
+        known = known or Encoding(levels={name: list(levels) for name, levels in model.levels.items()})
+        encoding = learn(owners_of(model).formulas, frame, model.data.time, known)
+        for name, levels in encoding.levels.items():
+            if len(levels) > MOST_PARAMETERS:
+                raise InputError(
+                    f'"{name}" is text with {len(levels):,} different values, too many for a covariate.'
+                )
+        return cls.of(model, encoding)
+
+    @property
+    def names(self) -> list[str]:
+        return self.ties.names
+
+    @property
+    def linears(self) -> list[Linear]:
+        return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types]
+
+    def design(
+        self, linear: Linear, frame: pd.DataFrame, place: Callable[[int], str] | None = None
+    ) -> Design:
+        """The design for a frame of covariates and times. `place` says where a row came from, for errors."""
+        if any(LIFE_TABLE in formula.variables for formula in linear.formulas):
+            frame = _with_life_table(self.model, frame)
+        matrix = np.ones((len(frame), len(linear.columns)))
+        offset = (
+            np.zeros((len(frame), len(linear.owners))) if any(f.offsets for f in linear.formulas) else None
+        )
+        for formula in linear.formulas:
+            names, values, shift = design_columns(formula, frame, self.model.data.time, self.encoding)
+            self._check_finite(formula, names, values, frame, place)
+            matrix[:, [linear.columns.index(name) for name in names]] = values
+            if offset is not None and shift is not None:
+                self._check_finite(formula, [ast.unparse(formula.offsets[0])], shift[:, None], frame, place)
+                offset[:, [owner.formula.text == formula.text for owner in linear.owners]] = shift[:, None]
+        return Design(matrix, offset)
+
+    def _check_finite(
+        self,
+        formula: Formula,
+        names: list[str],
+        values: Floats,
+        frame: pd.DataFrame,
+        place: Callable[[int], str] | None,
+    ) -> None:
+        if (np.abs(values) < 1e150).all():
+            return
+        row, column = np.argwhere(~(np.abs(values) < 1e150))[0]
+        shown = dict.fromkeys(
+            self.model.data.time if name == LIFE_TABLE else name for name in formula.variables
+        )
+        where = ", ".join(f"{name} = {label(frame[name].iloc[row])}" for name in shown)
+        lead = f"{place(row)}: the" if place else "The"
+        raise InputError(
+            f"{lead} term {names[column]} must be finite, but is {values[row, column]:g} at {where}."
+        )
+
+
+def _with_life_table(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+    if model.life_table is None:
+        return frame
+    return frame.assign(**{LIFE_TABLE: death_hazard(model.life_table, frame, model.data.time)})
+
+
+def _no_rows(model: Model, encoding: Encoding) -> pd.DataFrame:
+    names = [*covariates_of(model), model.data.time, LIFE_TABLE]
+    return pd.DataFrame(
+        {name: pd.Categorical([]) if name in encoding.levels else np.empty(0) for name in names}
+    )

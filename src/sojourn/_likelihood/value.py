@@ -1,0 +1,27 @@
+"""The likelihood at values that the user gives, which may be anywhere."""
+
+import numpy as np
+
+from sojourn._data.visits import Visits
+from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.smooth import accurate
+from sojourn._likelihood.structure import Structure
+from sojourn._types import Floats
+
+
+def minus2loglik_at(structure: Structure, visits: Visits, parameters: Floats) -> float:
+    likelihood = Likelihood.of(structure, visits)
+    working = likelihood.to_working @ parameters
+    values = likelihood.by_subject(working)
+    if np.isfinite(values).all() and likelihood.timeline.mode == "smooth":
+        values = accurate(likelihood, working)[0].by_subject(working)
+    failed = np.zeros(len(visits.time), bool)
+    failed[visits.first] = ~np.isfinite(values)
+    visits.refuse(
+        failed,
+        lambda _: (
+            "at these values the likelihood of this subject's rows is beyond the range of floating point. "
+            "Values are on the log scale, with covariates uncentred and time in the units of the data."
+        ),
+    )
+    return float(-2 * values @ likelihood.weight) + 0.0

@@ -1,0 +1,1 @@
+"""What the user declares: states, formulas, constraints; the model file."""

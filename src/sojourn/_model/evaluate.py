@@ -1,0 +1,213 @@
+"""From a formula and a frame to a design matrix, remembering what was learned from the data."""
+
+import ast
+import copy
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec, transforms
+from formulaic.transforms.contrasts import C, TreatmentContrasts
+from pydantic import BaseModel, ConfigDict
+
+from sojourn._errors import InputError, suggestion
+from sojourn._model.expression import MATHS, OPERATORS, Reference, function_name, numbers, operands, options
+from sojourn._model.formula import Formula
+from sojourn._model.labels import find_label, label, sorted_labels
+from sojourn._types import Floats
+
+LEARNING: dict[str, Callable[..., Any]] = {
+    "center": transforms.center,
+    "scale": transforms.scale,
+    "poly": transforms.poly,
+    "bs": transforms.basis_spline,
+    "cr": transforms.natural_cubic_spline,
+}
+
+
+class Encoding(BaseModel):
+    """What fitting learned from the data, so that prediction encodes a profile in the same way."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    levels: dict[str, list[str]] = {}  # By text column.
+    numeric_levels: dict[str, list[str]] = {}  # By number or expression inside C(...).
+    transforms: dict[str, dict[str, Any]] = {}  # By call: a mean, the knots of a spline.
+
+
+class Columns(NamedTuple):
+    names: list[str]
+    matrix: Floats  # [rows, names]
+    offset: Floats | None  # [rows]
+
+
+class _Categories(NamedTuple):
+    values: pd.Categorical
+    reference: str
+
+
+def learn(formulas: Iterable[Formula], frame: pd.DataFrame, time: str, known: Encoding) -> Encoding:
+    """Add to `known` the levels and transforms that the formulas find in `frame`."""
+    encoding = known.model_copy(deep=True)
+    for name in frame.select_dtypes("category"):
+        encoding.levels.setdefault(str(name), sorted_labels(frame[name].dropna().unique()))
+    evaluator = _Evaluator(frame, time, encoding, learning=True)
+    for formula in formulas:
+        for tree in formula.expressions:
+            evaluator.factor(tree)
+    return encoding
+
+
+def design_columns(formula: Formula, frame: pd.DataFrame, time: str, encoding: Encoding) -> Columns:
+    """The columns of a formula. Text in `frame` is categorical. Values that are not finite pass through."""
+    evaluator = _Evaluator(frame, time, encoding, learning=False)
+    offset = sum(evaluator.number(tree) for tree in formula.offsets) if formula.offsets else None
+    if not formula.factors:
+        names = ["Intercept"] * len(formula.terms)
+        return Columns(names, np.ones((len(frame), len(names))), offset)
+    context = {}
+    for text, tree in formula.factors.items():
+        value = evaluator.factor(tree)
+        if isinstance(value, _Categories):
+            contrasts = TreatmentContrasts(base=value.reference)
+            value = C(pd.Series(value.values), contrasts, levels=list(value.values.categories))
+        context[text] = value
+    spec = ModelSpec(formula=formula.terms, output="numpy", na_action="ignore")  # type: ignore[arg-type]
+    with np.errstate(all="ignore"):
+        matrix: Any = spec.get_model_matrix(pd.DataFrame(index=range(len(frame))), context=context)
+    return Columns(list(matrix.model_spec.column_names), np.asarray(matrix, dtype=float), offset)
+
+
+def evaluate_number(tree: ast.expr, frame: pd.DataFrame, time: str, encoding: Encoding) -> Floats:
+    return _Evaluator(frame, time, encoding, learning=False).number(tree)
+
+
+def restricted_cubic_spline(x: Floats, knots: list[float]) -> dict[int, Floats]:
+    """Harrell's basis: x, then a cubic for each knot but the last two, linear beyond the outer knots."""
+    *inner, before, last = knots
+
+    def cube(knot: float) -> Floats:
+        return np.maximum(x - knot, 0) ** 3
+
+    columns = [
+        cube(knot) - (cube(before) * (last - knot) - cube(last) * (before - knot)) / (last - before)
+        for knot in inner
+    ]
+    return dict(enumerate([x, *(column / (last - knots[0]) ** 2 for column in columns)], start=1))
+
+
+@dataclass(frozen=True)
+class _Evaluator:
+    frame: pd.DataFrame
+    time: str
+    encoding: Encoding
+    learning: bool
+
+    def factor(self, node: ast.expr) -> Floats | dict[Any, Floats] | _Categories:
+        """A column of numbers, several such columns, or categories."""
+        if isinstance(node, ast.Name) and isinstance(self.frame[node.id].dtype, pd.CategoricalDtype):
+            return self._categories(node, {})
+        if not isinstance(node, ast.Call):
+            return self._arithmetic(node)
+        name = function_name(node)
+        if name == "C":
+            return self._categories(node.args[0], options(node))
+        if name == "after":
+            return (self.number(ast.Name(self.time)) >= numbers(node.args)[0]).astype(float)
+        values = [self.number(operand) for operand in operands(node)]
+        with np.errstate(all="ignore"):
+            if name in MATHS:
+                return np.asarray(MATHS[name](*values))
+            if name == "rcs":
+                return restricted_cubic_spline(values[0], numbers(node.args[1:]))
+            return self._transform(node, values[0]) if name in LEARNING else values[0]
+
+    def number(self, node: ast.expr) -> Floats:
+        value = self.factor(node)
+        if not isinstance(value, np.ndarray):
+            kind = "several columns" if isinstance(value, dict) else "text"
+            raise InputError(
+                f"A formula does arithmetic on {ast.unparse(node)}, which is {kind}, not a number."
+            )
+        return value
+
+    def _arithmetic(self, node: ast.expr) -> Floats:
+        parts = operands(node)
+        with np.errstate(all="ignore"):
+            match node:
+                case ast.Name():
+                    return self.frame[node.id].to_numpy(dtype=float)
+                case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
+                    return np.full(len(self.frame), float(number))
+                case ast.Compare():
+                    tests = map(self._compare, node.ops, parts, parts[1:])
+                    return np.prod(list(tests), axis=0, dtype=float)
+                case ast.BinOp() | ast.UnaryOp():
+                    return np.asarray(OPERATORS[type(node.op)](*map(self.number, parts)), dtype=float)
+        raise InputError(f"A formula has {ast.unparse(node)[:50]} where it needs a number.")
+
+    def _compare(self, operator: ast.cmpop, left: ast.expr, right: ast.expr) -> Floats:
+        for column, text in ((left, right), (right, left)):
+            if isinstance(text, ast.Constant) and isinstance(text.value, str):
+                if not isinstance(operator, ast.Eq | ast.NotEq):
+                    raise InputError(f'A formula may compare the text "{text.value}" only with == or !=.')
+                values, level = self._categories(column, {"contrasts": Reference(text.value)})
+                return np.asarray((values == level) == isinstance(operator, ast.Eq), dtype=float)
+        first, second = self.number(left), self.number(right)
+        return np.where(np.isnan(first) | np.isnan(second), np.nan, OPERATORS[type(operator)](first, second))
+
+    def _categories(self, node: ast.expr, given: dict[str, Any]) -> _Categories:
+        key = ast.unparse(node)
+        known = self.encoding.levels if key in self.encoding.levels else self.encoding.numeric_levels
+        codes, found = pd.factorize(self.frame[node.id] if isinstance(node, ast.Name) else self.number(node))
+        if (codes < 0).any():
+            raise InputError(f"{key} has no value in some rows, so it cannot be a category.")
+        if self.learning and key not in known:
+            known[key] = sorted_labels(map(label, found))
+        contrasts, listed = given.get("contrasts"), given.get("levels")
+        if not isinstance(contrasts, Reference | None) or not isinstance(listed, list | None):
+            raise InputError(
+                f'C({key}, ...) takes Treatment("level") and levels=["a", "b"], and nothing else.'
+            )
+        if not listed and key not in known:
+            raise InputError(f'The levels of "{key}" are not known. List them under [levels] in the model.')
+        levels = list(dict.fromkeys(map(label, listed))) if listed else known[key]
+        position = np.array([levels.index(known_level(key, value, levels)) for value in found], dtype=int)
+        reference = known_level(key, contrasts.level, levels) if contrasts else levels[0]
+        return _Categories(pd.Categorical.from_codes(position[codes], pd.Index(levels)), reference)
+
+    def _transform(self, call: ast.Call, x: Floats) -> Floats | dict[Any, Floats]:
+        key = ast.unparse(call)
+        if key not in self.encoding.transforms and not self.learning:
+            raise InputError(f"{key} takes its scale from data, and this model has not been fitted to any.")
+        state = copy.deepcopy(self.encoding.transforms.get(key, {}))
+        try:
+            for name, value in state.items():  # Undo what JSON does to poly's keys and to cr's matrix.
+                if isinstance(value, dict):
+                    state[name] = {int(degree): number for degree, number in value.items()}
+                elif name == "constraints" and isinstance(value, list):
+                    state[name] = np.array(value)
+            with warnings.catch_warnings(action="ignore"):
+                result = LEARNING[function_name(call)](x, **options(call), _state=state)
+            if self.learning:
+                self.encoding.transforms.setdefault(
+                    key, json.loads(json.dumps(state, default=lambda a: a.tolist()))
+                )
+        except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
+            values = f" for values from {x.min():g} to {x.max():g}" if len(x) else ""
+            raise InputError(f"Cannot compute {key}{values}: {error}") from None
+        if isinstance(result, dict):
+            return {number: np.asarray(column, dtype=float) for number, column in result.items()}
+        result = np.asarray(result, dtype=float)
+        return result if result.ndim == 1 else dict(enumerate(result.T, start=1))
+
+
+def known_level(name: str, value: object, levels: list[str]) -> str:
+    level = find_label(value, levels)
+    if level is None:
+        raise InputError(f'"{label(value)}" is not a level of "{name}". {suggestion(label(value), levels)}')
+    return level

@@ -1,0 +1,33 @@
+"""One spelling for the values of codes and levels, whether they arrive as text or as numbers."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def label(value: object) -> str:
+    """The text of a value, without stray spaces; 1, 1.0 and "1.0" are all "1"."""
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value)).lower()
+    text = " ".join(str(value).split())
+    if not NUMBER.fullmatch(text) or not math.isfinite(number := float(text)):
+        return text
+    return str(int(number)) if number.is_integer() and abs(number) < 1e15 else repr(number)
+
+
+def sorted_labels(labels: Iterable[str]) -> list[str]:
+    """Sort as numbers if all are numbers, and otherwise as text."""
+    labels = set(labels)
+    return sorted(labels, key=float if all(NUMBER.fullmatch(text) for text in labels) else str)
+
+
+def find_label(value: object, choices: Iterable[str]) -> str | None:
+    """The choice that a value spells; letter case counts only where it tells two choices apart."""
+    text, spelled = label(value), {choice: label(choice) for choice in choices}
+    found = [choice for choice, name in spelled.items() if name == text]
+    found = found or [choice for choice, name in spelled.items() if name.casefold() == text.casefold()]
+    return found[0] if len(found) == 1 else None

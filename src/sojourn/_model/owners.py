@@ -1,0 +1,81 @@
+"""The owners of parameters: everything in a model that has a formula."""
+
+import ast
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sojourn._model.expression import calls_in
+from sojourn._model.families import FAMILIES
+from sojourn._model.formula import LIFE_TABLE, Formula, parse_formula
+from sojourn._model.graph import split_pair
+from sojourn._model.spec import Model, graph_of
+
+
+class Owner(NamedTuple):
+    name: str
+    formula: Formula
+    constant: str = "Intercept"  # What the constant term is called.
+
+
+@dataclass(frozen=True)
+class Owners:
+    rates: list[Owner]
+    misclassification: list[Owner]
+    markers: dict[str, list[Owner]]  # For each state in turn, the mean and then the other parameters.
+    initial: list[Owner]
+    types: list[Owner]
+
+    @property
+    def groups(self) -> list[list[Owner]]:
+        return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types]
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return list({owner.formula.text: owner.formula for group in self.groups for owner in group}.values())
+
+
+def misclassified_pairs(model: Model) -> list[tuple[int, int]]:
+    """(true state, recorded state)"""
+    return [split_pair(key, " as ", model.states, "[misclassification]") for key in model.misclassification]
+
+
+def initial_choices(model: Model) -> list[list[str]]:
+    """The starting states of each type. The first of each is the reference."""
+    states = model.initial.states if model.initial else ()
+    return [[state for state in states if state in members] for members in model.types.values() or [states]]
+
+
+def owners_of(model: Model) -> Owners:
+    def owned(name: str, text: str) -> Owner:
+        return Owner(name, parse_formula(text))
+
+    markers: dict[str, list[Owner]] = {column: [] for column in model.markers}
+    for column, marker in model.markers.items():
+        for state, text in marker.states.items():
+            mean = owned(f"{column} in {state}", text)
+            others = (Owner(mean.name, parse_formula("1"), other) for other in FAMILIES[marker.family].others)
+            markers[column] += [mean, *others]
+    errors = [" as ".join(model.states[state] for state in pair) for pair in misclassified_pairs(model)]
+    initial, types = [], []
+    if model.initial:
+        starts = [state for states in initial_choices(model) for state in states[1:]]
+        initial = [owned(f"initial {state}", model.initial.formula) for state in starts]
+        types = [owned(f"type {name}", model.initial.type_formula) for name in list(model.types)[1:]]
+    rates = list(map(owned, graph_of(model).transitions, model.transitions.values()))
+    return Owners(rates, list(map(owned, errors, model.misclassification.values())), markers, initial, types)
+
+
+def covariates_of(model: Model, formulas: list[Formula] | None = None) -> list[str]:
+    """The columns that the formulas (by default all) need, apart from time."""
+    formulas = owners_of(model).formulas if formulas is None else formulas
+    names = [name for formula in formulas for name in formula.variables]
+    if LIFE_TABLE in names and model.life_table and model.life_table.sex:
+        names.append(model.life_table.sex)
+    return [name for name in dict.fromkeys(names) if name not in (model.data.time, LIFE_TABLE)]
+
+
+def categorical_columns(model: Model) -> set[str]:
+    """The columns that the model itself says hold categories."""
+    trees = [tree for formula in owners_of(model).formulas for tree in formula.expressions]
+    wrapped = [call.args[0] for tree in trees for call in calls_in(tree, "C")]
+    return {node.id for node in wrapped if isinstance(node, ast.Name)} | set(model.levels)

@@ -1,0 +1,120 @@
+"""The rules that tie one table of a model to another."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn._errors import InputError, listing, suggestion
+from sojourn._model.families import FAMILIES
+from sojourn._model.formula import LIFE_TABLE, parse_formula
+from sojourn._model.graph import Graph, split_pair
+from sojourn._model.labels import label
+from sojourn._model.timing import time_dependence
+
+if TYPE_CHECKING:
+    from sojourn._model.spec import Model
+
+
+def check_model(model: Model, graph: Graph) -> None:
+    for check in (_columns, _codes, _time, _initial, _types, _misclassification, _markers):
+        check(model, graph)
+
+
+def _columns(model: Model, graph: Graph) -> None:
+    data = model.data
+    roles = [data.subject, data.time, data.state, data.known, data.weight, *model.markers]
+    if twice := [name for name, times in Counter(filter(None, roles)).items() if times > 1]:
+        raise InputError(f"The column {listing(twice)} has two roles in the model.")
+    for text in model.transitions.values():
+        if data.state in parse_formula(text).variables:
+            raise InputError(
+                f'The formula "{text}" uses the state column. Each transition has its own rate already.'
+            )
+
+
+def _codes(model: Model, graph: Graph) -> None:
+    graph.mask(model.data.exact, '"exact" in [data]')
+    for column, table in model.codes.items():
+        for code, states in table.items():
+            graph.mask(states, f'The code "{code}" in [codes.{column}]')
+        if twice := [code for code, times in Counter(map(label, table)).items() if times > 1]:
+            raise InputError(f"[codes.{column}] lists the code {listing(twice)} twice.")
+
+
+def _time(model: Model, graph: Graph) -> None:
+    formulas = [parse_formula(text) for text in model.transitions.values()]
+    used = any(LIFE_TABLE in formula.variables for formula in formulas)
+    if used and model.life_table is None:
+        raise InputError(f"A formula uses {LIFE_TABLE}, but the model has no [life_table].")
+    if model.life_table is not None and not used:
+        raise InputError(f'No rate uses the [life_table]. Add "offset(log({LIFE_TABLE}))" to a formula.')
+    if model.time.step is None:
+        time_dependence(formulas, model.data.time)
+
+
+def _initial(model: Model, graph: Graph) -> None:
+    if model.initial is None:
+        return
+    states = graph.mask(model.initial.states, '"states" in [initial]')
+    if states.sum() < len(model.initial.states):
+        raise InputError('"states" in [initial] lists a state twice.')
+    if model.initial.enrolled is not None:
+        graph.mask(model.initial.enrolled, '"enrolled" in [initial]')
+    if model.initial.type_formula != "1" and not model.types:
+        raise InputError('[initial] has a "type_formula", but the model has no [types].')
+    if model.initial.formula != "1" and len(model.initial.states) <= max(len(model.types), 1):
+        raise InputError('[initial] has a "formula", but no choice of starting state for it to act on.')
+
+
+def _types(model: Model, graph: Graph) -> None:
+    if not model.types:
+        return
+    member = np.array([graph.mask(states, f'The type "{name}"') for name, states in model.types.items()])
+    if (member.sum(axis=0) != 1).any():
+        wrong = listing(graph.names(member.sum(axis=0) != 1))
+        raise InputError(f"Every state must belong to exactly one of the [types], unlike {wrong}.")
+    type_of = member.argmax(axis=0)
+    if (crossing := type_of[graph.source] != type_of[graph.target]).any():
+        raise InputError(
+            f'The transition "{graph.transitions[crossing.argmax()]}" leads from one type to another.'
+        )
+    if model.initial is None:
+        raise InputError("A model with [types] needs [initial], with the states that each type can start in.")
+    initial = graph.mask(model.initial.states)
+    enrolled = graph.mask(model.initial.enrolled or model.states)
+    for name, states in zip(model.types, member, strict=True):
+        if not (states & initial).any():
+            raise InputError(f'"states" in [initial] has no state of the type "{name}".')
+        if not graph.reach[states & initial][:, enrolled].any():
+            raise InputError(f'The type "{name}" cannot reach any state that is "enrolled" in [initial].')
+
+
+def _misclassification(model: Model, graph: Graph) -> None:
+    pairs = [split_pair(key, " as ", model.states, "[misclassification]") for key in model.misclassification]
+    if len(set(pairs)) < len(pairs):
+        raise InputError("[misclassification] lists a pair of states twice.")
+    if pairs and model.data.continuous:
+        raise InputError(
+            "Continuous observation records true changes, so it cannot go with [misclassification]."
+        )
+    for key, pair in zip(model.misclassification, pairs, strict=True):
+        if any(model.states[state] in model.data.exact for state in pair):
+            raise InputError(
+                f'"{key}" in [misclassification] names an "exact" state, which is recorded without error.'
+            )
+
+
+def _markers(model: Model, graph: Graph) -> None:
+    for column, marker in model.markers.items():
+        graph.mask(marker.states, f"[markers.{column}]")
+        if marker.family not in FAMILIES:
+            raise InputError(
+                f'[markers.{column}] has the unknown family "{marker.family}". {suggestion(marker.family, FAMILIES)}'
+            )
+        if (marker.trials is None) == (marker.family == "binomial"):
+            raise InputError(
+                f'[markers.{column}]: a binomial marker needs "trials", and no other family takes it.'
+            )

@@ -1,0 +1,116 @@
+"""The model: everything that the user declares, in a file or in Python."""
+
+import tomllib
+from collections import Counter
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from sojourn._errors import InputError, listing
+from sojourn._files import FilePath, read_text
+from sojourn._model.graph import Graph, split_pair
+from sojourn._model.labels import label
+from sojourn._model.rules import check_model
+from sojourn._model.sections import (
+    Constraints,
+    Data,
+    FormulaText,
+    Initial,
+    LifeTable,
+    Marker,
+    Names,
+    Number,
+    Section,
+    Time,
+)
+from sojourn._model.validation import plain_errors
+
+MOST_STATES = 200
+
+
+class Model(Section):
+    """A multi-state model. The keywords are the keys and tables of the model file.
+
+    >>> Model(states=["well", "ill", "dead"], data={"exact": ["dead"]},
+    ...       transitions={"well -> ill": "age + sex", "well -> dead": "age", "ill -> dead": "1"})
+    """
+
+    kind: Literal["continuous-time"] = "continuous-time"
+    description: str = ""
+    states: Annotated[tuple[str, ...], Field(min_length=2, max_length=MOST_STATES)]
+    data: Data = Field(default_factory=Data)
+    codes: dict[str, dict[str, Annotated[Names, Field(min_length=1)]]] = Field(default_factory=dict)
+    levels: dict[str, Annotated[tuple[str, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    transitions: Annotated[dict[str, FormulaText], Field(min_length=1)]
+    time: Time = Field(default_factory=Time)
+    life_table: LifeTable | None = None
+    initial: Initial | None = None
+    types: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
+    misclassification: dict[str, FormulaText] = Field(default_factory=dict)
+    markers: dict[str, Marker] = Field(default_factory=dict)
+    constraints: Constraints = Field(default_factory=Constraints)
+    values: dict[str, Number] = Field(default_factory=dict)
+
+    def __init__(self, /, **keys: Any) -> None:
+        with plain_errors(Model, "The model"):
+            super().__init__(**keys)
+
+    @classmethod
+    def _read(cls, path: FilePath) -> Self:
+        try:
+            keys = tomllib.loads(read_text(path, "model file"))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            hint = " A key with spaces or an arrow needs quotes." if "Expected '='" in str(error) else ""
+            raise InputError(f"The model file {path} is not valid TOML: {error}.{hint}") from None
+        table = keys.get("life_table")
+        if isinstance(table, dict) and isinstance(table.get("file"), str):
+            table["file"] = str(Path(path).absolute().parent / table["file"])
+        try:
+            return cls(**keys)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def replace(self, **keys: Any) -> Self:
+        """A model like this one, with the given keys and tables in place of its own."""
+        return type(self)(**self.model_dump(exclude_defaults=True) | keys)
+
+    def __repr__(self) -> str:
+        keys = self.model_dump(mode="json", exclude_defaults=True)
+        return f"Model({', '.join(f'{key}={value!r}' for key, value in keys.items())})"
+
+    __str__ = __repr__
+
+    @field_validator("states")
+    @classmethod
+    def _check_states(cls, states: tuple[str, ...]) -> tuple[str, ...]:
+        if twice := [name for name, times in Counter(map(label, states)).items() if times > 1]:
+            raise InputError(f"{listing(twice)} is listed twice")
+        if odd := [name for name in states if not name or name != name.strip() or "->" in name]:
+            raise InputError(f'{listing(odd)} is empty, has spaces around it, or holds "->"')
+        return states
+
+    @field_validator("levels")
+    @classmethod
+    def _spell_levels(cls, levels: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        return {column: tuple(dict.fromkeys(map(label, names))) for column, names in levels.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_model(self, graph_of(self))
+        return self
+
+
+def graph_of(model: Model) -> Graph:
+    return _graph(model.states, tuple(model.transitions))
+
+
+@lru_cache(maxsize=64)
+def _graph(states: tuple[str, ...], transitions: tuple[str, ...]) -> Graph:
+    pairs = [split_pair(key, "->", states, "[transitions]") for key in transitions]
+    graph = Graph(states, np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs]))
+    if twice := [name for name, times in Counter(graph.transitions).items() if times > 1]:
+        raise InputError(f"[transitions] lists {listing(twice)} twice.")
+    return graph

@@ -1,0 +1,103 @@
+"""How formulas depend on time: where they jump or bend, and whether they vary in between.
+
+A solver for smooth rates can step over a jump without noticing it. So every jump is found here, from the
+syntax, and a formula whose jumps cannot be found is refused.
+"""
+
+import ast
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError
+from sojourn._model.evaluate import Encoding, evaluate_number
+from sojourn._model.expression import calls_in, function_name, names_in, numbers, operands, options
+from sojourn._model.formula import LIFE_TABLE, Formula
+
+
+@dataclass
+class TimeDependence:
+    breaks: set[float] = field(default_factory=set)
+    smooth: bool = False
+
+
+def depends_on_time(formula: Formula, time: str) -> bool:
+    after = any(calls_in(tree, "after") for tree in formula.expressions)
+    return after or not {time, LIFE_TABLE}.isdisjoint(formula.variables)
+
+
+def time_dependence(
+    formulas: Iterable[Formula], time: str, encoding: Encoding | None = None
+) -> TimeDependence:
+    """The breaks of the formulas, apart from those of a life table. Learned knots come from `encoding`."""
+    found = TimeDependence()
+
+    def varies(node: ast.expr) -> bool:
+        parts = operands(node)
+        moving = any([varies(part) for part in parts])  # noqa: C419  (every part is searched for breaks)
+        name = function_name(node) if isinstance(node, ast.Call) else None
+        if isinstance(node, ast.Name):
+            return node.id == time
+        if isinstance(node, ast.Call) and name == "after":
+            found.breaks.update(numbers(node.args))
+        if not moving:
+            return False
+        if isinstance(node, ast.Compare) or name in ("maximum", "minimum", "abs"):
+            for left, right in pairwise([*parts, ast.Constant(0)] if name == "abs" else parts):
+                found.breaks.update(_crossing(node, ast.BinOp(left, ast.Sub(), right), time))
+            return name is not None
+        if name == "C" or isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr):
+            raise _cannot_follow(node, time)
+        if isinstance(node, ast.Call) and name in ("rcs", "bs", "cr"):
+            if not isinstance(parts[0], ast.Name):
+                if name == "bs" and options(node).get("degree", 3) < 3:
+                    raise _cannot_follow(node, time)
+            elif name == "rcs":
+                found.breaks.update(numbers(node.args[1:]))
+            elif encoding is not None:
+                found.breaks.update(encoding.transforms.get(ast.unparse(node), {}).get("knots", ()))
+        return True
+
+    found.smooth = any([varies(tree) for formula in formulas for tree in formula.expressions])  # noqa: C419
+    return found
+
+
+def _degree(node: ast.expr, time: str) -> float:
+    """0 for a constant, 1 for a straight line in time, and more for anything else."""
+    match node:
+        case ast.Constant():
+            return 0
+        case ast.Name() if node.id == time:
+            return 1
+        case ast.UnaryOp():
+            return _degree(node.operand, time)
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            return max(_degree(node.left, time), _degree(node.right, time))
+        case ast.BinOp(op=ast.Mult()):
+            return _degree(node.left, time) + _degree(node.right, time)
+        case ast.BinOp(op=ast.Div()) if not names_in(node.right):
+            return _degree(node.left, time)
+    return np.inf
+
+
+def _crossing(whole: ast.expr, line: ast.expr, time: str) -> list[float]:
+    if _degree(line, time) > 1:
+        raise _cannot_follow(whole, time)
+    root, reach = 0.0, 1.0
+    for _ in range(2):  # The second pass takes the slope over a span as wide as the root is large.
+        here, there = evaluate_number(line, pd.DataFrame({time: [root, root + reach]}), time, Encoding())
+        if here == there or not np.isfinite(here - there):
+            return []
+        root += float(here * reach / (here - there))
+        reach = max(abs(root), 1.0)
+    return [root]
+
+
+def _cannot_follow(node: ast.expr, time: str) -> InputError:
+    return InputError(
+        f'{ast.unparse(node)} jumps or bends in "{time}" at times that Sojourn cannot locate. '
+        f'Compare "{time}" with a number, use after(t), or set a [time] step.'
+    )
