@@ -12,25 +12,33 @@ from sojourn._version import __version__
 if TYPE_CHECKING:
     from sojourn._api.example import example
     from sojourn._api.fitting import fit, minus2loglik
+    from sojourn._api.predicting import predict, simulate
     from sojourn._api.sources import load, load_model
     from sojourn._estimate.fit import Fit
     from sojourn._estimate.hypotheses import likelihood_ratio_test, wald_test
     from sojourn._model.spec import Model
+    from sojourn._predict.estimate import Estimate
+    from sojourn._predict.prediction import Prediction
 
 _HOMES = {
     "_api.example": ["example"],
     "_api.fitting": ["fit", "minus2loglik"],
+    "_api.predicting": ["predict", "simulate"],
     "_api.sources": ["load", "load_model"],
     "_estimate.fit": ["Fit"],
     "_estimate.hypotheses": ["likelihood_ratio_test", "wald_test"],
     "_model.spec": ["Model"],
+    "_predict.estimate": ["Estimate"],
+    "_predict.prediction": ["Prediction"],
 }
 
 __all__ = [
     "ConvergenceError",
+    "Estimate",
     "Fit",
     "InputError",
     "Model",
+    "Prediction",
     "SojournError",
     "SojournWarning",
     "__version__",
@@ -40,6 +48,8 @@ __all__ = [
     "load",
     "load_model",
     "minus2loglik",
+    "predict",
+    "simulate",
     "wald_test",
 ]
 

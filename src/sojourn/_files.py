@@ -42,9 +42,7 @@ def read_text(path: FilePath, what: str) -> str:
         return content.decode(marked_encoding(content) or "utf-8")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"The {what} {path} is not UTF-8 text (see line {line}). Save it as UTF-8."
-        ) from None
+        raise InputError(f"The {what} {path} is not UTF-8 text (see line {line}). Save it as UTF-8.") from None
 
 
 def read_json(path: FilePath, what: str) -> Any:

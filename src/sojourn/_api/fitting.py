@@ -53,9 +53,7 @@ def fit(
     given = None
     if start is not None:
         values, where, _ = read_values(start)
-        given = {
-            structure.names[find_parameter(name, structure.names, where)]: x for name, x in values.items()
-        }
+        given = {structure.names[find_parameter(name, structure.names, where)]: x for name, x in values.items()}
     with progress_line(progress) as report:
         found = maximise(structure, visits, starts, seed, given, report)
         result = fit_of(found, seed, robust)

@@ -2,19 +2,18 @@
 
 import sys
 import warnings
+from functools import cache
 from typing import Annotated
 
 import typer
 
-from sojourn._cli import example, fit, loglik
+from sojourn._cli import example, fit, loglik, predict, simulate
 from sojourn._cli.common import BAD_INPUT, NO_OPTIMUM, say
 from sojourn._errors import ConvergenceError, InputError, SojournWarning
 from sojourn._version import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
-for command in (fit.fit, loglik.loglik, example.example):
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (fit.fit, loglik.loglik, predict.predict, simulate.simulate, example.example):
     app.command()(command)
 
 
@@ -41,7 +40,8 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(action="always", category=SojournWarning):
-        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        say_once = cache(say)
+        warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")
         try:
             app(arguments, prog_name="sojourn")
         except (InputError, ConvergenceError) as error:

@@ -1,25 +1,33 @@
 """What the commands share: arguments, and ways of printing."""
 
 import json
+import math
 import sys
+import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+import sojourn
+from sojourn._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 BAD_INPUT = 2
 NO_OPTIMUM = 3
 
-ModelArgument = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model file, or a bundled model's name.")
-]
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a bundled model's name.")]
 FitArgument = Annotated[
-    str,
-    typer.Argument(metavar="FIT", help="A saved fit, a model file with [values], or a bundled model's name."),
+    str, typer.Argument(metavar="FIT", help="A saved fit, a model file with [values], or a bundled model's name.")
 ]
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A file of visits, one to a row.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 SeedOption = Annotated[int, typer.Option(help="The seed of all that is random.")]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="x=v", help="A covariate's value. Repeat for more.")
+]
 LevelOption = Annotated[float, typer.Option(help="The coverage of intervals.")]
 
 
@@ -29,3 +37,62 @@ def say(message: str) -> None:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=1, allow_nan=False))
+
+
+def print_table(table: "pd.DataFrame", as_json: bool, text: str | None = None) -> None:
+    """JSON has no NaN or infinity, so both become null."""
+    if as_json:
+        rows = table.to_dict("records")
+        print_json(
+            [{k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()} for row in rows]
+        )
+    else:
+        print(table.to_string(index=False) if text is None else text)
+
+
+def say_description(source: str) -> None:
+    """A model's description says which of its values are assumed, so it goes with its figures."""
+    if description := sojourn.load_model(source).description:
+        say(textwrap.fill(description, 100))
+
+
+def pairs(items: list[str] | None, option: str) -> dict[str, str]:
+    result: dict[str, str] = {}
+    for item in items or ():
+        name, sign, value = (
+            part.strip() for part in (item.partition("=") if option in ("--set", "--versus") else item.rpartition("="))
+        )
+        if not (name and sign and value):
+            raise InputError(f'{option} takes NAME=VALUE, not "{item}".')
+        if result.setdefault(name, value) != value:
+            raise InputError(f'{option} gives "{name}" two values.')
+    return result
+
+
+def shares(items: list[str] | None, option: str) -> dict[str, float]:
+    return {name: _number(value, option) for name, value in pairs(items, option).items()}
+
+
+def from_option(items: list[str] | None) -> str | list[str] | dict[str, float] | None:
+    if items and len(items) > 1 and all("=" in item for item in items):
+        return shares(items, "--from")
+    return items[0] if items and len(items) == 1 else items or None
+
+
+def numbers(text: str, option: str) -> list[float]:
+    """From "70,80", or from "50:100:5" for every fifth from 50 to 100."""
+    if ":" not in text:
+        return [_number(item, option) for item in text.split(",")]
+    first, last, step, *more = [_number(item, option) for item in text.split(":")] + [1.0]
+    if len(more) > 1 or step <= 0 or not 0 <= (last - first) / step <= 100_000:
+        raise InputError(f'{option} takes FIRST:LAST:STEP, rising and in at most 100,000 steps, not "{text}".')
+    return [float(f"{first + step * n:.12g}") for n in range(int((last - first) / step + 1e-9) + 1)]
+
+
+def _number(text: str, option: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f'{option} needs a number, not "{text}".')

@@ -18,9 +18,5 @@ def example(
 ) -> None:
     """Fit the bundled, simulated dementia cohort."""
     model, data = sojourn.example(copy_to)
-    say(
-        f"Running: sojourn fit {model} {data}"
-        if copy_to
-        else "Fitting the bundled cohort, which is simulated."
-    )
+    say(f"Running: sojourn fit {model} {data}" if copy_to else "Fitting the bundled cohort, which is simulated.")
     show_fit(sojourn.fit(model, data), None, as_json)

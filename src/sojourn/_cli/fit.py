@@ -7,15 +7,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn._cli.common import (
-    NO_OPTIMUM,
-    DataArgument,
-    JsonOption,
-    ModelArgument,
-    SeedOption,
-    print_json,
-    say,
-)
+from sojourn._cli.common import NO_OPTIMUM, DataArgument, JsonOption, ModelArgument, SeedOption, print_json, say
 from sojourn._files import check_writable
 
 
@@ -33,12 +25,8 @@ def fit(
     """Fit a model by maximum likelihood."""
     if out:
         check_writable(out, inputs=[model, data])
-    with warnings.catch_warnings(
-        action="ignore", category=sojourn.SojournWarning
-    ):  # They are among the notes.
-        result = sojourn.fit(
-            model, data, robust=robust, bootstrap=bootstrap, start=start, starts=starts, seed=seed
-        )
+    with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):  # They are among the notes.
+        result = sojourn.fit(model, data, robust=robust, bootstrap=bootstrap, start=start, starts=starts, seed=seed)
     show_fit(result, out, as_json)
 
 

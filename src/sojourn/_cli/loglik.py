@@ -14,9 +14,7 @@ def loglik(
     data: DataArgument,
     at: Annotated[
         Path | None,
-        typer.Option(
-            metavar="VALUES", help='A fit, or JSON with "parameters". By default, the model\'s [values].'
-        ),
+        typer.Option(metavar="VALUES", help='A fit, or JSON with "parameters". By default, the model\'s [values].'),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

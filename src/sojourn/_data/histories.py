@@ -11,7 +11,7 @@ from sojourn._data.tidy import tidy
 from sojourn._data.visits import Visits
 from sojourn._engine.chain import Chain
 from sojourn._engine.feasible import Feasible, feasible_states
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, origin_of
 from sojourn._types import Bools, Floats
 
 _OLDEST = 150
@@ -37,8 +37,8 @@ def chain_of(model: Model) -> Chain:
 
 def interval_starts(model: Model, visits: Visits) -> Floats:
     """When the interval that ends at each row began."""
-    origin = visits.time if model.initial is None or model.initial.at is None else model.initial.at
-    return np.where(visits.first, origin, np.roll(visits.time, 1))
+    origin = origin_of(model)
+    return np.where(visits.first, visits.time if origin is None else origin, np.roll(visits.time, 1))
 
 
 def feasible(model: Model, visits: Visits) -> Feasible:
@@ -47,17 +47,21 @@ def feasible(model: Model, visits: Visits) -> Feasible:
     # A first row is an event only if the subject was followed from an origin, rather than enrolled at it.
     followed = moves & (model.initial is not None and model.initial.enrolled is None)
     jump = visits.exact & (~visits.first | followed)
-    return feasible_states(
-        chain_of(model), visits.first, moves, jump, visits.allowed, initial, model.data.continuous
+    # A living state that cannot be entered twice is simply seen again.
+    again = np.flatnonzero(jump & ~visits.first & np.roll(visits.exact, 1))
+    graph = graph_of(model)
+    enterable = (
+        visits.allowed[again - 1] @ graph.reach[:, graph.source] @ np.eye(len(initial), dtype=bool)[graph.target]
     )
+    jump[again] = (enterable & visits.allowed[again]).any(axis=1)
+    return feasible_states(chain_of(model), visits.first, moves, jump, visits.allowed, initial, model.data.continuous)
 
 
 def _check_ages(model: Model, visits: Visits) -> None:
     time, column = visits.time, model.data.time
-    if model.initial and (origin := model.initial.at) is not None:
+    if (origin := origin_of(model)) is not None:
         visits.refuse(
-            time < origin,
-            lambda row: f'"{column}" is {time[row]:g}, before the origin: [initial] has at = {origin:g}.',
+            time < origin, lambda row: f'"{column}" is {time[row]:g}, before the origin: [initial] has at = {origin:g}.'
         )
     if ages := life_table_ages(model.life_table):
         visits.refuse(
@@ -131,15 +135,11 @@ def _check_moves(model: Model, visits: Visits) -> None:
         if not graph.reach[before][:, visits.allowed[row]].any():
             reason = "no transitions lead that way"
         elif start[row] == visits.time[row]:
-            reason = (
-                "no time passes, and no single transition leads that way"
-                if found.jump[row]
-                else "no time passes"
-            )
+            reason = "no time passes, and no single transition leads that way" if found.jump[row] else "no time passes"
         elif model.data.continuous:
             reason = "continuous observation records every change, and no single transition leads that way"
         else:
-            reason = 'the state is "exact", so this row would be a new entry into it'
+            reason = 'the state is "exact", so this row is an entry into it, and no transition leads there'
         return (
             f"the model makes this row impossible. The move from {source} to "
             f"{graph.describe(visits.allowed[row])} at {visits.time[row]:.10g} cannot happen: {reason}."

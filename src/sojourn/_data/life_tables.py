@@ -30,9 +30,7 @@ def with_own_life_table(model: Model) -> Model:
         table = LifeTable(hazards=hazards, sex=table.sex, codes=table.codes)
         model = model.model_copy(update={"life_table": table})
     if table.sex is None and len(table.hazards or {}) > 1:
-        raise InputError(
-            'The life table differs by sex, so [life_table] needs "sex": the column that holds it.'
-        )
+        raise InputError('The life table differs by sex, so [life_table] needs "sex": the column that holds it.')
     return model
 
 
@@ -43,13 +41,8 @@ def _built_in(name: str, year: int) -> dict[str, Hazards]:
     with (resources.files("sojourn._data") / "tables" / f"{found}.csv").open() as file:
         frame = pd.read_csv(file)
     if str(year) not in frame.columns:
-        raise InputError(
-            f'The life table "{name}" covers {frame.columns[2]} to {frame.columns[-1]}, not {year}.'
-        )
-    return {
-        str(sex): Hazards(age=tuple(rows.age), hazard=tuple(rows[str(year)]))
-        for sex, rows in frame.groupby("sex")
-    }
+        raise InputError(f'The life table "{name}" covers {frame.columns[2]} to {frame.columns[-1]}, not {year}.')
+    return {str(sex): Hazards(age=tuple(rows.age), hazard=tuple(rows[str(year)])) for sex, rows in frame.groupby("sex")}
 
 
 def _from_file(path: str) -> dict[str, Hazards]:
@@ -67,16 +60,14 @@ def _from_file(path: str) -> dict[str, Hazards]:
 
 
 def life_table_ages(table: LifeTable | None) -> set[float]:
-    return {age for hazards in (table and table.hazards or {}).values() for age in hazards.age}
+    return {age for hazards in ((table and table.hazards) or {}).values() for age in hazards.age}
 
 
 def life_table_sex(table: LifeTable, value: Any) -> str | None:
     """The sex in the table that a value of the sex column stands for."""
     code = find_label(value, table.codes)
     text = label(value) if code is None else table.codes[code]
-    return find_label(text, table.hazards or ()) or find_label(
-        _SPELLINGS.get(text.casefold()), table.hazards or ()
-    )
+    return find_label(text, table.hazards or ()) or find_label(_SPELLINGS.get(text.casefold()), table.hazards or ())
 
 
 def unknown_sex(table: LifeTable, value: Any) -> str:
@@ -90,15 +81,9 @@ def death_hazard(table: LifeTable, frame: pd.DataFrame, time: str) -> Floats:
     """The yearly hazard for each row of `frame`. The table must be written out."""
     by_sex = table.hazards or {}
     age, hazard = frame[time].to_numpy(dtype=float), np.empty(len(frame))
-    codes, values = (
-        pd.factorize(frame[table.sex]) if table.sex else (np.zeros(len(age), int), pd.Index([_BOTH]))
-    )
+    codes, values = pd.factorize(frame[table.sex]) if table.sex else (np.zeros(len(age), int), pd.Index([_BOTH]))
     for code, value in enumerate(values):
-        sex = (
-            next(iter(by_sex))
-            if table.sex is None or list(by_sex) == [_BOTH]
-            else life_table_sex(table, value)
-        )
+        sex = next(iter(by_sex)) if table.sex is None or list(by_sex) == [_BOTH] else life_table_sex(table, value)
         if sex is None:
             raise InputError(unknown_sex(table, value))
         own = codes == code

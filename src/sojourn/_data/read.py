@@ -20,9 +20,7 @@ DataSource: TypeAlias = Any
 def read_table(source: DataSource, text: Collection[str] = (), what: str = "data") -> Table:
     """Read a table. The columns named in `text` are never taken for numbers."""
     if isinstance(source, str | os.PathLike):
-        table = Table(
-            _read_delimited(os.fspath(source), text, what), f"the {what} file {source}", first_line=2
-        )
+        table = Table(_read_delimited(os.fspath(source), text, what), f"the {what} file {source}", first_line=2)
     else:
         table = Table(_as_frame(source, what), f"the {what}")
     if table.frame.empty:
@@ -42,9 +40,7 @@ def _as_frame(source: Any, what: str) -> pd.DataFrame:
         try:
             frame = pd.DataFrame(source)
         except (ValueError, TypeError):
-            raise InputError(
-                f"The {what} must be a frame or a file's path, not {type(source).__name__}."
-            ) from None
+            raise InputError(f"The {what} must be a frame or a file's path, not {type(source).__name__}.") from None
     return frame.reset_index(drop=True).rename(columns=str).dropna(how="all")
 
 
@@ -64,7 +60,6 @@ def _read_delimited(path: str, text: Collection[str], what: str) -> pd.DataFrame
                 keep_default_na=False,
                 na_values={name: [""] if name in as_text else ["", "NA"] for name in header},
                 skip_blank_lines=False,
-                float_precision="round_trip",
                 low_memory=False,
             )
     except pd.errors.EmptyDataError:

@@ -1,13 +1,14 @@
 """Reading what each row says, under a model. Each row is taken alone here."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sojourn._data.life_tables import life_table_sex, unknown_sex
 from sojourn._data.read import DataSource, read_table
-from sojourn._data.table import Table
+from sojourn._data.table import Covariate, Table
 from sojourn._data.visits import Visits
 from sojourn._errors import listing, suggestion
 from sojourn._model.families import FAMILIES
@@ -20,9 +21,7 @@ from sojourn._types import Bools, Floats
 def read_rows(model: Model, source: DataSource) -> Visits:
     """The rows in the order of the source, not yet compared with each other."""
     data, graph = model.data, graph_of(model)
-    table = replace(
-        read_table(source, [data.subject, data.state, *model.codes, *model.levels]), subject=data.subject
-    )
+    table = replace(read_table(source, [data.subject, data.state, *model.codes, *model.levels]), subject=data.subject)
     subject, identifiers = table.identifiers(data.subject)
     time = table.numbers(data.time)
     table.refuse(np.isnan(time), lambda _: f'"{data.time}" is blank, but every row needs its time.')
@@ -50,13 +49,13 @@ def read_rows(model: Model, source: DataSource) -> Visits:
         weight=_weights(table, data.weight) if data.weight else np.ones(len(time)),
         recorded=recorded,
         allowed=allowed,
-        graded=graded,
-        exact=~allowed[:, ~graph.mask(data.exact)].any(axis=1),
+        graded=np.asarray(graded),
+        exact=np.asarray(~allowed[:, ~graph.mask(data.exact)].any(axis=1)),
         columns=pd.DataFrame(columns, index=pd.RangeIndex(len(time))),
     )
 
 
-def read_covariates(model: Model, table: Table, names: list[str]) -> dict[str, Floats | pd.Categorical]:
+def read_covariates(model: Model, table: Table, names: list[str]) -> dict[str, Covariate]:
     categorical = categorical_columns(model)
     columns = {name: table.covariate(name, model.levels.get(name, ()), name in categorical) for name in names}
     for name, levels in model.levels.items():
@@ -69,16 +68,12 @@ def read_covariates(model: Model, table: Table, names: list[str]) -> dict[str, F
     return columns
 
 
-def _declared_levels(
-    table: Table, name: str, values: pd.Categorical, levels: tuple[str, ...]
-) -> pd.Categorical:
+def _declared_levels(table: Table, name: str, values: "pd.Categorical[Any]", levels: tuple[str, ...]) -> Covariate:
     found = [find_label(value, levels) for value in values.categories]
     codes = np.array([-2 if level is None else levels.index(level) for level in found] + [-1])[values.codes]
     table.refuse(
         codes == -2,
-        lambda row: (
-            f'"{name}" is "{values[row]}", which is not among its [levels]. {suggestion(values[row], levels)}'
-        ),
+        lambda row: f'"{name}" is "{values[row]}", which is not among its [levels]. {suggestion(values[row], levels)}',
     )
     return pd.Categorical.from_codes(codes, pd.Index(levels))
 
@@ -115,9 +110,7 @@ def _narrow(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
 
 def _known(table: Table, column: str) -> Bools:
     values = np.nan_to_num(table.numbers(column))
-    table.refuse(
-        (values != 0) & (values != 1), lambda row: f'"{column}" must be 0 or 1, but is {values[row]:g}.'
-    )
+    table.refuse((values != 0) & (values != 1), lambda row: f'"{column}" must be 0 or 1, but is {values[row]:g}.')
     return np.asarray(values == 1)
 
 
@@ -139,9 +132,7 @@ def _marker(model: Model, table: Table, column: str, allowed: Bools) -> dict[str
         trials = columns[marker.trials] = table.numbers(marker.trials)
         table.refuse(
             measured & ~((trials >= 1) & (trials % 1 == 0)),
-            lambda row: (
-                f'the trials "{marker.trials}" must be a whole number from 1 up, not {trials[row]:g}.'
-            ),
+            lambda row: f'the trials "{marker.trials}" must be a whole number from 1 up, not {trials[row]:g}.',
         )
     else:
         trials = np.full(len(values), float(marker.trials or 1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ import pandas as pd
 from sojourn._errors import InputError, count, suggestion
 from sojourn._model.labels import NUMBER, label, sorted_labels
 from sojourn._types import Floats, Ints
+
+Covariate: TypeAlias = "Floats | pd.Categorical[str]"
 
 MISSING = frozenset({"", ".", "na", "n/a", "nan", "null", "<na>", "#n/a", "nat"})
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -19,9 +21,7 @@ def find_column(name: str, header: Collection[str]) -> str | None:
     """The header that spells `name`; letter case and stray spaces count only where they tell two apart."""
     if name in header:
         return name
-    found = [
-        text for text in header if " ".join(text.split()).casefold() == " ".join(name.split()).casefold()
-    ]
+    found = [text for text in header if " ".join(text.split()).casefold() == " ".join(name.split()).casefold()]
     return found[0] if len(found) == 1 else None
 
 
@@ -35,9 +35,7 @@ class Table:
     def column(self, name: str) -> "pd.Series[Any]":
         found = find_column(name, set(self.frame.columns))
         if found is None:
-            raise InputError(
-                f'There is no column "{name}" in {self.name}. {suggestion(name, self.frame.columns)}'
-            )
+            raise InputError(f'There is no column "{name}" in {self.name}. {suggestion(name, self.frame.columns)}')
         if list(self.frame.columns).count(found) > 1:
             raise InputError(f'The column "{found}" appears twice in {self.name}.')
         return self.frame[found]
@@ -55,9 +53,7 @@ class Table:
     def refuse(self, wrong: Any, rule: Callable[[int], str]) -> None:
         """If any row is `wrong`, raise `rule(position)` for the first, and count the rest."""
         if len(positions := np.flatnonzero(wrong)):
-            raise InputError(
-                f"{self.place(positions[0])}: {rule(positions[0])}{likewise(len(positions) - 1, 'row')}"
-            )
+            raise InputError(f"{self.place(positions[0])}: {rule(positions[0])}{likewise(len(positions) - 1, 'row')}")
 
     def labels(self, name: str, keep: Collection[str] = ()) -> tuple[Ints, list[str]]:
         """(each row's position in the list or -1 if missing, distinct labels). Those to `keep` are never missing."""
@@ -86,16 +82,13 @@ class Table:
             codes, found = self.labels(name)
             parsed = np.array([_number(text) for text in found] + [0.0])
             self.refuse(
-                np.isnan(parsed[codes]),
-                lambda row: f'"{name}" must be a number, but is "{found[codes[row]]}".{advice}',
+                np.isnan(parsed[codes]), lambda row: f'"{name}" must be a number, but is "{found[codes[row]]}".{advice}'
             )
             values = np.where(codes < 0, np.nan, parsed[codes])
         self.refuse(np.abs(values) > 1e100, lambda row: f'"{name}" must be finite, but is {values[row]:g}.')
         return values
 
-    def covariate(
-        self, name: str, levels: Collection[str] = (), categorical: bool = False
-    ) -> Floats | pd.Categorical:
+    def covariate(self, name: str, levels: Collection[str] = (), categorical: bool = False) -> Covariate:
         """Numbers or categories, as the values suggest. A few words among numbers are taken for mistakes."""
         if self.column(name).dtype.kind in "biuf" and not levels:
             return self.numbers(name)

@@ -1,9 +1,10 @@
 """From rows in any order to histories: sorting, merging rows at one time, and filling covariates."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
-import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from sojourn._data.visits import Visits
 from sojourn._engine.intern import distinct
@@ -45,9 +46,7 @@ def _one_weight_each(visits: Visits, column: str) -> Visits:
     given = ~np.isnan(visits.weight)
     leader = _first_in_group(visits.subject, given)
     weight = visits.weight[leader]
-    visits.refuse(
-        np.isnan(weight), lambda _: f'the weight "{column}" is blank in all of this subject\'s rows.'
-    )
+    visits.refuse(np.isnan(weight), lambda _: f'the weight "{column}" is blank in all of this subject\'s rows.')
     visits.refuse(
         given & (visits.weight != weight),
         lambda row: (
@@ -67,13 +66,9 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
     def two_states(row: int) -> str:
         rows = np.flatnonzero(group == group[row])
         says = visits.allowed if recorded[row].any() else visits.recorded
-        found = " and ".join(
-            f"{graph.describe(says[i])} in {visits.row(i)}" for i in rows[distinct(says[rows])[1]]
-        )
+        found = " and ".join(f"{graph.describe(says[i])} in {visits.row(i)}" for i in rows[distinct(says[rows])[1]])
         ends = (says[rows] <= graph.absorbing).all(axis=1)
-        advice = (
-            ' If one is the moment of death, list its state under "exact".' if 0 < ends.mean() < 1 else ""
-        )
+        advice = ' If one is the moment of death, list its state under "exact".' if 0 < ends.mean() < 1 else ""
         return f"a subject cannot be in two states at one time, but at {visits.time[row]:.10g} has {found}.{advice}"
 
     visits.refuse(repeats & ~(recorded.any(axis=1) & allowed.any(axis=1)), two_states)
@@ -90,8 +85,8 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
     return merged.take(kept, *notes)
 
 
-def _agreed(visits: Visits, name: str, group: Ints) -> "pd.api.extensions.ExtensionArray":
-    values = visits.columns[name].array
+def _agreed(visits: Visits, name: str, group: Ints) -> ExtensionArray:
+    values: ExtensionArray = visits.columns[name].array
     leader = _first_in_group(group, ~values.isna())
     visits.refuse(
         ~values.isna() & np.asarray(values != values.take(leader)),
@@ -100,7 +95,7 @@ def _agreed(visits: Visits, name: str, group: Ints) -> "pd.api.extensions.Extens
             f"and {label(values[leader[row]])} in {visits.row(leader[row])}."
         ),
     )
-    return values.take(leader)
+    return cast(ExtensionArray, values.take(leader))
 
 
 def _leave_out(visits: Visits, rows: Bools, reason: str) -> Visits:
@@ -124,6 +119,4 @@ def _fill(visits: Visits, name: str) -> Visits:
     columns = visits.columns.copy()
     columns[name] = values.take(donor)
     filled = replace(visits, columns=columns, notes=(*visits.notes, *notes))
-    return (
-        filled if present[donor].all() else _leave_out(filled, ~present[donor], f'with no value of "{name}"')
-    )
+    return filled if present[donor].all() else _leave_out(filled, ~present[donor], f'with no value of "{name}"')

@@ -34,7 +34,7 @@ class Visits:
     @property
     def first(self) -> Bools:
         """Whether a row is its subject's first."""
-        return np.diff(self.subject, prepend=-1) != 0
+        return np.diff(self.subject, prepend=-1).astype(bool)
 
     @property
     def names(self) -> list[str]:
@@ -42,18 +42,14 @@ class Visits:
         return [self.identifiers[subject] for subject in self.subject[self.first]]
 
     def take(self, rows: Ints | Bools | slice, *notes: str) -> Self:
-        arrays = {
-            f.name: value[rows]
-            for f in fields(self)
-            if isinstance(value := getattr(self, f.name), np.ndarray)
-        }
+        arrays = {f.name: value[rows] for f in fields(self) if isinstance(value := getattr(self, f.name), np.ndarray)}
         columns = self.columns.iloc[rows].reset_index(drop=True)
         return replace(self, **arrays, columns=columns, notes=self.notes + notes)  # type: ignore[arg-type]
 
     def row(self, index: int) -> str:
         return self.table.row(int(self.position[index]))
 
-    def refuse(self, wrong: Bools, rule: Callable[[int], str]) -> None:
+    def refuse(self, wrong: Bools | np.bool_, rule: Callable[[int], str]) -> None:
         """If any row is `wrong`, raise `rule(index)` for the one that comes first in the source."""
         if len(rows := np.flatnonzero(wrong)):
             index = int(rows[self.position[rows].argmin()])

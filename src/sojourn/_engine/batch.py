@@ -50,14 +50,7 @@ def batch_for(chain: Chain) -> Batch:
 
 def _new_batch(states: int, moves: int, depth: int) -> Batch:
     sums = (MOST_TERMS + depth + 1) * states
-    rows = {
-        "moves": moves,
-        "by_moves": moves,
-        "off_diagonal": moves,
-        "shift": 1,
-        "log_scale": 1,
-        "sums": sums,
-    }
+    rows = {"moves": moves, "by_moves": moves, "off_diagonal": moves, "shift": 1, "log_scale": 1, "sums": sums}
     ends = np.cumsum([0, *(rows.get(name, states) for name in Batch._fields[:-1])])
     space = np.zeros((ends[-1] + 1) * LANES)
     skip = -space.ctypes.data % 64 // 8  # A row that straddles cache lines is slow to load.
@@ -119,7 +112,7 @@ def carry_back(chain: Chain, batch: Batch, terms: int) -> None:
     states, zero = len(live), splat(0.0)
     scaled = batch.adjoint
     for lane in range(LANES):  # The series overwrites the adjoint, but never reads the first rows of `sums`.
-        if STIFF < batch.shift[0, lane]:
+        if batch.shift[0, lane] > STIFF:
             for i in range(states):
                 sums[i, lane] = scaled[i, lane]
     for i in range(states):
@@ -141,18 +134,19 @@ def carry_back(chain: Chain, batch: Batch, terms: int) -> None:
             store(spare, source[move], load(spare, source[move]) + load(off_diagonal, move) * term)
         for i in range(states):
             store(by_vector, i, load(by_vector, i) + load(spare, i))
+    for move in range(len(source)):
+        store(by_moves, move, load(by_moves, move) * load(live, target[move]) - load(by_diagonal, source[move]))
     for lane in range(LANES):
-        if STIFF < batch.shift[0, lane]:
+        if batch.shift[0, lane] > STIFF:
             _stiff_lane(chain, batch, lane, np.bool_(True))
     for move in range(len(source)):
-        net = load(by_moves, move) * load(live, target[move]) - load(by_diagonal, source[move])
-        store(by_moves, move, net * load(live, source[move]))
+        store(by_moves, move, load(by_moves, move) * load(live, source[move]))
     for i in range(states):
         store(by_vector, i, load(by_vector, i) * load(live, i))
 
 
 @helper
-def _stiff_lane(chain: Chain, batch: Batch, lane: int, reverse: bool) -> None:
+def _stiff_lane(chain: Chain, batch: Batch, lane: int, reverse: np.bool_) -> None:
     """Redo one lane by squaring. In reverse, its adjoint is in the first rows of `sums`."""
     source, target, vector, live, sums = chain.source, chain.target, batch.vector, batch.live, batch.sums
     states, shift, space = len(vector), batch.shift[0, lane], batch.squares.matrices
@@ -175,9 +169,10 @@ def _stiff_lane(chain: Chain, batch: Batch, lane: int, reverse: bool) -> None:
         for j in range(states):
             total += space[RESULT, i, j] * sums[j, lane] if reverse else vector[j, lane] * space[RESULT, j, i]
         if reverse:
-            batch.by_vector[i, lane], batch.by_diagonal[i, lane] = total, space[BY_GENERATOR, i, i]
+            batch.by_vector[i, lane] = total
         else:
             sums[i, lane] = total
     if reverse:
         for move in range(len(source)):
-            batch.by_moves[move, lane] = space[BY_GENERATOR, source[move], target[move]]
+            i, j = source[move], target[move] if live[target[move], lane] else states
+            batch.by_moves[move, lane] = space[BY_GENERATOR, i, j] - space[BY_GENERATOR, i, i]

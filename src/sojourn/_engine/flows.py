@@ -60,9 +60,7 @@ def _series(chain: Chain, work: _Work, first: int, span: float, shift: float, di
         for i in range(states):
             store(spare, i, load(term, i) * load(diagonal, i))
         for move in range(len(source)):
-            store(
-                spare, target[move], load(spare, target[move]) + load(term, source[move]) * load(rates, move)
-            )
+            store(spare, target[move], load(spare, target[move]) + load(term, source[move]) * load(rates, move))
         factor, weight = splat(span / k), splat(weights[k] * span)
         for i in range(states):
             latest = load(spare, i) * factor
@@ -159,20 +157,14 @@ def _advance(
                 for i in range(states):
                     store(time, i, load(time, i) + load(integral, i) * worth)
                 for move in range(transitions):
-                    store(
-                        moves,
-                        move,
-                        load(moves, move) + load(integral, source[move]) * load(own, move) * worth,
-                    )
+                    store(moves, move, load(moves, move) + load(integral, source[move]) * load(own, move) * worth)
                 elapsed += span[piece]
             if record[piece] >= 0:
                 for i in range(states):
                     store(out.occupancy, (record[piece] * states + i) * batches + batch, load(vector, i))
                     store(out.time, (record[piece] * states + i) * batches + batch, load(time, i))
                 for move in range(transitions):
-                    store(
-                        out.moves, (record[piece] * transitions + move) * batches + batch, load(moves, move)
-                    )
+                    store(out.moves, (record[piece] * transitions + move) * batches + batch, load(moves, move))
 
 
 def advance(chain: Chain, course: Course, rates: Floats, start: Floats, discount: float = 0.0) -> Flows:

@@ -40,7 +40,7 @@ def _as_integers(column: Floats | Ints | Bools) -> NDArray[np.int64]:
     if column.ndim == 1:
         return column.astype(np.int64, copy=False)
     bits = np.zeros((len(column), -(-column.shape[1] // 64) * 8), np.uint8)
-    packed = np.packbits(column, axis=1)
+    packed = np.packbits(column.astype(bool, copy=False), axis=1)
     bits[:, : packed.shape[1]] = packed
     return bits.view(np.int64).T
 

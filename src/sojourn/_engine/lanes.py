@@ -90,12 +90,14 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
+
+def _maximum(builder: Any, left: Any, right: Any) -> Any:
+    """NaN if either is."""
+    wins = builder.or_(builder.fcmp_ordered("<", left, right), builder.fcmp_unordered("uno", right, right))
+    return builder.select(wins, right, left)
+
+
 load = cast(Callable[[Floats, int], Any], extending.intrinsic(_load))
 store = cast(Callable[[Floats, int, Any], None], extending.intrinsic(_store))
 splat = cast(Callable[[float], Any], extending.intrinsic(_splat))
-larger = cast(
-    Callable[[Any, Any], Any],
-    _elementwise(
-        lambda builder, left, right: builder.select(builder.fcmp_ordered("<", left, right), right, left)
-    ),
-)
+larger = cast(Callable[[Any, Any], Any], _elementwise(_maximum))

@@ -55,9 +55,7 @@ def _gather(plan: Plan, tables: Tables, out: Passes, batch: Batch, first: int, s
 
 
 @helper
-def _observe(
-    chain: Chain, plan: Plan, tables: Tables, out: Passes, batch: Batch, first: int, size: int
-) -> None:
+def _observe(chain: Chain, plan: Plan, tables: Tables, out: Passes, batch: Batch, first: int, size: int) -> None:
     """Finish each step of a batch: the exact transition, the evidence, and the scaling."""
     source, target, group, _ = chain
     start, jump, row, condition = plan.steps.start, plan.steps.jump, plan.steps.evidence, plan.steps.condition

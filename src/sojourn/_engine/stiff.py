@@ -1,7 +1,7 @@
 """One piece of time whose rate x time is large: scaling and squaring, and its reverse pass.
 
-The matrix is rescaled at each squaring, so it neither overflows nor underflows. Its rows are put back to
-the sum that they must have, or a slow exit beside fast moves would drown in rounding.
+Plain squaring doubles its rounding error each time, and a slow exit beside fast moves drowns in it. Here
+both the probabilities and their derivatives keep their digits, and nothing overflows or underflows.
 """
 
 import math
@@ -32,15 +32,11 @@ class Squares(NamedTuple):
 
 def new_squares(states: int, depth: int) -> Squares:
     most = math.frexp(OVERFLOW)[1] + 1
-    return Squares(
-        np.empty((_HORNER + _TERMS + depth + most, states + 1, states + 1)), np.empty(most), _TERMS + depth
-    )
+    return Squares(np.empty((_HORNER + _TERMS + depth + most, states + 1, states + 1)), np.empty(most), _TERMS + depth)
 
 
 @helper
-def _add_product(
-    space: Floats, out: int, left: int, right: int, flip: int, keep: float, scale: float
-) -> None:
+def _add_product(space: Floats, out: int, left: int, right: int, flip: int, keep: float, scale: float) -> None:
     """out = keep I + scale left right; with `flip` 1 the right is transposed, and with 2, out += left' right."""
     size = space.shape[1]
     for i in range(size):
@@ -53,7 +49,7 @@ def _add_product(
 
 
 @helper
-def square(squares: Squares, shift: float, reverse: bool) -> float:
+def square(squares: Squares, shift: float, reverse: np.bool_) -> float:
     """Fill in the result, or in reverse the derivative by the generator. Returns the log scale.
 
     `shift` is the largest exit. A state that is not followed must be lost at that rate, so that it never
@@ -69,41 +65,51 @@ def square(squares: Squares, shift: float, reverse: bool) -> float:
     for k in range(terms):
         _add_product(space, _HORNER + k + 1, _HORNER + k, plain + GENERATOR, plain, 1.0, 1 / (terms - k))
 
-    log_scale = -shift * step
+    # While a row holds most of its probability, each row is put back to a sum of 1. After that, what is
+    # lost is dropped, and the rest is rescaled.
+    log_scale, stochastic, holding = 0.0, -1, True
     for k in range(squarings + 1):
-        power, scale, largest = base + k, math.exp(log_scale), 0.0
-        if k > 0:  # The last column is kept unscaled, and the last row empty.
+        power, most = base + k, 0.0
+        if k > 0:
             _add_product(space, power, power - 1, power - 1, plain, 0.0, 1.0)
-            log_scale *= 2
-        for i in range(lost):
-            gone = scale * space[power, i, lost] + (space[power - 1, i, lost] if k > 0 else 0.0)
+        for i in range(size):
             total = 0.0
             for j in range(lost):
                 total += space[power, i, j]
-            space[power, i, lost] = gone
-            if gone < 0.5:
-                for j in range(lost):
-                    space[power, i, j] *= (1 - gone) / (math.exp(log_scale) * total)
-            largest = total if total > largest else largest
-        for i in range(lost):
-            for j in range(lost):
-                space[power, i, j] /= largest
+            if holding:
+                whole = total + space[power, i, lost]
+                for j in range(size):
+                    space[power, i, j] /= whole
+                total /= whole
+            else:
+                space[power, i, lost] = 0.0
+            most = total if total > most else most
+        divisor[k] = 1.0 if holding else most
+        for i in range(size):
+            for j in range(size):
+                space[power, i, j] /= divisor[k]
                 space[RESULT, i, j] = space[power, i, j]
-        space[power, lost, lost], divisor[k] = 0.0, largest
-        log_scale += math.log(largest)
+        log_scale = 2 * log_scale + math.log(divisor[k])
+        stochastic, holding = stochastic + holding, holding and most > 0.5
     if not reverse:
         return log_scale
 
     here, there = plain + BY_RESULT, plain + _SPARE
-    for k in range(squarings, 0, -1):
-        _add_product(space, there, here, base + k - 1, plain + 1, 0.0, 1 / divisor[k])
-        _add_product(space, there, base + k - 1, here, plain + 2, 0.0, 1 / divisor[k])
-        here, there = there, here
-        for i in range(size):
-            space[here, i, lost] = space[here, lost, i] = 0.0
+    for k in range(squarings, -1, -1):
+        # A constant in a row of the derivative acts on nothing, but it would double with every squaring.
+        for i in range(size if k <= stochastic else 0):
+            mean = 0.0
+            for j in range(size):
+                mean += space[here, i, j] * space[base + k, i, j]
+            for j in range(size):
+                space[here, i, j] -= mean
+        if k > 0:
+            _add_product(space, there, here, base + k - 1, plain + 1, 0.0, 1 / divisor[k])
+            _add_product(space, there, base + k - 1, here, plain + 2, 0.0, 1 / divisor[k])
+            here, there = there, here
     _add_product(space, plain + BY_GENERATOR, here, here, plain, 0.0, 0.0)
     for k in range(1, terms + 1):
-        _add_product(space, plain + BY_GENERATOR, base - k, here, plain + 2, 0.0, step / k / divisor[0])
+        _add_product(space, plain + BY_GENERATOR, base - k, here, plain + 2, 0.0, step / k * math.exp(-shift * step))
         _add_product(space, there, here, plain + GENERATOR, plain + 1, 0.0, 1 / k)
         here, there = there, here
     return log_scale

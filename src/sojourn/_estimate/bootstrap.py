@@ -28,21 +28,14 @@ def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, report: Re
         warn(findings[-1])
     names, spread = list(record.parameters), spread_of(draws)
     parameters = describe(names, fit._estimates, spread, np.isin(names, record.undetermined), draws)
-    changes = {
-        "parameters": parameters,
-        "spread": spread.tolist(),
-        "draws": draws.tolist(),
-        "findings": findings,
-    }
+    changes = {"parameters": parameters, "spread": spread.tolist(), "draws": draws.tolist(), "findings": findings}
     return Fit(record.model_copy(update={"uncertainty": "bootstrap", **changes}))
 
 
 def _replicate(found: Search, seed: int, number: int) -> Floats | None:
     """Resampling subjects only changes their weights, so nothing is laid out again."""
     subjects = len(found.problem.likelihood.weight)
-    times = np.bincount(
-        np.random.default_rng([seed, number]).integers(subjects, size=subjects), minlength=subjects
-    )
+    times = np.bincount(np.random.default_rng([seed, number]).integers(subjects, size=subjects), minlength=subjects)
     point = refit(found.problem.reweighted(times.astype(float)), found.optimum)
     return None if point is None else found.problem.coordinates.parameters(point.x)
 
@@ -50,4 +43,4 @@ def _replicate(found: Search, seed: int, number: int) -> Floats | None:
 def spread_of(draws: Floats) -> Floats:
     """R, where R R' is the covariance of the draws. A constant column has exactly no spread."""
     shifted = draws - draws[0]
-    return np.asarray(np.linalg.qr(shifted - shifted.mean(axis=0), mode="r").T / np.sqrt(len(draws) - 1))
+    return np.asarray(np.transpose(np.linalg.qr(shifted - shifted.mean(axis=0), mode="r")) / np.sqrt(len(draws) - 1))

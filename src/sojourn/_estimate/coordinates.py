@@ -89,15 +89,12 @@ def _working_units(likelihood: Likelihood) -> Floats:
 
 
 def _metric(likelihood: Likelihood) -> tuple[Floats, Floats]:
-    """Two maps from working coefficients: to a vector as long as the predictors' root mean square, and to the extremes."""
+    """Maps from working coefficients: to a vector as long as the predictors' root mean square; to the extremes."""
     size = len(likelihood.to_working)
     roots, extremes = [np.zeros((0, size))], [np.zeros((0, size))]
     for number, (own, units) in enumerate(zip(likelihood.slices, owner_units(likelihood), strict=True)):
         matrices = [
-            p.design.matrix
-            for b in likelihood.blocks
-            for p in b.parts
-            if p.linear == number and len(p.subject)
+            p.design.matrix for b in likelihood.blocks for p in b.parts if p.linear == number and len(p.subject)
         ]
         if not matrices or not len(units):
             continue
@@ -110,4 +107,4 @@ def _metric(likelihood: Likelihood) -> tuple[Floats, Floats]:
 
 
 def _extreme_rows(matrix: Floats) -> Floats:
-    return matrix[np.union1d(matrix.argmin(axis=0), matrix.argmax(axis=0))]
+    return matrix.take(np.union1d(matrix.argmin(axis=0), matrix.argmax(axis=0)), axis=0)

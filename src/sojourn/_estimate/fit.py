@@ -57,9 +57,7 @@ class Fit:
         values = self._record.parameters.values()
         error = np.array([np.nan if value.se is None else value.se for value in values])
         lower, upper = interval(self._estimates, error, self._draws, level)
-        p_values = [
-            two_sided_p(x / se) if se > 0 else np.nan for x, se in zip(self._estimates, error, strict=True)
-        ]
+        p_values = [two_sided_p(x / se) if se > 0 else np.nan for x, se in zip(self._estimates, error, strict=True)]
         columns = {"estimate": self._estimates, "se": error, "lower": lower, "upper": upper, "p": p_values}
         return pd.DataFrame({"parameter": list(self._record.parameters), **columns})
 

@@ -31,9 +31,7 @@ def wald_test(fit: Fit, *terms: str) -> ChiSquared:
         raise InputError("A Wald test needs at least one term.")
     chosen = sorted({index for term in terms for index in _matching(term, names)})
     if loose := [names[index] for index in chosen if names[index] in fit.undetermined]:
-        raise InputError(
-            f"The data do not determine {listing(loose)}, so use a likelihood-ratio test instead."
-        )
+        raise InputError(f"The data do not determine {listing(loose)}, so use a likelihood-ratio test instead.")
     error = np.linalg.norm(fit._spread[chosen], axis=1)
     if not error.all():
         raise InputError(f'"{names[chosen[error.argmin()]]}" is fixed, so it cannot be tested.')
@@ -66,29 +64,21 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> ChiSquared:
     degrees = larger._record.degrees_of_freedom - smaller._record.degrees_of_freedom
     statistic = smaller.minus2loglik - larger.minus2loglik
     if degrees == 0:
-        raise InputError(
-            "The two fits have equally many parameters, so neither contains the other. Compare their AIC."
-        )
+        raise InputError("The two fits have equally many parameters, so neither contains the other. Compare their AIC.")
     if statistic < -1e-3:
         raise InputError(
             f"The larger model fits worse, by {-statistic:.3f}. Either it does not contain the smaller one, or its "
             "likelihood has several optima: fit it again with the smaller fit as its start."
         )
     if extra := [name for name in smaller._record.parameters if name not in larger._record.parameters]:
-        warn(
-            f"The larger model lacks {listing(extra, 3)}. The test holds only if it contains the smaller one all the same."
-        )
+        warn(f"The larger model lacks {listing(extra, 3)}. The test holds only if it contains the smaller one.")
     if any(
         set(getattr(smaller.model, key)) != set(getattr(larger.model, key))
         for key in ("transitions", "misclassification")
     ):
-        warn(
-            "The smaller model lies on a boundary of the larger, with a rate or an error of 0, so p is only approximate."
-        )
+        warn("The smaller model lies on a boundary of the larger, with a rate or an error of 0, so p is approximate.")
     if any(fit._record.data.weighted for fit in (first, second)):
-        warn(
-            "A likelihood-ratio test does not hold under sampling weights. Use a Wald test with robust errors."
-        )
+        warn("A likelihood-ratio test does not hold under sampling weights. Use a Wald test with robust errors.")
     return ChiSquared(max(statistic, 0.0), degrees, chi_squared_p(max(statistic, 0.0), degrees))
 
 
@@ -104,17 +94,12 @@ def require_comparable(first: Fit, second: Fit) -> None:
     if one.fingerprint != other.fingerprint:
         raise InputError(
             f"The fits are not to the same data: one has {one.subjects:,} subjects and {one.rows:,} rows, the other "
-            f"{other.subjects:,} and {other.rows:,}. Subjects who lack a covariate are left out of a model that uses it."
+            f"{other.subjects:,} and {other.rows:,}. A model leaves out subjects who lack one of its covariates."
         )
     if (
         len(
-            {
-                (fit.model.data.continuous, fit.model.initial and fit.model.initial.at is None)
-                for fit in (first, second)
-            }
+            {(fit.model.data.continuous, fit.model.initial and fit.model.initial.at is None) for fit in (first, second)}
         )
         > 1
     ):
-        warn(
-            "The fits differ in [initial] or in how states are observed, so their likelihoods may not be comparable."
-        )
+        warn("The fits differ in [initial] or in how states are observed, so their likelihoods may not be comparable.")

@@ -1,11 +1,12 @@
 """What the data do not determine: which parameters, and why, in words."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._errors import listing
-from sojourn._estimate.optimise import Optimum
+from sojourn._estimate.optimise import Optimum, Point
 from sojourn._estimate.problem import Problem
 from sojourn._types import Bools, Floats
 
@@ -25,9 +26,7 @@ def identify(problem: Problem, optimum: Optimum) -> Identification:
     error, size = np.linalg.norm(basis @ curvature.root, axis=1), np.linalg.norm(basis, axis=1)
 
     def involved(directions: Floats) -> Bools:
-        return np.asarray(
-            np.linalg.norm(basis @ directions, axis=1) > np.maximum(_INVOLVED * error, 1e-7 * size)
-        )
+        return np.asarray(np.linalg.norm(basis @ directions, axis=1) > np.maximum(_INVOLVED * error, 1e-7 * size))
 
     flat, aliased = curvature.flat, problem.coordinates.aliased
     loose, findings = involved(flat), []
@@ -40,8 +39,8 @@ def identify(problem: Problem, optimum: Optimum) -> Identification:
     rest = vectors[:, values > 0.5]
     for group in _groups(basis @ rest, loose & involved(rest)):
         own = np.linalg.svd(basis[group] @ rest / size[group, None], full_matrices=False)
-        directions = rest @ own.Vh[own.S > 1e-2 * own.S[0]].T
-        findings.append(_explain(problem, directions @ (optimum.point.x @ directions), group))
+        directions = rest @ own.Vh[1e-2 * own.S[0] < own.S].T
+        findings.append(_explain(problem, optimum.point, directions @ (optimum.point.x @ directions), group))
     if (vague := ~loose & (error > _VAGUE * size)).any():
         findings.append(
             f"The data say almost nothing about {listing(names[vague])}. Fix a value, tie it to another "
@@ -63,29 +62,13 @@ def _groups(loadings: Floats, members: Bools) -> list[Bools]:
     return groups
 
 
-def _explain(problem: Problem, travelled: Floats, group: Bools) -> str:
-    """Tell a boundary from a ridge, by how far the search `travelled` along the group's flat directions."""
-    likelihood = problem.likelihood
-    structure = likelihood.structure
+def _explain(problem: Problem, point: Point, travelled: Floats, group: Bools) -> str:
+    """Say why a group is undetermined. The search `travelled` this way along the group's flat directions."""
+    structure = problem.likelihood.structure
     names = listing(np.array(structure.names, dtype=object)[group])
-    change = likelihood.coefficients(problem.coordinates.working_basis @ travelled)
-    limits = []
-    for number, linear in enumerate(structure.linears):
-        rows = [p.design.matrix for block in likelihood.blocks for p in block.parts if p.linear == number]
-        for owner in np.unique(linear.owner[group[linear.parameter]]) if rows else ():
-            moved = np.concatenate([matrix @ change[number][:, owner] for matrix in rows])
-            if problem.coordinates.reach(travelled) > _FAR and len(moved) and np.abs(moved).max() > _FAR:
-                limits.append(
-                    _limit(
-                        linear is structure.rates,
-                        linear.owners[owner].name,
-                        linear.owners[owner].constant,
-                        moved,
-                    )
-                )
-    if limits:
+    if _is_boundary(problem, point, travelled):
         return (
-            f"The maximum lies on a boundary, where {' and '.join(limits)}. So {names} "
+            f"The maximum lies on a boundary, where {' and '.join(_limits(problem, travelled, group))}. So {names} "
             f"{'has' if group.sum() == 1 else 'have'} no finite estimate, and only a profile interval gives a bound. "
             "Drop the term or the transition, merge sparse categories, or add a prior."
         )
@@ -97,14 +80,31 @@ def _explain(problem: Problem, travelled: Floats, group: Bools) -> str:
     )
 
 
-def _limit(is_rate: bool, owner: str, constant: str, moved: Floats) -> str:
-    what = (
-        f'the rate "{owner}"'
-        if is_rate
-        else f'"{owner}"'
-        if constant == "Intercept"
-        else f'"{owner}: {constant}"'
-    )
-    ways = [way for way, far in (("zero", moved < -_FAR), ("infinity", moved > _FAR)) if far.any()]
-    everyone = len(ways) == 1 and (np.abs(moved) > _FAR / 2).all()
-    return f"{what} goes to {' or '.join(ways)}{'' if everyone else ' for some subjects or times'}"
+def _is_boundary(problem: Problem, point: Point, travelled: Floats) -> bool:
+    """Going on costs nothing and going back does. A straight ridge is level both ways, and a curved one neither."""
+    if (reach := problem.coordinates.reach(travelled)) < 0.1:
+        return False
+    onward, back = (problem.objective.at(point.x + share * travelled).value for share in (3 / reach, -1))
+    return onward < point.value + 1e-3 and (back > point.value + 1e-4 or reach > _FAR)
+
+
+def _limits(problem: Problem, travelled: Floats, group: Bools) -> Iterator[str]:
+    likelihood = problem.likelihood
+    change = likelihood.coefficients(problem.coordinates.working_basis @ travelled)
+    for number, linear in enumerate(likelihood.structure.linears):
+        rows = [part.design.matrix for block in likelihood.blocks for part in block.parts if part.linear == number]
+        for index in np.unique(linear.owner[group[linear.parameter]]) if rows else ():
+            moved = np.concatenate([matrix @ change[number][:, index] for matrix in rows])
+            far = np.abs(moved) > np.abs(moved).max(initial=0) / 20
+            ways = [way for way, own in (("zero", moved < 0), ("infinity", moved > 0)) if (far & own).any()]
+            name, _, constant = linear.owners[index]
+            what = (
+                f'the rate "{name}"'
+                if number == 0
+                else f'"{name}"'
+                if constant == "Intercept"
+                else f'"{name}: {constant}"'
+            )
+            some = "" if len(ways) == 1 and far.all() else " for some subjects or times"
+            if ways:
+                yield f"{what} goes to {' or '.join(ways)}{some}"

@@ -42,14 +42,10 @@ def maximise(
     def watch(minus2loglik: float) -> None:
         nonlocal best
         best = min(best, minus2loglik)
-        report(f"Fitting: {next(evaluations):,} evaluations, -2 log-likelihood {best:.3f}")
+        report(f"Fitting: evaluation {next(evaluations):,}, -2 log-likelihood {best:.3f}")
 
     problem = replace(Problem.of(Likelihood.of(structure, visits)), watch=watch)
-    given = (
-        None
-        if start is None
-        else problem.point_of(np.array([start.get(name, 0.0) for name in structure.names]))
-    )
+    given = None if start is None else problem.point_of(np.array([start.get(name, 0.0) for name in structure.names]))
     found = search(problem, starts, seed, given)
     return found._replace(problem=replace(found.problem, watch=lambda _: None))
 
@@ -61,7 +57,7 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
     root = optimum.curvature.root / np.sqrt(problem.unit)
     if robust:  # The sandwich H^-1 (sum of w^2 s s') H^-1, as a square root.
         scores = likelihood.scores(coordinates.working(optimum.point.x), coordinates.working_basis @ root)
-        root = root @ np.linalg.qr(scores * likelihood.weight[:, None], mode="r").T
+        root = root @ np.transpose(np.linalg.qr(scores * likelihood.weight[:, None], mode="r"))
     undetermined, findings = identify(problem, optimum)
     if not robust and (likelihood.weight % 1).any():
         findings.append(
@@ -101,21 +97,14 @@ def describe(
     columns = np.stack([estimates, error, *interval(estimates, error, draws, 0.95)], axis=1)
     rows = np.where(np.isnan(columns), None, columns).tolist()  # type: ignore[call-overload]
     keys = ("estimate", "se", "lower", "upper")
-    return {
-        name: Parameter(**dict(zip(keys, row, strict=True))) for name, row in zip(names, rows, strict=True)
-    }
+    return {name: Parameter(**dict(zip(keys, row, strict=True))) for name, row in zip(names, rows, strict=True)}
 
 
 def _summarise(likelihood: Likelihood) -> DataSummary:
     visits, structure = likelihood.visits, likelihood.structure
     model = structure.model
-    numeric = {
-        name: visits.columns[name] for name in covariates_of(model) if name not in structure.encoding.levels
-    }
-    ranges = {
-        name: (values.min(), values.max())
-        for name, values in ({model.data.time: visits.time} | numeric).items()
-    }
+    numeric = {name: visits.columns[name] for name in covariates_of(model) if name not in structure.encoding.levels}
+    ranges = {name: (values.min(), values.max()) for name, values in ({model.data.time: visits.time} | numeric).items()}
     return DataSummary(
         subjects=len(likelihood.weight),
         rows=len(visits.time),

@@ -17,6 +17,7 @@ _ACCEPTABLE_GAIN = 1e-6  # Where rounding stops the search earlier, this much st
 _FLAT = 1e-5  # Curvature below this is none: a standard error of 300.
 _HESSIAN_ROUNDING = 1e-8  # As a share of the diagonal.
 _FARTHEST = 3.0  # The most that a step near the origin may change a linear predictor.
+_SADDLE = 1e3  # Curvature this far below zero, in units of `_FLAT`, is no optimum even if no way down is found.
 _DIFFERENCE = 1e-5
 
 
@@ -90,15 +91,13 @@ class Optimum(NamedTuple):
     converged: bool
 
 
-def descend(
-    objective: Objective, point: Point, hessian: Floats, gain: float = _GAIN, steps: int = 0
-) -> Point:
+def descend(objective: Objective, point: Point, hessian: Floats, gain: float = _GAIN, steps: int = 0) -> Point:
     """Take BFGS steps from a guess at the Hessian, until little more is promised or the steps run out."""
     values, vectors = np.linalg.eigh(np.where(np.isfinite(hessian), hessian, 0.0))
-    model, radius = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T, 1.0
+    model, radius = (vectors * np.maximum(np.abs(values), _FLAT / 10)) @ vectors.T, 1.0
     for _ in range(steps or 100 + 6 * len(point.x)):
         values, vectors = np.linalg.eigh(model)
-        values, slopes = np.maximum(values, 1e-8), point.gradient @ vectors
+        values, slopes = np.maximum(values, _FLAT / 10), point.gradient @ vectors
         if not (slopes**2 / values).sum() / 2 >= gain or radius < 1e-10:
             break
         step = vectors @ _within(values, slopes, radius)
@@ -149,6 +148,7 @@ def settle(objective: Objective, point: Point, rounds: int = 12) -> Optimum:
         lower = _escape(objective, point, curvature)
         if lower is None or not remaining:
             arrived = curvature.gain(point.gradient) <= _ACCEPTABLE_GAIN and np.isfinite(both_sides).all()
+            arrived = arrived and curvature.values.min(initial=0) > -_SADDLE
             return _polished(objective, Optimum(point, curvature, bool(arrived and lower is None)))
         point = descend(objective, lower, curvature.hessian)
     raise AssertionError("the last round returns")

@@ -54,8 +54,7 @@ class Problem:
         coordinates, leaders = self.coordinates, self.likelihood.structure.ties.leaders
         near = coordinates.nearest(self.likelihood.to_working @ parameters)
         rest = np.linalg.lstsq(
-            coordinates.basis[leaders] @ coordinates.aliased,
-            (parameters - coordinates.parameters(near))[leaders],
+            coordinates.basis[leaders] @ coordinates.aliased, (parameters - coordinates.parameters(near))[leaders]
         )[0]
         return near + coordinates.aliased @ rest
 

@@ -1,7 +1,7 @@
 """The saved form of a fit. It stands alone, and holds no participant's rows."""
 
 import json
-from typing import Any, Literal, Self
+from typing import Any, Final, Literal, Self
 
 from pydantic import model_validator
 
@@ -12,7 +12,7 @@ from sojourn._model.sections import Section
 from sojourn._model.spec import Model
 from sojourn._model.validation import plain_errors
 
-FORMAT = 1
+FORMAT: Final = 1
 
 
 class Parameter(Section):
@@ -72,9 +72,7 @@ class Record(Section):
 
 
 def write_record(record: Record, path: FilePath) -> None:
-    content = record.model_dump(mode="json") | {
-        "model": record.model.model_dump(mode="json", exclude_defaults=True)
-    }
+    content = record.model_dump(mode="json") | {"model": record.model.model_dump(mode="json", exclude_defaults=True)}
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -24,9 +24,7 @@ _SAME = 0.005  # Two optima whose objectives are this close count as one.
 class Search(NamedTuple):
     problem: Problem  # On the grid that the optimum needed.
     optimum: Optimum
-    optima: list[
-        tuple[float, int]
-    ]  # -2 log-likelihood of each distinct end, best first, and how many starts led there
+    optima: list[tuple[float, int]]  # -2 log-likelihood of each distinct end, best first, and how many starts led there
     solver_error: float | None
 
 
@@ -52,16 +50,13 @@ def search(problem: Problem, count: int | None = None, seed: int = 0, given: Flo
         best = objective.at(best.x)
         ends = [end._replace(value=end.value - coarse + best.value) for end in ends]
     optimum = settle(objective, best)
-    ends = [
-        end._replace(value=optimum.point.value) if end.value <= best.value + _SAME else end for end in ends
-    ]
+    ends = [end._replace(value=optimum.point.value) if end.value <= best.value + _SAME else end for end in ends]
 
     if count is None:
         for start in _further_starts(problem, optimum, ends, seed):
             if np.isfinite((point := objective.at(start)).value):
                 ends.append(descend(objective, point, _convex(optimum), _ROUGH_GAIN))
-        if _lowest(ends).value < optimum.point.value - _ROUGH_GAIN:
-            optimum = settle(objective, _lowest(ends))
+        optimum = _best_confirmed(objective, optimum, ends)
 
     for _ in range(8):
         finer, error = _on_fine_grid(problem, optimum.point.x)
@@ -73,6 +68,20 @@ def search(problem: Problem, count: int | None = None, seed: int = 0, given: Flo
     else:
         optimum = optimum._replace(converged=False)
     return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), error)
+
+
+def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -> Optimum:
+    """The lowest end that proves to be an optimum, or else the lowest of all.
+
+    An end may be lower only because a rate has turned into a step function of a few subjects' covariates.
+    """
+    tried = [optimum]
+    for index in np.argsort([end.value for end in ends])[:4]:
+        if any(found.converged and found.point.value < ends[index].value + _ROUGH_GAIN for found in tried):
+            break
+        tried.append(settle(objective, ends[index], rounds=4))
+        ends[index] = tried[-1].point
+    return min(tried, key=lambda found: (not found.converged, found.point.value))
 
 
 def _on_fine_grid(problem: Problem, point: Floats) -> tuple[Problem, float | None]:
@@ -97,11 +106,7 @@ def _further_starts(problem: Problem, optimum: Optimum, ends: list[Point], seed:
         return
     # A rate that has sunk to zero has no slope left to bring it back, even if it should come.
     yield here - flat @ (here @ flat)
-    if (
-        optimum.converged
-        and open_ended == 1
-        and all(abs(end.value - optimum.point.value) < _SAME for end in ends)
-    ):
+    if optimum.converged and open_ended == 1 and all(abs(end.value - optimum.point.value) < _SAME for end in ends):
         return
     # Which rates vanish can differ between optima. Starting at those of smaller models keeps this one above them.
     yield from _nested_optima(problem)
@@ -131,9 +136,9 @@ def _nested_optima(problem: Problem) -> Iterator[Floats]:
 def _distinct(problem: Problem, best: float, ends: list[Point]) -> list[tuple[float, int]]:
     groups = {best: 0}
     for value in sorted(end.value for end in ends):
-        leader = max(groups) if value < max(groups) + _SAME else value
+        leader = next((known for known in groups if abs(value - known) < _SAME), value)
         groups[leader] = groups.get(leader, 0) + 1
-    return [(2 * value * problem.unit, max(number, 1)) for value, number in groups.items()]
+    return [(2 * value * problem.unit, max(number, 1)) for value, number in sorted(groups.items())]
 
 
 def refit(problem: Problem, optimum: Optimum) -> Point | None:

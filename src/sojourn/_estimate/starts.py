@@ -79,9 +79,7 @@ def _along_shortest_paths(graph: Graph, pairs: Floats) -> Floats:
     return moves
 
 
-def _marker_levels(
-    likelihood: Likelihood, column: str, spread: float, rng: np.random.Generator | None
-) -> Floats:
+def _marker_levels(likelihood: Likelihood, column: str, spread: float, rng: np.random.Generator | None) -> Floats:
     """Means at quantiles of the marker: in the order in which it drifts over visits, or else at random."""
     model, visits = likelihood.structure.model, likelihood.visits
     marker, values = model.markers[column], likelihood.marker_scale(column)
@@ -99,7 +97,5 @@ def _marker_levels(
     levels[:, 0] = (np.quantile(values, position) + values.mean() + spread * (3.4 * position - 1.7)) / 2
     for index, name in enumerate(others, start=1):
         by_name = {"log_sd": np.log(0.8 * spread), "log_scale": np.log(0.7 * spread), "log_df": 2.0}
-        levels[:, index] = by_name.get(
-            name, 0.5 - 2 * np.log(spread)
-        )  # Otherwise a precision on the link's scale.
+        levels[:, index] = by_name.get(name, 0.5 - 2 * np.log(spread))  # Otherwise a precision on the link's scale.
     return levels.ravel()

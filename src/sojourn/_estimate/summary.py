@@ -34,11 +34,12 @@ def cautions(record: Record) -> list[str]:
             "as when a rate has too few events for its covariates. Simplify the model, or add constraints.",
         )
     if len(record.optima) > 1:
-        gap = record.optima[1].minus2loglik - record.minus2loglik
-        starts = sum(optimum.starts for optimum in record.optima)
+        own, *others = sorted(record.optima, key=lambda optimum: abs(optimum.minus2loglik - record.minus2loglik))
+        gap = min(optimum.minus2loglik for optimum in others) - record.minus2loglik
+        rival = f"the next is {gap:.2f} worse" if gap > 0 else f"one that reached no optimum is {-gap:.2f} better"
         notes.append(
-            f"{starts} starts ended at {len(record.optima)} different optima. {record.optima[0].starts} reached this "
-            f"one, and the next is {gap:.2f} worse in -2 log-likelihood. More starts could find a better one."
+            f"{sum(optimum.starts for optimum in record.optima)} starts ended in {len(record.optima)} places. "
+            f"{own.starts} reached this optimum, and {rival} in -2 log-likelihood. More starts could find a better one."
         )
     return notes
 
@@ -83,31 +84,16 @@ def _sections(record: Record, structure: Structure, table: pd.DataFrame) -> list
             else:
                 tested = term != linear.owners[owner].constant and not math.isnan(p_value)
                 shown_p = "" if not tested else "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
-                cells = [
-                    number(estimate),
-                    number(error),
-                    show(estimate),
-                    f"{show(lower)} to {show(upper)}",
-                    shown_p,
-                ]
+                cells = [number(estimate), number(error), show(estimate), f"{show(lower)} to {show(upper)}", shown_p]
             rows.append([term, *cells] if exponent else [term, *cells[:2], *cells[3:]])
         header = ["", "log scale", "se", exponent] if exponent else ["", "estimate", "se"]
         return _Section(title, [*header, "95% interval", "p"], rows)
 
     per = f'per unit of "{record.model.data.time}"'
     sections = [
-        section(
-            f"Rates {per} (Intercept: where every term is 0) and hazard ratios",
-            structure.rates,
-            "rate or ratio",
-        ),
-        section(
-            "Misclassification: odds against a true record", structure.misclassification, "odds or ratio"
-        ),
-        *(
-            section(f"Marker {c} ({record.model.markers[c].family})", own, None)
-            for c, own in structure.markers.items()
-        ),
+        section(f"Rates {per} (Intercept: where every term is 0) and hazard ratios", structure.rates, "rate or ratio"),
+        section("Misclassification: odds against a true record", structure.misclassification, "odds or ratio"),
+        *(section(f"Marker {c} ({record.model.markers[c].family})", own, None) for c, own in structure.markers.items()),
         section("Starting states: odds against the first listed", structure.initial, "odds or ratio"),
         section("Types: odds against the first listed", structure.types, "odds or ratio"),
     ]
@@ -134,14 +120,10 @@ def as_text(record: Record, structure: Structure, table: pd.DataFrame) -> str:
 
 def as_html(record: Record, structure: Structure, table: pd.DataFrame) -> str:
     escape, left = html.escape, ' style="text-align: left"'
-    parts = [
-        f"<p>{'<br>'.join(map(escape, filter(None, [record.model.description, *_headline(record)])))}</p>"
-    ]
+    parts = [f"<p>{'<br>'.join(map(escape, filter(None, [record.model.description, *_headline(record)])))}</p>"]
     for title, header, rows in _sections(record, structure, table):
         parts.append(f"<table><caption{left}>{escape(title)}</caption>")
-        parts.append(
-            f"<thead><tr>{''.join(f'<th>{escape(cell)}</th>' for cell in header)}</tr></thead><tbody>"
-        )
+        parts.append(f"<thead><tr>{''.join(f'<th>{escape(cell)}</th>' for cell in header)}</tr></thead><tbody>")
         for first, *rest in rows:
             cells = "".join(f"<td>{escape(cell)}</td>" for cell in rest)
             lead = (

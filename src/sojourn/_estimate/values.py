@@ -1,10 +1,10 @@
 """Parameter values from outside: a fit, a JSON file or a mapping."""
 
-import math
 import os
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from sojourn._errors import InputError
 from sojourn._estimate.fit import Fit
@@ -30,9 +30,7 @@ def read_values(source: ValuesSource) -> Values:
             content = Fit(parse_record(content, source))
     if isinstance(content, Fit):
         record = content._record
-        return Values(
-            {name: value.estimate for name, value in record.parameters.items()}, where, record.encoding
-        )
+        return Values({name: value.estimate for name, value in record.parameters.items()}, where, record.encoding)
     if isinstance(content, Mapping):
         content = content.get("parameters", content)
     if not isinstance(content, Mapping):
@@ -40,12 +38,7 @@ def read_values(source: ValuesSource) -> Values:
     values = {}
     for name, entry in content.items():
         value = entry.get("estimate") if isinstance(entry, Mapping) else entry
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not abs(value) < math.inf
-            or abs(value) > 1e300
-        ):
+        if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not -1e300 < value < 1e300:
             raise InputError(f'{where} needs a finite number for "{name}", but has {repr(value)[:50]}.')
         values[str(name)] = float(value)
     return Values(values, where)

@@ -39,9 +39,7 @@ class Block:
         return int(self.end_subject[-1]) + 1
 
     def node_weights(self, weight: Floats) -> Floats:
-        return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(
-            float, copy=False
-        )
+        return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(float, copy=False)
 
     @np.errstate(all="ignore")
     def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:

@@ -4,7 +4,8 @@ Each function also returns its pullback, from the derivative by the log evidence
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -55,7 +56,8 @@ def marker(model: Model, column: str, values: Floats, trials: Floats) -> Emissio
     return emission
 
 
-class Choice(NamedTuple):
+@dataclass(frozen=True)
+class Choice:
     """A multinomial logit within each group of options, whose first is the reference."""
 
     group: Ints  # [options], in rising order
@@ -69,9 +71,7 @@ class Choice(NamedTuple):
 
         def pullback(by_log: Floats) -> Floats:
             weight = by_log @ self.member.T
-            return np.asarray(
-                (weight - np.exp(log) * (weight @ (self.group[:, None] == self.group)))[:, ~opens]
-            )
+            return np.asarray((weight - np.exp(log) * (weight @ (self.group[:, None] == self.group)))[:, ~opens])
 
         return np.where(self.member.any(axis=0), log @ self.member, -np.inf), pullback
 
@@ -80,14 +80,10 @@ def initial_states(model: Model) -> Choice:
     """The probability of starting in each state, given its type."""
     choices = initial_choices(model)
     states = [model.states.index(state) for group in choices for state in group]
-    return Choice(
-        np.repeat(np.arange(len(choices)), list(map(len, choices))), np.eye(len(model.states))[states]
-    )
+    return Choice(np.repeat(np.arange(len(choices)), list(map(len, choices))), np.eye(len(model.states))[states])
 
 
 def type_shares(model: Model) -> Choice:
     """The share of each state's type."""
-    member = np.array(
-        [[state in states for state in model.states] for states in model.types.values()], dtype=float
-    )
+    member = np.array([[state in states for state in model.states] for states in model.types.values()], dtype=float)
     return Choice(np.zeros(len(member), dtype=int), member)

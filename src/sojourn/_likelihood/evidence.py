@@ -44,9 +44,7 @@ class EvidenceTable:
         """Columns that are equal for two visits only if they may share a row of the designs."""
         model, formulas = self.structure.model, [f for linear in linears for f in linear.formulas]
         columns = [self.visits.columns[name] for name in covariates_of(model, formulas)]
-        keys = [
-            (c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns
-        ]
+        keys = [(c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns]
         if timed and any(depends_on_time(formula, model.data.time) for formula in formulas):
             keys.append(self.visits.time[rows])
         return [*keys, self.subject[rows] * (not self.shared)]
@@ -54,13 +52,9 @@ class EvidenceTable:
     def part(self, linear: Linear, rows: Ints, time: Floats | None = None) -> Part:
         """The design with the covariates of the given visits, at their own time or another."""
         visits, model = self.visits, self.structure.model
-        columns = {
-            name: visits.columns[name].array.take(rows) for name in covariates_of(model, linear.formulas)
-        }
+        columns = {name: visits.columns[name].array.take(rows) for name in covariates_of(model, linear.formulas)}
         frame = pd.DataFrame({**columns, model.data.time: visits.time[rows] if time is None else time})
-        design = self.structure.design(
-            linear, frame, lambda row: visits.table.place(visits.position[rows[row]])
-        )
+        design = self.structure.design(linear, frame, lambda row: visits.table.place(visits.position[rows[row]]))
         return Part(self.structure.linears.index(linear), design, self.subject[rows])
 
     def add_choice(self, linear: Linear, choice: emissions.Choice, rows: Ints) -> Ints:
@@ -68,7 +62,7 @@ class EvidenceTable:
         number, first = distinct(*self.covariate_keys([linear], rows))
         added = self._grow(np.zeros((len(first), self.base.shape[1])))
         self.sources.append(Source(self.part(linear, rows[first]), added, choice))
-        return added.start + number
+        return number + int(added.start)
 
     def add_observations(self, possible: Bools, plain: Ints) -> Ints:
         """The row of each visit: a new one if it is graded or measured, and otherwise its `plain` mask."""
@@ -92,11 +86,7 @@ class EvidenceTable:
             self.sources.append(Source(self.part(linear, own[present]), where, emission))
 
         if (graded := visits.graded[own]).any():
-            add(
-                structure.misclassification,
-                graded,
-                emissions.misclassification(model, visits.recorded[own[graded]]),
-            )
+            add(structure.misclassification, graded, emissions.misclassification(model, visits.recorded[own[graded]]))
         for column, values in measured.items():
             if (present := ~np.isnan(values[own])).any():
                 emission = emissions.marker(model, column, values[own[present]], trials[column][own[present]])
@@ -115,6 +105,4 @@ class EvidenceTable:
 
 def marker_trials(structure: Structure, column: str, frame: pd.DataFrame) -> Floats:
     trials = structure.model.markers[column].trials
-    return (
-        frame[trials].to_numpy(float) if isinstance(trials, str) else np.full(len(frame), float(trials or 1))
-    )
+    return frame[trials].to_numpy(float) if isinstance(trials, str) else np.full(len(frame), float(trials or 1))

@@ -37,7 +37,7 @@ def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bo
     """A block for whole subjects. Unless work is `shared`, every node and table row has one subject."""
     model, rows, first = structure.model, np.arange(len(visits.time)), visits.first
     graph, found, subject = graph_of(model), feasible(model, visits), np.cumsum(first) - 1
-    enrolled = graph.mask(model.initial and model.initial.enrolled or model.states)
+    enrolled = graph.mask((model.initial and model.initial.enrolled) or model.states)
     stack = np.vstack(
         [graph.mask(model.states), enrolled, graph.reach[:, enrolled].any(axis=1), found.at_row, found.live]
     )
@@ -107,17 +107,8 @@ def _with_origin(legs: _Legs, table: EvidenceTable, mask: Ints) -> _Legs:
     origin, entry = legs.begin[first], legs.end[first]
 
     def stage(**given: Any) -> _Legs:
-        plain = {
-            "row": first,
-            "begin": entry,
-            "end": entry,
-            "live": mask[_ALL],
-            "evidence": mask[_ALL],
-            "start": -1,
-        }
-        return _Legs._make(
-            np.broadcast_to((plain | given).get(name, False), len(first)) for name in _Legs._fields
-        )
+        plain = {"row": first, "begin": entry, "end": entry, "live": mask[_ALL], "evidence": mask[_ALL], "start": -1}
+        return _Legs._make(np.broadcast_to((plain | given).get(name, False), len(first)) for name in _Legs._fields)
 
     stages = []
     if model.initial.enrolled is not None:

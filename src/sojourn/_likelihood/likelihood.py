@@ -41,14 +41,11 @@ class Likelihood:
     weight: Floats  # [subjects]
 
     @classmethod
-    def of(cls, structure: Structure, visits: Visits) -> Self:
-        timeline = Timeline.of(structure, interval_starts(structure.model, visits).min(), visits.time.max())
+    def of(cls, structure: Structure, visits: Visits, timeline: Timeline | None = None) -> Self:
+        timeline = timeline or Timeline.of(structure, interval_starts(structure.model, visits).min(), visits.time.max())
         blocks = [lay_out(structure, part, timeline, shared=True) for part in split(visits)]
         scalings = [
-            _scaling(
-                [part.design.matrix for block in blocks for part in block.parts if part.linear == number],
-                columns,
-            )
+            _scaling([part.design.matrix for block in blocks for part in block.parts if part.linear == number], columns)
             for number, (columns, _) in enumerate(linear.shape for linear in structure.linears)
         ]
         blocks = [_scaled(block, scalings) for block in blocks]
@@ -77,9 +74,7 @@ class Likelihood:
             change = np.diag(scale)
             change[0] += centre
             unit = np.eye(len(self.structure.names))
-            parts.append(
-                (change @ linear.coefficients(unit)).reshape(len(unit), change.shape[0] * linear.shape[1])
-            )
+            parts.append((change @ linear.coefficients(unit)).reshape(len(unit), change.shape[0] * linear.shape[1]))
         return np.hstack(parts).T
 
     @cached_property
@@ -92,9 +87,7 @@ class Likelihood:
     @cached_property
     def _weighted_blocks(self) -> list[tuple[Block, Floats]]:
         weights = np.split(self.weight, np.cumsum([block.subjects for block in self.blocks])[:-1])
-        return [
-            (block, block.node_weights(weight)) for block, weight in zip(self.blocks, weights, strict=True)
-        ]
+        return [(block, block.node_weights(weight)) for block, weight in zip(self.blocks, weights, strict=True)]
 
     def __call__(self, working: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient; NaN where either is out of the range of floating point."""
@@ -111,25 +104,18 @@ class Likelihood:
 
         values, gradients = zip(*in_threads(one, self._weighted_blocks), strict=True)
         with np.errstate(all="ignore"):
-            return sum(values), sum(gradients)
+            return sum(values), sum(gradients[1:], gradients[0])
 
     def marker_scale(self, column: str) -> Floats:
         """A marker's measurements, on the scale of its linear predictor."""
-        values, family = (
-            self.visits.columns[column].to_numpy(),
-            FAMILIES[self.structure.model.markers[column].family],
-        )
+        values, family = (self.visits.columns[column].to_numpy(), FAMILIES[self.structure.model.markers[column].family])
         measured = ~np.isnan(values)
-        return family.link(
-            values[measured], marker_trials(self.structure, column, self.visits.columns)[measured]
-        )
+        return family.link(values[measured], marker_trials(self.structure, column, self.visits.columns)[measured])
 
     def by_subject(self, working: Floats) -> Floats:
         """Each subject's log-likelihood, without its weight."""
         coefficients = self.coefficients(working)
-        return np.concatenate(
-            in_threads(lambda b: b.by_subject(b.evaluate(coefficients).passes), self.blocks)
-        )
+        return np.concatenate(in_threads(lambda b: b.by_subject(b.evaluate(coefficients).passes), self.blocks))
 
     def scores(self, working: Floats, directions: Floats) -> Floats:
         """[subjects, directions]: the slope of each subject's log-likelihood, without its weight."""
@@ -173,7 +159,5 @@ def _scaling(matrices: list[Floats], columns: int) -> Scaling:
 
 def _scaled(block: Block, scalings: list[Scaling]) -> Block:
     for part in block.parts:
-        part.design.matrix[:] = (part.design.matrix - scalings[part.linear].centre) / scalings[
-            part.linear
-        ].scale
+        part.design.matrix[:] = (part.design.matrix - scalings[part.linear].centre) / scalings[part.linear].scale
     return block

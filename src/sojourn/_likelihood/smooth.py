@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from sojourn._engine.chain import Chain
 from sojourn._engine.flows import Course, advance
@@ -11,41 +13,73 @@ from sojourn._errors import ConvergenceError
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.owners import covariates_of
+from sojourn._model.spec import graph_of
 from sojourn._types import Floats
 
 _MOST_CELLS = 5_000
 _FIRST_TOLERANCE = 1e-5
+_TOO_SHARP = (
+    "The rates change too sharply with time to be solved accurately at these values. "
+    "Simplify the formulas in time, or set a [time] step."
+)
 
 
-def refine(timeline: Timeline, chain: Chain, rates: Callable[[Floats], Floats], tolerance: float) -> Timeline:
-    """Split each cell until halving it moves no transition probability by more than `tolerance`.
+def refine(
+    timeline: Timeline,
+    chain: Chain,
+    rates: Callable[[Floats], Floats],
+    tolerance: Callable[[Floats], Floats | float],
+    occupied_from: Floats,
+) -> Timeline:
+    """Split each cell until halving it moves no transition probability by more than the tolerance at its start.
 
-    `rates` gives [times, transitions, cases] for the cases that the grid must serve.
+    `rates` gives [times, transitions, cases] for the cases that the grid must serve. `occupied_from` is the
+    first time that someone is known to be in each state; before it, an error counts by the chance of being there.
     """
     edges, low, high = [timeline.edges], timeline.edges[:-1], timeline.edges[1:]
-    while len(low) and sum(map(len, edges)) < _MOST_CELLS:
-        whole, halves = (_cell_matrices(chain, rates, low, high, parts) for parts in (1, 2))
+    while len(low):
+        if sum(map(len, edges)) > _MOST_CELLS:
+            raise ConvergenceError(_TOO_SHARP)
+        error, moves = _cell_errors(chain, rates, low, high)
+        moves *= ((high - timeline.edges[0]) / (high - low))[:, None, None]
+        chance = np.repeat((high[:, None] > occupied_from)[:, :, None], moves.shape[2], axis=2).astype(float)
+        for _ in range(chain.depth):
+            np.maximum.at(
+                chance.swapaxes(0, 1), chain.target, np.minimum(chance[:, chain.source] * moves, 1).swapaxes(0, 1)
+            )
         # A cell cannot be narrower than rounding allows, which matters beside a rate that is infinite at 0.
         roomy = high - low > np.maximum(1e-12 * np.abs(low), 1e-100 * np.ptp(timeline.edges))
-        split = (np.abs(whole - halves).max(axis=1) > tolerance) & roomy
+        split = ((error * chance).max(axis=(1, 2)) > tolerance(low)) & roomy
+        if (split & (low == timeline.edges[0]) & (high - low < 4e-100 * np.ptp(timeline.edges))).any():
+            raise ConvergenceError(_TOO_SHARP)
         middle = (low[split] + high[split]) / 2
         low, high = np.append(low[split], middle), np.append(middle, high[split])
         edges.append(middle)
     return replace(timeline, edges=np.unique(np.concatenate(edges)))
 
 
-def _cell_matrices(
-    chain: Chain, rates: Callable[[Floats], Floats], low: Floats, high: Floats, parts: int
-) -> Floats:
-    """[cells, entries of the transition matrices of all cases]"""
-    pieces = Timeline("smooth", np.empty(0), np.empty(0), parts).pieces(low, high)
-    states, cells, number = len(chain.group), len(low), np.arange(2 * parts)
-    moves = rates(pieces.time) * pieces.span[:, None, None]
-    moves = moves.reshape(cells, 2 * parts, len(chain.source), -1).transpose(1, 2, 0, 3)
-    moves = np.repeat(moves.reshape(2 * parts, len(chain.source), -1), states, axis=2)
-    course = Course(np.ones(2 * parts), number, number ^ 1, np.where(number == number[-1], 0, -1))
-    flows = advance(chain, course, moves, np.tile(np.eye(states), moves.shape[2] // states))
-    return flows.occupancy[0].T.reshape(cells, -1)
+def _cell_errors(chain: Chain, rates: Callable[[Floats], Floats], low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """(The most that halving changes a probability [cells, from, cases], rate x time [cells, transitions, cases])"""
+    states, transitions, cells = len(chain.group), len(chain.source), len(low)
+    both = [Timeline("smooth", np.empty(0), np.empty(0), parts).pieces(low, high) for parts in (1, 2)]
+    times, spans = (np.hstack([pieces[field].reshape(cells, -1) for pieces in both]).ravel() for field in (2, 1))
+    moves = np.minimum(rates(times.astype(float)) * spans[:, None, None], 1e50).reshape(cells, 6, transitions, -1)
+    by_lane = np.repeat(moves.transpose(1, 2, 0, 3).reshape(6, transitions, -1), states, axis=2)
+    start, matrices = np.tile(np.eye(states), by_lane.shape[2] // states), []
+    for points in (np.arange(2), np.arange(2, 6)):
+        course = Course(np.ones(len(points)), points, points ^ 1, np.where(points == points[-1], 0, -1))
+        matrices.append(advance(chain, course, by_lane, start).occupancy[0])
+    error = np.abs(matrices[0] - matrices[1]).max(axis=0).reshape(cells, -1, states)
+    return error.transpose(0, 2, 1), moves[:, 2:].sum(axis=1)
+
+
+def _occupied_from(likelihood: Likelihood) -> Floats:
+    """The first time that a row, or the origin, allows each state."""
+    model, visits = likelihood.structure.model, likelihood.visits
+    first = np.where(visits.allowed, visits.time[:, None], np.inf).min(axis=0)
+    if model.initial and (origin := model.initial.at) is not None:
+        first[graph_of(model).mask(model.initial.states)] = origin
+    return np.asarray(first)
 
 
 def tolerance_for(likelihood: Likelihood) -> float:
@@ -63,32 +97,33 @@ def accurate(likelihood: Likelihood, working: Floats) -> tuple[Likelihood, float
     """The likelihood on a grid that is fine enough at `working`, and its error there if rates are smooth."""
     if likelihood.timeline.mode != "smooth":
         return likelihood, None
-    tolerance, rates = _FIRST_TOLERANCE, _telling_rates(likelihood, working)
+    tolerance, rates = _FIRST_TOLERANCE, _rates_over_time(likelihood, working)
+    chain, occupied = likelihood.blocks[0].chain, _occupied_from(likelihood)
     while not (error := solver_error(likelihood, working)) <= tolerance_for(likelihood):
         before = likelihood.timeline
-        if len(before.edges) * before.parts >= _MOST_CELLS or (
-            np.isnan(error) and tolerance < _FIRST_TOLERANCE
-        ):
-            raise ConvergenceError(
-                "The rates change too sharply with time to be solved accurately at these values. "
-                "Simplify the formulas in time, or set a [time] step."
-            )
+        if len(before.edges) * before.parts >= _MOST_CELLS or (np.isnan(error) and tolerance < _FIRST_TOLERANCE):
+            raise ConvergenceError(_TOO_SHARP)
         timeline = before
         while timeline is before or (len(timeline.edges) == len(before.edges) and tolerance > 1e-12):
-            timeline = refine(before, likelihood.blocks[0].chain, rates, tolerance)
+            timeline = refine(before, chain, rates, partial(np.full_like, fill_value=tolerance), occupied)
             tolerance /= 16
         likelihood = likelihood.on(timeline if len(timeline.edges) > len(before.edges) else before.halved())
     return likelihood, error
 
 
-def _telling_rates(likelihood: Likelihood, working: Floats) -> Callable[[Floats], Floats]:
-    """Rates over time for a few of the subjects, among them those with extreme covariates."""
+def telling_cases(covariates: pd.DataFrame) -> pd.DataFrame:
+    """A few rows to fit a grid to: a spread of them, and those with each covariate's extremes."""
+    if covariates.columns.empty:
+        return covariates[:1]
+    values = [c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c for _, c in covariates.items()]
+    ends = [int(pick(column)) for column in values for pick in (np.argmin, np.argmax)]
+    return covariates.iloc[[*np.linspace(0, len(covariates) - 1, 6).astype(int), *ends]].drop_duplicates()
+
+
+def _rates_over_time(likelihood: Likelihood, working: Floats) -> Callable[[Floats], Floats]:
     structure, visits = likelihood.structure, likelihood.visits
     names = covariates_of(structure.model, structure.rates.formulas)
-    used = visits.columns[names][~np.roll(visits.first, -1) | visits.first].reset_index(drop=True)
-    numeric = used.select_dtypes("number")
-    rows = [*np.linspace(0, len(used) - 1, 6).astype(int), *numeric.idxmin(), *numeric.idxmax()]
-    cases = used.iloc[rows].drop_duplicates() if names else used.iloc[:1]
+    cases = telling_cases(visits.columns[names][~np.roll(visits.first, -1) | visits.first])
     (centre, scale), coefficients = likelihood.scalings[0], likelihood.coefficients(working)[0]
 
     def rates(times: Floats) -> Floats:

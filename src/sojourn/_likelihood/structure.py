@@ -77,23 +77,13 @@ class Structure:
         empty = _no_rows(model, encoding)
         terms = {f.text: design_columns(f, empty, model.data.time, encoding).names for f in owners.formulas}
         for group in owners.groups:
-            slots = [
-                (term, number) for number, owner in enumerate(group) for term in terms[owner.formula.text]
-            ]
+            slots = [(term, number) for number, owner in enumerate(group) for term in terms[owner.formula.text]]
             columns = list(dict.fromkeys(["Intercept", *(term for term, _ in slots)]))
-            where = np.array([(columns.index(term), number) for term, number in slots], dtype=int).reshape(
-                -1, 2
-            )
-            linears.append(
-                Linear(group, columns, len(names) + np.arange(len(slots)), where[:, 0], where[:, 1])
-            )
-            names += [
-                f"{group[k].name}: {group[k].constant if term == 'Intercept' else term}" for term, k in slots
-            ]
+            where = np.array([(columns.index(term), number) for term, number in slots], dtype=int).reshape(-1, 2)
+            linears.append(Linear(group, columns, len(names) + np.arange(len(slots)), where[:, 0], where[:, 1]))
+            names += [f"{group[k].name}: {group[k].constant if term == 'Intercept' else term}" for term, k in slots]
         if len(names) > MOST_PARAMETERS:
-            raise InputError(
-                f"The model has {len(names):,} parameters, and the limit is {MOST_PARAMETERS:,}."
-            )
+            raise InputError(f"The model has {len(names):,} parameters, and the limit is {MOST_PARAMETERS:,}.")
         if twice := [name for name, times in Counter(names).items() if times > 1]:
             raise InputError(f"Two parameters would be called {listing(twice)}. Rename a column or a state.")
         rates, errors, *markers, initial, types = linears
@@ -108,9 +98,7 @@ class Structure:
         encoding = learn(owners_of(model).formulas, frame, model.data.time, known)
         for name, levels in encoding.levels.items():
             if len(levels) > MOST_PARAMETERS:
-                raise InputError(
-                    f'"{name}" is text with {len(levels):,} different values, too many for a covariate.'
-                )
+                raise InputError(f'"{name}" is text with {len(levels):,} different values, too many for a covariate.')
         return cls.of(model, encoding)
 
     @property
@@ -121,16 +109,12 @@ class Structure:
     def linears(self) -> list[Linear]:
         return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types]
 
-    def design(
-        self, linear: Linear, frame: pd.DataFrame, place: Callable[[int], str] | None = None
-    ) -> Design:
+    def design(self, linear: Linear, frame: pd.DataFrame, place: Callable[[int], str] | None = None) -> Design:
         """The design for a frame of covariates and times. `place` says where a row came from, for errors."""
         if any(LIFE_TABLE in formula.variables for formula in linear.formulas):
             frame = _with_life_table(self.model, frame)
         matrix = np.ones((len(frame), len(linear.columns)))
-        offset = (
-            np.zeros((len(frame), len(linear.owners))) if any(f.offsets for f in linear.formulas) else None
-        )
+        offset = np.zeros((len(frame), len(linear.owners))) if any(f.offsets for f in linear.formulas) else None
         for formula in linear.formulas:
             names, values, shift = design_columns(formula, frame, self.model.data.time, self.encoding)
             self._check_finite(formula, names, values, frame, place)
@@ -151,14 +135,10 @@ class Structure:
         if (np.abs(values) < 1e150).all():
             return
         row, column = np.argwhere(~(np.abs(values) < 1e150))[0]
-        shown = dict.fromkeys(
-            self.model.data.time if name == LIFE_TABLE else name for name in formula.variables
-        )
+        shown = dict.fromkeys(self.model.data.time if name == LIFE_TABLE else name for name in formula.variables)
         where = ", ".join(f"{name} = {label(frame[name].iloc[row])}" for name in shown)
         lead = f"{place(row)}: the" if place else "The"
-        raise InputError(
-            f"{lead} term {names[column]} must be finite, but is {values[row, column]:g} at {where}."
-        )
+        raise InputError(f"{lead} term {names[column]} must be finite, but is {values[row, column]:g} at {where}.")
 
 
 def _with_life_table(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
@@ -169,6 +149,4 @@ def _with_life_table(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _no_rows(model: Model, encoding: Encoding) -> pd.DataFrame:
     names = [*covariates_of(model), model.data.time, LIFE_TABLE]
-    return pd.DataFrame(
-        {name: pd.Categorical([]) if name in encoding.levels else np.empty(0) for name in names}
-    )
+    return pd.DataFrame({name: pd.Categorical([]) if name in encoding.levels else np.empty(0) for name in names})

@@ -9,7 +9,7 @@ from sojourn._data.life_tables import life_table_ages
 from sojourn._engine.chain import GAUSS
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
-from sojourn._model.timing import depends_on_time, time_dependence
+from sojourn._model.timing import depends_on_time, singular_at, time_dependence
 from sojourn._types import Floats, Ints
 
 MOST_STEPS = 100_000
@@ -49,11 +49,14 @@ class Timeline:
             multiples = np.array([float(f"{number * step:.15g}") for number in numbers])  # 3 x 0.7 is 2.1
             return cls("steps", multiples[1:], multiples)
         found = time_dependence(formulas, model.data.time, structure.encoding)
-        edges = np.array(
-            sorted(t for t in found.breaks | life_table_ages(model.life_table) if start < t <= end)
-        )
+        edges = np.array(sorted(t for t in found.breaks | life_table_ages(model.life_table) if start < t <= end))
         if found.smooth:
-            return cls("smooth", np.union1d(edges, np.linspace(start, end, _FIRST_CELLS + 1)), np.empty(0))
+            shares = np.linspace(0, 1, _FIRST_CELLS + 1)
+            if singular_at(formulas, model.data.time, start):
+                # An even grid would hide from a search how fast the hazard mounts up beside the start.
+                graded = 0.5 ** np.arange(4, 40)
+                shares = np.append(shares, graded[graded * (end - start) > 1e-11 * abs(start)])
+            return cls("smooth", np.union1d(edges, start + (end - start) * shares), np.empty(0))
         bounds = np.concatenate([[start], edges, [end]])
         return cls("steps", edges, (bounds[:-1] + bounds[1:]) / 2)
 
@@ -68,24 +71,18 @@ class Timeline:
         low = np.maximum(bounds[cell], start[interval])
         span = np.minimum(bounds[cell + 1], end[interval]) - low
         if self.mode != "smooth":
-            return Pieces(
-                interval, span, self.held[cell] if self.mode == "steps" else low, np.full(len(span), np.nan)
-            )
+            return Pieces(interval, span, self.held[cell] if self.mode == "steps" else low, np.full(len(span), np.nan))
         cut, half = _expand(np.where(span > 0, 2 * self.parts, 1))
         width = span[cut] / self.parts
         early, late = (low[cut] + width * (half // 2 + share) for share in (GAUSS, 1 - GAUSS))
-        return Pieces(
-            interval[cut], width / 2, np.where(half % 2, late, early), np.where(half % 2, early, late)
-        )
+        return Pieces(interval[cut], width / 2, np.where(half % 2, late, early), np.where(half % 2, early, late))
 
     def at_end(self, start: Floats, end: Floats) -> Floats:
         """When to take the rate of a transition that ends an interval: just before it, if any time passes."""
         if self.mode == "visit":
             return start
         moment = np.where(end > start, np.nextafter(end, -np.inf), end)
-        return (
-            moment if self.mode == "smooth" else self.held[np.searchsorted(self.edges, moment, side="right")]
-        )
+        return moment if self.mode == "smooth" else self.held[np.searchsorted(self.edges, moment, side="right")]
 
 
 def _expand(counts: Ints) -> tuple[Ints, Ints]:

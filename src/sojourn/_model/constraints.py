@@ -16,9 +16,7 @@ def find_parameter(name: str, names: Sequence[str], where: str) -> int:
         return names.index(name)
     squeezed = ["".join(known.split()) for known in names]
     if squeezed.count(key := "".join(name.split())) != 1:
-        raise InputError(
-            f'{where} names "{name}", which is not a parameter of the model. {suggestion(name, names)}'
-        )
+        raise InputError(f'{where} names "{name}", which is not a parameter of the model. {suggestion(name, names)}')
     return squeezed.index(key)
 
 
@@ -37,7 +35,7 @@ class Ties:
     @property
     def matrix(self) -> Floats:
         """[parameters, free]"""
-        return (self.group[:, None] == np.arange(self.free)).astype(float)
+        return np.asarray(self.group[:, None] == np.arange(self.free), dtype=float)
 
     @property
     def leaders(self) -> Ints:
@@ -51,7 +49,7 @@ class Ties:
         for index, value in given.items():
             if np.isnan(free[self.group[index]]):
                 free[self.group[index]] = value - self.base[index]
-        result = self.base + free[self.group]
+        result: Floats = self.base + free[self.group]
         for index, value in given.items():
             if not np.isclose(result[index], value, rtol=1e-6, atol=1e-6):
                 raise InputError(

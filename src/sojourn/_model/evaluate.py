@@ -46,7 +46,7 @@ class Columns(NamedTuple):
 
 
 class _Categories(NamedTuple):
-    values: pd.Categorical
+    values: "pd.Categorical[str]"
     reference: str
 
 
@@ -65,7 +65,7 @@ def learn(formulas: Iterable[Formula], frame: pd.DataFrame, time: str, known: En
 def design_columns(formula: Formula, frame: pd.DataFrame, time: str, encoding: Encoding) -> Columns:
     """The columns of a formula. Text in `frame` is categorical. Values that are not finite pass through."""
     evaluator = _Evaluator(frame, time, encoding, learning=False)
-    offset = sum(evaluator.number(tree) for tree in formula.offsets) if formula.offsets else None
+    offset = np.sum([evaluator.number(tree) for tree in formula.offsets], axis=0) if formula.offsets else None
     if not formula.factors:
         names = ["Intercept"] * len(formula.terms)
         return Columns(names, np.ones((len(frame), len(names))), offset)
@@ -76,7 +76,7 @@ def design_columns(formula: Formula, frame: pd.DataFrame, time: str, encoding: E
             contrasts = TreatmentContrasts(base=value.reference)
             value = C(pd.Series(value.values), contrasts, levels=list(value.values.categories))
         context[text] = value
-    spec = ModelSpec(formula=formula.terms, output="numpy", na_action="ignore")  # type: ignore[arg-type]
+    spec = ModelSpec(formula=formula.terms, output="numpy", na_action="ignore")
     with np.errstate(all="ignore"):
         matrix: Any = spec.get_model_matrix(pd.DataFrame(index=range(len(frame))), context=context)
     return Columns(list(matrix.model_spec.column_names), np.asarray(matrix, dtype=float), offset)
@@ -94,8 +94,7 @@ def restricted_cubic_spline(x: Floats, knots: list[float]) -> dict[int, Floats]:
         return np.maximum(x - knot, 0) ** 3
 
     columns = [
-        cube(knot) - (cube(before) * (last - knot) - cube(last) * (before - knot)) / (last - before)
-        for knot in inner
+        cube(knot) - (cube(before) * (last - knot) - cube(last) * (before - knot)) / (last - before) for knot in inner
     ]
     return dict(enumerate([x, *(column / (last - knots[0]) ** 2 for column in columns)], start=1))
 
@@ -130,9 +129,7 @@ class _Evaluator:
         value = self.factor(node)
         if not isinstance(value, np.ndarray):
             kind = "several columns" if isinstance(value, dict) else "text"
-            raise InputError(
-                f"A formula does arithmetic on {ast.unparse(node)}, which is {kind}, not a number."
-            )
+            raise InputError(f"A formula does arithmetic on {ast.unparse(node)}, which is {kind}, not a number.")
         return value
 
     def _arithmetic(self, node: ast.expr) -> Floats:
@@ -145,7 +142,7 @@ class _Evaluator:
                     return np.full(len(self.frame), float(number))
                 case ast.Compare():
                     tests = map(self._compare, node.ops, parts, parts[1:])
-                    return np.prod(list(tests), axis=0, dtype=float)
+                    return np.asarray(np.prod(list(tests), axis=0))
                 case ast.BinOp() | ast.UnaryOp():
                     return np.asarray(OPERATORS[type(node.op)](*map(self.number, parts)), dtype=float)
         raise InputError(f"A formula has {ast.unparse(node)[:50]} where it needs a number.")
@@ -170,9 +167,7 @@ class _Evaluator:
             known[key] = sorted_labels(map(label, found))
         contrasts, listed = given.get("contrasts"), given.get("levels")
         if not isinstance(contrasts, Reference | None) or not isinstance(listed, list | None):
-            raise InputError(
-                f'C({key}, ...) takes Treatment("level") and levels=["a", "b"], and nothing else.'
-            )
+            raise InputError(f'C({key}, ...) takes Treatment("level") and levels=["a", "b"], and nothing else.')
         if not listed and key not in known:
             raise InputError(f'The levels of "{key}" are not known. List them under [levels] in the model.')
         levels = list(dict.fromkeys(map(label, listed))) if listed else known[key]
@@ -194,9 +189,7 @@ class _Evaluator:
             with warnings.catch_warnings(action="ignore"):
                 result = LEARNING[function_name(call)](x, **options(call), _state=state)
             if self.learning:
-                self.encoding.transforms.setdefault(
-                    key, json.loads(json.dumps(state, default=lambda a: a.tolist()))
-                )
+                self.encoding.transforms.setdefault(key, json.loads(json.dumps(state, default=lambda a: a.tolist())))
         except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
             values = f" for values from {x.min():g} to {x.max():g}" if len(x) else ""
             raise InputError(f"Cannot compute {key}{values}: {error}") from None

@@ -32,8 +32,7 @@ OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.GtE: np.greater_equal,
 }
 MATHS: dict[str, np.ufunc] = {
-    name: getattr(np, name)
-    for name in ("abs", "exp", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt")
+    name: getattr(np, name) for name in ("abs", "exp", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt")
 }
 # Functions of one expression and then constants, with the names that those constants may have.
 TRANSFORMS = {
@@ -116,9 +115,7 @@ def operands(node: ast.expr) -> list[ast.expr]:
 def _arguments(call: ast.Call) -> list[ast.expr]:
     name = function_name(call)
     if name not in FUNCTIONS:
-        raise InputError(
-            f"the function {name} is not allowed in a formula, which may use {', '.join(FUNCTIONS)}"
-        )
+        raise InputError(f"the function {name} is not allowed in a formula, which may use {', '.join(FUNCTIONS)}")
     if name in MATHS or name == "after":
         needs = MATHS[name].nin if name in MATHS else 1
         if len(call.args) != needs or call.keywords:

@@ -140,9 +140,7 @@ FAMILIES = {
         _count,
         lambda y, n: np.log(y + 0.5),
         _negative_binomial,
-        lambda rng, n, log_mean, log_size: rng.poisson(
-            rng.gamma(np.exp(log_size), np.exp(log_mean - log_size))
-        ),
+        lambda rng, n, log_mean, log_size: rng.poisson(rng.gamma(np.exp(log_size), np.exp(log_mean - log_size))),
         ("log_size",),
     ),
     "beta": Family(
@@ -160,9 +158,7 @@ FAMILIES = {
         lambda y, n: y > 0,
         lambda y, n: np.log(y),
         _gamma,
-        lambda rng, n, log_mean, log_shape: rng.gamma(np.exp(log_shape), np.exp(log_mean - log_shape)).clip(
-            1e-300
-        ),
+        lambda rng, n, log_mean, log_shape: rng.gamma(np.exp(log_shape), np.exp(log_mean - log_shape)).clip(1e-300),
         ("log_shape",),
     ),
 }

@@ -70,9 +70,7 @@ def _parse(text: str) -> Formula:
                 offsets.append(found[0])
             else:
                 factors.update(trees)
-                terms.append(
-                    Term(f if _is_number(f) else Factor(f.expr, eval_method="lookup") for f in term.factors)
-                )
+                terms.append(Term(f if _is_number(f) else Factor(f.expr, eval_method="lookup") for f in term.factors))
     return Formula(text, SimpleFormula(terms), factors, tuple(offsets))
 
 
@@ -98,9 +96,7 @@ def _count_terms(node: ASTNode | Token | None) -> float:
     match node.operator.symbol:
         case "**" | "^":
             if not str(node.args[1]).isdigit() or int(str(node.args[1])) > 10:
-                raise InputError(
-                    "terms may be crossed to a whole power up to 10; arithmetic goes inside I(...)"
-                )
+                raise InputError("terms may be crossed to a whole power up to 10; arithmetic goes inside I(...)")
             size = sizes[0] ** int(str(node.args[1]))
         case "*":
             size = math.prod(sizes) + sum(sizes)

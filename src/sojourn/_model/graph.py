@@ -19,9 +19,7 @@ def find_state(name: str, states: tuple[str, ...], where: str) -> int:
 def split_pair(key: str, joint: str, states: tuple[str, ...], where: str) -> tuple[int, int]:
     """The two states of "A -> B" or of "A as B". State names may themselves hold the joint."""
     parts = key.split(joint)
-    pairs = [
-        (joint.join(parts[:cut]).strip(), joint.join(parts[cut:]).strip()) for cut in range(1, len(parts))
-    ]
+    pairs = [(joint.join(parts[:cut]).strip(), joint.join(parts[cut:]).strip()) for cut in range(1, len(parts))]
     if not pairs:
         raise InputError(f'{where} has "{key}", which should read "A {joint.strip()} B" for two states.')
     best = max(pairs, key=lambda pair: sum(name in states for name in pair))
@@ -39,9 +37,7 @@ class Graph:
 
     @cached_property
     def transitions(self) -> list[str]:
-        return [
-            f"{self.states[i]} -> {self.states[j]}" for i, j in zip(self.source, self.target, strict=True)
-        ]
+        return [f"{self.states[i]} -> {self.states[j]}" for i, j in zip(self.source, self.target, strict=True)]
 
     @cached_property
     def reach(self) -> Bools:
@@ -54,7 +50,7 @@ class Graph:
 
     @cached_property
     def absorbing(self) -> Bools:
-        return np.bincount(self.source, minlength=len(self.states)) == 0
+        return ~np.isin(np.arange(len(self.states)), self.source)
 
     @cached_property
     def depth(self) -> int:

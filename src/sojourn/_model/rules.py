@@ -30,9 +30,7 @@ def _columns(model: Model, graph: Graph) -> None:
         raise InputError(f"The column {listing(twice)} has two roles in the model.")
     for text in model.transitions.values():
         if data.state in parse_formula(text).variables:
-            raise InputError(
-                f'The formula "{text}" uses the state column. Each transition has its own rate already.'
-            )
+            raise InputError(f'The formula "{text}" uses the state column. Each transition has its own rate already.')
 
 
 def _codes(model: Model, graph: Graph) -> None:
@@ -78,9 +76,7 @@ def _types(model: Model, graph: Graph) -> None:
         raise InputError(f"Every state must belong to exactly one of the [types], unlike {wrong}.")
     type_of = member.argmax(axis=0)
     if (crossing := type_of[graph.source] != type_of[graph.target]).any():
-        raise InputError(
-            f'The transition "{graph.transitions[crossing.argmax()]}" leads from one type to another.'
-        )
+        raise InputError(f'The transition "{graph.transitions[crossing.argmax()]}" leads from one type to another.')
     if model.initial is None:
         raise InputError("A model with [types] needs [initial], with the states that each type can start in.")
     initial = graph.mask(model.initial.states)
@@ -97,14 +93,10 @@ def _misclassification(model: Model, graph: Graph) -> None:
     if len(set(pairs)) < len(pairs):
         raise InputError("[misclassification] lists a pair of states twice.")
     if pairs and model.data.continuous:
-        raise InputError(
-            "Continuous observation records true changes, so it cannot go with [misclassification]."
-        )
+        raise InputError("Continuous observation records true changes, so it cannot go with [misclassification].")
     for key, pair in zip(model.misclassification, pairs, strict=True):
         if any(model.states[state] in model.data.exact for state in pair):
-            raise InputError(
-                f'"{key}" in [misclassification] names an "exact" state, which is recorded without error.'
-            )
+            raise InputError(f'"{key}" in [misclassification] names an "exact" state, which is recorded without error.')
 
 
 def _markers(model: Model, graph: Graph) -> None:
@@ -115,6 +107,4 @@ def _markers(model: Model, graph: Graph) -> None:
                 f'[markers.{column}] has the unknown family "{marker.family}". {suggestion(marker.family, FAMILIES)}'
             )
         if (marker.trials is None) == (marker.family == "binomial"):
-            raise InputError(
-                f'[markers.{column}]: a binomial marker needs "trials", and no other family takes it.'
-            )
+            raise InputError(f'[markers.{column}]: a binomial marker needs "trials", and no other family takes it.')

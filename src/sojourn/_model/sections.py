@@ -18,6 +18,10 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _as_range(value: Any) -> Any:
+    return (value, value) if isinstance(value, int | float) else value
+
+
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise InputError(f"expected a number, found {label(value)}")
@@ -95,6 +99,34 @@ class Marker(Section):
     family: str
     states: Annotated[dict[str, FormulaText], Field(min_length=1)]
     trials: Annotated[int, Field(gt=0)] | str | None = None
+
+
+Share: TypeAlias = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Cohort(Section):
+    """How a simulated cohort is recruited and followed."""
+
+    subjects: Annotated[int, Field(ge=1, le=10_000_000)] = 1000
+    entry: Annotated[tuple[Number, Number], BeforeValidator(_as_range)] | None = None
+    from_state: str | dict[str, Annotated[Number, Field(ge=0)]] | None = None
+    every: Positive = 1.0
+    jitter: Annotated[Number, Field(ge=0, lt=1)] = 0.2
+    follow_up: Positive = 10.0
+    dropout: Annotated[Number, Field(ge=0)] = 0.0
+    coarsen: dict[str, Share] | None = None
+    missing: dict[str, Share] = Field(default_factory=dict)
+    covariates: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.entry and self.entry[0] > self.entry[1]:
+            raise InputError('"entry" must run from the earliest time to the latest.')
+        if self.every > self.follow_up:
+            raise InputError(
+                f'"every" is {self.every:g}, so no visit falls within a "follow_up" of {self.follow_up:g}.'
+            )
+        return self
 
 
 class Ratio(Section):

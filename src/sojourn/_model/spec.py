@@ -2,6 +2,7 @@
 
 import tomllib
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,12 +10,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from sojourn._errors import InputError, listing
+from sojourn._errors import InputError, listing, suggestion
 from sojourn._files import FilePath, read_text
 from sojourn._model.graph import Graph, split_pair
-from sojourn._model.labels import label
+from sojourn._model.labels import find_label, label
 from sojourn._model.rules import check_model
 from sojourn._model.sections import (
+    Cohort,
     Constraints,
     Data,
     FormulaText,
@@ -27,6 +29,7 @@ from sojourn._model.sections import (
     Time,
 )
 from sojourn._model.validation import plain_errors
+from sojourn._types import Bools
 
 MOST_STATES = 200
 
@@ -53,6 +56,7 @@ class Model(Section):
     markers: dict[str, Marker] = Field(default_factory=dict)
     constraints: Constraints = Field(default_factory=Constraints)
     values: dict[str, Number] = Field(default_factory=dict)
+    cohort: Cohort = Field(default_factory=Cohort)
 
     def __init__(self, /, **keys: Any) -> None:
         with plain_errors(Model, "The model"):
@@ -101,6 +105,24 @@ class Model(Section):
     def _check(self) -> Self:
         check_model(self, graph_of(self))
         return self
+
+
+def origin_of(model: Model) -> float | None:
+    """The time at which [initial] holds, unless that is each subject's first row."""
+    return model.initial.at if model.initial else None
+
+
+def states_named(model: Model, names: str | Iterable[str]) -> Bools:
+    """The states that some names stand for together. A name is a state, a code of the state column, or a type."""
+    sets = {**model.types, **model.codes.get(model.data.state, {}), **{state: (state,) for state in model.states}}
+    mask = np.zeros(len(model.states), dtype=bool)
+    for name in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
+        if (found := name if name in sets else find_label(name, sets)) is None:
+            raise InputError(f'"{name}" is not a state of the model. {suggestion(name, sets)}')
+        mask |= graph_of(model).mask(sets[found])
+    if not mask.any():
+        raise InputError("A set of states cannot be empty.")
+    return mask
 
 
 def graph_of(model: Model) -> Graph:

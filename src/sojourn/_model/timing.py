@@ -14,7 +14,7 @@ import pandas as pd
 
 from sojourn._errors import InputError
 from sojourn._model.evaluate import Encoding, evaluate_number
-from sojourn._model.expression import calls_in, function_name, names_in, numbers, operands, options
+from sojourn._model.expression import TRANSFORMS, calls_in, function_name, names_in, numbers, operands, options, walk
 from sojourn._model.formula import LIFE_TABLE, Formula
 
 
@@ -29,9 +29,7 @@ def depends_on_time(formula: Formula, time: str) -> bool:
     return after or not {time, LIFE_TABLE}.isdisjoint(formula.variables)
 
 
-def time_dependence(
-    formulas: Iterable[Formula], time: str, encoding: Encoding | None = None
-) -> TimeDependence:
+def time_dependence(formulas: Iterable[Formula], time: str, encoding: Encoding | None = None) -> TimeDependence:
     """The breaks of the formulas, apart from those of a life table. Learned knots come from `encoding`."""
     found = TimeDependence()
 
@@ -63,6 +61,14 @@ def time_dependence(
 
     found.smooth = any([varies(tree) for formula in formulas for tree in formula.expressions])  # noqa: C419
     return found
+
+
+def singular_at(formulas: Iterable[Formula], time: str, moment: float) -> bool:
+    """Whether some part of the formulas is infinite at a moment, as log(time) is at 0."""
+    nodes = (node for formula in formulas for tree in formula.expressions for node in walk(tree))
+    plain = [node for node in nodes if set(names_in(node)) == {time} and not calls_in(node, *TRANSFORMS)]
+    frame = pd.DataFrame({time: [moment]})
+    return not all(np.isfinite(evaluate_number(node, frame, time, Encoding())).all() for node in plain)
 
 
 def _degree(node: ast.expr, time: str) -> float:

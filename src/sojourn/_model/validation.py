@@ -32,22 +32,14 @@ def _describe(schema: type[BaseModel], what: str, problem: Any, problems: Sequen
         return f"{what} has a fault{_place(path)}: {reason.rstrip('.')}." if path else reason
     # Each member of a union complains, under a path that ends in its own name.
     options = [p for p in problems if p["loc"][:-1] == path[:-1] and p["input"] is problem["input"]]
-    if len(options) > 1 and all(
-        "[" in str(p["loc"][-1]) or p["loc"][-1] in ("str", "int") for p in options[1:]
-    ):
+    if len(options) > 1 and all("[" in str(p["loc"][-1]) or p["loc"][-1] in ("str", "int") for p in options[1:]):
         path = path[:-1]
     else:
         options = [problem]
     needs = ", or ".join(option["msg"].removeprefix("Input should ") for option in options)
-    needs = (
-        needs.replace("a valid tuple", "a list")
-        .replace("a valid dictionary", "a table")
-        .replace("Tuple", "It")
-    )
+    needs = needs.replace("a valid tuple", "a list").replace("a valid dictionary", "a table").replace("Tuple", "It")
     needs = f"It should {needs}" if problem["msg"].startswith("Input should") else needs
-    return (
-        f"{what} has {repr(problem['input'])[:80]}{_place(path)}. {needs.replace(' after validation', '')}."
-    )
+    return f"{what} has {repr(problem['input'])[:80]}{_place(path)}. {needs.replace(' after validation', '')}."
 
 
 def _place(path: Sequence[Any]) -> str:

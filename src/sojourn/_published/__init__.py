@@ -16,6 +16,4 @@ def published_path(name: str) -> Path | None:
 
 
 def unknown_name(name: str) -> InputError:
-    return InputError(
-        f'"{name}" is neither a file nor a bundled model. {suggestion(name, published_names())}'
-    )
+    return InputError(f'"{name}" is neither a file nor a bundled model. {suggestion(name, published_names())}')

@@ -1,0 +1,58 @@
+"""Set up a private environment in .venv, then run something in it. Needs only Python 3.11 or later.
+
+python3 run.py test [PYTEST ARGUMENTS]    lint, types, import rules and the tests
+python3 run.py benchmark NAME [ARGUMENTS] benchmarks/NAME.py
+python3 run.py ANYTHING ELSE              the sojourn command, as in: python3 run.py example
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+TOOLS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+
+
+def call(tool: str, *arguments: str, where: Path | None = ROOT) -> None:
+    if status := subprocess.run([str(TOOLS / tool), *arguments], cwd=where, check=False).returncode:
+        sys.exit(status)
+
+
+def install(extras: str) -> None:
+    """Install the project and its pinned dependencies, unless that is done already."""
+    wanted = (ROOT / "pyproject.toml").read_bytes() + (ROOT / "constraints.txt").read_bytes() + bytes(ROOT)
+    stamp = ENVIRONMENT / f"installed-{hashlib.sha256(wanted + extras.encode()).hexdigest()[:12]}"
+    if stamp.exists():
+        return
+    print(f"Installing Sojourn and what it needs into {ENVIRONMENT} ...", file=sys.stderr)
+    if not any(TOOLS.glob("pip*")):
+        venv.create(ENVIRONMENT, with_pip=True)
+    call("python", "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", f".{extras}")
+    stamp.touch()
+
+
+def main(arguments: list[str]) -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("Sojourn needs Python 3.11 or later.")
+    if not arguments:
+        sys.exit(__doc__)
+    install("[dev]" if arguments[0] in ("test", "benchmark") else "")
+    if arguments[0] == "test":
+        if len(arguments) == 1:
+            call("ruff", "check", ".")
+            call("ruff", "format", "--check", ".")
+            call("mypy")
+            call("lint-imports")
+        call("pytest", *(arguments[1:] or ["--numprocesses", "2"]))
+    elif arguments[0] == "benchmark" and len(arguments) > 1:
+        call("python", f"benchmarks/{arguments[1]}.py", *arguments[2:])
+    else:
+        call("sojourn", *arguments, where=None)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,105 @@
+"""sojourn predict"""
+
+import inspect
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import sojourn
+from sojourn._cli.common import (
+    FitArgument,
+    JsonOption,
+    LevelOption,
+    SeedOption,
+    SetOption,
+    from_option,
+    numbers,
+    pairs,
+    print_table,
+    say_description,
+)
+from sojourn._errors import InputError
+
+Quantity = StrEnum(
+    "Quantity",
+    "rates probabilities occupancy prevalence time-in-state life-expectancy mean-stay "
+    "next-state risk time-to-entry entries",
+)
+_FLAGS = {"from_state": "--from", "states": "--state", "transitions": "--transition"}
+
+
+def predict(
+    fit: FitArgument,
+    quantity: Annotated[Quantity, typer.Argument(metavar="QUANTITY", help=", ".join(Quantity))],
+    start: Annotated[float | None, typer.Option(metavar="T", help="The time to start at.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="T", help="The end, or several: 70,80 or 50:100:5.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="T", help="The times for rates.")] = None,
+    from_state: Annotated[
+        list[str] | None, typer.Option("--from", metavar="S", help="The state at the start; or repeat, as S=SHARE.")
+    ] = None,
+    states: Annotated[list[str] | None, typer.Option("--state", metavar="S", help="Repeat for a set.")] = None,
+    among: Annotated[list[str] | None, typer.Option(metavar="S", help="The denominator of a prevalence.")] = None,
+    transitions: Annotated[
+        list[str] | None, typer.Option("--transition", metavar='"A -> B"', help="Only this rate.")
+    ] = None,
+    over: Annotated[str | None, typer.Option(metavar='"A -> B"', help="Divide the rates by this one.")] = None,
+    minus: Annotated[str | None, typer.Option(metavar='"A -> B"', help="Subtract this rate from the rates.")] = None,
+    discount: Annotated[float | None, typer.Option(help="Per unit of time, as 0.03.")] = None,
+    profile: SetOption = None,
+    profiles: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict for each row.")] = None,
+    cohort: Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")] = None,
+    versus: Annotated[
+        list[str] | None, typer.Option(metavar="x=v", help="Give the difference from the profile with this change.")
+    ] = None,
+    ratio: Annotated[bool, typer.Option("--ratio", help="With --versus, give the ratio instead.")] = False,
+    draws: Annotated[int | None, typer.Option(help="Parameter draws for the intervals; by default 1,000.")] = None,
+    seed: SeedOption = 0,
+    level: LevelOption = 0.95,
+    as_json: JsonOption = False,
+) -> None:
+    """Predict rates, probabilities, risks and times, with intervals."""
+    ends = None if end is None else numbers(end, "--end")
+    given = {
+        "start": start,
+        "end": ends[0] if ends and len(ends) == 1 else ends,
+        "at": None if at is None else numbers(at, "--at"),
+        "from_state": from_option(from_state),
+        "states": states or None,
+        "among": among or None,
+        "transitions": transitions or None,
+        "discount": discount,
+    }
+    method = getattr(sojourn.Prediction, quantity.replace("-", "_"))
+    arguments = _checked(method, quantity, {name: value for name, value in given.items() if value is not None})
+    if (over or minus) and (quantity != "rates" or (over and minus)):
+        raise InputError("Use one of --over and --minus, and only with rates.")
+    if ratio and not versus:
+        raise InputError("--ratio compares two profiles, so it needs --versus.")
+
+    def figures(values: dict[str, str]) -> "sojourn.Estimate":
+        prediction = sojourn.predict(fit, values, profiles=profiles, cohort=cohort, draws=draws, seed=seed, level=level)
+        result: sojourn.Estimate = method(prediction, **arguments)
+        if other := over or minus:
+            rate = prediction.rates(arguments["at"], other)
+            return result / rate if over else result - rate
+        return result
+
+    result = figures(pairs(profile, "--set"))
+    if versus:
+        other = figures(pairs(profile, "--set") | pairs(versus, "--versus"))
+        result = result / other if ratio else result - other
+    say_description(fit)
+    print_table(result.table(), as_json, repr(result))
+
+
+def _checked(method: Any, quantity: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """An option that the quantity does not use is refused, so that nobody believes it was applied."""
+    takes = dict(list(inspect.signature(method).parameters.items())[1:])
+    flags = {name: _FLAGS.get(name, f"--{name}") for name in [*takes, *arguments]}
+    if extra := [flags[name] for name in arguments if name not in takes]:
+        raise InputError(f"{quantity} does not take {extra[0]}. It takes {', '.join(flags[name] for name in takes)}.")
+    if missing := [flags[name] for name, p in takes.items() if p.default is p.empty and name not in arguments]:
+        raise InputError(f"{quantity} needs {' and '.join(missing)}.")
+    return arguments

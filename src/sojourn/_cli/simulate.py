@@ -1,0 +1,99 @@
+"""sojourn simulate"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import sojourn
+from sojourn._cli.common import FitArgument, SeedOption, from_option, numbers, pairs, say, shares
+from sojourn._files import check_writable
+
+Subjects = Annotated[int | None, typer.Option(help="The size of the cohort.")]
+Entry = Annotated[str | None, typer.Option(metavar="T[,T]", help="The time of entry, or a range.")]
+From = Annotated[
+    list[str] | None, typer.Option("--from", metavar="S", help="The state at entry; or repeat, as S=SHARE.")
+]
+Every = Annotated[float | None, typer.Option(help="The planned time between visits.")]
+Jitter = Annotated[float | None, typer.Option(help="How irregular visits are, from 0 to below 1.")]
+FollowUp = Annotated[float | None, typer.Option(help="The time from entry to the last visit.")]
+Dropout = Annotated[float | None, typer.Option(help="The rate of dropping out.")]
+Coarsen = Annotated[list[str] | None, typer.Option(metavar="CODE=P", help="The chance of recording only this code.")]
+Missing = Annotated[list[str] | None, typer.Option(metavar="COLUMN=P", help="The chance of a blank in this column.")]
+Covariates = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="x=v", help='A covariate: x=1, x=a,b, x=a:0.7,b:0.3, "x=normal(70,5)", "x=uniform(0,1)".'
+    ),
+]
+
+
+def simulate(
+    model: FitArgument,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="By default, standard output.")] = None,
+    subjects: Subjects = None,
+    entry: Entry = None,
+    from_state: From = None,
+    every: Every = None,
+    jitter: Jitter = None,
+    follow_up: FollowUp = None,
+    dropout: Dropout = None,
+    coarsen: Coarsen = None,
+    missing: Missing = None,
+    covariates: Covariates = None,
+    people: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw covariates from these people.")] = None,
+    truth: Annotated[bool, typer.Option("--truth", help="Add the column true_state.")] = False,
+    seed: SeedOption = 0,
+) -> None:
+    """Simulate a cohort, as a file that fit reads.
+
+    Options that are left out come from the model's [cohort] table.
+    """
+    from sojourn._data.write import write_csv
+
+    if out:
+        check_writable(out, inputs=[model, *filter(None, [people])])
+    cohort = cohort_options(
+        subjects, entry, from_state, every, jitter, follow_up, dropout, coarsen, missing, covariates
+    )
+    frame = sojourn.simulate(model, people=people, truth=truth, seed=seed, **cohort)
+    if out:
+        write_csv(frame, out)
+    else:
+        print(frame.to_csv(index=False, lineterminator="\n"), end="")
+    say(f"Simulated {frame.iloc[:, 0].nunique():,} subjects in {len(frame):,} rows.")
+
+
+def cohort_options(
+    subjects: Subjects,
+    entry: Entry,
+    from_state: From,
+    every: Every,
+    jitter: Jitter,
+    follow_up: FollowUp,
+    dropout: Dropout,
+    coarsen: Coarsen,
+    missing: Missing,
+    covariates: Covariates,
+) -> dict[str, Any]:
+    times = None if entry is None else numbers(entry, "--entry")
+    given = {
+        "subjects": subjects,
+        "entry": times[0] if times and len(times) == 1 else times,
+        "from_state": from_option(from_state),
+        "every": every,
+        "jitter": jitter,
+        "follow_up": follow_up,
+        "dropout": dropout,
+        "coarsen": shares(coarsen, "--coarsen") or None,
+        "missing": shares(missing, "--missing") or None,
+        "covariates": {name: _description(text) for name, text in pairs(covariates, "--set").items()} or None,
+    }
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _description(text: str) -> Any:
+    if "(" in text or "," not in text:
+        return text
+    items = text.split(",")
+    return shares([item.replace(":", "=") for item in items], "--set") if ":" in text else items

@@ -1,0 +1,1 @@
+"""The process, its quantities and their intervals; simulation."""

@@ -1,0 +1,245 @@
+"""The quantities that a model predicts. Each is written once, from the flows of a process."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sojourn._errors import InputError
+from sojourn._model.spec import states_named
+from sojourn._predict.estimate import Estimate
+from sojourn._predict.process import Journey, Outcome
+from sojourn._predict.setting import FromState, Setting, States, Times
+from sojourn._types import Bools, Floats
+
+_UNSET = np.zeros(1)
+
+
+class Prediction:
+    """What a fit or a model predicts for a profile; from `sojourn.predict`. Every method gives an `Estimate`.
+
+    The methods share their arguments:
+
+    - `start`, `end`: times, on the scale of the data. `end` may be a list. Where it may be left out, the
+      figure is for life. `start` defaults to `at` in [initial].
+    - `from_state`: a state, or a mapping from states to shares. With [initial] it may be a set of states or be
+      left out, and people then start as the model says the living (or the enrolled) are spread at `start`.
+    - `states`, `among`: a state, a code of the state column, a type, or a list of them, taken as one set.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._graph = setting.graph
+
+    def rates(self, at: Times, transitions: str | Iterable[str] | None = None) -> Estimate:
+        """The rate of each transition at each time."""
+        setting, graph = self._setting, self._graph
+        named = (
+            graph.transitions if transitions is None else [transitions] if isinstance(transitions, str) else transitions
+        )
+        chosen, times = [graph.transition(name) for name in named], setting.times(at, "at")
+        frame, weight = setting.profiles.frame, setting.profiles.weight
+        setting.profiles.require(setting.process.covariates)
+        each = (
+            setting.process.rates(setting.draws.values, frame[i : i + 64], times)[:, chosen]
+            for i in range(0, len(frame), 64)
+        )
+        if weight is None:
+            values = np.concatenate(list(each), axis=2)
+        else:
+            values = np.sum([weight[None, 64 * i : 64 * i + 64] @ part for i, part in enumerate(each)], axis=0)
+        return setting.estimate(values, times, transition=[graph.transitions[index] for index in chosen])
+
+    def probabilities(self, *, start: float | None = None, end: Times, from_state: States | None = None) -> Estimate:
+        """The probability of being in each state at the end, from each state at the start."""
+        setting, states, end = self._setting, self._graph.states, _listed(end)
+        rows = np.arange(len(states)) if from_state is None else np.flatnonzero(self._named(from_state))
+        journey = Journey(setting.start(start), _UNSET, np.eye(len(states))[rows, :, None, None])
+        values = np.minimum(setting.follow(journey, end).flows.occupancy.swapaxes(1, 2), 1.0)
+        labels = {"from": [states[row] for row in rows for _ in states], "to": [*states] * len(rows)}
+        return setting.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, **labels)
+
+    def occupancy(
+        self, *, start: float | None = None, end: Times, from_state: FromState = None, states: States | None = None
+    ) -> Estimate:
+        """The probability of being in each state, or in the set `states`, at the end."""
+        occupancy = self._run(start, end := _listed(end), from_state).flows.occupancy[:, :, 0]
+        return self._by_state(np.minimum(occupancy, 1.0), end, states)
+
+    def prevalence(
+        self,
+        *,
+        start: float | None = None,
+        end: Times,
+        from_state: FromState = None,
+        states: States | None = None,
+        among: States | None = None,
+    ) -> Estimate:
+        """The share in each state, or in the set `states`, of those `among` some: by default, the living."""
+        within = self._living() if among is None else self._named(among)
+        occupancy = self._run(start, end := _listed(end), from_state).flows.occupancy[:, :, 0] * within[:, None, None]
+        if states is not None and not (self._named(states) & within).any():
+            raise InputError(f"A prevalence among {self._graph.describe(within)} must be of some of those states.")
+        with np.errstate(invalid="ignore"):
+            return self._by_state(occupancy / occupancy.sum(axis=1, keepdims=True), end, states, within)
+
+    def time_in_state(
+        self,
+        *,
+        start: float | None = None,
+        end: Times | None = None,
+        from_state: FromState = None,
+        states: States | None = None,
+        discount: float = 0.0,
+    ) -> Estimate:
+        """The expected time in each state, or in the set `states`. For life, final states are left out.
+
+        Time `t` after the start counts (1 + discount) ** -t.
+        """
+        shown = self._named(states) if states is not None else ~self._graph.absorbing | (end is not None)
+        if end is None and (final := shown & self._graph.absorbing).any():
+            raise InputError(f"Time in {self._graph.describe(final)} never ends, so the figure needs an end.")
+        outcome = self._run(start, end := _listed(end), from_state, self._leading_to(shown), discount)
+        return self._by_state(outcome.flows.time[:, :, 0], end, states, shown)
+
+    def life_expectancy(
+        self,
+        *,
+        start: float | None = None,
+        end: Times | None = None,
+        from_state: FromState = None,
+        discount: float = 0.0,
+    ) -> Estimate:
+        """The expected time alive: until a final state, or the end."""
+        if not self._graph.absorbing.any():
+            raise InputError("The model has no final state such as death, so it has no life expectancy.")
+        living = self._living()
+        outcome = self._run(start, end := _listed(end), from_state, living, discount)
+        return self._setting.estimate(outcome.flows.time[:, living, 0].sum(axis=1, keepdims=True), end)
+
+    def mean_stay(
+        self, *, start: float | None = None, from_state: States | None = None, states: States | None = None
+    ) -> Estimate:
+        """The expected time until someone in a state at the start first leaves it, or leaves the set `states`."""
+        stays = self._stays(start, from_state, states)
+        values = [outcome.flows.time[:, within, 0].sum(axis=1) for within, outcome in stays.values()]
+        return self._setting.estimate(np.stack(values, axis=1), state=list(stays))
+
+    def next_state(self, *, start: float | None = None, from_state: States | None = None) -> Estimate:
+        """The probability of each transition being the next, for someone in a state at the start."""
+        graph, stays = self._graph, self._stays(start, from_state, None)
+        pairs = [
+            (graph.states[i], j)
+            for i, j in sorted(zip(graph.source, graph.target, strict=True))
+            if graph.states[i] in stays
+        ]
+        values = np.stack([stays[state][1].flows.occupancy[:, target, 0] for state, target in pairs], axis=1)
+        labels = {"from": [state for state, _ in pairs], "to": [graph.states[target] for _, target in pairs]}
+        return self._setting.estimate(np.minimum(values, 1.0), None, **labels)
+
+    def risk(
+        self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
+    ) -> Estimate:
+        """The probability of ever entering the states by the end: the cumulative incidence, or the lifetime risk."""
+        target, outcome = self._first_entry(states, start, end := _listed(end), from_state)
+        return self._by_state(np.minimum(outcome.flows.occupancy[:, :, 0], 1.0), end, states, target)
+
+    def time_to_entry(
+        self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
+    ) -> Estimate:
+        """The mean time from the start to the first entry into the states, among those who enter by the end."""
+        target, outcome = self._first_entry(states, start, end := _listed(end), from_state)
+        entered, since = (array[:, target, 0].sum(axis=1, keepdims=True) for array in outcome.flows[:2])
+        with np.errstate(invalid="ignore"):
+            return self._setting.estimate(
+                outcome.elapsed[:, None, None, None] - since / entered, end, state=[_name(states)]
+            )
+
+    def entries(
+        self,
+        states: States | None = None,
+        *,
+        start: float | None = None,
+        end: Times | None = None,
+        from_state: FromState = None,
+    ) -> Estimate:
+        """The expected number of entries into each state, or into the set `states` from outside it."""
+        graph = self._graph
+        sets = np.eye(len(graph.states), dtype=bool) if states is None else self._named(states)[None]
+        counted = sets[:, graph.target] & ~sets[:, graph.source]
+        sources = np.isin(np.arange(len(graph.states)), graph.source[counted.any(axis=0)])
+        moves = self._run(start, end := _listed(end), from_state, self._leading_to(sources)).flows.moves[:, :, 0]
+        names = list(graph.states) if states is None else [_name(states)]
+        return self._setting.estimate(np.einsum("st,et...->es...", counted, moves), end, state=names)
+
+    def _named(self, states: States) -> Bools:
+        return states_named(self._setting.model, states)
+
+    def _living(self) -> Bools:
+        return ~self._graph.absorbing
+
+    def _leading_to(self, states: Bools) -> Bools:
+        return np.asarray(self._graph.reach[:, states].any(axis=1))
+
+    def _run(
+        self,
+        start: float | None,
+        end: Times | None,
+        from_state: FromState,
+        until_empty: Bools | None = None,
+        discount: float = 0.0,
+    ) -> Outcome:
+        if not isinstance(discount, Real) or not 0 <= discount < 1:
+            raise InputError(f"The discount must be a fraction from 0 to below 1, as 0.03 is, but is {discount!r}.")
+        start = self._setting.start(start)
+        journey = Journey(start, _UNSET, self._setting.initial(from_state, start), discount=float(np.log1p(discount)))
+        return self._setting.follow(journey, end, until_empty)
+
+    def _first_entry(
+        self, states: States, start: float | None, end: Times | None, from_state: FromState
+    ) -> tuple[Bools, Outcome]:
+        target, start = self._named(states), self._setting.start(start)
+        if isinstance(from_state, str) and not (self._named(from_state) & ~target).any():
+            raise InputError(
+                f'Someone in "{from_state}" is in {self._graph.describe(target)} already. Count entries instead.'
+            )
+        journey = Journey(start, _UNSET, self._setting.initial(from_state, start, ~target), stop=target)
+        return target, self._setting.follow(journey, end, self._leading_to(target) & ~target)
+
+    def _stays(
+        self, start: float | None, from_state: States | None, states: States | None
+    ) -> dict[str, tuple[Bools, Outcome]]:
+        graph, start, stays = self._graph, self._setting.start(start), {}
+        chosen = self._living() if (named := from_state or states) is None else self._named(named)
+        if (final := chosen & graph.absorbing).any():
+            raise InputError(f"Nobody leaves {graph.describe(final)}.")
+        for own in np.eye(len(chosen), dtype=bool)[chosen]:
+            within = own if states is None else self._named(states)
+            if not (own & within).any():
+                raise InputError(f"A stay in {graph.describe(within)} cannot begin in {graph.describe(own)}.")
+            journey = Journey(start, _UNSET, own[None, :, None, None].astype(float), stop=~within)
+            stays[graph.names(own)[0]] = within, self._setting.follow(journey, None, within)
+        return stays
+
+    def _by_state(
+        self, values: Floats, end: Times | None, states: States | None, shown: Bools | None = None
+    ) -> Estimate:
+        """From values [ends, states, profiles, draws], a row for each state shown or one for the set."""
+        if states is not None:
+            return self._setting.estimate(
+                values[:, self._named(states)].sum(axis=1, keepdims=True), end, state=[_name(states)]
+            )
+        shown = np.ones(values.shape[1], bool) if shown is None else shown
+        return self._setting.estimate(values[:, shown], end, state=self._graph.names(shown))
+
+
+def _name(states: States) -> str:
+    return (
+        " or ".join(map(str, states)) if isinstance(states, Iterable) and not isinstance(states, str) else str(states)
+    )
+
+
+def _listed(end: Any) -> Any:
+    """Several times as a list, since they are read more than once."""
+    return list(end) if isinstance(end, Iterable) and not isinstance(end, str) else end

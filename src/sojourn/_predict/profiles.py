@@ -1,0 +1,102 @@
+"""The covariate values that a prediction is for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.read import DataSource, read_table
+from sojourn._data.table import Table, find_column
+from sojourn._errors import InputError, count, listing, suggestion, warn
+from sojourn._likelihood.structure import Structure
+from sojourn._model.evaluate import known_level
+from sojourn._model.labels import label
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import Model
+from sojourn._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    frame: pd.DataFrame  # One row for each profile.
+    weight: Floats | None = None  # If given, the profiles are averaged with these, which sum to 1.
+
+    @property
+    def labels(self) -> pd.DataFrame:
+        """One row for each set of results."""
+        if self.weight is not None or len(self.frame) == 1:
+            return pd.DataFrame(index=range(1))
+        return self.frame.astype(dict.fromkeys(self.frame.select_dtypes("category"), str))
+
+    def require(self, names: list[str]) -> None:
+        if missing := [name for name in names if name not in self.frame]:
+            raise InputError(
+                f"No value is set for {listing(missing)}, which the prediction depends on. "
+                f"Give one in the profile (on the command line, --set {missing[0]}=VALUE)."
+            )
+
+    @classmethod
+    def encoded(cls, structure: Structure, raw: Self) -> Self:
+        """Profiles with numbers and levels as the fit had them; equal ones are merged for an average."""
+        table, columns = Table(raw.frame, "the profiles"), dict[str, Any]()
+        for name in raw.frame:
+            if (levels := structure.encoding.levels.get(str(name))) is not None:
+                known = [known_level(str(name), value, levels) for value in raw.frame[name].unique()]
+                columns[str(name)] = pd.Categorical(np.array(known)[pd.factorize(raw.frame[name])[0]], levels)
+            elif _is_text(structure, raw.frame, str(name)):
+                columns[str(name)] = pd.Categorical(raw.frame[name].map(label))
+            else:
+                columns[str(name)] = table.numbers(str(name))
+        frame = pd.DataFrame(columns, index=range(len(raw.frame)))
+        if raw.weight is None or not columns:
+            return cls(frame if raw.weight is None else frame[:1])
+        number = frame.groupby(list(columns), observed=True, sort=False).ngroup().to_numpy()
+        return cls(frame.drop_duplicates().reset_index(drop=True), np.bincount(number, raw.weight) / raw.weight.sum())
+
+
+def _is_text(structure: Structure, frame: pd.DataFrame, name: str) -> bool:
+    """Only the life table's sex can be text without having levels."""
+    life = structure.model.life_table
+    return life is not None and life.sex == name and pd.to_numeric(frame[name], errors="coerce").hasnans
+
+
+def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSource | None, average: bool) -> Profiles:
+    """Profiles as the user wrote them. The values in `profile` take the place of the table's."""
+    known = covariates_of(model)
+    for name, value in (profile := dict(profile or {})).items():
+        if name == model.data.time:
+            raise InputError(f'"{name}" is the time, which advances in a prediction. Give it as the start or the end.')
+        if name not in known:
+            raise InputError(f'"{name}" is not a covariate of the model. {suggestion(name, known)}')
+        if not np.isscalar(value) or label(value).casefold() in ("", "nan"):
+            raise InputError(f'"{name}" needs one value, not {value!r}. For several, give a frame of profiles.')
+    if table is None:
+        return Profiles(pd.DataFrame({name: [value] for name, value in profile.items()}, index=range(1)))
+    source = read_table(table, [model.data.subject, *model.levels], "cohort" if average else "profiles")
+    header, columns = set(source.frame.columns), dict[str, Any]()
+    for name in known:
+        if name not in profile and find_column(name, header):
+            codes, found = source.labels(name, model.levels.get(name, ()))
+            columns[name] = pd.Categorical.from_codes(codes, pd.Index(found))
+    frame = pd.DataFrame(columns, index=range(len(source.frame)))
+    if not average:
+        for name in columns:
+            source.refuse(frame[name].isna(), lambda _, name=name: f'"{name}" is blank.')  # type: ignore[misc]
+        return Profiles(frame.assign(**profile))
+    weighted = model.data.weight and find_column(model.data.weight, header)
+    frame["\0weight"] = source.numbers(weighted) if weighted else 1.0
+    if find_column(model.data.subject, header):  # A file of visits: each subject counts once, as at the start.
+        frame["\0subject"] = source.identifiers(model.data.subject)[0]
+        if find_column(model.data.time, header):
+            frame = frame.iloc[np.argsort(source.numbers(model.data.time), kind="stable")]
+        frame = frame.groupby("\0subject").first()
+    whole = frame.dropna()
+    if (whole["\0weight"] < 0).any() or not whole["\0weight"].sum() > 0:
+        raise InputError("The cohort needs a member with every covariate and a weight above 0, and no negative weight.")
+    if len(whole) < len(frame):
+        warn(f"Left {count(len(frame) - len(whole), 'member')} of the cohort out of the average, for a missing value.")
+    return Profiles(
+        whole.drop(columns="\0weight").assign(**profile).reset_index(drop=True), whole["\0weight"].to_numpy()
+    )

@@ -1,0 +1,117 @@
+"""From true states to the rows that a study would record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError, suggestion
+from sojourn._likelihood.evidence import marker_trials
+from sojourn._likelihood.structure import Structure
+from sojourn._model.families import FAMILIES
+from sojourn._model.labels import find_label
+from sojourn._model.owners import misclassified_pairs
+from sojourn._model.sections import Cohort
+from sojourn._model.spec import Model, graph_of
+from sojourn._predict.paths import choose
+from sojourn._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Recorder:
+    structure: Structure
+    parameters: Floats
+    rng: np.random.Generator
+
+    def graded(self, frame: pd.DataFrame, state: Ints, known: Bools) -> Ints:
+        """The state that each row records, right or wrong."""
+        model, linear = self.structure.model, self.structure.misclassification
+        if not model.misclassification:
+            return state
+        true, seen = np.array(misclassified_pairs(model)).T
+        odds = np.exp(self.structure.design(linear, frame).predictor(linear.coefficients(self.parameters)))
+        one = np.eye(len(model.states))
+        return choose(one[state] + (odds * (true == state[:, None]) * ~known[:, None]) @ one[seen], self.rng)
+
+    def marker(self, column: str, frame: pd.DataFrame, state: Ints) -> Floats:
+        """A measurement for each row whose state has a formula."""
+        model, linear = self.structure.model, self.structure.markers[column]
+        marker = model.markers[column]
+        position = np.array([list(marker.states).index(name) if name in marker.states else -1 for name in model.states])
+        rows = np.flatnonzero(position[state] >= 0)
+        frame = frame.iloc[rows].reset_index(drop=True)
+        predictor = self.structure.design(linear, frame).predictor(linear.coefficients(self.parameters))
+        family = FAMILIES[marker.family]
+        own = predictor.reshape(len(rows), len(marker.states), 1 + len(family.others))[
+            np.arange(len(rows)), position[state[rows]]
+        ]
+        values = np.full(len(state), np.nan)
+        try:
+            with np.errstate(over="ignore"):
+                values[rows] = family.draw(self.rng, marker_trials(self.structure, column, frame), *own.T)
+        except ValueError as error:
+            raise InputError(f'Cannot draw the marker "{column}" at these values: {error}.') from None
+        return values
+
+    def columns(self, cohort: Cohort, frame: pd.DataFrame, state: Ints, first: Bools, event: Bools) -> dict[str, Any]:
+        """Every outcome column. An `event` is an exact entry, and is never blank."""
+        model, rng = self.structure.model, self.rng
+        data, graph = model.data, graph_of(model)
+        anchor = first & (model.initial is None)  # The likelihood is conditional on these, so they must be clear.
+        known = first & (data.known is not None) | anchor
+        seen = self.graded(frame, state, known)
+        text = _spelling(model, data.state, single=True)[seen]
+        for code, chance in _coarsening(model, cohort).items():
+            states = graph.mask(model.codes[data.state][code])
+            serves = ~event if (states & ~graph.mask(data.exact)).any() else np.ones(len(seen), bool)
+            text[states[seen] & serves & ~anchor & (rng.random(len(seen)) < chance)] = code
+        columns: dict[str, Any] = {data.state: text}
+        columns |= {
+            column: _spelling(model, column, single=False)[state] for column in model.codes if column != data.state
+        }
+        columns |= {column: np.where(event, np.nan, self.marker(column, frame, state)) for column in model.markers}
+        for column, chance in cohort.missing.items():
+            if column not in columns:
+                raise InputError(
+                    f'"missing" names "{column}", which is not a recorded column. {suggestion(column, columns)}'
+                )
+            blank = (rng.random(len(state)) < chance) & ~((event | anchor) & (column == data.state))
+            columns[column][blank] = np.nan if column in model.markers else None
+        if data.known:
+            columns[data.known] = known.astype(int)
+        if data.weight:
+            columns[data.weight] = np.ones(len(state), int)
+        return columns
+
+
+def _spelling(model: Model, column: str, single: bool) -> Any:
+    """For each state, the narrowest code that covers it; or if `single`, its own code or name."""
+    by_width = sorted(model.codes.get(column, {}).items(), key=lambda item: len(item[1]))
+    return np.array(
+        [
+            next(
+                (code for code, states in by_width if state in states and (len(states) == 1 or not single)),
+                state if single else None,
+            )
+            for state in model.states
+        ],
+        dtype=object,
+    )
+
+
+def _coarsening(model: Model, cohort: Cohort) -> Mapping[str, float]:
+    """The chance of recording each code in place of a state within it. A later code overrides an earlier."""
+    codes = model.codes.get(model.data.state, {})
+    if cohort.coarsen is None:  # The states of a model with types or markers are not there to be seen.
+        chances = dict.fromkeys(codes, 1.0) if model.types or model.markers else {}
+        return dict(sorted(chances.items(), key=lambda item: -len(codes[item[0]])))
+    chances = {}
+    for name, chance in cohort.coarsen.items():
+        if (code := find_label(name, codes)) is None:
+            raise InputError(
+                f'"coarsen" names "{name}", which is not in [codes.{model.data.state}]. {suggestion(name, codes)}'
+            )
+        chances[code] = chance
+    return dict(sorted(chances.items(), key=lambda item: len(codes[item[0]])))

@@ -1,0 +1,218 @@
+"""What every quantity needs: a process, profiles and draws; who starts where; and how results are labelled."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.histories import chain_of
+from sojourn._engine.flows import Flows
+from sojourn._errors import InputError, warn
+from sojourn._likelihood import emissions
+from sojourn._model.graph import Graph
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import Model, origin_of, states_named
+from sojourn._predict.estimate import Estimate
+from sojourn._predict.process import Journey, Outcome, Process
+from sojourn._predict.profiles import Profiles
+from sojourn._predict.source import Draws, Source
+from sojourn._types import Bools, Floats
+
+States: TypeAlias = str | Iterable[str]
+FromState: TypeAlias = States | Mapping[str, float] | None
+Times: TypeAlias = float | Iterable[float]
+
+_FAR = 0.1  # Outside the data by this share of their range.
+_MOST_FIGURES = 400_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    source: Source
+    process: Process
+    profiles: Profiles
+    draws: Draws
+    level: float
+    # For one person: the time of the last row, and the state probabilities there [states, 1, draws].
+    history: tuple[float, Floats] | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.source.structure.model
+
+    @property
+    def graph(self) -> Graph:
+        return self.process.graph
+
+    def times(self, values: Times, name: str) -> Floats:
+        try:
+            times = np.array(
+                list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values], float
+            )
+        except (TypeError, ValueError):
+            times = np.array([np.nan])
+        if times.ndim != 1 or not len(times) or not (np.abs(times) < 1e100).all():
+            raise InputError(f'"{name}" must be a finite number or a list of them, but is {values!r}.')
+        self.caution(self.model.data.time, times)
+        return times
+
+    def caution(self, column: str, values: Floats) -> None:
+        """Warn of values far outside the data."""
+        low, high = self._extent(column)
+        margin = _FAR * (high - low)
+        if len(far := values[(values < low - margin) | (values > high + margin)]):
+            warn(
+                f'"{column}" = {far[np.abs(far - low).argmax()]:g} is far outside the data, which run from {low:g} to '
+                f"{high:g}. The figure rests on the form of the model alone."
+            )
+
+    def _extent(self, column: str) -> tuple[float, float]:
+        low, high = self.source.ranges.get(column, (-np.inf, np.inf))
+        origin = origin_of(self.model)
+        return (low if origin is None or column != self.model.data.time else min(low, origin)), high
+
+    def start(self, start: float | None) -> float:
+        if start is None:
+            start = self.history[0] if self.history else origin_of(self.model)
+        if not isinstance(start, Real):
+            raise InputError(
+                f'The prediction needs one start: the value of "{self.model.data.time}" that it runs from.'
+            )
+        return float(self.times(start, "start")[0])
+
+    def initial(self, from_state: FromState, start: float, among: Bools | None = None) -> Floats:
+        """[1, states, profiles or 1, draws or 1]: where people are at the start, given that they are `among` some."""
+        allowed = np.ones(len(self.graph.states), bool) if among is None else among
+        if isinstance(from_state, Mapping):
+            shares = start_shares(self.model, from_state)[:, None, None]
+        elif from_state is not None and (named := states_named(self.model, from_state)).sum() == 1:
+            shares = named[:, None, None].astype(float)
+        else:
+            shares = self._population(start)
+            allowed = allowed if from_state is None else allowed & named
+        shares = shares * allowed[:, None, None]
+        total = shares.sum(axis=0)
+        if self.profiles.weight is not None:  # Profiles with more such people count for more.
+            total = self.profiles.weight[None] @ np.broadcast_to(total, (len(self.profiles.weight), total.shape[1]))
+        if not total[:, 0].all():
+            raise InputError(f"At the start nobody is in {self.graph.describe(allowed)}, as this figure needs.")
+        with np.errstate(invalid="ignore"):
+            return np.asarray(shares / total)[None]
+
+    def _population(self, start: float) -> Floats:
+        """[states, profiles, draws] among those whom the study could enrol at `start`, or for the one person."""
+        initial, each = self.model.initial, replace(self, profiles=Profiles(self.profiles.frame))
+        if self.history:
+            origin, shares = self.history
+            eligible = np.ones(len(shares), bool) if start == origin else ~self.graph.absorbing
+        elif initial is None:
+            raise InputError(
+                "The model has no [initial], so say which one state to start from (--from, or from_state)."
+            )
+        else:
+            origin, shares = start if initial.at is None else initial.at, self._choice("initial", start)
+            eligible = self.graph.mask(initial.enrolled) if initial.enrolled else ~self.graph.absorbing
+        if start < origin:
+            raise InputError(
+                f"The states are known from {origin:g} on, so a start at {start:g} needs a state to start from."
+            )
+        types = self._choice("types", start) if self.model.types and not self.history else 1.0
+        late = bool(initial and initial.shares == "enrolled" and initial.enrolled and not self.history)
+        if not late:
+            shares = shares * types
+        if start > origin:
+            shares = each.travel(Journey(origin, np.array([start]), shares[None])).flows.occupancy[0, :, 0]
+        shares = shares * eligible[:, None, None]
+        group = chain_of(self.model).group * late
+        with np.errstate(invalid="ignore"):
+            shares = np.nan_to_num(shares / np.tensordot(group[:, None] == group, shares, 1))
+        return np.asarray(shares * types if late else shares)
+
+    def _choice(self, name: str, time: float) -> Floats:
+        structure = self.source.structure
+        linear = getattr(structure, name)
+        self.profiles.require(covariates_of(self.model, linear.formulas))
+        design = structure.design(linear, self.profiles.frame.assign(**{self.model.data.time: time}))
+        predictor = design.predictor(linear.coefficients(self.draws.values))  # [draws, profiles, owners]
+        choice = emissions.initial_states(self.model) if name == "initial" else emissions.type_shares(self.model)
+        log = choice(predictor.reshape(predictor.shape[0] * predictor.shape[1], -1))[0]
+        return np.exp(log).reshape(*predictor.shape[:2], -1).T
+
+    def travel(self, journey: Journey) -> Outcome:
+        self.profiles.require(self.process.covariates)
+        size = len(journey.ends) * len(journey.initial) * len(self.profiles.labels) * len(self.draws.values)
+        if size * (2 * len(self.graph.states) + len(self.graph.source)) > _MOST_FIGURES:
+            raise InputError("That is too many figures to hold at once. Ask for fewer times, profiles or draws.")
+        return self.process.travel(self.draws.values, self.profiles, journey)
+
+    def follow(self, journey: Journey, end: Times | None, until_empty: Bools | None = None) -> Outcome:
+        """Travel to each end, in the order given. With no end, go on until `until_empty` is."""
+        if end is None:
+            if until_empty is None:
+                raise InputError(f'The prediction needs an end: the value of "{self.model.data.time}" that it runs to.')
+            outcome = self.travel(replace(journey, until_empty=until_empty))
+            self._caution_for_life(journey, until_empty)
+            return outcome
+        ends, place = np.unique(self.times(end, "end"), return_inverse=True)
+        if ends[0] < journey.start:
+            raise InputError(f"The end, {ends[0]:g}, comes before the start, {journey.start:g}.")
+        outcome = self.travel(replace(journey, ends=ends))
+        return Outcome(Flows._make(array[place] for array in outcome.flows), outcome.elapsed[place])
+
+    def _caution_for_life(self, journey: Journey, on_the_way: Bools) -> None:
+        low, high = self._extent(self.model.data.time)
+        if journey.start < (edge := high + _FAR * (high - low)) < np.inf:
+            rough = replace(journey, ends=np.array([edge]), initial=journey.initial[..., :1])
+            there = self.process.travel(self.draws.values[:1], self.profiles, rough).flows.occupancy[0]
+            if (left := there[on_the_way].sum(axis=0).max()) > 0.05:
+                warn(
+                    f'The figure runs for life, and {left:.0%} are still under way at "{self.model.data.time}" = '
+                    f"{edge:.4g}, far outside the data, which end at {high:g}. It rests on the form of the model."
+                )
+
+    def estimate(self, values: Floats, times: Times | None = None, **labels: list[Any]) -> Estimate:
+        """Label values [times, rows, profiles, draws]. Each list of labels has one entry per row."""
+        moments = {"time": [float(time) for time in times]} if isinstance(times, Iterable) else {}
+        frames = [
+            self.profiles.labels,
+            pd.DataFrame(moments, index=range(len(values))),
+            pd.DataFrame(labels, index=range(values.shape[1])),
+        ]
+        clashes = {
+            name: f"{name} (covariate)"
+            for name in frames[0]
+            if name in [*moments, *labels, "estimate", "lower", "upper"]
+        }
+        frames[0] = frames[0].rename(columns=clashes)
+        rows = np.array(list(product(*(range(len(frame)) for frame in frames)))).reshape(-1, 3)
+        table = pd.concat(
+            [frame.iloc[own].reset_index(drop=True) for frame, own in zip(frames, rows.T, strict=True)], axis=1
+        )
+        flat = values.transpose(2, 0, 1, 3).reshape(len(table), values.shape[3])
+        probes = self.draws.probes
+        return Estimate(
+            table,
+            flat[:, :1],
+            flat[:, 1 : 1 + probes].reshape(len(flat), 2, probes // 2),
+            flat[:, 1 + probes :],
+            self.level,
+            {self.draws.source: self.draws.seed},
+        )
+
+
+def start_shares(model: Model, shares: Mapping[str, float]) -> Floats:
+    """[states], from the share of each single state."""
+    result = np.zeros(len(model.states))
+    for name, share in shares.items():
+        if (state := states_named(model, name)).sum() > 1:
+            raise InputError(f'A share must be of one state, and "{name}" stands for several.')
+        if not isinstance(share, Real) or not 0 <= float(share) <= 1:
+            raise InputError(f'The share of "{name}" must lie from 0 to 1, but is {share!r}.')
+        result[state] += share
+    if abs(result.sum() - 1) > 1e-3:
+        raise InputError(f"The shares of the starting states must sum to 1, not to {result.sum():g}.")
+    return result / float(result.sum())

@@ -1,0 +1,165 @@
+"""Simulated cohorts: who enters when and in which state, when they are seen, and what is written down."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.histories import chain_of, read_visits
+from sojourn._errors import InputError
+from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.smooth import refine, telling_cases
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
+from sojourn._model.sections import Cohort
+from sojourn._model.spec import Model, graph_of, origin_of
+from sojourn._predict.continuous import ContinuousProcess
+from sojourn._predict.paths import Intervals, choose, draw_paths
+from sojourn._predict.recording import Recorder
+from sojourn._predict.setting import start_shares
+from sojourn._types import Bools, Floats, Ints
+
+TRUE_STATE = "true_state"
+_MOST_ROWS = 100_000_000
+_PIECES_AT_ONCE = 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    structure: Structure
+    parameters: Floats
+    rng: np.random.Generator
+
+    def cohort(self, cohort: Cohort, covariates: pd.DataFrame, earliest: float) -> pd.DataFrame:
+        """A frame of visits, with the true state in a last column. `earliest` is the default time of entry."""
+        model, subjects = self.structure.model, len(covariates)
+        origin = origin_of(model)
+        low, high = cohort.entry or (earliest if origin is None else origin,) * 2
+        if origin is not None and low < origin:
+            raise InputError(f"Nobody can enter at {low:g}, before the origin: [initial] has at = {origin:g}.")
+        if subjects * cohort.follow_up / cohort.every > _MOST_ROWS:
+            raise InputError(f"That cohort would have more than {_MOST_ROWS:,} rows, which is the limit.")
+        subject, time = self._schedule(cohort, self.rng.uniform(low, high, subjects))
+        frame = covariates.iloc[subject].reset_index(drop=True).assign(**{model.data.time: time})
+        shares = None
+        if cohort.from_state is not None:
+            given = {cohort.from_state: 1.0} if isinstance(cohort.from_state, str) else cohort.from_state
+            shares = np.tile(start_shares(model, given), (subjects, 1))
+        elif model.initial is None:
+            shares = np.tile(np.arange(len(model.states)) == 0, (subjects, 1)).astype(float)
+        rows = self.histories(subject, frame, shares)
+        first, state = np.diff(rows.subject, prepend=-1) != 0, rows.state
+        outcomes = Recorder(self.structure, self.parameters, self.rng).columns(
+            cohort, rows.frame, state, first, rows.event
+        )
+        names = np.char.add("sim", np.char.zfill(np.arange(1, subjects + 1).astype(str), len(str(subjects))))
+        lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time]}
+        return pd.DataFrame(
+            {**lead, **outcomes, **rows.frame[list(covariates)], TRUE_STATE: np.array(model.states)[state]}
+        )
+
+    def _schedule(self, cohort: Cohort, entry: Floats) -> tuple[Ints, Floats]:
+        """(subject, time) of the visits that each subject would attend if alive.
+
+        Follow-up ends at the last of them. Counting later deaths, but not later survival, would bias a fit.
+        """
+        planned = np.arange(int(cohort.follow_up / cohort.every + 1e-9) + 1)
+        late = self.rng.uniform(-cohort.jitter, cohort.jitter, (len(entry), len(planned))) / 2 * (planned > 0)
+        since = (planned + late) * cohort.every
+        subject, number = np.nonzero(since * cohort.dropout <= self.rng.standard_exponential(len(entry))[:, None])
+        return subject, entry[subject] + since[subject, number]
+
+    def histories(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None) -> "Rows":
+        """True states at planned visits (a frame of covariates and times), and at the exact events between them.
+
+        Subjects start from `shares` [subjects, states] at their first visit, or else as [initial] says.
+        """
+        model = self.structure.model
+        time, first = frame[model.data.time].to_numpy(), np.diff(subject, prepend=-1) != 0
+        _check_exact(model)
+        origin = origin_of(model) if shares is None else None
+        graph = graph_of(model)
+        occupied = graph.mask(model.initial.states if model.initial else ()) if shares is None else shares.any(axis=0)
+        timeline = self._timeline(frame, time.min() if origin is None else origin, time.max(), np.asarray(occupied))
+        # With nobody turned away at entry, a subject is followed from the origin.
+        followed = origin is not None and model.initial is not None and model.initial.enrolled is None
+        begin = np.where(first, origin if followed and origin is not None else time, np.roll(time, 1))
+        if shares is None:
+            shares = self._entry_shares(frame[first].assign(**{model.data.time: begin[first]}), timeline)
+        state = choose(shares, self.rng)
+        covariates = frame.iloc[np.arange(len(time)) - ~first].reset_index(drop=True)
+
+        size = len(time) + len(state) * len(timeline.edges) * timeline.parts * 2
+        cuts = np.append(np.flatnonzero(first)[:: max(1, len(state) * _PIECES_AT_ONCE // size)], len(time))
+        parts = []
+        for low, high in pairwise(cuts):
+            own = Intervals(subject[low:high] - subject[low], begin[low:high], time[low:high], covariates[low:high])
+            paths = draw_paths(
+                self.structure, self.parameters, timeline, own, state[subject[low] : subject[high - 1] + 1], self.rng
+            )
+            parts.append(paths._replace(move_interval=paths.move_interval + low))
+        at_visit, where, when, entered = (np.concatenate(each) for each in zip(*parts, strict=True))
+
+        events = graph.mask(model.data.exact)[entered] | (model.data.continuous & ~first[where])
+        where, when, entered = where[events], when[events], entered[events]
+        order = np.argsort(np.concatenate([where, np.arange(len(time))]), kind="stable")
+        rows = Rows(
+            np.concatenate([subject[where], subject])[order],
+            pd.concat([covariates.iloc[where].assign(**{model.data.time: when}), frame], ignore_index=True).iloc[order],
+            np.concatenate([entered, at_visit])[order],
+            (np.arange(len(order)) < len(where))[order],
+            np.concatenate([where, np.arange(len(time))])[order],
+        )
+        over = np.roll(graph.absorbing[rows.state], 1) & (np.diff(rows.subject, prepend=-1) == 0)
+        return rows.take(~over)
+
+    def _timeline(self, frame: pd.DataFrame, start: float, end: float, occupied: Bools) -> Timeline:
+        timeline = Timeline.of(self.structure, start, end)
+        if timeline.mode != "smooth" or end == start:
+            return timeline
+        process = ContinuousProcess(self.structure)
+        cases, chain = telling_cases(frame[process.covariates]), chain_of(self.structure.model)
+
+        def rates(times: Floats) -> Floats:
+            return process.rates(self.parameters[None], cases, times)[..., 0]
+
+        return refine(timeline, chain, rates, lambda _: 1e-8, np.where(occupied, start, np.inf))
+
+    def _entry_shares(self, frame: pd.DataFrame, timeline: Timeline) -> Floats:
+        """The state probabilities of a subject whose one row says nothing, as the likelihood has them."""
+        model = self.structure.model
+        blanks: dict[str, Any] = dict.fromkeys([model.data.state, *model.codes, *model.markers], np.nan)
+        ones = dict.fromkeys(filter(None, [model.data.known, model.data.weight]), 1)
+        names = np.char.zfill(np.arange(len(frame)).astype(str), 9)
+        visits = read_visits(model, frame.assign(**{model.data.subject: names, **blanks, **ones}))
+        likelihood = Likelihood.of(self.structure, visits, timeline)
+        coefficients = likelihood.coefficients(likelihood.to_working @ self.parameters)
+        shares = np.vstack([block.evaluate(coefficients).passes.vector[block.row_node] for block in likelihood.blocks])
+        if not np.isfinite(shares).all():
+            raise InputError("At these values almost nobody lives to be enrolled. Check the times of entry.")
+        return shares
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    subject: Ints
+    frame: pd.DataFrame
+    state: Ints
+    event: Bools  # An exact entry, and not a visit.
+    visit: Ints  # The planned visit that the row is, or comes before.
+
+    def take(self, rows: Bools) -> "Rows":
+        arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit")}
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
+
+
+def _check_exact(model: Model) -> None:
+    graph = graph_of(model)
+    returns = (graph.reach & graph.reach.T).sum(axis=1) > 1
+    if not model.data.continuous and (wrong := graph.mask(model.data.exact) & returns).any():
+        raise InputError(
+            f'Cannot simulate visits when the "exact" state {graph.describe(wrong)} can be entered again: '
+            "a visit in it would be read as a new entry."
+        )

@@ -1,0 +1,116 @@
+"""Where parameter values and their uncertainty come from: a fit, or a model's own [values]."""
+
+import ast
+import hashlib
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sojourn._data.life_tables import with_own_life_table
+from sojourn._errors import InputError, listing, warn
+from sojourn._estimate.fit import Fit
+from sojourn._estimate.hypotheses import require_converged
+from sojourn._likelihood.structure import Structure
+from sojourn._model.evaluate import Encoding
+from sojourn._model.expression import Reference, function_name, options
+from sojourn._model.labels import NUMBER, find_label, label, sorted_labels
+from sojourn._model.owners import owners_of
+from sojourn._model.spec import Model
+from sojourn._types import Floats
+
+PROBE = 1e-3  # The length of a step along a flat direction, to see whether a quantity depends on it.
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Rows of parameters: the estimates, a pair of probes for each flat direction, then the draws proper."""
+
+    values: Floats
+    probes: int
+    source: str  # A digest of the fit.
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    structure: Structure
+    estimates: Floats
+    fit: Fit | None
+
+    @classmethod
+    def of(cls, source: Model | Fit, seen: Mapping[str, Iterable[object]]) -> Self:
+        """`seen` has the values asked about for each covariate, which may reveal a reference level."""
+        if isinstance(source, Fit):
+            require_converged(source)
+            return cls(source._structure, source._estimates, source)
+        if not source.values and not source.constraints.fixed:
+            raise InputError("The model has no [values]. Fit it first, or give it a value for each parameter.")
+        structure = Structure.of(with_own_life_table(source), _encoding_from_values(source, seen))
+        return cls(structure, structure.ties.complete(source.values, "[values]"), None)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The extent of the data, in time and in each numeric covariate."""
+        return {} if self.fit is None else self.fit._record.data.ranges
+
+    def draws(self, count: int | None, seed: int) -> Draws:
+        """By default 1,000 normal draws, or all that a fit holds."""
+        digest = hashlib.sha256(self.estimates.tobytes())
+        if self.fit is None or count == 0:
+            return Draws(self.estimates[None], 0, digest.hexdigest(), seed)
+        if self.fit.undetermined:
+            warn(
+                f"The data do not determine {listing(self.fit.undetermined, 4)}. A figure that depends on that gets no "
+                "interval. Other intervals take a rate on its boundary to be known, and may be too narrow."
+            )
+        # Two fits never share a stream, or their draws would be correlated.
+        rng = np.random.default_rng([seed, int(digest.hexdigest()[:8], 16)])
+        if (held := self.fit._draws) is None:
+            sample = (
+                self.estimates + rng.standard_normal((count or 1000, self.fit._spread.shape[1])) @ self.fit._spread.T
+            )
+        else:
+            sample = held if count is None or count >= len(held) else held[rng.choice(len(held), count, replace=False)]
+        flat = np.array(self.fit._record.flat, ndmin=2).T
+        probes = self.estimates + PROBE * np.vstack([flat, -flat])
+        return Draws(np.vstack([self.estimates, probes, sample]), len(probes), digest.hexdigest(), seed)
+
+
+def _encoding_from_values(model: Model, seen: Mapping[str, Iterable[object]]) -> Encoding:
+    """Levels from [levels], or else from the names of parameters, which never name the reference."""
+    encoding = Encoding(levels={name: list(levels) for name, levels in model.levels.items()})
+    names = " \n".join(
+        [*model.values, *model.constraints.fixed, *(n for tied in model.constraints.equal for n in tied)]
+    )
+    for formula in owners_of(model).formulas:
+        for text, tree in formula.factors.items():
+            wrapped = isinstance(tree, ast.Call) and function_name(tree) == "C"
+            key = ast.unparse(tree.args[0] if isinstance(tree, ast.Call) and wrapped else tree)
+            found = re.findall(rf": ?{re.escape(text)}\[(T\.)?(.*?)\](?=:| \n|$)", names)
+            if key in encoding.levels or not found or not (wrapped or isinstance(tree, ast.Name)):
+                continue
+            levels = sorted_labels(level for _, level in found)
+            given = options(tree) if isinstance(tree, ast.Call) else {}
+            if isinstance(contrasts := given.get("contrasts"), Reference):
+                levels = sorted_labels([*levels, label(contrasts.level)])
+            elif given.get("levels"):
+                levels = list(map(label, given["levels"]))
+            elif all(contrast for contrast, _ in found):
+                levels = [_reference(key, levels, seen.get(key, ())), *levels]
+            numeric = wrapped and all(NUMBER.fullmatch(level) for level in levels[1:])
+            (encoding.numeric_levels if numeric else encoding.levels)[key] = levels
+    return encoding
+
+
+def _reference(column: str, named: list[str], seen: Iterable[object]) -> str:
+    """The one level asked about that has no parameter, if it sorts first, as a reference does."""
+    others = {label(value) for value in seen if find_label(value, named) is None}
+    if len(others) != 1 or sorted_labels([*others, *named])[0] not in others:
+        return "(the reference)"
+    warn(
+        f'Taking {listing(others)} to be the reference level of "{column}". List its levels under [levels] to be sure.'
+    )
+    return others.pop()

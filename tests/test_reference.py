@@ -1,0 +1,151 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import sojourn
+
+from support.cohorts import estimates, quiet_fit
+from support.reference import FOLDER, case, needs_reference
+
+pytestmark = needs_reference
+
+OPTIMA = [
+    "bos-continuous",
+    "cav-basic",
+    "cav-covariates",
+    "cav-misclassified",
+    "cav-piecewise",
+    "cav-vague",
+    "fev-markers",
+    "mci-reversion",
+    "paquid-weibull",
+    "psor-constrained",
+]
+TRUTHS = ["biomarker-cohort", "dementia-types"]
+BIASED_BY_THE_DATA = [f"{state} -> dead: Intercept" for state in ("A-N-", "A+N-", "A-N+", "A+N+")]
+BARELY_DETERMINED = {"cav-covariates": "mild -> dead", "cav-piecewise": "mild -> dead"}
+
+
+@pytest.mark.parametrize("name", OPTIMA + TRUTHS)
+def test_likelihood_at_the_reference_values(name, command):
+    model, data, expected = case(name)
+    found = command("loglik", model, data, "--at", model.with_name("expected.json"), "--json").json
+    assert found["minus2loglik"] == pytest.approx(expected["minus2loglik"], abs=0.001)
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_fit_reaches_the_reference_optimum(name, command):
+    model, data, expected = case(name)
+    found = command("fit", model, data, "--json").json
+    assert found["converged"]
+    assert found["minus2loglik"] <= expected["minus2loglik"] + 0.01
+    assert found["parameters"].keys() == expected["parameters"].keys()
+    assert found["undetermined"] == (["mild -> dead: sex"] if name == "cav-covariates" else [])
+    for parameter, theirs in expected["parameters"].items():
+        ours = found["parameters"][parameter]
+        if parameter.partition(":")[0] != BARELY_DETERMINED.get(name):
+            assert ours["estimate"] == pytest.approx(theirs["estimate"], abs=0.1 * theirs.get("se", ours["se"]))
+            if "se" in theirs:
+                assert ours["se"] == pytest.approx(theirs["se"], rel=0.05)
+
+
+@pytest.mark.parametrize("name", TRUTHS)
+def test_fit_recovers_the_simulated_truth(name, command):
+    model, data, expected = case(name)
+    found = command("fit", model, data, "--json").json
+    assert found["converged"]
+    assert found["minus2loglik"] < expected["minus2loglik"]
+    # In that sample the likelihood is highest when nobody of type I starts with dementia.
+    assert found["undetermined"] == (["initial dementia I: Intercept"] if name == "dementia-types" else [])
+    for parameter, truth in expected["parameters"].items():
+        ours = found["parameters"][parameter]
+        if parameter not in found["undetermined"] and parameter not in BIASED_BY_THE_DATA:
+            assert abs(ours["estimate"] - truth["estimate"]) < 4 * ours["se"]
+
+
+def test_biomarker_cohort_recovers_every_truth_once_survivors_are_followed_as_the_dead_were():
+    """That file has the deaths in the interval after the last visit, but no row for those who survived it."""
+    model, data, expected = case("biomarker-cohort")
+    data = pd.read_csv(data)
+    last = data.groupby("id").tail(1).query("state != 'dead'")
+    data = pd.concat([data, last.assign(age=last.age + 1.25, state="alive")])
+    model = sojourn.load_model(model)
+    fit = sojourn.fit(model.replace(codes={"state": model.codes["state"] | {"alive": model.states[:5]}}), data)
+    truth = pd.Series({name: value["estimate"] for name, value in expected["parameters"].items()})
+    assert ((estimates(fit) - truth).abs() < 3 * estimates(fit, "se")[truth.index]).all()
+
+
+def test_paquid_life_expectancies_are_those_of_smoothhazard(command, tmp_path):
+    model, data, _ = case("paquid-weibull")
+    assert command("fit", model, data, "--out", tmp_path / "fit.json").status == 0
+
+    def years(state):
+        profile = ["--set", "certificate=1", "--set", "male=0", "--json"]
+        found = command(
+            "predict", tmp_path / "fit.json", "time-in-state", "--from", state, "--start", 80, *profile
+        ).json
+        return {row["state"]: row["estimate"] for row in found}
+
+    healthy = years("healthy")
+    assert healthy["healthy"] == pytest.approx(8.87, abs=0.005)
+    assert sum(healthy.values()) == pytest.approx(10.45, abs=0.005)
+    assert years("dementia")["dementia"] == pytest.approx(4.89, abs=0.005)
+
+
+def cav(formula, **changes):
+    model, data, _ = case("cav-basic")
+    model = sojourn.load_model(model)
+    return model.replace(transitions=dict.fromkeys(model.transitions, formula), **changes), pd.read_csv(data)
+
+
+@pytest.mark.parametrize("time", ["years", "age"])
+def test_cav_with_raw_age_on_every_rate(time):
+    data = {"subject": "PTNUM", "time": time, "state": "state", "exact": ["dead"]}
+    fit = sojourn.fit(*cav("age", data=data))
+    assert fit.converged
+    assert fit.minus2loglik < case("cav-basic")[2]["minus2loglik"] - 20
+
+
+def test_cav_with_time_in_seconds():
+    model, data = cav("years + dage")
+    second = 365.25 * 86400
+    in_years, in_seconds = (sojourn.fit(model, data), sojourn.fit(model, data.assign(years=data.years * second)))
+    deaths = (data.state == 4).sum()
+    assert in_seconds.converged
+    assert in_seconds.minus2loglik == pytest.approx(in_years.minus2loglik + 2 * deaths * np.log(second), abs=1e-3)
+    slopes = [f"{name}: years" for name in model.transitions]
+    assert estimates(in_seconds, "se")[slopes].to_numpy() * second == pytest.approx(
+        estimates(in_years, "se")[slopes], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        ["sex", "dage", "cumrej", "age", "pdiag"],
+        ["after(4)", "after(8)", "after(2)", "after(6)"],
+        ["log(years)", "sex"],
+    ],
+)
+def test_larger_cav_models_never_end_worse(terms):
+    last = np.inf
+    for size in range(len(terms) + 1):
+        model, data = cav(" + ".join(["1", *terms[:size]]))
+        fit = quiet_fit(model, data.dropna())
+        assert fit.converged
+        assert fit.minus2loglik < last
+        last = fit.minus2loglik
+
+
+@pytest.mark.parametrize(("name", "year"), [("us", 2014), ("minnesota", 2010)])
+def test_built_in_life_tables_are_the_government_figures(name, year):
+    table = pd.read_csv(FOLDER / "data" / f"{name}-{year}.csv")
+    model = sojourn.Model(
+        states=["alive", "dead"],
+        transitions={"alive -> dead": "offset(log(life_table))"},
+        life_table={"name": name, "year": year, "sex": "sex"},
+        values={"alive -> dead: Intercept": 0},
+    )
+    for sex, own in table.groupby("sex"):
+        found = sojourn.predict(model, {"sex": sex}).rates(own.age + 0.5).table()
+        assert found.estimate.to_numpy() == pytest.approx(own.hazard, rel=1e-9)

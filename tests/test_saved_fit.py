@@ -1,0 +1,82 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import sojourn
+
+from support.cohorts import cohort, model
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def test_a_saved_fit_stands_alone(tmp_path):
+    (tmp_path / "table.csv").write_text("age,hazard\n0,0.05\n4,0.1\n")
+    data = cohort().assign(id=lambda d: "secret" + d.id.astype(str))
+    with_table = model(
+        "group + poly(z, 2)",
+        {"well -> dead": "offset(log(life_table))"},
+        life_table={"file": str(tmp_path / "table.csv")},
+    )
+    fit = sojourn.fit(with_table, data)
+    fit.save(tmp_path / "fit.json")
+    (tmp_path / "table.csv").unlink()
+    loaded, text = sojourn.load(tmp_path / "fit.json"), (tmp_path / "fit.json").read_text()
+    assert "secret" not in text
+    assert str(tmp_path) not in text
+    assert (loaded.to_dict(), repr(loaded), loaded.model) == (fit.to_dict(), repr(fit), fit.model)
+    before, after = (
+        sojourn.predict(f, {"group": "b", "z": 1}).probabilities(start=1, end=6).table() for f in (fit, loaded)
+    )
+    pd.testing.assert_frame_equal(before, after)
+    assert sojourn.minus2loglik(loaded, data) == pytest.approx(fit.minus2loglik)
+
+
+def test_a_failed_save_leaves_the_old_file_whole(example_fit, tmp_path, monkeypatch):
+    (tmp_path / "fit.json").write_text("old")
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(sojourn.InputError, match="No space left"):
+        example_fit.save(tmp_path / "fit.json")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.json": "old"}
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda saved: saved.update(format=99), "newer Sojourn"),
+        (lambda saved: saved.pop("format"), "not a saved fit"),
+        (lambda saved: saved.pop("spread"), "damaged"),
+        (lambda saved: saved["spread"].pop(), "damaged"),
+        (lambda saved: saved["model"]["transitions"].update({"mci -> normal": "sex"}), "damaged"),
+        (lambda saved: saved["model"]["transitions"].update({"mci -> normal": "eval('1')"}), "refused"),
+    ],
+)
+def test_a_damaged_fit_is_explained(example_fit, tmp_path, damage, words):
+    example_fit.save(path := tmp_path / "fit.json")
+    damage(saved := json.loads(path.read_text()))
+    path.write_text(json.dumps(saved))
+    with pytest.raises(sojourn.InputError, match=words):
+        sojourn.load(path)
+
+
+def test_half_a_file_is_explained(example_fit, tmp_path):
+    example_fit.save(path := tmp_path / "fit.json")
+    path.write_text(path.read_text()[:500])
+    with pytest.raises(sojourn.InputError, match="damaged"):
+        sojourn.load(path)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("format-*/*.json")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_fits_saved_in_every_format_still_open(path):
+    kept = json.loads((FIXTURES / "expected.json").read_text())[f"{path.parent.name}/{path.stem}"]
+    fit = sojourn.load(path)
+    assert fit.to_dict()["parameters"] == json.loads(path.read_text())["parameters"]
+    found = sojourn.predict(fit, kept["profile"], draws=0).probabilities(start=kept["start"], end=kept["end"]).table()
+    assert found.estimate.to_numpy() == pytest.approx(kept["probabilities"], abs=1e-7)
