@@ -11,29 +11,36 @@ from sojourn._version import __version__
 
 if TYPE_CHECKING:
     from sojourn._api.example import example
-    from sojourn._api.fitting import fit, minus2loglik
-    from sojourn._api.predicting import predict, simulate
+    from sojourn._api.fitting import fit, minus2loglik, profile_intervals
+    from sojourn._api.predicting import decode, predict
+    from sojourn._api.simulating import simulate, study
     from sojourn._api.sources import load, load_model
+    from sojourn._diagnose.study import Study
     from sojourn._estimate.fit import Fit
     from sojourn._estimate.hypotheses import likelihood_ratio_test, wald_test
     from sojourn._model.spec import Model
+    from sojourn._predict.decoding import Decoding
     from sojourn._predict.estimate import Estimate
     from sojourn._predict.prediction import Prediction
 
 _HOMES = {
     "_api.example": ["example"],
-    "_api.fitting": ["fit", "minus2loglik"],
-    "_api.predicting": ["predict", "simulate"],
+    "_api.fitting": ["fit", "minus2loglik", "profile_intervals"],
+    "_api.predicting": ["decode", "predict"],
+    "_api.simulating": ["simulate", "study"],
     "_api.sources": ["load", "load_model"],
+    "_diagnose.study": ["Study"],
     "_estimate.fit": ["Fit"],
     "_estimate.hypotheses": ["likelihood_ratio_test", "wald_test"],
     "_model.spec": ["Model"],
+    "_predict.decoding": ["Decoding"],
     "_predict.estimate": ["Estimate"],
     "_predict.prediction": ["Prediction"],
 }
 
 __all__ = [
     "ConvergenceError",
+    "Decoding",
     "Estimate",
     "Fit",
     "InputError",
@@ -41,7 +48,9 @@ __all__ = [
     "Prediction",
     "SojournError",
     "SojournWarning",
+    "Study",
     "__version__",
+    "decode",
     "example",
     "fit",
     "likelihood_ratio_test",
@@ -49,7 +58,9 @@ __all__ = [
     "load_model",
     "minus2loglik",
     "predict",
+    "profile_intervals",
     "simulate",
+    "study",
     "wald_test",
 ]
 

@@ -1,16 +1,23 @@
 """Fitting a model, and evaluating its likelihood."""
 
-from sojourn._api.sources import ModelSource, open_model, open_source
+from collections.abc import Iterable
+
+import pandas as pd
+
+from sojourn._api.sources import ModelSource, open_fit, open_model, open_source
 from sojourn._data.histories import read_visits
 from sojourn._data.read import DataSource
-from sojourn._errors import InputError, warn, whole_number
+from sojourn._errors import InputError, listing, warn, whole_number
 from sojourn._estimate.bootstrap import bootstrapped
 from sojourn._estimate.fit import Fit
-from sojourn._estimate.maximum import fit_of, maximise
+from sojourn._estimate.intervals import half_width
+from sojourn._estimate.maximum import fit_of, maximise, resume
+from sojourn._estimate.profile import profile_limits
 from sojourn._estimate.summary import cautions
 from sojourn._estimate.values import Values, ValuesSource, read_values
+from sojourn._files import FilePath
 from sojourn._likelihood.structure import Structure
-from sojourn._likelihood.value import minus2loglik_at
+from sojourn._likelihood.value import likelihood_at
 from sojourn._model.constraints import find_parameter
 from sojourn._progress import progress_line
 
@@ -81,4 +88,36 @@ def minus2loglik(model: ModelSource, data: DataSource, at: ValuesSource | None =
     structure = Structure.learned(opened, visits, encoding)
     for note in visits.notes:
         warn(note)
-    return minus2loglik_at(structure, visits, structure.ties.complete(values, where))
+    return likelihood_at(structure, visits, structure.ties.complete(values, where))[2]
+
+
+def profile_intervals(
+    fit: Fit | FilePath,
+    data: DataSource,
+    parameters: str | Iterable[str] | None = None,
+    *,
+    level: float = 0.95,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Profile-likelihood intervals, which hold up where Wald's do not: `parameter`, `estimate`, `lower`, `upper`.
+
+    A limit is infinite where the data set none. `data` must be what was fitted, since a fit holds no rows.
+    """
+    opened, root = open_fit(fit), half_width(level)
+    if opened._record.data.weighted:
+        warn("A profile interval takes each weight as a count of subjects, and does not hold under sampling weights.")
+    names = opened._structure.names
+    asked = names if parameters is None else [parameters] if isinstance(parameters, str) else parameters
+    chosen = [find_parameter(name, names, "The request") for name in asked]
+    problem, optimum = resume(opened, read_visits(opened.model, data))
+    rows: list[tuple[object, ...]] = []
+    with progress_line(progress) as report:
+        for index in chosen:
+            report(f"Profiling: {len(rows)} of {len(chosen)} parameters")
+            rows.append((names[index], opened._estimates[index], *profile_limits(problem, optimum, index, root)))
+    table = pd.DataFrame(rows, columns=["parameter", "estimate", "lower", "upper", "rise"])
+    if table["rise"].min() < -0.01:
+        warn(f"Profiling found a -2 log-likelihood lower by {-table['rise'].min():.2f}. Fit again with more starts.")
+    if len(lost := table["parameter"][table[["lower", "upper"]].isna().any(axis=1)]):
+        warn(f"The profile of {listing(lost)} could not be followed to a limit, which is left blank.")
+    return table.drop(columns="rise")

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TypeAlias
 
 from sojourn._data.life_tables import with_own_life_table
-from sojourn._errors import InputError
+from sojourn._errors import InputError, suggestion
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.record import read_record
 from sojourn._files import FilePath, read_text
 from sojourn._model.spec import Model
-from sojourn._published import published_path, unknown_name
+from sojourn._published import published_model, published_names
 
 ModelSource: TypeAlias = Model | Fit | FilePath
 
@@ -24,8 +24,11 @@ def load(source: FilePath) -> Fit:
 
 def load_model(source: FilePath) -> Model:
     """Open a model file, or a bundled model by its name."""
-    found = open_source(source)
-    return found.model if isinstance(found, Fit) else found
+    return model_of(open_source(source))
+
+
+def model_of(opened: Model | Fit) -> Model:
+    return opened.model if isinstance(opened, Fit) else opened
 
 
 def open_source(source: ModelSource) -> Model | Fit:
@@ -34,10 +37,10 @@ def open_source(source: ModelSource) -> Model | Fit:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a model, a fit, or the path of one, not {type(source).__name__}.")
     if not os.path.exists(source) or os.path.isdir(source):  # noqa: PTH110, PTH112  (these never raise)
-        if bundled := published_path(os.fspath(source)):
-            return Model._read(bundled)
-        if not Path(source).suffix and not os.path.isdir(source):  # noqa: PTH112
-            raise unknown_name(os.fspath(source))
+        if (name := os.fspath(source)) in published_names():
+            return published_model(name)
+        if not Path(name).suffix and not os.path.isdir(name):  # noqa: PTH112
+            raise InputError(f'"{name}" is neither a file nor a bundled model. {suggestion(name, published_names())}')
     text = read_text(source, "model or fit")
     if Path(source).suffix.lower() == ".json" or text.lstrip().startswith("{"):
         return load(source)
@@ -46,5 +49,10 @@ def open_source(source: ModelSource) -> Model | Fit:
 
 def open_model(source: ModelSource) -> Model:
     """The model, with its life table written out."""
-    found = open_source(source)
-    return with_own_life_table(found.model if isinstance(found, Fit) else found)
+    return with_own_life_table(model_of(open_source(source)))
+
+
+def open_fit(source: ModelSource) -> Fit:
+    if not isinstance(opened := open_source(source), Fit):
+        raise InputError("This needs a fit, and was given a model. Fit the model first.")
+    return opened

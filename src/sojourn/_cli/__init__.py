@@ -7,13 +7,22 @@ from typing import Annotated
 
 import typer
 
-from sojourn._cli import example, fit, loglik, predict, simulate
+from sojourn._cli import decode, example, fit, loglik, predict, profile, simulate, study
 from sojourn._cli.common import BAD_INPUT, NO_OPTIMUM, say
 from sojourn._errors import ConvergenceError, InputError, SojournWarning
 from sojourn._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (fit.fit, loglik.loglik, predict.predict, simulate.simulate, example.example):
+for command in (
+    fit.fit,
+    loglik.loglik,
+    profile.profile,
+    predict.predict,
+    decode.decode,
+    simulate.simulate,
+    study.study,
+    example.example,
+):
     app.command()(command)
 
 

@@ -22,6 +22,9 @@ ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model fil
 FitArgument = Annotated[
     str, typer.Argument(metavar="FIT", help="A saved fit, a model file with [values], or a bundled model's name.")
 ]
+SavedFitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")]
+OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")]
+WorkersOption = Annotated[int | None, typer.Option(help="The number of processes; by default, one for each core.")]
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A file of visits, one to a row.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 SeedOption = Annotated[int, typer.Option(help="The seed of all that is random.")]
@@ -39,15 +42,33 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=1, allow_nan=False))
 
 
-def print_table(table: "pd.DataFrame", as_json: bool, text: str | None = None) -> None:
+def records(table: "pd.DataFrame") -> list[dict[Any, Any]]:
     """JSON has no NaN or infinity, so both become null."""
+    rows = table.to_dict("records")
+    return [{k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()} for row in rows]
+
+
+def print_table(table: "pd.DataFrame", as_json: bool, text: str | None = None) -> None:
     if as_json:
-        rows = table.to_dict("records")
-        print_json(
-            [{k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()} for row in rows]
-        )
+        print_json(records(table))
     else:
         print(table.to_string(index=False) if text is None else text)
+
+
+def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool) -> None:
+    """Write a long table to a file if one is named, and otherwise print it."""
+    from sojourn._data.write import write_csv
+
+    if out:
+        write_csv(table, out)
+    if as_json or not out:
+        print_table(table, as_json)
+
+
+def worker_count(workers: int | None) -> int:
+    from sojourn._likelihood.threads import thread_count
+
+    return thread_count() if workers is None else workers
 
 
 def say_description(source: str) -> None:

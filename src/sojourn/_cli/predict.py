@@ -50,6 +50,7 @@ def predict(
     profile: SetOption = None,
     profiles: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict for each row.")] = None,
     cohort: Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")] = None,
+    history: Annotated[Path | None, typer.Option(metavar="FILE", help="Go on from one person's visits.")] = None,
     versus: Annotated[
         list[str] | None, typer.Option(metavar="x=v", help="Give the difference from the profile with this change.")
     ] = None,
@@ -79,7 +80,9 @@ def predict(
         raise InputError("--ratio compares two profiles, so it needs --versus.")
 
     def figures(values: dict[str, str]) -> "sojourn.Estimate":
-        prediction = sojourn.predict(fit, values, profiles=profiles, cohort=cohort, draws=draws, seed=seed, level=level)
+        prediction = sojourn.predict(
+            fit, values, profiles=profiles, cohort=cohort, history=history, draws=draws, seed=seed, level=level
+        )
         result: sojourn.Estimate = method(prediction, **arguments)
         if other := over or minus:
             rate = prediction.rates(arguments["at"], other)

@@ -20,6 +20,7 @@ FollowUp = Annotated[float | None, typer.Option(help="The time from entry to the
 Dropout = Annotated[float | None, typer.Option(help="The rate of dropping out.")]
 Coarsen = Annotated[list[str] | None, typer.Option(metavar="CODE=P", help="The chance of recording only this code.")]
 Missing = Annotated[list[str] | None, typer.Option(metavar="COLUMN=P", help="The chance of a blank in this column.")]
+People = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw covariates from these people.")]
 Covariates = Annotated[
     list[str] | None,
     typer.Option(
@@ -41,7 +42,7 @@ def simulate(
     coarsen: Coarsen = None,
     missing: Missing = None,
     covariates: Covariates = None,
-    people: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw covariates from these people.")] = None,
+    people: People = None,
     truth: Annotated[bool, typer.Option("--truth", help="Add the column true_state.")] = False,
     seed: SeedOption = 0,
 ) -> None:

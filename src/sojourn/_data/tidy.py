@@ -1,7 +1,6 @@
 """From rows in any order to histories: sorting, merging rows at one time, and filling covariates."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from pandas.api.extensions import ExtensionArray
@@ -95,7 +94,7 @@ def _agreed(visits: Visits, name: str, group: Ints) -> ExtensionArray:
             f"and {label(values[leader[row]])} in {visits.row(leader[row])}."
         ),
     )
-    return cast(ExtensionArray, values.take(leader))
+    return values.take(leader)
 
 
 def _leave_out(visits: Visits, rows: Bools, reason: str) -> Visits:

@@ -9,12 +9,16 @@ import numpy as np
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._estimate.fit import Fit, interval
+from sojourn._estimate.hypotheses import require_converged
 from sojourn._estimate.identify import identify
+from sojourn._estimate.optimise import Curvature, Optimum
 from sojourn._estimate.problem import Problem
 from sojourn._estimate.record import FORMAT, DataSummary, LocalOptimum, Parameter, Record
 from sojourn._estimate.search import Search, search
 from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.smooth import tolerance_for
 from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.value import likelihood_at
 from sojourn._model.owners import covariates_of
 from sojourn._progress import Report, silent
 from sojourn._types import Bools, Floats
@@ -113,3 +117,25 @@ def _summarise(likelihood: Likelihood) -> DataSummary:
         fingerprint=visits.fingerprint(list(model.markers)),
         notes=list(visits.notes),
     )
+
+
+def resume(fit: Fit, visits: Visits) -> tuple[Problem, Optimum]:
+    """The problem that a fit solved, given its data again."""
+    likelihood = fitted_likelihood(fit, visits)
+    problem = Problem.of(likelihood)
+    objective = problem.objective
+    point = objective.at(problem.point_of(fit._estimates))
+    return problem, Optimum(point, Curvature.of((objective.hessian(point, 1) + objective.hessian(point, -1)) / 2), True)
+
+
+def fitted_likelihood(fit: Fit, visits: Visits) -> Likelihood:
+    """Refuses visits that are not the ones fitted."""
+    require_converged(fit)
+    likelihood, _, value = likelihood_at(fit._structure, visits, fit._estimates)
+    same = visits.fingerprint(list(fit.model.markers)) == fit._record.data.fingerprint
+    if not same or abs(value - fit.minus2loglik) > 10 * tolerance_for(likelihood):
+        raise InputError(
+            f"These are not the data that were fitted: they have {len(visits.time):,} rows and -2 log-likelihood "
+            f"{value:.3f}, and the fit had {fit._record.data.rows:,} and {fit.minus2loglik:.3f}."
+        )
+    return likelihood

@@ -17,6 +17,7 @@ _ACCEPTABLE_GAIN = 1e-6  # Where rounding stops the search earlier, this much st
 _FLAT = 1e-5  # Curvature below this is none: a standard error of 300.
 _HESSIAN_ROUNDING = 1e-8  # As a share of the diagonal.
 _FARTHEST = 3.0  # The most that a step near the origin may change a linear predictor.
+_WEAK = 1e3  # In units of `_FLAT`: a standard error of 10.
 _SADDLE = 1e3  # Curvature this far below zero, in units of `_FLAT`, is no optimum even if no way down is found.
 _DIFFERENCE = 1e-5
 
@@ -144,12 +145,17 @@ def settle(objective: Objective, point: Point, rounds: int = 12) -> Optimum:
             if moved.value < point.value - _GAIN:
                 point = moved
                 continue
+        if ((np.abs(curvature.values) > 0.05) & (np.abs(curvature.values) < _WEAK)).any():
+            # Beside a curved ridge, any slope that is left shows up as curvature along it.
+            if (closer := _polished(objective, point, curvature, _WEAK)) is not point:
+                point, one_side = closer, objective.hessian(closer, +1)
         curvature = Curvature.of(both_sides := (one_side + objective.hessian(point, -1)) / 2)
         lower = _escape(objective, point, curvature)
         if lower is None or not remaining:
             arrived = curvature.gain(point.gradient) <= _ACCEPTABLE_GAIN and np.isfinite(both_sides).all()
             arrived = arrived and curvature.values.min(initial=0) > -_SADDLE
-            return _polished(objective, Optimum(point, curvature, bool(arrived and lower is None)))
+            converged = bool(arrived and lower is None)
+            return Optimum(_polished(objective, point, curvature) if converged else point, curvature, converged)
         point = descend(objective, lower, curvature.hessian)
     raise AssertionError("the last round returns")
 
@@ -164,12 +170,15 @@ def _escape(objective: Objective, point: Point, curvature: Curvature) -> Point |
     return None
 
 
-def _polished(objective: Objective, optimum: Optimum) -> Optimum:
-    """One Newton step in the well-curved directions, too short to change the Hessian."""
-    point, curvature, converged = optimum
-    step = -curvature.root @ (point.gradient @ curvature.root)
-    if converged and objective.reach(step) < 1e-3:
+def _polished(objective: Objective, point: Point, curvature: Curvature, least: float = 1.0) -> Point:
+    """Newton steps in the directions with at least some curvature, if they are too short to change it."""
+    root = curvature.vectors[:, curvature.values > least] / np.sqrt(curvature.values[curvature.values > least])
+    for _ in range(3):
+        slope = point.gradient @ root
+        if slope @ slope < 1e-16 or objective.reach(step := -root @ slope) > 1e-2:
+            break
         trial = objective.at(point.x + step)
-        if np.isfinite(trial.value) and curvature.gain(trial.gradient) < curvature.gain(point.gradient):
-            return optimum._replace(point=trial)
-    return optimum
+        if not np.isfinite(trial.value) or np.linalg.norm(trial.gradient @ root) > np.linalg.norm(slope):
+            break
+        point = trial
+    return point

@@ -12,6 +12,7 @@ from sojourn._errors import ConvergenceError
 from sojourn._estimate.optimise import Objective, Optimum, Point, descend, settle
 from sojourn._estimate.problem import Problem
 from sojourn._estimate.starts import is_hidden, starts
+from sojourn._likelihood.careful import by_subject
 from sojourn._likelihood.smooth import accurate
 from sojourn._types import Floats
 
@@ -66,6 +67,10 @@ def search(problem: Problem, count: int | None = None, seed: int = 0, given: Flo
         optimum = settle(problem.objective, problem.objective.at(optimum.point.x))
         ends = [end._replace(value=end.value - before + optimum.point.value) for end in ends]
     else:
+        optimum = optimum._replace(converged=False)
+    # The fast pass must not have lost a state that matters.
+    careful = by_subject(problem.likelihood, problem.coordinates.working(optimum.point.x)) @ problem.likelihood.weight
+    if not np.isclose(-careful / problem.unit, optimum.point.value, rtol=1e-9, atol=1e-6):
         optimum = optimum._replace(converged=False)
     return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), error)
 

@@ -8,12 +8,12 @@ import numpy as np
 from sojourn._engine.chain import Chain
 from sojourn._engine.likelihood import Passes, Tables, run, scaled_evidence
 from sojourn._engine.plan import Plan
+from sojourn._likelihood.emissions import Pullback
 from sojourn._likelihood.evidence import Part, Source
 from sojourn._types import Floats, Ints
 
 
 class Evaluation(NamedTuple):
-    tables: Tables
     passes: Passes
     by_predictor: list[Floats]  # For each of the block's parts, [rows, owners]; empty without weights.
 
@@ -41,9 +41,8 @@ class Block:
     def node_weights(self, weight: Floats) -> Floats:
         return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(float, copy=False)
 
-    @np.errstate(all="ignore")
-    def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
-        """Run the kernel, with one matrix of coefficients for each of `Structure.linears`."""
+    def inputs(self, coefficients: list[Floats]) -> tuple[Floats, Floats, list[tuple[Ints | slice, Pullback]]]:
+        """(Rates, log evidence, each source's rows and pullback), from coefficients for each of `Structure.linears`."""
         rates = self.rates.design.predictor(coefficients[self.rates.linear])
         np.exp(rates, out=rates)
         log_evidence, pullbacks = self.log_evidence.copy(), []
@@ -51,12 +50,17 @@ class Block:
             log, pullback = emission(part.design.predictor(coefficients[part.linear]))
             log_evidence[rows] += log
             pullbacks.append((rows, pullback))
+        return rates, log_evidence, pullbacks
+
+    @np.errstate(all="ignore")
+    def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
+        rates, log_evidence, pullbacks = self.inputs(coefficients)
         tables = Tables(rates, *scaled_evidence(log_evidence), self.masks)
         passes = run(self.chain, self.plan, tables, node_weights)
         if node_weights is None:
-            return Evaluation(tables, passes, [])
+            return Evaluation(passes, [])
         by_emission = [pullback(passes.by_log_evidence[rows]) for rows, pullback in pullbacks]
-        return Evaluation(tables, passes, [passes.by_rate * rates, *by_emission])
+        return Evaluation(passes, [passes.by_rate * rates, *by_emission])
 
     def by_subject(self, passes: Passes) -> Floats:
         return np.bincount(self.end_subject, passes.log_likelihood[self.end]).astype(float, copy=False)

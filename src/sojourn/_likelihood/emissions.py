@@ -14,7 +14,8 @@ from sojourn._model.owners import initial_choices, misclassified_pairs
 from sojourn._model.spec import Model
 from sojourn._types import Bools, Floats, Ints
 
-Evidence: TypeAlias = tuple[Floats, Callable[[Floats], Floats]]
+Pullback: TypeAlias = Callable[[Floats], Floats]
+Evidence: TypeAlias = tuple[Floats, Pullback]
 Emission: TypeAlias = Callable[[Floats], Evidence]
 
 

@@ -96,7 +96,7 @@ class Likelihood:
         @np.errstate(all="ignore")
         def one(weighted: tuple[Block, Floats]) -> tuple[float, Floats]:
             block, weight = weighted
-            _, passes, by_predictor = block.evaluate(coefficients, weight)
+            passes, by_predictor = block.evaluate(coefficients, weight)
             gradient = np.zeros(len(working))
             for part, slope in zip(block.parts, by_predictor, strict=True):
                 gradient[self.slices[part.linear]] += (part.design.matrix.T @ slope).ravel()

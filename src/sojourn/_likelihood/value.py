@@ -1,20 +1,23 @@
-"""The likelihood at values that the user gives, which may be anywhere."""
+"""The likelihood at given values, which may be anywhere."""
 
 import numpy as np
 
 from sojourn._data.visits import Visits
+from sojourn._likelihood.careful import by_subject
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.smooth import accurate
 from sojourn._likelihood.structure import Structure
 from sojourn._types import Floats
 
 
-def minus2loglik_at(structure: Structure, visits: Visits, parameters: Floats) -> float:
+def likelihood_at(structure: Structure, visits: Visits, parameters: Floats) -> tuple[Likelihood, Floats, float]:
+    """(The likelihood on a grid that is accurate at the parameters, their working coefficients, -2 log of it)"""
     likelihood = Likelihood.of(structure, visits)
     working = likelihood.to_working @ parameters
-    values = likelihood.by_subject(working)
+    values = by_subject(likelihood, working)
     if np.isfinite(values).all() and likelihood.timeline.mode == "smooth":
-        values = accurate(likelihood, working)[0].by_subject(working)
+        likelihood = accurate(likelihood, working)[0]
+        values = by_subject(likelihood, working)
     failed = np.zeros(len(visits.time), bool)
     failed[visits.first] = ~np.isfinite(values)
     visits.refuse(
@@ -24,4 +27,4 @@ def minus2loglik_at(structure: Structure, visits: Visits, parameters: Floats) ->
             "Values are on the log scale, with covariates uncentred and time in the units of the data."
         ),
     )
-    return float(-2 * values @ likelihood.weight) + 0.0
+    return likelihood, working, float(-2 * values @ likelihood.weight) + 0.0

@@ -14,7 +14,7 @@ from formulaic import ModelSpec, transforms
 from formulaic.transforms.contrasts import C, TreatmentContrasts
 from pydantic import BaseModel, ConfigDict
 
-from sojourn._errors import InputError, suggestion
+from sojourn._errors import InputError, listing, suggestion
 from sojourn._model.expression import MATHS, OPERATORS, Reference, function_name, numbers, operands, options
 from sojourn._model.formula import Formula
 from sojourn._model.labels import find_label, label, sorted_labels
@@ -108,8 +108,10 @@ class _Evaluator:
 
     def factor(self, node: ast.expr) -> Floats | dict[Any, Floats] | _Categories:
         """A column of numbers, several such columns, or categories."""
-        if isinstance(node, ast.Name) and isinstance(self.frame[node.id].dtype, pd.CategoricalDtype):
+        if isinstance(node, ast.Name) and node.id in self.encoding.levels:
             return self._categories(node, {})
+        if isinstance(node, ast.Name) and isinstance((column := self.frame[node.id]).dtype, pd.CategoricalDtype):
+            raise InputError(f'"{node.id}" is a number in the model, but has the text {listing(column.unique(), 3)}.')
         if not isinstance(node, ast.Call):
             return self._arithmetic(node)
         name = function_name(node)

@@ -55,18 +55,24 @@ class Recorder:
             raise InputError(f'Cannot draw the marker "{column}" at these values: {error}.') from None
         return values
 
-    def columns(self, cohort: Cohort, frame: pd.DataFrame, state: Ints, first: Bools, event: Bools) -> dict[str, Any]:
-        """Every outcome column. An `event` is an exact entry, and is never blank."""
+    def columns(
+        self, cohort: Cohort, frame: pd.DataFrame, state: Ints, first: Bools, event: Bools, coarse: Any = None
+    ) -> tuple[dict[str, Any], Bools]:
+        """(Every outcome column, the rows that show a final state for certain). An `event` is an exact entry."""
         model, rng = self.structure.model, self.rng
         data, graph = model.data, graph_of(model)
         anchor = first & (model.initial is None)  # The likelihood is conditional on these, so they must be clear.
         known = first & (data.known is not None) | anchor
         seen = self.graded(frame, state, known)
-        text = _spelling(model, data.state, single=True)[seen]
-        for code, chance in _coarsening(model, cohort).items():
-            states = graph.mask(model.codes[data.state][code])
+        plain = _spelling(model, data.state, single=True)
+        text = np.where(anchor, plain[seen], (_usual_spelling(model) if cohort.coarsen is None else plain)[seen])
+        for code, chance in (
+            _coarsening(model, cohort) if coarse is None else dict.fromkeys(set(coarse) - {None}, 0.0)
+        ).items():
+            states = graph.mask(model.codes[data.state][code] if code else model.states)
             serves = ~event if (states & ~graph.mask(data.exact)).any() else np.ones(len(seen), bool)
-            text[states[seen] & serves & ~anchor & (rng.random(len(seen)) < chance)] = code
+            chosen = rng.random(len(seen)) < chance if coarse is None else coarse == code
+            text[states[seen] & serves & ~anchor & chosen] = code or None
         columns: dict[str, Any] = {data.state: text}
         columns |= {
             column: _spelling(model, column, single=False)[state] for column in model.codes if column != data.state
@@ -83,7 +89,8 @@ class Recorder:
             columns[data.known] = known.astype(int)
         if data.weight:
             columns[data.weight] = np.ones(len(state), int)
-        return columns
+        certain = (text == plain[state]) & (not model.misclassification and not model.markers)
+        return columns, certain & graph.absorbing[state]
 
 
 def _spelling(model: Model, column: str, single: bool) -> Any:
@@ -101,14 +108,25 @@ def _spelling(model: Model, column: str, single: bool) -> Any:
     )
 
 
+def _usual_spelling(model: Model) -> Any:
+    """How each state is recorded by default. Those of a model with types or markers are not there to be seen."""
+    plain, codes = _spelling(model, model.data.state, single=True), model.codes.get(model.data.state, {})
+    if model.misclassification or not (model.types or model.markers):
+        return plain
+    spelled, exact = _spelling(model, model.data.state, single=False), set(model.data.exact)
+    measured = {state for marker in model.markers.values() for state in marker.states}
+    for index, (state, code) in enumerate(zip(model.states, spelled, strict=True)):
+        blurs_event = state in exact and not (code and set(codes[code]) <= exact)
+        if blurs_event or (code is None and state not in measured):
+            spelled[index] = plain[index]
+    return spelled
+
+
 def _coarsening(model: Model, cohort: Cohort) -> Mapping[str, float]:
     """The chance of recording each code in place of a state within it. A later code overrides an earlier."""
     codes = model.codes.get(model.data.state, {})
-    if cohort.coarsen is None:  # The states of a model with types or markers are not there to be seen.
-        chances = dict.fromkeys(codes, 1.0) if model.types or model.markers else {}
-        return dict(sorted(chances.items(), key=lambda item: -len(codes[item[0]])))
     chances = {}
-    for name, chance in cohort.coarsen.items():
+    for name, chance in (cohort.coarsen or {}).items():
         if (code := find_label(name, codes)) is None:
             raise InputError(
                 f'"coarsen" names "{name}", which is not in [codes.{model.data.state}]. {suggestion(name, codes)}'

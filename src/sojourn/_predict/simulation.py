@@ -16,6 +16,7 @@ from sojourn._likelihood.timeline import Timeline
 from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, graph_of, origin_of
 from sojourn._predict.continuous import ContinuousProcess
+from sojourn._predict.covariates import columns_needed
 from sojourn._predict.paths import Intervals, choose, draw_paths
 from sojourn._predict.recording import Recorder
 from sojourn._predict.setting import start_shares
@@ -50,15 +51,19 @@ class Simulator:
         elif model.initial is None:
             shares = np.tile(np.arange(len(model.states)) == 0, (subjects, 1)).astype(float)
         rows = self.histories(subject, frame, shares)
-        first, state = np.diff(rows.subject, prepend=-1) != 0, rows.state
-        outcomes = Recorder(self.structure, self.parameters, self.rng).columns(
-            cohort, rows.frame, state, first, rows.event
-        )
         names = np.char.add("sim", np.char.zfill(np.arange(1, subjects + 1).astype(str), len(str(subjects))))
+        return self.written(rows, names, cohort)
+
+    def written(self, rows: "Rows", names: Any, cohort: Cohort, coarse: Any = None) -> pd.DataFrame:
+        """The rows as a study would record them. `coarse` may give a code, or "", that each row is limited to."""
+        model, first = self.structure.model, np.diff(rows.subject, prepend=-1) != 0
+        recorder = Recorder(self.structure, self.parameters, self.rng)
+        outcomes, closed = recorder.columns(cohort, rows.frame, rows.state, first, rows.event, coarse)
         lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time]}
-        return pd.DataFrame(
-            {**lead, **outcomes, **rows.frame[list(covariates)], TRUE_STATE: np.array(model.states)[state]}
-        )
+        covariates = {name: rows.frame[name] for name in columns_needed(model)}
+        frame = pd.DataFrame({**lead, **covariates, **outcomes, TRUE_STATE: np.array(model.states)[rows.state]})
+        order = dict.fromkeys([*lead, *outcomes, *covariates, TRUE_STATE])
+        return frame.loc[~_after(closed, rows.subject), list(order)].reset_index(drop=True)
 
     def _schedule(self, cohort: Cohort, entry: Floats) -> tuple[Ints, Floats]:
         """(subject, time) of the visits that each subject would attend if alive.
@@ -112,8 +117,9 @@ class Simulator:
             (np.arange(len(order)) < len(where))[order],
             np.concatenate([where, np.arange(len(time))])[order],
         )
-        over = np.roll(graph.absorbing[rows.state], 1) & (np.diff(rows.subject, prepend=-1) == 0)
-        return rows.take(~over)
+        # Visits go on in a final state that is not exact: only a record of it can end them, or a fit would be biased.
+        final = graph.absorbing & (graph.mask(model.data.exact) | model.data.continuous)
+        return rows.take(~_after(final[rows.state], rows.subject))
 
     def _timeline(self, frame: pd.DataFrame, start: float, end: float, occupied: Bools) -> Timeline:
         timeline = Timeline.of(self.structure, start, end)
@@ -153,6 +159,12 @@ class Rows:
     def take(self, rows: Bools) -> "Rows":
         arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit")}
         return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
+
+
+def _after(marked: Bools, subject: Ints) -> Bools:
+    """The rows that follow a marked row of the same subject."""
+    before = np.cumsum(marked) - marked
+    return np.asarray(before > before[np.searchsorted(subject, subject)])
 
 
 def _check_exact(model: Model) -> None:

@@ -3,11 +3,12 @@
 import ast
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from sojourn._data.life_tables import with_own_life_table
 from sojourn._errors import InputError, listing, warn
@@ -41,7 +42,7 @@ class Source:
     fit: Fit | None
 
     @classmethod
-    def of(cls, source: Model | Fit, seen: Mapping[str, Iterable[object]]) -> Self:
+    def of(cls, source: Model | Fit, seen: pd.DataFrame) -> Self:
         """`seen` has the values asked about for each covariate, which may reveal a reference level."""
         if isinstance(source, Fit):
             require_converged(source)
@@ -79,7 +80,7 @@ class Source:
         return Draws(np.vstack([self.estimates, probes, sample]), len(probes), digest.hexdigest(), seed)
 
 
-def _encoding_from_values(model: Model, seen: Mapping[str, Iterable[object]]) -> Encoding:
+def _encoding_from_values(model: Model, seen: pd.DataFrame) -> Encoding:
     """Levels from [levels], or else from the names of parameters, which never name the reference."""
     encoding = Encoding(levels={name: list(levels) for name, levels in model.levels.items()})
     names = " \n".join(
@@ -99,7 +100,7 @@ def _encoding_from_values(model: Model, seen: Mapping[str, Iterable[object]]) ->
             elif given.get("levels"):
                 levels = list(map(label, given["levels"]))
             elif all(contrast for contrast, _ in found):
-                levels = [_reference(key, levels, seen.get(key, ())), *levels]
+                levels = [_reference(key, levels, seen[key].unique() if key in seen else ()), *levels]
             numeric = wrapped and all(NUMBER.fullmatch(level) for level in levels[1:])
             (encoding.numeric_levels if numeric else encoding.levels)[key] = levels
     return encoding

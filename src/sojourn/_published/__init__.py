@@ -1,8 +1,9 @@
-"""The models that come with Sojourn, as model files."""
+"""The models that come with Sojourn, as model files. One may be a variant that `extends` another."""
 
+import tomllib
 from pathlib import Path
 
-from sojourn._errors import InputError, suggestion
+from sojourn._model.spec import Model
 
 FOLDER = Path(__file__).parent
 
@@ -11,9 +12,6 @@ def published_names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
-def published_path(name: str) -> Path | None:
-    return FOLDER / f"{name}.toml" if name in published_names() else None
-
-
-def unknown_name(name: str) -> InputError:
-    return InputError(f'"{name}" is neither a file nor a bundled model. {suggestion(name, published_names())}')
+def published_model(name: str) -> Model:
+    keys = tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+    return published_model(keys.pop("extends")).replace(**keys) if "extends" in keys else Model(**keys)

@@ -1,0 +1,143 @@
+"""Simulated cohorts, and studies of many of them."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sojourn._api.sources import ModelSource, model_of, open_model, open_source
+from sojourn._data.read import DataSource
+from sojourn._diagnose.study import Quantity, Replicate, Study, figures_of
+from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
+from sojourn._estimate.fit import Fit
+from sojourn._estimate.intervals import tails
+from sojourn._model.sections import Cohort
+from sojourn._model.spec import Model
+from sojourn._model.validation import plain_errors
+from sojourn._parallel import Workers, run_tasks
+from sojourn._predict.covariates import columns_needed, draw_covariates
+from sojourn._predict.profiles import Profiles, read_profiles
+from sojourn._predict.simulation import TRUE_STATE, Simulator
+from sojourn._predict.source import Source
+from sojourn._progress import progress_line
+
+
+@dataclass(frozen=True, eq=False)
+class _Recipe:
+    """Everything about a simulated cohort but its random numbers."""
+
+    opened: Model | Fit
+    cohort: Cohort
+    people: Profiles | None
+
+    @classmethod
+    def of(cls, model: ModelSource, people: DataSource | None, changes: Mapping[str, Any]) -> "_Recipe":
+        opened = open_source(model)
+        own = model_of(opened).cohort.model_dump(
+            exclude_defaults=True, exclude=None if people is None else {"covariates"}
+        )
+        tables = {
+            key: own.get(key, {}) | changes[key]
+            for key in ("covariates", "missing")
+            if isinstance(changes.get(key), dict)
+        }
+        with plain_errors(Cohort, "The cohort"):
+            cohort = Cohort(**own | dict(changes) | tables)
+        return cls(
+            opened, cohort, None if people is None else read_profiles(model_of(opened), None, people, average=True)
+        )
+
+    def recruit(self, rng: np.random.Generator) -> tuple[Source, pd.DataFrame]:
+        model, subjects = model_of(self.opened), self.cohort.subjects
+        covariates = draw_covariates(model, self.cohort.covariates, subjects, rng)
+        if self.people is not None and (weight := self.people.weight) is not None:
+            drawn = self.people.frame.iloc[rng.choice(len(weight), subjects, p=weight / weight.sum())]
+            covariates = drawn.reset_index(drop=True).assign(**{str(name): own for name, own in covariates.items()})
+        if missing := [name for name in columns_needed(model) if name not in covariates]:
+            raise InputError(
+                f"Say how to draw {listing(missing)}: in `covariates` (on the command line, --set {missing[0]}=0,1 "
+                "for equally likely values), or from a file of people."
+            )
+        source = Source.of(self.opened, covariates)
+        return source, Profiles.encoded(source.structure, Profiles(covariates)).frame
+
+    def __call__(self, rng: np.random.Generator) -> pd.DataFrame:
+        source, covariates = self.recruit(rng)
+        earliest = source.ranges.get(source.structure.model.data.time, (0.0,))[0]
+        return Simulator(source.structure, source.estimates, rng).cohort(self.cohort, covariates, earliest)
+
+
+def simulate(
+    model: ModelSource, *, people: DataSource | None = None, truth: bool = False, seed: int = 0, **cohort: Any
+) -> pd.DataFrame:
+    """Simulate a cohort's visits from a fit or from a model's [values], as a frame that `fit` reads.
+
+    Args:
+        model: A fit, a model with [values], the path of either, or a bundled model's name.
+        people: A frame or file of people, or of their visits, whose covariates are drawn with replacement.
+        truth: Add the column `true_state`.
+        seed: The same seed gives the same cohort.
+        cohort: The keys of the model file's [cohort] table, which they override: `subjects`, `entry`,
+            `from_state`, `every`, `jitter`, `follow_up`, `dropout`, `coarsen`, `missing`, `covariates`.
+    """
+    whole_number("seed", seed, 0)
+    frame = _Recipe.of(model, people, cohort)(np.random.default_rng(seed))
+    return frame if truth else frame.drop(columns=TRUE_STATE)
+
+
+def study(
+    model: ModelSource,
+    replicates: int = 200,
+    *,
+    analysis: ModelSource | None = None,
+    quantities: Mapping[str, Quantity] | None = None,
+    intervals: Literal["wald", "profile"] = "wald",
+    level: float = 0.95,
+    people: DataSource | None = None,
+    seed: int = 0,
+    workers: Workers = 1,
+    progress: bool = True,
+    **cohort: Any,
+) -> Study:
+    """Simulate many cohorts, fit each, and compare the estimates with the truth.
+
+    Args:
+        model: The truth: a fit, a model with [values], the path of either, or a bundled model's name.
+        replicates: The number of cohorts.
+        analysis: The model to fit, if it is not the true one.
+        quantities: Derived figures to study too, by name. Each is a function from a fit to an `Estimate`,
+            and is also given the true model.
+        intervals: The kind of interval for parameters.
+        level: Their coverage.
+        people: As in `simulate`.
+        seed: The same seed gives the same cohorts, with any analysis and any workers.
+        workers: A number of processes, or any `concurrent.futures` executor.
+        progress: Show progress on standard error.
+        cohort: As in `simulate`.
+    """
+    whole_number("seed", seed, 0)
+    whole_number("replicates", replicates, 2, 1_000_000)
+    tails(level)
+    if intervals not in ("wald", "profile"):
+        raise InputError(f'"intervals" must be "wald" or "profile", not "{intervals}".')
+    recipe, quantities = _Recipe.of(model, people, cohort), dict(quantities or {})
+    source, _ = recipe.recruit(np.random.default_rng(seed))
+    truth = dict(zip(source.structure.names, source.estimates.tolist(), strict=True))
+    with warnings.catch_warnings(action="ignore", category=SojournWarning):
+        for name, quantity in quantities.items():
+            truth |= {str(key): value for key, value in figures_of(name, quantity(recipe.opened))["estimate"].items()}
+    fitted = open_model(recipe.opened if analysis is None else analysis)
+    # The truth's values are for its own reference levels, which a small cohort might lack.
+    fitted = fitted.replace(levels=source.structure.encoding.levels | fitted.levels)
+    task, results = Replicate(recipe, fitted, quantities, intervals == "profile", level, seed), {}
+    with progress_line(progress) as report:
+        for number, result in run_tasks(task, range(replicates), workers):
+            results[number] = result
+            report(f"Study: {len(results):,} of {replicates:,} cohorts")
+    found = Study(truth, source.structure.names, [results[number] for number in range(replicates)])
+    if len(failures := found.failures()):
+        warn(f"{count(len(failures), 'fit')} of {replicates:,} failed. The first: {failures['reason'].iloc[0]}")
+    return found

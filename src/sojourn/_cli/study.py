@@ -1,0 +1,72 @@
+"""sojourn study"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sojourn
+from sojourn._cli import simulate as design
+from sojourn._cli.common import (
+    FitArgument,
+    JsonOption,
+    LevelOption,
+    SeedOption,
+    WorkersOption,
+    print_json,
+    records,
+    say_description,
+    worker_count,
+)
+from sojourn._files import check_writable
+
+
+def study(
+    model: FitArgument,
+    replicates: Annotated[int, typer.Option(help="The number of cohorts.")] = 200,
+    analysis: Annotated[str | None, typer.Option(metavar="MODEL", help="Fit this model, not the true one.")] = None,
+    profile: Annotated[bool, typer.Option("--profile", help="Profile intervals, not Wald's.")] = False,
+    exponentiate: Annotated[bool, typer.Option("--exponentiate", help="Show rates, odds and ratios.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Save every replicate's estimates.")] = None,
+    subjects: design.Subjects = None,
+    entry: design.Entry = None,
+    from_state: design.From = None,
+    every: design.Every = None,
+    jitter: design.Jitter = None,
+    follow_up: design.FollowUp = None,
+    dropout: design.Dropout = None,
+    coarsen: design.Coarsen = None,
+    missing: design.Missing = None,
+    covariates: design.Covariates = None,
+    people: design.People = None,
+    level: LevelOption = 0.95,
+    seed: SeedOption = 0,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate and fit many cohorts: bias, standard errors, coverage."""
+    from sojourn._data.write import write_csv
+
+    if out:
+        check_writable(out, inputs=[model, *filter(None, [people, analysis])])
+    result = sojourn.study(
+        model,
+        replicates,
+        analysis=analysis,
+        intervals="profile" if profile else "wald",
+        level=level,
+        people=people,
+        seed=seed,
+        workers=worker_count(workers),
+        **design.cohort_options(
+            subjects, entry, from_state, every, jitter, follow_up, dropout, coarsen, missing, covariates
+        ),
+    )
+    say_description(model)
+    if as_json:
+        failures = records(result.failures())
+        print_json({"replicates": replicates, "failures": failures, "table": records(result.table(exponentiate))})
+    else:
+        print(result._text(exponentiate))
+    if out:
+        write_csv(result.replicates(), out)

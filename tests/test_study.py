@@ -1,0 +1,63 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sojourn
+
+from support.cohorts import intercepts, model
+
+SURVIVAL = sojourn.Model(
+    states=["a", "b"], data={"exact": ["b"]}, transitions={"a -> b": "1"}, values=intercepts({"a -> b": 0.1})
+)
+
+
+def test_a_study_agrees_with_theory():
+    risk = {"risk": lambda fit: sojourn.predict(fit, draws=400).risk("b", start=0, end=[2, 5], from_state="a")}
+    result = sojourn.study(SURVIVAL, 120, subjects=200, jitter=0, quantities=risk, progress=False)
+    table = result.table().set_index("name")
+    rate = table.loc["a -> b: Intercept"]
+    assert [rate.model_se, rate.empirical_se] == pytest.approx([(200 * (1 - np.exp(-1))) ** -0.5] * 2, rel=0.2)
+    assert table.truth.tolist() == pytest.approx([np.log(0.1), 1 - np.exp(-0.2), 1 - np.exp(-0.5)])
+    assert table.coverage.between(0.88, 1).all()
+    own = result.replicates().query("name == 'a -> b: Intercept'")
+    assert rate.bias == pytest.approx(own.estimate.mean() - np.log(0.1))
+    assert rate.coverage == ((own.lower < np.log(0.1)) & (own.upper > np.log(0.1))).mean()
+    assert result.table(exponentiate=True).loc[0, "mean"] == pytest.approx(np.exp(own.estimate).mean())
+
+
+def test_failures_and_missing_intervals_are_counted():
+    with pytest.warns(sojourn.SojournWarning, match="of 30 failed"):
+        result = sojourn.study(SURVIVAL, 30, subjects=2, follow_up=3, dropout=0.7, progress=False)
+    row, failures = result.table().iloc[0], result.failures()
+    assert row.failed == len(failures) > 0
+    assert row.no_interval == result.replicates().lower.isna().sum() > 0
+    assert len(result.replicates()) + len(failures) == 30
+    assert "more than one row" in failures.reason[0]
+    assert f"{len(failures)} fits failed" in repr(result)
+
+
+def test_workers_do_not_change_the_result():
+    truth = model(values=intercepts())
+    with ThreadPoolExecutor(3) as threads:
+        results = [sojourn.study(truth, 6, subjects=80, seed=3, workers=w, progress=False) for w in (1, 2, threads)]
+    for other in results[1:]:
+        pd.testing.assert_frame_equal(results[0].replicates(), other.replicates(), check_exact=True)
+
+
+def test_the_study_command_compares_constraints(command, tmp_path):
+    arguments = ["--replicates", 2, "--workers", 1, "--analysis", "shi2024-s3", "--out", tmp_path / "all.csv", "--json"]
+    found = command("study", "shi2024-s0", *arguments).json
+    assert (found["replicates"], found["failures"], len(found["table"])) == (2, [], 12)
+    each = pd.read_csv(tmp_path / "all.csv").pivot(index="replicate", columns="name", values="estimate")
+    ratio = each["free II -> died free II: Intercept"] - each["free I -> died free I: Intercept"]
+    assert ratio.tolist() == pytest.approx([np.log(0.819 / 1.191)] * 2)
+
+
+def test_section_4_1_censors_a_fifth():
+    data = sojourn.simulate("shi2024-s1", subjects=20_000)
+    last = data.groupby("id").tail(1)
+    assert (last.status != "dead").mean() == pytest.approx(0.2, abs=0.01)
+    assert last.autopsy[last.status == "dead"].notna().mean() == pytest.approx(0.8, abs=0.01)
+    assert set(data.time[data.status != "dead"]) == {0, 0.25, 0.5, 0.75, 1}
