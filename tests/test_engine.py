@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.stats import poisson
 
-from sojourn._engine.chain import Chain
+from sojourn._engine.chain import new_chain
 from sojourn._engine.flows import Course, advance
 from sojourn._engine.intern import distinct
 from sojourn._engine.likelihood import Tables, run
@@ -26,7 +26,7 @@ def random_graph(rng):
 
 
 def chain_of(graph):
-    return Chain(graph.source, graph.target, np.zeros(len(graph.states), int), graph.depth)
+    return new_chain(graph.source, graph.target, np.zeros(len(graph.states), int), graph.depth)
 
 
 def generator(graph, rates):
@@ -42,7 +42,7 @@ def log_probabilities(graph, rates, span=1.0):
     plan, node = arrange(Steps(start, np.full(len(start), span), number, none, number, none, end, none > 0))
     live = (graph.reach[start] & graph.reach.T[end]).astype(float)
     tables = Tables(np.tile(rates, (len(start), 1)), np.eye(size), np.zeros(size), live)
-    passes = run(chain_of(graph), plan, tables, np.ones(len(start)))
+    passes = run(chain_of(graph), plan, tables, np.bincount(node, minlength=len(plan.parent)).astype(float))
     return passes.log_likelihood[node], passes.by_rate * rates
 
 

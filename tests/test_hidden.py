@@ -36,10 +36,10 @@ def check_against_enumeration(source, data, start, matrix, evidence):
         likelihood, size = sum(joint.values()), len(source.states)
         total += -2 * np.log(likelihood)
         wanted = [sum(p for path, p in joint.items() if path[k] == i) for k in range(len(own)) for i in range(size)]
-        found = decoded.states().query("subject == @subject").probability.to_numpy()
+        found = decoded.states().set_index("subject").loc[[subject]].probability.to_numpy()
         assert found == pytest.approx(np.array(wanted) / likelihood, abs=1e-12)
         best = [source.states[state] for state in max(joint, key=joint.get)]
-        assert decoded.path().query("subject == @subject").state.tolist() == best
+        assert decoded.path().set_index("subject").loc[[subject]].state.tolist() == best
     assert sojourn.minus2loglik(source, data) == pytest.approx(total, rel=1e-12)
     return decoded
 

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from sojourn._api.example import example
     from sojourn._api.fitting import fit, minus2loglik, profile_intervals
     from sojourn._api.predicting import decode, predict
-    from sojourn._api.simulating import simulate, study
+    from sojourn._api.sampling import sample, to_arviz
+    from sojourn._api.simulating import predictive, simulate, study
     from sojourn._api.sources import load, load_model
     from sojourn._diagnose.study import Study
     from sojourn._estimate.fit import Fit
@@ -27,7 +28,8 @@ _HOMES = {
     "_api.example": ["example"],
     "_api.fitting": ["fit", "minus2loglik", "profile_intervals"],
     "_api.predicting": ["decode", "predict"],
-    "_api.simulating": ["simulate", "study"],
+    "_api.sampling": ["sample", "to_arviz"],
+    "_api.simulating": ["predictive", "simulate", "study"],
     "_api.sources": ["load", "load_model"],
     "_diagnose.study": ["Study"],
     "_estimate.fit": ["Fit"],
@@ -58,9 +60,12 @@ __all__ = [
     "load_model",
     "minus2loglik",
     "predict",
+    "predictive",
     "profile_intervals",
+    "sample",
     "simulate",
     "study",
+    "to_arviz",
     "wald_test",
 ]
 

@@ -34,8 +34,13 @@ def _run_batch(task: Callable[[int], Result], numbers: Sequence[int]) -> list[Re
     return [task(number) for number in numbers]
 
 
-def run_tasks(task: Callable[[int], Result], numbers: Sequence[int], workers: Workers) -> Iterator[tuple[int, Result]]:
-    """(number, task(number)) for each number, as each finishes. A task's result must depend on its number alone."""
+def run_tasks(
+    task: Callable[[int], Result], numbers: Sequence[int], workers: Workers, tick: Callable[[], None] = lambda: None
+) -> Iterator[tuple[int, Result]]:
+    """(number, task(number)) for each number, as each finishes. A task's result must depend on its number alone.
+
+    `tick` is called now and then while workers are busy.
+    """
     if not isinstance(workers, Executor):
         whole_number("workers", workers, 1, 1024)
     if workers == 1 or not numbers:
@@ -53,7 +58,8 @@ def run_tasks(task: Callable[[int], Result], numbers: Sequence[int], workers: Wo
                 }
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                tick()
+                for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
                     yield from zip(running.pop(future), future.result(), strict=True)
         finally:
             if isinstance(workers, Executor):

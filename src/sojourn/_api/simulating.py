@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._api.sources import ModelSource, model_of, open_model, open_source
+from sojourn._data.histories import read_visits
 from sojourn._data.read import DataSource
 from sojourn._diagnose.study import Quantity, Replicate, Study, figures_of
 from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
@@ -20,6 +21,7 @@ from sojourn._model.validation import plain_errors
 from sojourn._parallel import Workers, run_tasks
 from sojourn._predict.covariates import columns_needed, draw_covariates
 from sojourn._predict.profiles import Profiles, read_profiles
+from sojourn._predict.replicas import replica
 from sojourn._predict.simulation import TRUE_STATE, Simulator
 from sojourn._predict.source import Source
 from sojourn._progress import progress_line
@@ -141,3 +143,25 @@ def study(
     if len(failures := found.failures()):
         warn(f"{count(len(failures), 'fit')} of {replicates:,} failed. The first: {failures['reason'].iloc[0]}")
     return found
+
+
+def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, seed: int = 0) -> pd.DataFrame:
+    """Simulate the data again, each time at a new draw of the parameters, with a first column `replicate`.
+
+    Subjects keep their covariates, visit times and (without [initial]) first states. From a posterior this is
+    the posterior predictive distribution, and from `sample(prior_only=True)` the prior predictive.
+    """
+    whole_number("seed", seed, 0)
+    whole_number("replicates", replicates, 1, 100_000)
+    opened = open_source(fit)
+    visits = read_visits(open_model(opened), data)
+    source = Source.of(opened, visits.columns)
+    draws = source.draws(replicates, seed)
+    values = draws.values[1 + draws.probes :] if source.fit else draws.values
+    frames = (
+        replica(
+            Simulator(source.structure, values[number % len(values)], np.random.default_rng([seed, number])), visits
+        )
+        for number in range(replicates)
+    )
+    return pd.concat(dict(enumerate(frames)), names=["replicate"]).reset_index("replicate").reset_index(drop=True)

@@ -7,23 +7,14 @@ from typing import Annotated
 
 import typer
 
-from sojourn._cli import decode, example, fit, loglik, predict, profile, simulate, study
+from sojourn._cli import decode, example, fit, loglik, predict, predictive, profile, sample, simulate, study
 from sojourn._cli.common import BAD_INPUT, NO_OPTIMUM, say
 from sojourn._errors import ConvergenceError, InputError, SojournWarning
 from sojourn._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    fit.fit,
-    loglik.loglik,
-    profile.profile,
-    predict.predict,
-    decode.decode,
-    simulate.simulate,
-    study.study,
-    example.example,
-):
-    app.command()(command)
+for module in (fit, loglik, profile, sample, predict, decode, simulate, predictive, study, example):
+    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 
 def _version(asked: bool) -> None:

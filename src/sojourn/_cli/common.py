@@ -23,6 +23,7 @@ FitArgument = Annotated[
     str, typer.Argument(metavar="FIT", help="A saved fit, a model file with [values], or a bundled model's name.")
 ]
 SavedFitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")]
+SaveOption = Annotated[Path | None, typer.Option(metavar="FIT", help="Save the fit here, as JSON.")]
 OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")]
 WorkersOption = Annotated[int | None, typer.Option(help="The number of processes; by default, one for each core.")]
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A file of visits, one to a row.")]
@@ -55,12 +56,19 @@ def print_table(table: "pd.DataFrame", as_json: bool, text: str | None = None) -
         print(table.to_string(index=False) if text is None else text)
 
 
-def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool) -> None:
-    """Write a long table to a file if one is named, and otherwise print it."""
-    from sojourn._data.write import write_csv
+def emit_csv(table: "pd.DataFrame", out: Path | None) -> None:
+    from sojourn._data.write import csv_text, write_csv
 
     if out:
         write_csv(table, out)
+    else:
+        print(csv_text(table), end="")
+
+
+def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool) -> None:
+    """Write a long table to a file if one is named, and otherwise print it."""
+    if out:
+        emit_csv(table, out)
     if as_json or not out:
         print_table(table, as_json)
 

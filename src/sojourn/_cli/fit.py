@@ -7,14 +7,23 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn._cli.common import NO_OPTIMUM, DataArgument, JsonOption, ModelArgument, SeedOption, print_json, say
+from sojourn._cli.common import (
+    NO_OPTIMUM,
+    DataArgument,
+    JsonOption,
+    ModelArgument,
+    SaveOption,
+    SeedOption,
+    print_json,
+    say,
+)
 from sojourn._files import check_writable
 
 
 def fit(
     model: ModelArgument,
     data: DataArgument,
-    out: Annotated[Path | None, typer.Option(metavar="FIT", help="Save the fit here, as JSON.")] = None,
+    out: SaveOption = None,
     robust: Annotated[bool, typer.Option("--robust", help="Sandwich standard errors, by subject.")] = False,
     bootstrap: Annotated[int | None, typer.Option(help="Take intervals from this many refits.")] = None,
     start: Annotated[Path | None, typer.Option(metavar="VALUES", help="Also start from this fit.")] = None,
@@ -38,7 +47,7 @@ def show_fit(result: "sojourn.Fit", out: Path | None, as_json: bool) -> None:
     else:
         print(result)
     if not result.converged:
-        say("Error: no optimum was reached" + (f", so {out} was not written." if out else "."))
+        say("Error: the fit did not converge" + (f", so {out} was not written." if out else "."))
         raise typer.Exit(NO_OPTIMUM)
     if out:
         result.save(out)

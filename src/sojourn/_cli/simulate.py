@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import sojourn
-from sojourn._cli.common import FitArgument, SeedOption, from_option, numbers, pairs, say, shares
+from sojourn._cli.common import FitArgument, SeedOption, emit_csv, from_option, numbers, pairs, say, shares
 from sojourn._files import check_writable
 
 Subjects = Annotated[int | None, typer.Option(help="The size of the cohort.")]
@@ -50,18 +50,13 @@ def simulate(
 
     Options that are left out come from the model's [cohort] table.
     """
-    from sojourn._data.write import write_csv
-
     if out:
         check_writable(out, inputs=[model, *filter(None, [people])])
     cohort = cohort_options(
         subjects, entry, from_state, every, jitter, follow_up, dropout, coarsen, missing, covariates
     )
     frame = sojourn.simulate(model, people=people, truth=truth, seed=seed, **cohort)
-    if out:
-        write_csv(frame, out)
-    else:
-        print(frame.to_csv(index=False, lineterminator="\n"), end="")
+    emit_csv(frame, out)
     say(f"Simulated {frame.iloc[:, 0].nunique():,} subjects in {len(frame):,} rows.")
 
 

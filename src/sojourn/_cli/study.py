@@ -13,6 +13,7 @@ from sojourn._cli.common import (
     LevelOption,
     SeedOption,
     WorkersOption,
+    emit_csv,
     print_json,
     records,
     say_description,
@@ -45,8 +46,6 @@ def study(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate and fit many cohorts: bias, standard errors, coverage."""
-    from sojourn._data.write import write_csv
-
     if out:
         check_writable(out, inputs=[model, *filter(None, [people, analysis])])
     result = sojourn.study(
@@ -69,4 +68,4 @@ def study(
     else:
         print(result._text(exponentiate))
     if out:
-        write_csv(result.replicates(), out)
+        emit_csv(result.replicates(), out)

@@ -9,7 +9,7 @@ from sojourn._data.read import DataSource
 from sojourn._data.rows import read_rows
 from sojourn._data.tidy import tidy
 from sojourn._data.visits import Visits
-from sojourn._engine.chain import Chain
+from sojourn._engine.chain import Chain, new_chain
 from sojourn._engine.feasible import Feasible, feasible_states
 from sojourn._model.spec import Model, graph_of, origin_of
 from sojourn._types import Bools, Floats
@@ -32,7 +32,7 @@ def chain_of(model: Model) -> Chain:
     if model.initial and model.initial.shares == "enrolled":
         for number, states in enumerate(model.types.values()):
             group[graph.mask(states)] = number
-    return Chain(graph.source, graph.target, group, graph.depth)
+    return new_chain(graph.source, graph.target, group, graph.depth)
 
 
 def interval_starts(model: Model, visits: Visits) -> Floats:

@@ -2,9 +2,12 @@
 
 import pandas as pd
 
-from sojourn._files import FilePath, replacing
+from sojourn._files import FilePath, write_text
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    return frame.to_csv(index=False, lineterminator="\n")
 
 
 def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
-    with replacing(path) as draft:
-        frame.to_csv(draft, index=False, lineterminator="\n", compression=None)
+    write_text(path, csv_text(frame))

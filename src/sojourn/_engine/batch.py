@@ -27,13 +27,17 @@ class Batch(NamedTuple):
     shift: Floats  # One row: the largest exit rate x time.
     sums: Floats  # Horner's partial sums. Out, in the first rows: the vectors, over exp(log_scale).
     log_scale: Floats  # Out, one row.
-    adjoint: Floats  # In, for the reverse pass: the derivative by the carried vectors.
+    adjoint: Floats  # The terms of the reverse series. In, in the first rows: the derivative by the vectors.
     by_vector: Floats  # Out: the derivative by `vector`.
     by_moves: Floats  # Out, a row per transition: the derivative by `moves`.
     diagonal: Floats
     off_diagonal: Floats  # A row per transition.
-    by_diagonal: Floats
+    # The rest is for the caller.
+    evidence: Floats
+    result: Floats
     spare: Floats
+    rates: Floats  # A row per transition.
+    numbers: Floats  # Two rows.
     squares: Squares
 
 
@@ -49,8 +53,12 @@ def batch_for(chain: Chain) -> Batch:
 
 
 def _new_batch(states: int, moves: int, depth: int) -> Batch:
-    sums = (MOST_TERMS + depth + 1) * states
-    rows = {"moves": moves, "by_moves": moves, "off_diagonal": moves, "shift": 1, "log_scale": 1, "sums": sums}
+    rows = dict.fromkeys(["moves", "by_moves", "off_diagonal", "rates"], moves) | {
+        "shift": 1,
+        "log_scale": 1,
+        "numbers": 2,
+    }
+    rows |= dict.fromkeys(["sums", "adjoint"], (MOST_TERMS + depth + 1) * states)
     ends = np.cumsum([0, *(rows.get(name, states) for name in Batch._fields[:-1])])
     space = np.zeros((ends[-1] + 1) * LANES)
     skip = -space.ctypes.data % 64 // 8  # A row that straddles cache lines is slow to load.
@@ -61,9 +69,9 @@ def _new_batch(states: int, moves: int, depth: int) -> Batch:
 @helper
 def carry(chain: Chain, batch: Batch) -> int:
     """Carry the vectors forward. Returns the length of the series, which the reverse pass needs."""
-    source, target = chain.source, chain.target
+    source, target, incoming, incoming_from = chain.source, chain.target, chain.incoming, chain.incoming_from
     vector, live, moves, shift, sums, log_scale = batch[:6]
-    diagonal, off_diagonal, spare = batch.diagonal, batch.off_diagonal, batch.spare
+    diagonal, off_diagonal = batch.diagonal, batch.off_diagonal
     states, zero = len(vector), splat(0.0)
     for i in range(states):
         store(vector, i, load(vector, i) * load(live, i))
@@ -90,13 +98,11 @@ def carry(chain: Chain, batch: Batch) -> int:
         store(sums, terms * states + i, load(vector, i))
     for k in range(terms, 0, -1):
         inner, factor = k * states, splat(1 / k)
-        for i in range(states):
-            store(spare, i, load(sums, inner + i) * load(diagonal, i))
-        for move in range(len(source)):
-            flow = load(sums, inner + source[move]) * load(off_diagonal, move)
-            store(spare, target[move], load(spare, target[move]) + flow)
-        for i in range(states):
-            store(sums, inner - states + i, load(vector, i) + load(spare, i) * factor)
+        for j in range(states):
+            total = load(sums, inner + j) * load(diagonal, j)
+            for move in incoming[incoming_from[j] : incoming_from[j + 1]]:
+                total = total + load(sums, inner + source[move]) * load(off_diagonal, move)
+            store(sums, inner - states + j, load(vector, j) + total * factor)
     for lane in range(LANES):
         if not shift[0, lane] <= STIFF:
             _stiff_lane(chain, batch, lane, np.bool_(False))
@@ -106,49 +112,37 @@ def carry(chain: Chain, batch: Batch) -> int:
 @helper
 def carry_back(chain: Chain, batch: Batch, terms: int) -> None:
     """The reverse pass of the `carry` that was last run on this batch."""
-    source, target = chain.source, chain.target
-    live, sums, by_vector, by_moves = batch.live, batch.sums, batch.by_vector, batch.by_moves
-    diagonal, off_diagonal, by_diagonal, spare = batch[9:13]
-    states, zero = len(live), splat(0.0)
-    scaled = batch.adjoint
-    for lane in range(LANES):  # The series overwrites the adjoint, but never reads the first rows of `sums`.
-        if batch.shift[0, lane] > STIFF:
-            for i in range(states):
-                sums[i, lane] = scaled[i, lane]
+    target, outgoing, outgoing_from = chain.target, chain.outgoing, chain.outgoing_from
+    live, sums, adjoint, by_vector, by_moves = batch.live, batch.sums, batch.adjoint, batch.by_vector, batch.by_moves
+    diagonal, off_diagonal, states = batch.diagonal, batch.off_diagonal, len(live)
+    # Row k of the adjoint becomes the derivative by the k-th partial sum, over k + 1.
+    for k in range(terms):
+        outer, factor = k * states, splat(1 / (k + 2))
+        for i in range(states):
+            total = load(adjoint, outer + i) * load(diagonal, i)
+            for move in outgoing[outgoing_from[i] : outgoing_from[i + 1]]:
+                total = total + load(adjoint, outer + target[move]) * load(off_diagonal, move)
+            store(adjoint, outer + states + i, total * factor)
     for i in range(states):
-        store(spare, i, load(scaled, i))
-        store(by_vector, i, load(scaled, i))
-        store(by_diagonal, i, zero)
-    for move in range(len(source)):
-        store(by_moves, move, zero)
-    for k in range(1, terms + 1):
-        inner, factor = k * states, splat(1 / k)
-        for i in range(states):
-            term = load(spare, i) * factor
-            store(scaled, i, term)
-            store(by_diagonal, i, load(by_diagonal, i) + load(sums, inner + i) * term)
-            store(spare, i, load(diagonal, i) * term)
-        for move in range(len(source)):
-            term = load(scaled, target[move])
-            store(by_moves, move, load(by_moves, move) + load(sums, inner + source[move]) * term)
-            store(spare, source[move], load(spare, source[move]) + load(off_diagonal, move) * term)
-        for i in range(states):
-            store(by_vector, i, load(by_vector, i) + load(spare, i))
-    for move in range(len(source)):
-        store(by_moves, move, load(by_moves, move) * load(live, target[move]) - load(by_diagonal, source[move]))
+        total, by_diagonal = load(adjoint, i), splat(0.0)
+        for k in range(terms):
+            by_diagonal = by_diagonal + load(sums, (k + 1) * states + i) * load(adjoint, k * states + i)
+            total = total + load(adjoint, (k + 1) * states + i) * splat(k + 2.0)
+        store(by_vector, i, total * load(live, i))
+        for move in outgoing[outgoing_from[i] : outgoing_from[i + 1]]:
+            total, j = splat(0.0), target[move]
+            for k in range(terms):
+                total = total + load(sums, (k + 1) * states + i) * load(adjoint, k * states + j)
+            store(by_moves, move, (total * load(live, j) - by_diagonal) * load(live, i))
     for lane in range(LANES):
         if batch.shift[0, lane] > STIFF:
             _stiff_lane(chain, batch, lane, np.bool_(True))
-    for move in range(len(source)):
-        store(by_moves, move, load(by_moves, move) * load(live, source[move]))
-    for i in range(states):
-        store(by_vector, i, load(by_vector, i) * load(live, i))
 
 
 @helper
 def _stiff_lane(chain: Chain, batch: Batch, lane: int, reverse: np.bool_) -> None:
-    """Redo one lane by squaring. In reverse, its adjoint is in the first rows of `sums`."""
-    source, target, vector, live, sums = chain.source, chain.target, batch.vector, batch.live, batch.sums
+    """Redo one lane by squaring."""
+    source, target, vector, live, adjoint = chain.source, chain.target, batch.vector, batch.live, batch.adjoint
     states, shift, space = len(vector), batch.shift[0, lane], batch.squares.matrices
     if not shift < OVERFLOW:
         batch.log_scale[0, lane] = math.nan
@@ -156,23 +150,22 @@ def _stiff_lane(chain: Chain, batch: Batch, lane: int, reverse: np.bool_) -> Non
     for i in range(states + 1):
         for j in range(states + 1):
             space[GENERATOR, i, j] = 0.0
-            space[BY_RESULT, i, j] = vector[i, lane] * sums[j, lane] if i < states and j < states else 0.0
+            space[BY_RESULT, i, j] = vector[i, lane] * adjoint[j, lane] if i < states and j < states else 0.0
         if i < states and not live[i, lane]:
             space[GENERATOR, i, i], space[GENERATOR, i, states] = -shift, shift
     for move in range(len(source)):
-        i, j = source[move], target[move]
-        space[GENERATOR, i, j if live[j, lane] else states] += batch.moves[move, lane]
+        i, j = source[move], target[move] if live[target[move], lane] else states
+        space[GENERATOR, i, j] += batch.moves[move, lane]
         space[GENERATOR, i, i] -= batch.moves[move, lane]
     batch.log_scale[0, lane] = square(batch.squares, shift, reverse)
     for i in range(states):
         total = 0.0
         for j in range(states):
-            total += space[RESULT, i, j] * sums[j, lane] if reverse else vector[j, lane] * space[RESULT, j, i]
+            total += space[RESULT, i, j] * adjoint[j, lane] if reverse else vector[j, lane] * space[RESULT, j, i]
         if reverse:
-            batch.by_vector[i, lane] = total
+            batch.by_vector[i, lane] = total * live[i, lane]
         else:
-            sums[i, lane] = total
-    if reverse:
-        for move in range(len(source)):
-            i, j = source[move], target[move] if live[target[move], lane] else states
-            batch.by_moves[move, lane] = space[BY_GENERATOR, i, j] - space[BY_GENERATOR, i, i]
+            batch.sums[i, lane] = total
+    for move in range(len(source) if reverse else 0):
+        i, j = source[move], target[move] if live[target[move], lane] else states
+        batch.by_moves[move, lane] = (space[BY_GENERATOR, i, j] - space[BY_GENERATOR, i, i]) * live[i, lane]

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sojourn._engine.compile import helper
 from sojourn._types import Ints
 
@@ -22,6 +24,21 @@ class Chain(NamedTuple):
     target: Ints  # [transitions]
     group: Ints  # [states]: states that are conditioned on enrolment together
     depth: int  # A bound on the number of moves in a path that repeats no state.
+    incoming: Ints  # [transitions], by target: those into state i stand from incoming_from[i] up to the next.
+    incoming_from: Ints
+    outgoing: Ints  # Likewise, by source.
+    outgoing_from: Ints
+
+
+def new_chain(source: Ints, target: Ints, group: Ints, depth: int) -> Chain:
+    def sorted_by(ends: Ints) -> tuple[Ints, Ints]:
+        order = np.argsort(ends, kind="stable")
+        return order.astype(np.uint32), np.searchsorted(ends[order], np.arange(len(group) + 1)).astype(np.uint32)
+
+    # Unsigned indices spare the compiled code its check for counting from the end.
+    return Chain(
+        source.astype(np.uint32), target.astype(np.uint32), group, depth, *sorted_by(target), *sorted_by(source)
+    )
 
 
 @helper

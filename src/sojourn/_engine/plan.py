@@ -5,7 +5,7 @@ transition, and multiplies it by evidence. Steps form sequences. Equal beginning
 whose nodes are laid out in batches that do not depend on each other, so that each batch fills the lanes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,14 +28,15 @@ class Steps(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """Each run of `LANES` nodes is a batch. Idle nodes, which do nothing and have no weight, fill the gaps."""
+
     steps: Steps  # One entry per node.
     parent: Ints  # The node to go on from, or -1.
-    bounds: Ints  # Batch b is the nodes from bounds[b] up to bounds[b + 1].
-    inner: int  # The number of batches that come before the leaves.
+    inner: int  # The number of nodes that come before the leaves.
 
 
 def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
-    """The plan, and the node of each step."""
+    """The plan, and the node of each step. Idle nodes start from, and observe, the first row of evidence."""
     fresh = steps.start >= 0
     index = np.arange(len(fresh))
     number, first = distinct(*steps, fresh=fresh) if merge else (index, index)
@@ -43,17 +44,19 @@ def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
     parent = np.where(fresh[first], -1, number[first - 1])
     # Leaves go last and together: their reverse pass can follow their forward pass at once.
     leaf = np.bincount(parent + 1, minlength=len(first) + 1)[1:] == 0
-    level[leaf] = len(fresh)
-    order = np.lexsort((steps.span[first], level))  # Like spans need series of like length.
+    level[leaf] = level.max() + 1
+    order = np.lexsort((steps.span[first], steps.jump[first] >= 0, level))  # Like steps need like work.
+    sizes = np.bincount(level)
+    gaps = np.append(0, np.cumsum(-sizes % LANES))
     place = np.empty_like(order)
-    place[order] = np.arange(len(order))
-    level, parent = level[order], parent[order]
-    opens = np.flatnonzero((np.arange(len(level)) - np.searchsorted(level, level)) % LANES == 0)
-    columns = (column[first[order]] for column in steps)
-    plan = Plan(
-        steps=Steps._make(c.astype(np.int32) if c.dtype.kind == "i" else c for c in columns),
-        parent=np.where(parent < 0, -1, place[parent]).astype(np.int32),
-        bounds=np.append(opens, len(level)),
-        inner=int(np.count_nonzero(level[opens] < len(fresh))),
-    )
-    return plan, place[number]
+    place[order] = np.arange(len(order)) + gaps[level[order]]
+
+    def spread(column: Any, idle: float) -> Any:
+        result = np.full(len(order) + gaps[-1], idle, np.int32 if column.dtype.kind == "i" else column.dtype)
+        result[place] = column
+        return result
+
+    idle = {"start": 0, "span": 0, "live": 0, "evidence": 0, "condition": False}
+    nodes = Steps._make(spread(column[first], idle.get(name, -1)) for name, column in steps._asdict().items())
+    inner = int(sizes[:-1].sum() + gaps[-2])
+    return Plan(nodes, spread(np.where(parent < 0, -1, place[parent]), -1), inner), place[number]

@@ -1,5 +1,6 @@
 """The result of fitting a model."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -35,11 +36,15 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return self.minus2loglik + 2 * self._record.degrees_of_freedom
+        """NaN for a posterior."""
+        return math.nan if self._record.posterior else self.minus2loglik + 2 * self._record.degrees_of_freedom
 
     @property
     def converged(self) -> bool:
-        """Whether the gradient vanishes at the estimates, and no direction curves the wrong way."""
+        """Whether the gradient vanishes at the estimates, and no direction curves the wrong way.
+
+        For a sampled posterior: whether every R-hat is at most 1.1. Its notes have stricter warnings.
+        """
         return self._record.converged
 
     @property
@@ -53,13 +58,20 @@ class Fit:
         return [*self._record.data.notes, *summary.cautions(self._record)]
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """Each parameter's estimate, standard error, interval, and the p-value of a Wald test against 0."""
+        """Each parameter's estimate, standard error, interval, and the p-value of a Wald test against 0.
+
+        A sampled posterior has its mean, standard deviation and quantiles, and its diagnostics in place of `p`.
+        """
         values = self._record.parameters.values()
         error = np.array([np.nan if value.se is None else value.se for value in values])
         lower, upper = interval(self._estimates, error, self._draws, level)
         p_values = [two_sided_p(x / se) if se > 0 else np.nan for x, se in zip(self._estimates, error, strict=True)]
         columns = {"estimate": self._estimates, "se": error, "lower": lower, "upper": upper, "p": p_values}
-        return pd.DataFrame({"parameter": list(self._record.parameters), **columns})
+        table = pd.DataFrame({"parameter": list(self._record.parameters), **columns})
+        if (posterior := self._record.posterior) is None:
+            return table
+        mixing = pd.DataFrame([own.model_dump() for own in posterior.mixing.values()], dtype=float)
+        return pd.concat([table.drop(columns="p"), mixing], axis=1)
 
     def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """The factor by which one unit of each term multiplies its transition's rate."""
@@ -73,7 +85,7 @@ class Fit:
             "transition": [rates.owners[owner].name for owner in rates.owner[effects]],
             "term": [rates.columns[column] for column in rates.column[effects]],
         }
-        return pd.DataFrame({**labels, **ratios, "p": table["p"].to_numpy()})
+        return pd.DataFrame({**labels, **ratios} | ({"p": table["p"].to_numpy()} if "p" in table else {}))
 
     def covariance(self) -> pd.DataFrame:
         """The covariance of the estimates, with NaN for undetermined parameters."""
@@ -92,11 +104,23 @@ class Fit:
         shown = {"minus2loglik", "converged", "parameters", "undetermined", "degrees_of_freedom", "optima"}
         data = self._record.data
         extra = {"aic": self.aic, "subjects": data.subjects, "rows": data.rows, "notes": self.notes}
-        return self._record.model_dump(mode="json", include=shown) | extra
+        result: dict[str, Any] = self._record.model_dump(mode="json", include=shown) | extra
+        if (posterior := self._record.posterior) is not None:
+            result |= {"aic": None, "priors": dict(posterior.priors), "pareto_k": posterior.pareto_k}
+            result |= {"divergences": len(posterior.divergent) if posterior.mixing else None}
+            for name, mixing in posterior.mixing.items():
+                result["parameters"][name] |= mixing.model_dump()
+        return result
 
     def save(self, path: FilePath) -> None:
         """Write the fit as JSON. An existing file is replaced only once the new one is whole."""
         write_record(self._record, path)
+
+    def priors(self) -> pd.DataFrame:
+        """The prior of each free parameter of a posterior, in words."""
+        if self._record.posterior is None:
+            raise InputError("A maximum-likelihood fit has no priors.")
+        return pd.DataFrame(self._record.posterior.priors.items(), columns=["parameter", "prior"])
 
     def __repr__(self) -> str:
         return summary.as_text(self._record, self._structure, self.parameters())

@@ -25,7 +25,7 @@ def wald_test(fit: Fit, *terms: str) -> ChiSquared:
     Each term is a parameter's name, a transition's term such as "a -> b: education" with all its levels,
     or a bare term such as "education" on every transition that has it.
     """
-    require_converged(fit)
+    require_maximum(fit)
     names = list(fit._record.parameters)
     if not terms:
         raise InputError("A Wald test needs at least one term.")
@@ -84,13 +84,20 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> ChiSquared:
 
 def require_converged(fit: Fit) -> None:
     if not fit.converged:
-        raise InputError("The fit did not reach an optimum, so nothing can be concluded from it.")
+        failure = "chains did not mix" if fit._draws is not None else "search did not reach an optimum"
+        raise InputError(f"The fit's {failure}, so nothing can be concluded from it.")
+
+
+def require_maximum(fit: Fit) -> None:
+    require_converged(fit)
+    if fit._record.posterior is not None:
+        raise InputError("This needs a maximum-likelihood fit, and was given a posterior.")
 
 
 def require_comparable(first: Fit, second: Fit) -> None:
     one, other = first._record.data, second._record.data
-    require_converged(first)
-    require_converged(second)
+    require_maximum(first)
+    require_maximum(second)
     if one.fingerprint != other.fingerprint:
         raise InputError(
             f"The fits are not to the same data: one has {one.subjects:,} subjects and {one.rows:,} rows, the other "

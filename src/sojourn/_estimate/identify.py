@@ -44,7 +44,7 @@ def identify(problem: Problem, optimum: Optimum) -> Identification:
     if (vague := ~loose & (error > _VAGUE * size)).any():
         findings.append(
             f"The data say almost nothing about {listing(names[vague])}. Fix a value, tie it to another "
-            "under [constraints], or give it a prior."
+            "under [constraints], or sample with a prior."
         )
     return Identification(loose | vague, findings)
 
@@ -70,13 +70,15 @@ def _explain(problem: Problem, point: Point, travelled: Floats, group: Bools) ->
         return (
             f"The maximum lies on a boundary, where {' and '.join(_limits(problem, travelled, group))}. So {names} "
             f"{'has' if group.sum() == 1 else 'have'} no finite estimate, and only a profile interval gives a bound. "
-            "Drop the term or the transition, merge sparse categories, or add a prior."
+            "Drop the term or the transition, merge sparse categories, or sample with a prior."
         )
     if len(np.unique(structure.ties.group[group])) == 1:
-        return f"The likelihood does not depend on {names}: no rows bear on it. Drop it, fix it, or give it a prior."
+        return (
+            f"The likelihood does not depend on {names}: no rows bear on it. Drop it, fix it, or sample with a prior."
+        )
     return (
         f"{names} trade off against each other: the data fit equally well along a ridge of their values. "
-        "Fix one of them or a ratio under [constraints], or add a prior."
+        "Fix one of them or a ratio under [constraints], or sample with a prior."
     )
 
 

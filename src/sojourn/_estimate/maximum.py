@@ -9,7 +9,7 @@ import numpy as np
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._estimate.fit import Fit, interval
-from sojourn._estimate.hypotheses import require_converged
+from sojourn._estimate.hypotheses import require_maximum
 from sojourn._estimate.identify import identify
 from sojourn._estimate.optimise import Curvature, Optimum
 from sojourn._estimate.problem import Problem
@@ -34,6 +34,13 @@ def maximise(
     report: Report = silent,
 ) -> Search:
     """Search for the maximum. `start` is one more start, in which parameters that it lacks are 0."""
+    problem = problem_for(structure, visits, report)
+    given = None if start is None else problem.point_of(np.array([start.get(name, 0.0) for name in structure.names]))
+    found = search(problem, starts, seed, given)
+    return found._replace(problem=replace(found.problem, watch=lambda _: None))
+
+
+def problem_for(structure: Structure, visits: Visits, report: Report) -> Problem:
     if visits.first.all() and not (structure.model.initial or structure.model.markers):
         raise InputError(
             f'No subject has more than one row, so there is nothing to fit. Is "{structure.model.data.subject}" '
@@ -48,10 +55,7 @@ def maximise(
         best = min(best, minus2loglik)
         report(f"Fitting: evaluation {next(evaluations):,}, -2 log-likelihood {best:.3f}")
 
-    problem = replace(Problem.of(Likelihood.of(structure, visits)), watch=watch)
-    given = None if start is None else problem.point_of(np.array([start.get(name, 0.0) for name in structure.names]))
-    found = search(problem, starts, seed, given)
-    return found._replace(problem=replace(found.problem, watch=lambda _: None))
+    return replace(Problem.of(Likelihood.of(structure, visits)), watch=watch)
 
 
 def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
@@ -68,18 +72,22 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
             "The standard errors take each weight as a count of identical subjects. "
             "For sampling weights, ask for robust standard errors."
         )
-    spread = coordinates.basis @ root
+    if structure.model.priors and problem.prior is None:
+        findings.append("Maximum likelihood does not use the model's [priors]. Sampling does, and its approximation.")
+    spread, best = coordinates.basis @ root, 2 * optimum.point.value * problem.unit + 0.0
     record = Record(
         format=FORMAT,
         sojourn=__version__,
-        minus2loglik=2 * optimum.point.value * problem.unit + 0.0,
+        minus2loglik=best,
         converged=optimum.converged,
         parameters=describe(structure.names, estimates, spread, undetermined | (not optimum.converged)),
         undetermined=[name for name, loose in zip(structure.names, undetermined, strict=True) if loose],
         findings=findings,
         degrees_of_freedom=problem.size - coordinates.aliased.shape[1],
         uncertainty="robust" if robust else "hessian",
-        optima=[LocalOptimum(minus2loglik=value, starts=number) for value, number in found.optima],
+        optima=[
+            LocalOptimum(minus2loglik=value, starts=number, chosen=value == best) for value, number in found.optima
+        ],
         solver_error=found.solver_error,
         seed=seed,
         data=_summarise(likelihood),
@@ -121,6 +129,7 @@ def _summarise(likelihood: Likelihood) -> DataSummary:
 
 def resume(fit: Fit, visits: Visits) -> tuple[Problem, Optimum]:
     """The problem that a fit solved, given its data again."""
+    require_maximum(fit)
     likelihood = fitted_likelihood(fit, visits)
     problem = Problem.of(likelihood)
     objective = problem.objective
@@ -130,10 +139,9 @@ def resume(fit: Fit, visits: Visits) -> tuple[Problem, Optimum]:
 
 def fitted_likelihood(fit: Fit, visits: Visits) -> Likelihood:
     """Refuses visits that are not the ones fitted."""
-    require_converged(fit)
     likelihood, _, value = likelihood_at(fit._structure, visits, fit._estimates)
     same = visits.fingerprint(list(fit.model.markers)) == fit._record.data.fingerprint
-    if not same or abs(value - fit.minus2loglik) > 10 * tolerance_for(likelihood):
+    if not same or abs(value - fit.minus2loglik) > tolerance_for(likelihood) * (10 if fit._draws is None else 1000):
         raise InputError(
             f"These are not the data that were fitted: they have {len(visits.time):,} rows and -2 log-likelihood "
             f"{value:.3f}, and the fit had {fit._record.data.rows:,} and {fit.minus2loglik:.3f}."

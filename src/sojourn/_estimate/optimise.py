@@ -145,10 +145,10 @@ def settle(objective: Objective, point: Point, rounds: int = 12) -> Optimum:
             if moved.value < point.value - _GAIN:
                 point = moved
                 continue
-        if ((np.abs(curvature.values) > 0.05) & (np.abs(curvature.values) < _WEAK)).any():
-            # Beside a curved ridge, any slope that is left shows up as curvature along it.
-            if (closer := _polished(objective, point, curvature, _WEAK)) is not point:
-                point, one_side = closer, objective.hessian(closer, +1)
+        # Beside a curved ridge, any slope that is left shows up as curvature along it.
+        doubtful = ((np.abs(curvature.values) > 0.05) & (np.abs(curvature.values) < _WEAK)).any()
+        if doubtful and (closer := _polished(objective, point, curvature, _WEAK)) is not point:
+            point, one_side = closer, objective.hessian(closer, +1)
         curvature = Curvature.of(both_sides := (one_side + objective.hessian(point, -1)) / 2)
         lower = _escape(objective, point, curvature)
         if lower is None or not remaining:

@@ -18,6 +18,8 @@ class Problem:
     likelihood: Likelihood
     coordinates: Coordinates  # Their origin is at the crude estimates.
     watch: Callable[[float], None] = lambda minus2loglik: None  # Told of every evaluation.
+    prior: Callable[[Floats], tuple[float, Floats]] | None = None  # The log density of the parameters.
+    use_data: bool = True
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> Self:
@@ -38,10 +40,16 @@ class Problem:
         unit = self.unit
 
         def function(point: Floats) -> tuple[float, Floats]:
-            value, gradient = self.likelihood(self.coordinates.working(point))
-            self.watch(-2 * value)
+            value, gradient = 0.0, np.zeros(len(point))
             with np.errstate(all="ignore"):
-                return -value / unit, gradient @ self.coordinates.working_basis / -unit
+                if self.use_data:
+                    value, by_working = self.likelihood(self.coordinates.working(point))
+                    self.watch(-2 * value)
+                    gradient = by_working @ self.coordinates.working_basis
+                if self.prior is not None:
+                    density, by_parameter = self.prior(self.coordinates.parameters(point))
+                    value, gradient = value + density, gradient + by_parameter @ self.coordinates.basis
+                return -value / unit, gradient / -unit
 
         return Objective(function, self.coordinates.reach)
 

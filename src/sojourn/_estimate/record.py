@@ -1,9 +1,9 @@
 """The saved form of a fit. It stands alone, and holds no participant's rows."""
 
 import json
-from typing import Any, Final, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from sojourn._errors import InputError
 from sojourn._files import FilePath, read_json, write_text
@@ -27,6 +27,7 @@ class Parameter(Section):
 class LocalOptimum(Section):
     minus2loglik: float
     starts: int
+    chosen: bool
 
 
 class DataSummary(Section):
@@ -38,6 +39,20 @@ class DataSummary(Section):
     notes: list[str]
 
 
+class Mixing(Section):
+    r_hat: float | None
+    ess: float | None
+    ess_tail: float | None
+
+
+class Posterior(Section):
+    priors: dict[str, str]  # In words, defaults included.
+    chains: Annotated[int, Field(ge=1)] = 1
+    divergent: tuple[int, ...] = ()  # Among the draws, which run chain by chain.
+    mixing: dict[str, Mixing] = Field(default_factory=dict)
+    pareto_k: float | None = None
+
+
 class Record(Section):
     format: Literal[1]
     sojourn: str
@@ -47,7 +62,7 @@ class Record(Section):
     undetermined: list[str]
     findings: list[str]
     degrees_of_freedom: int
-    uncertainty: Literal["hessian", "robust", "bootstrap"]
+    uncertainty: Literal["hessian", "robust", "bootstrap", "posterior", "mode", "prior"]
     optima: list[LocalOptimum]
     solver_error: float | None
     seed: int
@@ -57,6 +72,7 @@ class Record(Section):
     spread: list[list[float]]  # R [parameters, directions], where R R' is the covariance.
     flat: list[list[float]]  # [parameters, directions] along which the likelihood does not change.
     draws: list[list[float]] | None = None  # [draws, parameters], which then take the place of `spread`.
+    posterior: Posterior | None = None
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -66,6 +82,12 @@ class Record(Section):
                 raise InputError(f'"{name}" does not have one even row for each parameter.')
         if self.draws is not None and set(map(len, self.draws)) != {size}:
             raise InputError('"draws" does not have one column for each parameter.')
+        if (
+            self.posterior
+            and self.draws
+            and (len(self.draws) % self.posterior.chains or list(self.posterior.mixing) != list(self.parameters))
+        ):
+            raise InputError("its chains do not match its draws.")
         if self.model.life_table and self.model.life_table.hazards is None:
             raise InputError("its life table is not written out.")
         return self

@@ -68,11 +68,15 @@ def search(problem: Problem, count: int | None = None, seed: int = 0, given: Flo
         ends = [end._replace(value=end.value - before + optimum.point.value) for end in ends]
     else:
         optimum = optimum._replace(converged=False)
-    # The fast pass must not have lost a state that matters.
-    careful = by_subject(problem.likelihood, problem.coordinates.working(optimum.point.x)) @ problem.likelihood.weight
-    if not np.isclose(-careful / problem.unit, optimum.point.value, rtol=1e-9, atol=1e-6):
+    if problem.use_data and not _nothing_lost(problem, optimum.point.x):
         optimum = optimum._replace(converged=False)
     return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), error)
+
+
+def _nothing_lost(problem: Problem, point: Floats) -> bool:
+    """Whether the fast pass kept every state that matters."""
+    likelihood, working = problem.likelihood, problem.coordinates.working(point)
+    return bool(np.isclose(by_subject(likelihood, working) @ likelihood.weight, likelihood(working)[0], rtol=1e-9))
 
 
 def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -> Optimum:
@@ -90,6 +94,8 @@ def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -
 
 
 def _on_fine_grid(problem: Problem, point: Floats) -> tuple[Problem, float | None]:
+    if not problem.use_data:
+        return problem, None
     likelihood, error = accurate(problem.likelihood, problem.coordinates.working(point))
     return replace(problem, likelihood=likelihood), error
 

@@ -36,11 +36,11 @@ def starts(likelihood: Likelihood, coordinates: Coordinates, seed: int) -> Itera
             levels[number] = _marker_levels(likelihood, column, units[number][0], rng if attempt else None)
         working = np.zeros(len(likelihood.to_working))
         for number, coefficients in enumerate(likelihood.coefficients(working)):
-            coefficients[0] = levels[number] - _typical_offset(likelihood, number)
+            coefficients[0] = levels[number] - typical_offset(likelihood, number)
         yield coordinates.nearest(working)
 
 
-def _typical_offset(likelihood: Likelihood, number: int) -> Floats | float:
+def typical_offset(likelihood: Likelihood, number: int) -> Floats | float:
     for part in likelihood.blocks[0].parts:
         if part.linear == number and part.design.offset is not None and len(part.design.offset):
             return np.asarray(part.design.offset.mean(axis=0))

@@ -3,11 +3,11 @@
 import html
 import math
 import textwrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sojourn._errors import count
+from sojourn._errors import count, listing
 from sojourn._estimate.record import Record
 from sojourn._likelihood.structure import Linear, Structure
 
@@ -15,6 +15,9 @@ _SOURCES = {
     "hessian": "Standard errors from the Hessian.",
     "robust": "Robust standard errors, with subjects as clusters.",
     "bootstrap": "Standard errors and percentile intervals from a bootstrap over subjects.",
+    "posterior": "Posterior means, standard deviations and central intervals.",
+    "mode": "Posterior mode, with a normal approximation.",
+    "prior": "THE PRIOR ALONE: the outcomes were not used.",
 }
 
 
@@ -24,32 +27,64 @@ class _Section(NamedTuple):
     rows: list[list[str]]  # A row of one cell names the owner of the rows below it.
 
 
+def alarms(record: Record) -> list[str]:
+    """Signs that the calculation itself did not succeed."""
+    posterior, notes = record.posterior, []
+    if posterior is None or not posterior.mixing:
+        if not record.converged:
+            notes.append(
+                "No optimum was reached, so these estimates must not be used. The likelihood may rise without end, "
+                "as when a rate has too few events for its covariates. Simplify the model, or add constraints."
+            )
+        if posterior and (posterior.pareto_k or 0) > 0.7:
+            notes.append(
+                f"The normal approximation is poor (Pareto k is {posterior.pareto_k:.2f}, above 0.7), "
+                "so its intervals may be wrong. Sample the posterior instead."
+            )
+        return notes
+    mixing = {name: own for name, own in posterior.mixing.items() if own.r_hat is not None}
+    if high := [name for name, own in mixing.items() if (own.r_hat or 1) >= 1.01]:
+        verdict = "are not yet reliable" if record.converged else "must not be used"
+        worst = max(own.r_hat or 1 for own in mixing.values())
+        notes.append(
+            f"The chains disagree on {listing(high, 4)} (R-hat up to {worst:.3f}), so the draws {verdict}. Draw more."
+        )
+    if few := [name for name, own in mixing.items() if min(own.ess or 0, own.ess_tail or 0) < 400]:
+        notes.append(f"The effective size is below 400 for {listing(few, 4)}, so intervals are rough. Draw more.")
+    if posterior.divergent:
+        notes.append(
+            f"{count(len(posterior.divergent), 'draw')} diverged, so part of the posterior may have been missed. "
+            "Raise target_accept towards 1, or give tighter priors."
+        )
+    return notes
+
+
 def cautions(record: Record) -> list[str]:
     """What a reader must know before using the estimates."""
-    notes = list(record.findings)
-    if not record.converged:
-        notes.insert(
-            0,
-            "No optimum was reached, so these estimates must not be used. The likelihood may rise without end, "
-            "as when a rate has too few events for its covariates. Simplify the model, or add constraints.",
-        )
+    notes = [*alarms(record), *record.findings]
     if len(record.optima) > 1:
-        own, *others = sorted(record.optima, key=lambda optimum: abs(optimum.minus2loglik - record.minus2loglik))
-        gap = min(optimum.minus2loglik for optimum in others) - record.minus2loglik
+        own, *others = sorted(record.optima, key=lambda optimum: not optimum.chosen)
+        gap = min(optimum.minus2loglik for optimum in others) - own.minus2loglik
         rival = f"the next is {gap:.2f} worse" if gap > 0 else f"one that reached no optimum is {-gap:.2f} better"
+        measure = "-2 log density" if record.posterior else "-2 log-likelihood"
         notes.append(
             f"{sum(optimum.starts for optimum in record.optima)} starts ended in {len(record.optima)} places. "
-            f"{own.starts} reached this optimum, and {rival} in -2 log-likelihood. More starts could find a better one."
+            f"{own.starts} reached this optimum, and {rival} in {measure}. More starts could find a better one."
         )
     return notes
 
 
 def _headline(record: Record) -> list[str]:
-    data, degrees = record.data, record.degrees_of_freedom
+    data, degrees, posterior = record.data, record.degrees_of_freedom, record.posterior
+    figures = f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {record.minus2loglik + 2 * degrees:.3f}."
+    if posterior and record.draws:
+        figures = f"{len(record.draws):,} draws in {posterior.chains} chains, {len(posterior.divergent):,} divergent."
+    elif posterior:
+        figures = f"-2 log-likelihood {record.minus2loglik:.3f} at the mode."
+        figures += "" if posterior.pareto_k is None else f" Pareto k {posterior.pareto_k:.2f}."
     return [
         f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}.",
-        f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {record.minus2loglik + 2 * degrees:.3f}. "
-        + ("Converged." if record.converged else "NOT CONVERGED."),
+        f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
         _SOURCES[record.uncertainty],
     ]
 
@@ -69,25 +104,35 @@ def _exp(value: float) -> str:
     return f"{math.exp(value):.{digits}f}" if digits else number(math.exp(value))
 
 
+def _check(row: Any, constant: bool) -> list[str]:
+    """The last cells of a row: a posterior's diagnostics, or the p-value of an effect."""
+    if "r_hat" in row:
+        return ["", ""] if math.isnan(row["r_hat"]) else [f"{row['r_hat']:.3f}", f"{row['ess']:.0f}"]
+    if "p" not in row:
+        return []
+    return ["" if constant or math.isnan(row["p"]) else "<0.001" if row["p"] < 0.001 else f"{row['p']:.3f}"]
+
+
 def _sections(record: Record, structure: Structure, table: pd.DataFrame) -> list[_Section]:
+    checks = ["R-hat", "size"] if "r_hat" in table else ["p"] * ("p" in table)
+
     def section(title: str, linear: Linear, exponent: str | None) -> _Section:
-        rows, last = [], None
+        rows, last, show = [], None, _exp if exponent else number
         for parameter, owner in zip(linear.parameter, linear.owner, strict=True):
-            name, estimate, error, lower, upper, p_value = table.iloc[parameter][:6]
+            name, estimate, error, lower, upper = (row := table.iloc[parameter])[:5]
             if (group := linear.owners[owner].name) != last:
                 rows.append([last := group])
-            term, show = name.removeprefix(f"{group}: "), _exp if exponent else number
+            term = name.removeprefix(f"{group}: ")
             if name in record.undetermined:
-                cells = ["", "", "", "undetermined", ""]
+                cells = ["", "", "", "undetermined"]
             elif error == 0 or math.isnan(error):
-                cells = [number(estimate), "", show(estimate), "fixed" if error == 0 else "", ""]
+                cells = [number(estimate), "", show(estimate), "fixed" if error == 0 else ""]
             else:
-                tested = term != linear.owners[owner].constant and not math.isnan(p_value)
-                shown_p = "" if not tested else "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
-                cells = [number(estimate), number(error), show(estimate), f"{show(lower)} to {show(upper)}", shown_p]
-            rows.append([term, *cells] if exponent else [term, *cells[:2], *cells[3:]])
+                cells = [number(estimate), number(error), show(estimate), f"{show(lower)} to {show(upper)}"]
+            cells = cells if exponent else [*cells[:2], cells[3]]
+            rows.append([term, *cells, *_check(row, term == linear.owners[owner].constant)])
         header = ["", "log scale", "se", exponent] if exponent else ["", "estimate", "se"]
-        return _Section(title, [*header, "95% interval", "p"], rows)
+        return _Section(title, [*header, "95% interval", *checks], rows)
 
     per = f'per unit of "{record.model.data.time}"'
     sections = [
@@ -97,6 +142,9 @@ def _sections(record: Record, structure: Structure, table: pd.DataFrame) -> list
         section("Starting states: odds against the first listed", structure.initial, "odds or ratio"),
         section("Types: odds against the first listed", structure.types, "odds or ratio"),
     ]
+    if record.posterior:
+        priors = [[name, text] for name, text in record.posterior.priors.items()]
+        sections.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))
     return [found for found in sections if found.rows]
 
 
@@ -106,8 +154,9 @@ def as_text(record: Record, structure: Structure, table: pd.DataFrame) -> str:
         full = [header, *(row for row in rows if len(row) > 1)]
         widths = [max(len(row[column]) for row in full) for column in range(len(header))]
         lines += ["", title]
-        for first, *rest in (header, *rows):
-            cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=False))
+        align = str.rjust if any(header) else str.ljust
+        for first, *rest in [header] * any(header) + rows:
+            cells = (align(cell, width) for cell, width in zip(rest, widths[1:], strict=False))
             lines.append("  ".join(["", first.ljust(widths[0]), *cells]).rstrip() if rest else first)
     if notes := [*record.data.notes, *cautions(record)]:
         lines += [

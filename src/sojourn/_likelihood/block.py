@@ -56,7 +56,7 @@ class Block:
     def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
         rates, log_evidence, pullbacks = self.inputs(coefficients)
         tables = Tables(rates, *scaled_evidence(log_evidence), self.masks)
-        passes = run(self.chain, self.plan, tables, node_weights)
+        passes = run(self.chain, self.plan, tables, node_weights, evidence=bool(self.sources))
         if node_weights is None:
             return Evaluation(passes, [])
         by_emission = [pullback(passes.by_log_evidence[rows]) for rows, pullback in pullbacks]

@@ -5,7 +5,7 @@ scale. `density` gives the log density and its derivative by each of those.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Family(NamedTuple):
     density: Callable[..., tuple[Floats, ...]]  # (y, trials, predictor, *others)
     draw: Callable[..., Any]  # (generator, trials, predictor, *others)
     others: tuple[str, ...] = ()
+    natural: Literal["number", "positive", "probability"] = "positive"  # What the predictor stands for.
 
 
 def _special() -> Any:
@@ -98,6 +99,7 @@ def _successes(range_: str) -> Family:
         lambda y, n: np.log((y + 0.25) / (n - y + 0.25)),
         _binomial,
         lambda rng, n, logit: rng.binomial(n.astype(int), _special().expit(logit)),
+        natural="probability",
     )
 
 
@@ -109,6 +111,7 @@ FAMILIES = {
         _normal,
         lambda rng, n, mean, log_sd: rng.normal(mean, np.exp(log_sd)),
         ("log_sd",),
+        "number",
     ),
     "log-normal": Family(
         "above 0",
@@ -125,6 +128,7 @@ FAMILIES = {
         _student,
         lambda rng, n, mean, log_scale, log_df: mean + np.exp(log_scale) * rng.standard_t(np.exp(log_df)),
         ("log_scale", "log_df"),
+        "number",
     ),
     "bernoulli": _successes("0 or 1"),
     "binomial": _successes("a whole number from 0 to the number of trials"),
@@ -152,6 +156,7 @@ FAMILIES = {
             *(_special().expit(sign * logit) * np.exp(log_precision) for sign in (1, -1))
         ).clip(1e-300, 1 - 1e-16),
         ("log_precision",),
+        "probability",
     ),
     "gamma": Family(
         "above 0",

@@ -14,6 +14,7 @@ from sojourn._errors import InputError, listing, suggestion
 from sojourn._files import FilePath, read_text
 from sojourn._model.graph import Graph, split_pair
 from sojourn._model.labels import find_label, label
+from sojourn._model.priors import Prior
 from sojourn._model.rules import check_model
 from sojourn._model.sections import (
     Cohort,
@@ -56,6 +57,7 @@ class Model(Section):
     markers: dict[str, Marker] = Field(default_factory=dict)
     constraints: Constraints = Field(default_factory=Constraints)
     values: dict[str, Number] = Field(default_factory=dict)
+    priors: dict[str, Prior] = Field(default_factory=dict)
     cohort: Cohort = Field(default_factory=Cohort)
 
     def __init__(self, /, **keys: Any) -> None:

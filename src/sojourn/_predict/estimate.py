@@ -29,6 +29,7 @@ class Estimate:
     _draws: Floats  # [rows, draws]
     _level: float
     _streams: dict[str, int]  # The seed of the draws, for each fit that contributed.
+    _by_median: bool  # For a posterior, the figure is the median of its draws.
 
     __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
 
@@ -50,7 +51,8 @@ class Estimate:
                 loose = slope > 0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self._point[:, 0])
             bounds = np.where(np.abs(bounds) > _HUGE / 1e10, np.copysign(np.inf, bounds), bounds)
             lower, upper = np.where(loose, np.nan, bounds)
-        return self._labels.assign(estimate=self._point[:, 0], lower=lower, upper=upper)
+        point = np.median(self._draws, axis=1) if self._by_median and self._draws.size else self._point[:, 0]
+        return self._labels.assign(estimate=point, lower=lower, upper=upper)
 
     def where(self, labels: dict[str, Any] | None = None, /, **more: Any) -> Self:
         """The rows with the given labels, as in `where(state="dementia")` or `where({"from": "mci"})`."""
@@ -87,7 +89,15 @@ class Estimate:
                 probes = np.concatenate(sides, axis=2)
             point = operation(left._point, right._point)
             sample = operation(*draws) if left._draws.size or right._draws.size else left._draws
-        return type(self)(labels, point, probes, sample, self._level, left._streams | right._streams)
+        return type(self)(
+            labels,
+            point,
+            probes,
+            sample,
+            self._level,
+            left._streams | right._streams,
+            left._by_median or right._by_median,
+        )
 
     def __add__(self, other: Self | float) -> Self:
         return self._combine(other, operator.add, "+")

@@ -56,13 +56,20 @@ class Recorder:
         return values
 
     def columns(
-        self, cohort: Cohort, frame: pd.DataFrame, state: Ints, first: Bools, event: Bools, coarse: Any = None
+        self,
+        cohort: Cohort,
+        frame: pd.DataFrame,
+        state: Ints,
+        first: Bools,
+        event: Bools,
+        coarse: Any,
+        sure: Bools | None,
     ) -> tuple[dict[str, Any], Bools]:
         """(Every outcome column, the rows that show a final state for certain). An `event` is an exact entry."""
         model, rng = self.structure.model, self.rng
         data, graph = model.data, graph_of(model)
         anchor = first & (model.initial is None)  # The likelihood is conditional on these, so they must be clear.
-        known = first & (data.known is not None) | anchor
+        known = (first if sure is None else sure) & (data.known is not None) | anchor
         seen = self.graded(frame, state, known)
         plain = _spelling(model, data.state, single=True)
         text = np.where(anchor, plain[seen], (_usual_spelling(model) if cohort.coarsen is None else plain)[seen])

@@ -201,6 +201,7 @@ class Setting:
             flat[:, 1 + probes :],
             self.level,
             {self.draws.source: self.draws.seed},
+            self.source.fit is not None and self.source.fit._record.uncertainty in ("posterior", "prior"),
         )
 
 

@@ -52,18 +52,21 @@ class Simulator:
             shares = np.tile(np.arange(len(model.states)) == 0, (subjects, 1)).astype(float)
         rows = self.histories(subject, frame, shares)
         names = np.char.add("sim", np.char.zfill(np.arange(1, subjects + 1).astype(str), len(str(subjects))))
-        return self.written(rows, names, cohort)
+        return self.written(rows, names, cohort).reset_index(drop=True)
 
-    def written(self, rows: "Rows", names: Any, cohort: Cohort, coarse: Any = None) -> pd.DataFrame:
-        """The rows as a study would record them. `coarse` may give a code, or "", that each row is limited to."""
+    def written(
+        self, rows: "Rows", names: Any, cohort: Cohort, coarse: Any = None, sure: Bools | None = None
+    ) -> pd.DataFrame:
+        """The rows as a study would record them. `coarse` may give a code, or "", that each row is limited to, and
+        `sure` the rows that are free of error. The index is that of the rows."""
         model, first = self.structure.model, np.diff(rows.subject, prepend=-1) != 0
         recorder = Recorder(self.structure, self.parameters, self.rng)
-        outcomes, closed = recorder.columns(cohort, rows.frame, rows.state, first, rows.event, coarse)
+        outcomes, closed = recorder.columns(cohort, rows.frame, rows.state, first, rows.event, coarse, sure)
         lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time]}
         covariates = {name: rows.frame[name] for name in columns_needed(model)}
         frame = pd.DataFrame({**lead, **covariates, **outcomes, TRUE_STATE: np.array(model.states)[rows.state]})
         order = dict.fromkeys([*lead, *outcomes, *covariates, TRUE_STATE])
-        return frame.loc[~_after(closed, rows.subject), list(order)].reset_index(drop=True)
+        return frame.loc[~_after(closed, rows.subject), list(order)]
 
     def _schedule(self, cohort: Cohort, entry: Floats) -> tuple[Ints, Floats]:
         """(subject, time) of the visits that each subject would attend if alive.
@@ -163,7 +166,7 @@ class Rows:
 
 def _after(marked: Bools, subject: Ints) -> Bools:
     """The rows that follow a marked row of the same subject."""
-    before = np.cumsum(marked) - marked
+    before: Ints = np.cumsum(marked) - marked
     return np.asarray(before > before[np.searchsorted(subject, subject)])
 
 

@@ -1,0 +1,22 @@
+"""sojourn predictive"""
+
+from typing import Annotated
+
+import typer
+
+import sojourn
+from sojourn._cli.common import DataArgument, FitArgument, OutOption, SeedOption, emit_csv
+from sojourn._files import check_writable
+
+
+def predictive(
+    fit: FitArgument,
+    data: DataArgument,
+    replicates: Annotated[int, typer.Option(help="Each is at a new draw of the parameters.")] = 100,
+    out: OutOption = None,
+    seed: SeedOption = 0,
+) -> None:
+    """Simulate the data again, for prior or posterior predictive checks."""
+    if out:
+        check_writable(out, inputs=[fit, data])
+    emit_csv(sojourn.predictive(fit, data, replicates, seed=seed), out)

@@ -1,0 +1,36 @@
+"""Whether a normal approximation serves: the Pareto shape of its importance weights."""
+
+import numpy as np
+
+from sojourn._estimate.optimise import Optimum
+from sojourn._estimate.problem import Problem
+from sojourn._types import Floats
+
+DRAWS = 1000
+
+
+def approximation_k(problem: Problem, optimum: Optimum, seed: int) -> float:
+    """Above 0.7, the posterior has much weight where the normal approximation has almost none."""
+    root, unit, objective = optimum.curvature.root / np.sqrt(problem.unit), problem.unit, problem.objective
+    normal = np.random.default_rng(seed).standard_normal((DRAWS, root.shape[1]))
+    log_density = np.array([-unit * objective.at(optimum.point.x + root @ draw).value for draw in normal])
+    return pareto_k(log_density + (normal**2).sum(axis=1) / 2)
+
+
+def pareto_k(log_weights: Floats) -> float:
+    """The shape of a generalised Pareto tail, estimated as in Pareto-smoothed importance sampling.
+
+    That is Zhang and Stephens's posterior mean over a grid, shrunk towards 0.5 with the weight of ten draws.
+    """
+    size = int(np.ceil(min(len(log_weights) / 5, 3 * np.sqrt(len(log_weights)))))
+    top = np.exp(np.sort(log_weights)[-size - 1 :] - log_weights.max())
+    excess = top[1:] - top[0]
+    if excess[-1] < 1e-6:
+        return 0.0
+    quartile = max(excess[int(size / 4 + 0.5) - 1], 1e-300)
+    points = 30 + int(np.sqrt(size))
+    grid = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-np.outer(grid, excess)).mean(axis=1)
+    profile = size * (np.log(-grid / shapes) - shapes - 1)
+    shape = np.log1p(-(grid @ np.exp(profile - np.logaddexp.reduce(profile))) * excess).mean()
+    return float((size * shape + 5) / (size + 10))

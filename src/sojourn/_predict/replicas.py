@@ -1,0 +1,106 @@
+"""New outcomes for the subjects of a data set, seen on their own schedules."""
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.visits import Visits
+from sojourn._model.sections import Cohort
+from sojourn._model.spec import Model, graph_of
+from sojourn._predict.simulation import TRUE_STATE, Simulator
+from sojourn._types import Bools, Floats, Ints
+
+
+def replica(simulator: Simulator, visits: Visits) -> pd.DataFrame:
+    """The same people, covariates, first states and visits, with states drawn afresh."""
+    model, rng = simulator.structure.model, simulator.rng
+    subject, time, pattern, own = _planned_visits(model, visits, rng)
+    frame = visits.columns.iloc[own].reset_index(drop=True).assign(**{model.data.time: time})
+    for marker in model.markers.values():
+        if isinstance(marker.trials, str):
+            frame[marker.trials] = frame[marker.trials].fillna(frame[marker.trials].median()).round()
+    shares = None if model.initial else visits.allowed[visits.first].astype(float)
+    rows = simulator.histories(subject, frame, shares)
+    source = pattern[rows.visit]
+    coarse = np.where(rows.event, _event_codes(model, visits)[rows.state], _codes(model, visits.recorded)[source])
+    made = simulator.written(
+        rows, np.array(visits.names), Cohort(missing=_missing(model, visits)), coarse, ~visits.graded[source]
+    )
+    for column in model.markers:
+        made[column] = made[column].where(visits.columns[column].notna().to_numpy()[source[made.index]])
+    if model.data.weight:
+        made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
+    return made.drop(columns=TRUE_STATE).reset_index(drop=True)
+
+
+def _planned_visits(model: Model, visits: Visits, rng: np.random.Generator) -> tuple[Ints, Floats, Ints, Ints]:
+    """(Subject, time, the row that says how it is recorded, the row with its covariates) of each planned visit.
+
+    Nobody saw when the dead would have been visited next. Each borrows the later visits of someone who was
+    followed for longer, and so on if that one died too: the Kaplan-Meier way of handing on what is unseen.
+    """
+    graph, first = graph_of(model), visits.first
+    subject, last = np.cumsum(first) - 1, np.flatnonzero(np.roll(first, -1))
+    entry = visits.time[first]
+    since = visits.time - entry[subject]
+    length, died = since[last], ~(visits.allowed[last] @ ~graph.absorbing)
+    event = visits.exact & ~first
+    if model.data.continuous:  # Only the end of observation is planned.
+        event |= ~first & (~np.roll(first, -1) | died[subject])
+    seen = np.flatnonzero(~event)
+    parts = [(subject[seen], visits.time[seen], seen, seen)]
+    by_length, who = np.argsort(length), np.flatnonzero(died)
+    reached, latest = length[who], np.maximum.reduceat(np.where(event, 0.0, since), np.flatnonzero(first))[who]
+    bounds = np.searchsorted(subject[seen], np.arange(len(entry) + 1))
+    while len(who):
+        longer = np.searchsorted(length[by_length], reached, side="right")
+        alone = longer == len(entry)  # Nobody was followed for longer, so follow-up ends here.
+        closing = who[alone & (reached > latest)]
+        parts.append(
+            (
+                closing,
+                entry[closing] + reached[alone & (reached > latest)],
+                np.flatnonzero(first)[closing],
+                last[closing],
+            )
+        )
+        who, reached, latest, longer = who[~alone], reached[~alone], latest[~alone], longer[~alone]
+        donor = by_length[rng.integers(longer, len(entry))]
+        counts = bounds[donor + 1] - bounds[donor]
+        taker = np.repeat(np.arange(len(who)), counts)
+        row = seen[np.arange(len(taker)) - (np.cumsum(counts) - counts)[taker] + bounds[donor][taker]]
+        taker, row = taker[since[row] > reached[taker]], row[since[row] > reached[taker]]
+        parts.append((who[taker], entry[who[taker]] + since[row], row, last[who[taker]]))
+        np.maximum.at(latest, taker, since[row])
+        who, reached, latest = who[died[donor]], length[donor][died[donor]], latest[died[donor]]
+    columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
+    order = np.lexsort((columns[1], columns[0]))
+    return columns[0][order], columns[1][order], columns[2][order], columns[3][order]
+
+
+def _codes(model: Model, recorded: Bools) -> Floats:
+    """For each row, the code of several states that it used, "" for a blank, or None."""
+    codes = np.full(len(recorded), None, dtype=object)
+    for code, states in model.codes.get(model.data.state, {}).items():
+        if len(states) > 1:
+            codes[(recorded == graph_of(model).mask(states)).all(axis=1)] = code
+    codes[recorded.all(axis=1)] = ""
+    return codes
+
+
+def _event_codes(model: Model, visits: Visits) -> Floats:
+    """For each state, how an exact entry into it was most often recorded."""
+    codes, recorded = _codes(model, visits.recorded[visits.exact]), visits.recorded[visits.exact]
+    usual = [pd.Series(codes[own]).mode(dropna=False).tolist() for own in recorded.T]
+    return np.array([found[0] if found and isinstance(found[0], str) else None for found in usual], dtype=object)
+
+
+def _missing(model: Model, visits: Visits) -> dict[str, float]:
+    """For each side column, the share of blanks among the rows that could have had a value."""
+    graph, shares = graph_of(model), {}
+    for column, table in model.codes.items():
+        if column != model.data.state:
+            covered = graph.mask(state for states in table.values() for state in states)
+            eligible = ~visits.allowed[:, ~covered].any(axis=1)
+            blank = visits.table.labels(column, list(table))[0][visits.position] < 0
+            shares[column] = float(blank[eligible].mean()) if eligible.any() else 1.0
+    return shares
