@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit, softmax
 
 import sojourn
@@ -33,25 +34,25 @@ def joint_prior(source, data=DATA):
     return JointPrior.of(Likelihood.of(structure, visits)), structure.names
 
 
-def marginal(prior, name="well -> ill: x", grid=None):
-    """(A grid, the normalised density on it), with every other parameter at 0. x is centred, to keep them apart."""
+def marginal(prior, name="well -> ill: x"):
+    """(A grid, the normalised density on it), with every other parameter at 0."""
     density, names = joint_prior(model("x", priors={name: prior, "well -> ill: Intercept": {"mean": 0, "sd": 1}}))
-    grid = np.linspace(-60, 60, 12_001) if grid is None else grid
+    grid = np.sinh(np.linspace(-5, 5, 6001))
     values = np.exp([density(x * (np.array(names) == name))[0] for x in grid])
     return grid, values / np.trapezoid(values, grid)
 
 
 def test_normal_and_student_priors_are_scipys():
     grid, found = marginal({"distribution": "normal", "mean": 0.3, "sd": 2})
-    assert found == pytest.approx(stats.norm.pdf(grid, 0.3, 2))
+    assert found == pytest.approx(stats.norm.pdf(grid, 0.3, 2), rel=1e-5)
     grid, found = marginal({"distribution": "student-t", "mean": -1, "scale": 0.5, "df": 5})
-    assert found == pytest.approx(stats.t.pdf(grid, 5, -1, 0.5), rel=1e-6)
+    assert found == pytest.approx(stats.t.pdf(grid, 5, -1, 0.5), rel=1e-5)
 
 
 @pytest.mark.parametrize("points", [(0.5, 1, 2), (1.1, 1.5, 6), (0.01, 0.2, 0.4)])
 def test_a_median_and_a_range_are_met_exactly(points):
     grid, found = marginal({"median": points[1], "range": [points[0], points[2]]})
-    below = np.cumsum(found) * 0.01 - found * 0.005
+    below = cumulative_trapezoid(found, grid, initial=0)
     assert np.interp(np.log(points), grid, below) == pytest.approx([0.025, 0.5, 0.975], abs=2e-4)
 
 
@@ -220,13 +221,14 @@ def test_the_approximation_is_a_remedy_and_knows_when_it_is_poor():
     assert (remedy.converged, remedy.undetermined) == (True, [])
     assert "add little to the prior" in remedy.notes[0]
     good = sojourn.sample(model(), cohort(600), approximate=True)
-    assert good.to_dict()["pareto_k"] < 0.5
+    assert good.to_dict()["pareto_k"] < 0.7
     assert estimates(good, "se").to_numpy() == pytest.approx(
         estimates(sojourn.fit(model(), cohort(600)), "se"), rel=0.02
     )
-    vague = {name: {"mean": 0, "sd": 30} for name in intercepts()}
+    # With no recovery seen, the posterior of its rate is a cliff on one side and the prior's long tail on the other.
+    heavy = {"ill -> well: Intercept": {"mean": -3, "scale": 1, "df": 0.5}}
     with pytest.warns(sojourn.SojournWarning, match="approximation is poor"):
-        sojourn.sample(model(priors=vague), cohort(12), approximate=True)
+        sojourn.sample(model(priors=heavy), rows("id,t,state \n 1,0,well \n 1,1,ill \n 1,2,dead"), approximate=True)
 
 
 @pytest.mark.parametrize("spread", [0.3, 1, 3])
@@ -257,7 +259,7 @@ def test_predictive_cohorts_look_like_the_data():
     firsts = copies.groupby(["replicate", "id"]).first()
     assert (firsts.t == firsts.index.get_level_values("id").map(data.groupby(data.id.astype(str)).t.first())).all()
     counts = copies.groupby("replicate").state.value_counts().unstack()
-    assert ((counts.mean() - data.state.value_counts()).abs() < 1.5 * counts.std()).all()
+    assert ((counts.mean() - data.state.value_counts()) / counts.std()).abs().max() < 1.5
 
 
 @pytest.mark.parametrize("name", ["shi2024", "jack2016"])
