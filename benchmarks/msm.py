@@ -49,9 +49,8 @@ def compare(names):
         ratios += [ratio] * (theirs["seconds"] > 1)
         print_row(name, f"{theirs['seconds']:.2f}", f"{1000 * seconds:.0f}", f"{ratio:.0f}", f"{gap:.3f}")
     if ratios:
-        print(
-            f"\nWhere msm takes over a second: geometric mean {statistics.geometric_mean(ratios):.0f}, least {min(ratios):.0f}."
-        )
+        mean = statistics.geometric_mean(ratios)
+        print(f"\nWhere msm takes over a second: geometric mean {mean:.0f}, least {min(ratios):.0f}.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How often 95% intervals cover the truth, in cohorts simulated from assumed values.
 
-python3 run.py benchmark coverage [REPLICATES]
+python3 run.py benchmark intervals [REPLICATES]
 """
 
 import sys
