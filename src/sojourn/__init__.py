@@ -12,6 +12,7 @@ from sojourn._version import __version__
 if TYPE_CHECKING:
     from sojourn._api.example import example
     from sojourn._api.fitting import fit, minus2loglik, profile_intervals
+    from sojourn._api.planning import project, trial, trial_grid
     from sojourn._api.predicting import decode, predict
     from sojourn._api.sampling import sample, to_arviz
     from sojourn._api.simulating import predictive, simulate, study
@@ -20,13 +21,16 @@ if TYPE_CHECKING:
     from sojourn._estimate.fit import Fit
     from sojourn._estimate.hypotheses import likelihood_ratio_test, wald_test
     from sojourn._model.spec import Model
+    from sojourn._plan.projection import Projection
     from sojourn._predict.decoding import Decoding
+    from sojourn._predict.effects import Effect
     from sojourn._predict.estimate import Estimate
     from sojourn._predict.prediction import Prediction
 
 _HOMES = {
     "_api.example": ["example"],
     "_api.fitting": ["fit", "minus2loglik", "profile_intervals"],
+    "_api.planning": ["project", "trial", "trial_grid"],
     "_api.predicting": ["decode", "predict"],
     "_api.sampling": ["sample", "to_arviz"],
     "_api.simulating": ["predictive", "simulate", "study"],
@@ -35,7 +39,9 @@ _HOMES = {
     "_estimate.fit": ["Fit"],
     "_estimate.hypotheses": ["likelihood_ratio_test", "wald_test"],
     "_model.spec": ["Model"],
+    "_plan.projection": ["Projection"],
     "_predict.decoding": ["Decoding"],
+    "_predict.effects": ["Effect"],
     "_predict.estimate": ["Estimate"],
     "_predict.prediction": ["Prediction"],
 }
@@ -43,11 +49,13 @@ _HOMES = {
 __all__ = [
     "ConvergenceError",
     "Decoding",
+    "Effect",
     "Estimate",
     "Fit",
     "InputError",
     "Model",
     "Prediction",
+    "Projection",
     "SojournError",
     "SojournWarning",
     "Study",
@@ -62,10 +70,13 @@ __all__ = [
     "predict",
     "predictive",
     "profile_intervals",
+    "project",
     "sample",
     "simulate",
     "study",
     "to_arviz",
+    "trial",
+    "trial_grid",
     "wald_test",
 ]
 

@@ -14,9 +14,10 @@ from sojourn._errors import InputError, warn, whole_number
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.intervals import tails
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, require_continuous
 from sojourn._predict.continuous import ContinuousProcess
 from sojourn._predict.decoding import Decoding, present_state
+from sojourn._predict.discrete import DiscreteProcess
 from sojourn._predict.prediction import Prediction
 from sojourn._predict.profiles import Profiles, read_profiles
 from sojourn._predict.setting import Setting
@@ -75,6 +76,7 @@ def _one_living_person(model: Model, history: DataSource) -> Visits:
 
 def _read(model: Model, data: DataSource) -> Visits:
     """Visits whose weights do not matter, with a warning for each change made to them."""
+    require_continuous(model, "Reading a history")
     visits = read_visits(model.model_copy(update={"data": model.data.model_copy(update={"weight": None})}), data)
     for note in visits.notes:
         warn(note)
@@ -88,7 +90,8 @@ def setting_for(opened: Model | Fit, raw: Profiles, draws: int | None, seed: int
     tails(level)
     source = Source.of(opened, raw.frame)
     profiles = Profiles.encoded(source.structure, raw)
-    setting = Setting(source, ContinuousProcess(source.structure), profiles, source.draws(draws, seed), level)
+    process = ContinuousProcess if model_of(opened).kind == "continuous-time" else DiscreteProcess
+    setting = Setting(source, process(source.structure), profiles, source.draws(draws, seed), level)
     for name, column in profiles.frame.select_dtypes("number").items():
         setting.caution(str(name), column.to_numpy())
     return setting

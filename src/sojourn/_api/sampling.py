@@ -14,6 +14,7 @@ from sojourn._estimate.prior import stated_priors
 from sojourn._estimate.summary import alarms
 from sojourn._files import FilePath
 from sojourn._likelihood.structure import Structure
+from sojourn._model.spec import require_continuous
 from sojourn._progress import progress_line
 
 
@@ -54,7 +55,7 @@ def sample(
         raise InputError(f'"target_accept" must lie between 0 and 1, but is {target_accept}.')
     if approximate and prior_only:
         raise InputError("The prior alone is always sampled, never approximated.")
-    opened = open_model(model)
+    require_continuous(opened := open_model(model), "Sampling")
     visits = read_visits(opened, data)
     structure = Structure.learned(opened, visits)
     stated_priors(structure)

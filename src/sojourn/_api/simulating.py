@@ -16,7 +16,7 @@ from sojourn._errors import InputError, SojournWarning, count, listing, warn, wh
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.intervals import tails
 from sojourn._model.sections import Cohort
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, require_continuous
 from sojourn._model.validation import plain_errors
 from sojourn._parallel import Workers, run_tasks
 from sojourn._predict.covariates import columns_needed, draw_covariates
@@ -154,6 +154,7 @@ def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, see
     whole_number("seed", seed, 0)
     whole_number("replicates", replicates, 1, 100_000)
     opened = open_source(fit)
+    require_continuous(model_of(opened), "Simulating the data again")
     visits = read_visits(open_model(opened), data)
     source = Source.of(opened, visits.columns)
     draws = source.draws(replicates, seed)

@@ -7,13 +7,26 @@ from typing import Annotated
 
 import typer
 
-from sojourn._cli import decode, example, fit, loglik, predict, predictive, profile, sample, simulate, study
+from sojourn._cli import (
+    decode,
+    example,
+    fit,
+    loglik,
+    predict,
+    predictive,
+    profile,
+    project,
+    sample,
+    simulate,
+    study,
+    trial,
+)
 from sojourn._cli.common import BAD_INPUT, NO_OPTIMUM, say
 from sojourn._errors import ConvergenceError, InputError, SojournWarning
 from sojourn._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for module in (fit, loglik, profile, sample, predict, decode, simulate, predictive, study, example):
+for module in (fit, loglik, profile, sample, predict, decode, project, trial, simulate, predictive, study, example):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 

@@ -24,6 +24,10 @@ FitArgument = Annotated[
 ]
 SavedFitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")]
 SaveOption = Annotated[Path | None, typer.Option(metavar="FIT", help="Save the fit here, as JSON.")]
+FromOption = Annotated[
+    list[str] | None,
+    typer.Option("--from", metavar="S", help="The state at the start. Repeat for a set, or as S=SHARE."),
+]
 OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")]
 WorkersOption = Annotated[int | None, typer.Option(help="The number of processes; by default, one for each core.")]
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A file of visits, one to a row.")]
@@ -65,12 +69,12 @@ def emit_csv(table: "pd.DataFrame", out: Path | None) -> None:
         print(csv_text(table), end="")
 
 
-def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool) -> None:
+def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool, text: str | None = None) -> None:
     """Write a long table to a file if one is named, and otherwise print it."""
     if out:
         emit_csv(table, out)
     if as_json or not out:
-        print_table(table, as_json)
+        print_table(table, as_json, text)
 
 
 def worker_count(workers: int | None) -> int:

@@ -10,6 +10,7 @@ import typer
 import sojourn
 from sojourn._cli.common import (
     FitArgument,
+    FromOption,
     JsonOption,
     LevelOption,
     SeedOption,
@@ -24,7 +25,7 @@ from sojourn._errors import InputError
 
 Quantity = StrEnum(
     "Quantity",
-    "rates probabilities occupancy prevalence time-in-state life-expectancy mean-stay "
+    "rates matrices probabilities occupancy prevalence time-in-state life-expectancy mean-stay "
     "next-state risk time-to-entry entries",
 )
 _FLAGS = {"from_state": "--from", "states": "--state", "transitions": "--transition"}
@@ -35,10 +36,8 @@ def predict(
     quantity: Annotated[Quantity, typer.Argument(metavar="QUANTITY", help=", ".join(Quantity))],
     start: Annotated[float | None, typer.Option(metavar="T", help="The time to start at.")] = None,
     end: Annotated[str | None, typer.Option(metavar="T", help="The end, or several: 70,80 or 50:100:5.")] = None,
-    at: Annotated[str | None, typer.Option(metavar="T", help="The times for rates.")] = None,
-    from_state: Annotated[
-        list[str] | None, typer.Option("--from", metavar="S", help="The state at the start; or repeat, as S=SHARE.")
-    ] = None,
+    at: Annotated[str | None, typer.Option(metavar="T", help="The times for rates and matrices.")] = None,
+    from_state: FromOption = None,
     states: Annotated[list[str] | None, typer.Option("--state", metavar="S", help="Repeat for a set.")] = None,
     among: Annotated[list[str] | None, typer.Option(metavar="S", help="The denominator of a prevalence.")] = None,
     transitions: Annotated[

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn._data.life_tables import life_table_ages
+from sojourn._data.pairs import settled_visits
 from sojourn._data.read import DataSource
 from sojourn._data.rows import read_rows
 from sojourn._data.tidy import tidy
 from sojourn._data.visits import Visits
 from sojourn._engine.chain import Chain, new_chain
 from sojourn._engine.feasible import Feasible, feasible_states
+from sojourn._errors import InputError
 from sojourn._model.spec import Model, graph_of, origin_of
 from sojourn._types import Bools, Floats
 
@@ -19,7 +21,12 @@ _OLDEST = 150
 
 def read_visits(model: Model, source: DataSource) -> Visits:
     """Visits that are possible under the model, whose life table must be written out."""
+    if model.kind == "discrete-time":
+        raise InputError("A discrete-time model gives its own probabilities, and takes no visits.")
     visits = tidy(model, read_rows(model, source))
+    if model.ordered:
+        _check_deaths(model, visits)
+        return settled_visits(model, visits)
     _check_ages(model, visits)
     visits = _check_first_rows(model, visits)
     _check_deaths(model, visits)

@@ -13,7 +13,7 @@ from sojourn._data.visits import Visits
 from sojourn._errors import listing, suggestion
 from sojourn._model.families import FAMILIES
 from sojourn._model.labels import find_label, label
-from sojourn._model.owners import categorical_columns, covariates_of, misclassified_pairs
+from sojourn._model.owners import categorical_columns, covariates_of, fitted_side_outcomes, misclassified_pairs
 from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats
 
@@ -29,7 +29,7 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     recorded = _coded_states(model, table, data.state)
     graded = ~recorded.all(axis=1) & bool(model.misclassification)
     if data.known:
-        graded &= ~_known(table, data.known)
+        graded &= _yes_or_no(table, data.known) != 1
     allowed = recorded.copy()
     for true, seen in misclassified_pairs(model):
         allowed[:, true] |= graded & recorded[:, seen]
@@ -40,6 +40,7 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     columns = read_covariates(model, table, covariates_of(model))
     for column in model.markers:
         columns |= _marker(model, table, column, allowed)
+    columns |= {column: _yes_or_no(table, column) for column in fitted_side_outcomes(model)}
     return Visits(
         table=table,
         identifiers=identifiers,
@@ -108,10 +109,12 @@ def _narrow(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
     return allowed & says
 
 
-def _known(table: Table, column: str) -> Bools:
-    values = np.nan_to_num(table.numbers(column))
-    table.refuse((values != 0) & (values != 1), lambda row: f'"{column}" must be 0 or 1, but is {values[row]:g}.')
-    return np.asarray(values == 1)
+def _yes_or_no(table: Table, column: str) -> Floats:
+    values = table.numbers(column)
+    table.refuse(
+        ~np.isin(np.nan_to_num(values), (0, 1)), lambda row: f'"{column}" must be 0 or 1, but is {values[row]:g}.'
+    )
+    return values
 
 
 def _weights(table: Table, column: str) -> Floats:

@@ -9,7 +9,7 @@ from sojourn._data.visits import Visits
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count
 from sojourn._model.labels import label
-from sojourn._model.owners import covariates_of
+from sojourn._model.owners import covariates_of, fitted_side_outcomes
 from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Ints
 
@@ -17,7 +17,7 @@ from sojourn._types import Bools, Ints
 def tidy(model: Model, rows: Visits) -> Visits:
     # At one time, a visit comes before an exact entry, and death comes last.
     ended = ~rows.allowed[:, ~graph_of(model).absorbing].any(axis=1)
-    stage = rows.exact.astype(int) + (ended & (rows.exact | model.data.continuous))
+    stage = rows.exact.astype(int) + (ended & (rows.exact | model.data.continuous | bool(model.ordered)))
     order = np.lexsort((stage, rows.time, rows.subject))
     visits = rows.take(order)
     repeats = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
@@ -72,7 +72,7 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
 
     visits.refuse(repeats & ~(recorded.any(axis=1) & allowed.any(axis=1)), two_states)
     columns = visits.columns.copy()
-    for name in covariates_of(model):
+    for name in covariates_of(model) + fitted_side_outcomes(model):
         if name not in model.markers:
             columns[name] = _agreed(visits, name, group)
     blank = visits.recorded.all(axis=1)

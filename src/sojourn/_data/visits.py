@@ -37,6 +37,11 @@ class Visits:
         return np.diff(self.subject, prepend=-1).astype(bool)
 
     @property
+    def blank(self) -> Bools:
+        """Whether a row allows every state."""
+        return np.asarray(self.allowed.all(axis=1))
+
+    @property
     def names(self) -> list[str]:
         """The identifier of each subject that has rows."""
         return [self.identifiers[subject] for subject in self.subject[self.first]]

@@ -13,7 +13,7 @@ from sojourn._estimate.intervals import half_width, tails, two_sided_p
 from sojourn._estimate.record import Record, write_record
 from sojourn._files import FilePath
 from sojourn._likelihood.structure import Structure
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, require_continuous
 from sojourn._types import Floats
 
 
@@ -75,6 +75,7 @@ class Fit:
 
     def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """The factor by which one unit of each term multiplies its transition's rate."""
+        require_continuous(self.model, "A hazard ratio")
         rates = self._structure.rates
         effects = rates.column > 0
         table = self.parameters(level).iloc[rates.parameter[effects]]

@@ -99,6 +99,8 @@ def _limits(problem: Problem, travelled: Floats, group: Bools) -> Iterator[str]:
             moved = np.concatenate([matrix @ change[number][:, index] for matrix in rows])
             far = np.abs(moved) > np.abs(moved).max(initial=0) / 20
             ways = [way for way, own in (("zero", moved < 0), ("infinity", moved > 0)) if (far & own).any()]
+            if linear in likelihood.structure.probits:
+                ways = [way.replace("zero", "minus infinity") for way in ways]
             name, _, constant = linear.owners[index]
             what = (
                 f'the rate "{name}"'

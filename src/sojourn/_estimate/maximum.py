@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from sojourn._data.visits import Visits
-from sojourn._errors import InputError
+from sojourn._errors import InputError, listing
 from sojourn._estimate.fit import Fit, interval
 from sojourn._estimate.hypotheses import require_maximum
 from sojourn._estimate.identify import identify
@@ -19,7 +19,9 @@ from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.smooth import tolerance_for
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.value import likelihood_at
-from sojourn._model.owners import covariates_of
+from sojourn._model.cycles import ELAPSED
+from sojourn._model.owners import covariates_of, fitted_side_outcomes
+from sojourn._model.spec import cycle_of, graph_of
 from sojourn._progress import Report, silent
 from sojourn._types import Bools, Floats
 from sojourn._version import __version__
@@ -46,6 +48,12 @@ def problem_for(structure: Structure, visits: Visits, report: Report) -> Problem
             f'No subject has more than one row, so there is nothing to fit. Is "{structure.model.data.subject}" '
             "the column that identifies subjects?"
         )
+    if ordered := structure.model.ordered:
+        seen = graph_of(structure.model).names(~visits.first @ visits.allowed)
+        if unseen := [state for state in ordered.states[1:-1] if state not in seen]:
+            raise InputError(
+                f'No later visit is in "{unseen[0]}", so its cut has no estimate. Merge it with a neighbour.'
+            )
     if not structure.names:
         raise InputError("The model has no parameters, so there is nothing to fit.")
     evaluations, best = count(1), np.inf
@@ -72,6 +80,7 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
             "The standard errors take each weight as a count of identical subjects. "
             "For sampling weights, ask for robust standard errors."
         )
+    findings += _cycle_findings(likelihood)
     if structure.model.priors and problem.prior is None:
         findings.append("Maximum likelihood does not use the model's [priors]. Sampling does, and its approximation.")
     spread, best = coordinates.basis @ root, 2 * optimum.point.value * problem.unit + 0.0
@@ -101,6 +110,22 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
     return fit
 
 
+def _cycle_findings(likelihood: Likelihood) -> list[str]:
+    """A probit without `elapsed` is for the gap that the data have, whatever the cycle that it is used for."""
+    visits, structure = likelihood.visits, likelihood.structure
+    if not structure.probits:
+        return []
+    gap, cycle = float(np.median(np.diff(visits.time)[~visits.first[1:]])), cycle_of(structure.model)
+    moves = zip(["ordered", *structure.model.exits], structure.probits, strict=False)
+    blind = [name for name, linear in moves if ELAPSED not in linear.formulas[0].variables]
+    if not blind or 0.8 <= gap / cycle <= 1.25:
+        return []
+    return [
+        f"Visits are typically {gap:.3g} apart, but predictions take cycles of {cycle:g}, and the formula for "
+        f'{listing(blind)} lacks "{ELAPSED}". Add it, or set the [time] step to the gap.'
+    ]
+
+
 def describe(
     names: list[str], estimates: Floats, spread: Floats, unknown: Bools, draws: Floats | None = None
 ) -> dict[str, Parameter]:
@@ -122,7 +147,7 @@ def _summarise(likelihood: Likelihood) -> DataSummary:
         rows=len(visits.time),
         ranges=ranges,
         weighted=bool((likelihood.weight % 1).any()),
-        fingerprint=visits.fingerprint(list(model.markers)),
+        fingerprint=visits.fingerprint([*model.markers, *fitted_side_outcomes(model)]),
         notes=list(visits.notes),
     )
 
@@ -140,7 +165,7 @@ def resume(fit: Fit, visits: Visits) -> tuple[Problem, Optimum]:
 def fitted_likelihood(fit: Fit, visits: Visits) -> Likelihood:
     """Refuses visits that are not the ones fitted."""
     likelihood, _, value = likelihood_at(fit._structure, visits, fit._estimates)
-    same = visits.fingerprint(list(fit.model.markers)) == fit._record.data.fingerprint
+    same = visits.fingerprint([*fit.model.markers, *fitted_side_outcomes(fit.model)]) == fit._record.data.fingerprint
     if not same or abs(value - fit.minus2loglik) > tolerance_for(likelihood) * (10 if fit._draws is None else 1000):
         raise InputError(
             f"These are not the data that were fitted: they have {len(visits.time):,} rows and -2 log-likelihood "

@@ -1,11 +1,13 @@
 """Starting values, found from the data."""
 
 from collections.abc import Iterator
+from statistics import NormalDist
 
 import numpy as np
 
 from sojourn._estimate.coordinates import Coordinates, owner_units
 from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.probit import ProbitBlock
 from sojourn._model.families import FAMILIES
 from sojourn._model.graph import Graph
 from sojourn._model.spec import graph_of
@@ -17,6 +19,8 @@ _ERROR_LOG_ODDS = -2.5
 def is_hidden(likelihood: Likelihood) -> bool:
     """Whether some living state is never seen for certain, which invites several optima."""
     model, allowed = likelihood.structure.model, likelihood.visits.allowed
+    if model.ordered:
+        return False
     certain = allowed[allowed.sum(axis=1) == 1].any(axis=0)
     return bool(model.misclassification or model.markers or not (certain | graph_of(model).absorbing).all())
 
@@ -24,13 +28,16 @@ def is_hidden(likelihood: Likelihood) -> bool:
 def starts(likelihood: Likelihood, coordinates: Coordinates, seed: int) -> Iterator[Floats]:
     """Crude estimates with no covariate effects, and after them any number of random variations."""
     structure, rng = likelihood.structure, np.random.default_rng(seed)
-    units, crude = owner_units(likelihood), np.log(_crude_rates(likelihood))
+    units, crude = owner_units(likelihood), 0.0 if structure.probits else np.log(_crude_rates(likelihood))
     for attempt in range(2**62):
         levels = [np.zeros(len(linear.owners)) for linear in structure.linears]
         levels[0] += crude
         levels[1] += _ERROR_LOG_ODDS
         if attempt:
             levels = [level + rng.normal(0, 0.8, len(level)) for level in levels]
+        for linear in structure.probits:
+            number = structure.linears.index(linear)
+            levels[number] = _probit_levels(likelihood, number) + levels[number][0]
         for column, linear in structure.markers.items():
             number = structure.linears.index(linear)
             levels[number] = _marker_levels(likelihood, column, units[number][0], rng if attempt else None)
@@ -77,6 +84,16 @@ def _along_shortest_paths(graph: Graph, pairs: Floats) -> Floats:
         on_way = distance[first, graph.source] + 1 + distance[graph.target, last] == distance[first, last]
         moves += on_way * pairs[first, last] * distance[first, last] / max(on_way.sum(), 1)
     return moves
+
+
+def _probit_levels(likelihood: Likelihood, number: int) -> Floats:
+    """The probit of the share of rows that pass each threshold."""
+    blocks = [block for block in likelihood.blocks if isinstance(block, ProbitBlock)]
+    outcomes = np.concatenate(
+        [own.outcome for block in blocks for own in block.regressions if own.part.linear == number]
+    )
+    counts = np.bincount(outcomes, minlength=len(likelihood.structure.linears[number].owners) + 1) + 0.5
+    return np.array([-NormalDist().inv_cdf(share) for share in np.cumsum(counts)[:-1] / counts.sum()])
 
 
 def _marker_levels(likelihood: Likelihood, column: str, spread: float, rng: np.random.Generator | None) -> Floats:

@@ -118,9 +118,11 @@ def _sections(record: Record, structure: Structure, table: pd.DataFrame) -> list
 
     def section(title: str, linear: Linear, exponent: str | None) -> _Section:
         rows, last, show = [], None, _exp if exponent else number
-        for parameter, owner in zip(linear.parameter, linear.owner, strict=True):
-            name, estimate, error, lower, upper = (row := table.iloc[parameter])[:5]
-            if (group := linear.owners[owner].name) != last:
+        for parameter, owner in sorted(dict(zip(linear.parameter, linear.owner, strict=True)).items()):
+            row: Any = table.iloc[parameter]
+            name, estimate, error, lower, upper = row[:5]
+            group = linear.owners[owner].name if name.startswith(f"{linear.owners[owner].name}: ") else "ordered"
+            if group != last:
                 rows.append([last := group])
             term = name.removeprefix(f"{group}: ")
             if name in record.undetermined:
@@ -142,6 +144,7 @@ def _sections(record: Record, structure: Structure, table: pd.DataFrame) -> list
         section("Starting states: odds against the first listed", structure.initial, "odds or ratio"),
         section("Types: odds against the first listed", structure.types, "odds or ratio"),
     ]
+    sections += [section("Probit" if n else "Ordered probit", own, None) for n, own in enumerate(structure.probits)]
     if record.posterior:
         priors = [[name, text] for name, text in record.posterior.priors.items()]
         sections.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))

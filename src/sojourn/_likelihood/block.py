@@ -62,5 +62,13 @@ class Block:
         by_emission = [pullback(passes.by_log_evidence[rows]) for rows, pullback in pullbacks]
         return Evaluation(passes, [passes.by_rate * rates, *by_emission])
 
+    def log_likelihoods(self, coefficients: list[Floats]) -> Floats:
+        return self.by_subject(self.evaluate(coefficients).passes)
+
     def by_subject(self, passes: Passes) -> Floats:
         return np.bincount(self.end_subject, passes.log_likelihood[self.end]).astype(float, copy=False)
+
+    def slopes(self, coefficients: list[Floats], weights: Floats) -> tuple[float, list[Floats]]:
+        """(The weighted log-likelihood, its derivative by the predictor of each part)"""
+        passes, by_predictor = self.evaluate(coefficients, weights)
+        return float((weights * passes.log_likelihood).sum()), by_predictor

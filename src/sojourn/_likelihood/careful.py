@@ -27,6 +27,7 @@ class Hidden(NamedTuple):
 def hidden_states(likelihood: Likelihood, working: Floats) -> Hidden:
     coefficients, parts = likelihood.coefficients(working), []
     for visits, block in zip(split(likelihood.visits), likelihood.new_blocks(shared=False), strict=True):
+        assert isinstance(block, Block)
         forward, backward, path = decode(_matrices(block, coefficients, visits.first), visits.first)
         total = np.logaddexp.reduce(forward + backward, axis=1)
         parts.append(Hidden(total[np.roll(visits.first, -1)], np.exp(forward + backward - total[:, None]), path))
@@ -35,8 +36,10 @@ def hidden_states(likelihood: Likelihood, working: Floats) -> Hidden:
 
 def by_subject(likelihood: Likelihood, working: Floats) -> Floats:
     """Each subject's log-likelihood, by the fast pass unless that may have lost a state."""
+    if not likelihood.chain_blocks:
+        return likelihood.by_subject(working)
     coefficients, values = likelihood.coefficients(working), []
-    for block in likelihood.blocks:
+    for block in likelihood.chain_blocks:
         passes = block.evaluate(coefficients).passes
         possible = np.isfinite(block.log_evidence[block.plan.steps.evidence[block.row_node]])
         if not (passes.vector[block.row_node][possible] > _FAINT).all():

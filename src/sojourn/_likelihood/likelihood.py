@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from sojourn._data.visits import Visits
 from sojourn._likelihood.block import Block
 from sojourn._likelihood.evidence import marker_trials
 from sojourn._likelihood.layout import lay_out
+from sojourn._likelihood.probit import ProbitBlock, lay_out_probit
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.threads import in_threads
 from sojourn._likelihood.timeline import Timeline
@@ -24,6 +25,9 @@ from sojourn._model.families import FAMILIES
 from sojourn._types import Floats
 
 _BLOCK_ROWS = 8192  # Fixed, so that the order of every sum is the same with any number of threads.
+
+
+AnyBlock: TypeAlias = Block | ProbitBlock
 
 
 class Scaling(NamedTuple):
@@ -36,14 +40,14 @@ class Likelihood:
     structure: Structure
     visits: Visits
     timeline: Timeline
-    blocks: list[Block]
+    blocks: list[AnyBlock]
     scalings: list[Scaling]  # For each of `Structure.linears`.
     weight: Floats  # [subjects]
 
     @classmethod
     def of(cls, structure: Structure, visits: Visits, timeline: Timeline | None = None) -> Self:
         timeline = timeline or Timeline.of(structure, interval_starts(structure.model, visits).min(), visits.time.max())
-        blocks = [lay_out(structure, part, timeline, shared=True) for part in split(visits)]
+        blocks = [_lay_out(structure, part, timeline, shared=True) for part in split(visits)]
         scalings = [
             _scaling([part.design.matrix for block in blocks for part in block.parts if part.linear == number], columns)
             for number, (columns, _) in enumerate(linear.shape for linear in structure.linears)
@@ -56,9 +60,14 @@ class Likelihood:
         moved = replace(self, timeline=timeline)
         return replace(moved, blocks=list(moved.new_blocks(shared=True)))
 
-    def new_blocks(self, shared: bool) -> Iterator[Block]:
+    def new_blocks(self, shared: bool) -> Iterator[AnyBlock]:
         for part in split(self.visits):
-            yield _scaled(lay_out(self.structure, part, self.timeline, shared), self.scalings)
+            yield _scaled(_lay_out(self.structure, part, self.timeline, shared), self.scalings)
+
+    @property
+    def chain_blocks(self) -> list[Block]:
+        """The blocks of a continuous-time model."""
+        return [block for block in self.blocks if isinstance(block, Block)]
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -85,7 +94,7 @@ class Likelihood:
         return [working[own].reshape(shape) for own, shape in self._shapes]
 
     @cached_property
-    def _weighted_blocks(self) -> list[tuple[Block, Floats]]:
+    def _weighted_blocks(self) -> list[tuple[AnyBlock, Floats]]:
         weights = np.split(self.weight, np.cumsum([block.subjects for block in self.blocks])[:-1])
         return [(block, block.node_weights(weight)) for block, weight in zip(self.blocks, weights, strict=True)]
 
@@ -94,13 +103,13 @@ class Likelihood:
         coefficients = self.coefficients(working)
 
         @np.errstate(all="ignore")
-        def one(weighted: tuple[Block, Floats]) -> tuple[float, Floats]:
+        def one(weighted: tuple[AnyBlock, Floats]) -> tuple[float, Floats]:
             block, weight = weighted
-            passes, by_predictor = block.evaluate(coefficients, weight)
+            value, by_predictor = block.slopes(coefficients, weight)
             gradient = np.zeros(len(working))
             for part, slope in zip(block.parts, by_predictor, strict=True):
                 gradient[self.slices[part.linear]] += (part.design.matrix.T @ slope).ravel()
-            return float((weight * passes.log_likelihood).sum()), gradient
+            return value, gradient
 
         values, gradients = zip(*in_threads(one, self._weighted_blocks), strict=True)
         with np.errstate(all="ignore"):
@@ -115,15 +124,15 @@ class Likelihood:
     def by_subject(self, working: Floats) -> Floats:
         """Each subject's log-likelihood, without its weight."""
         coefficients = self.coefficients(working)
-        return np.concatenate(in_threads(lambda b: b.by_subject(b.evaluate(coefficients).passes), self.blocks))
+        return np.concatenate(in_threads(lambda block: block.log_likelihoods(coefficients), self.blocks))
 
     def scores(self, working: Floats, directions: Floats) -> Floats:
         """[subjects, directions]: the slope of each subject's log-likelihood, without its weight."""
         coefficients, result = self.coefficients(working), []
         for block in self.new_blocks(shared=False):
-            evaluation = block.evaluate(coefficients, block.node_weights(np.ones(block.subjects)))
+            _, by_predictor = block.slopes(coefficients, block.node_weights(np.ones(block.subjects)))
             scores = np.zeros((len(working), block.subjects))
-            for part, slope in zip(block.parts, evaluation.by_predictor, strict=True):
+            for part, slope in zip(block.parts, by_predictor, strict=True):
                 linear, first = self.structure.linears[part.linear], self.slices[part.linear].start
                 for column, owner in np.ndindex(linear.shape):
                     if directions[index := first + column * linear.shape[1] + owner].any():
@@ -157,7 +166,11 @@ def _scaling(matrices: list[Floats], columns: int) -> Scaling:
     return Scaling(centre, scale)
 
 
-def _scaled(block: Block, scalings: list[Scaling]) -> Block:
+def _lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> AnyBlock:
+    return lay_out_probit(structure, visits) if structure.probits else lay_out(structure, visits, timeline, shared)
+
+
+def _scaled(block: AnyBlock, scalings: list[Scaling]) -> AnyBlock:
     for part in block.parts:
         part.design.matrix[:] = (part.design.matrix - scalings[part.linear].centre) / scalings[part.linear].scale
     return block

@@ -11,6 +11,7 @@ from sojourn._engine.chain import Chain
 from sojourn._engine.flows import Course, advance
 from sojourn._errors import ConvergenceError
 from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.structure import at_times
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import graph_of
@@ -98,7 +99,7 @@ def accurate(likelihood: Likelihood, working: Floats) -> tuple[Likelihood, float
     if likelihood.timeline.mode != "smooth":
         return likelihood, None
     tolerance, rates = _FIRST_TOLERANCE, _rates_over_time(likelihood, working)
-    chain, occupied = likelihood.blocks[0].chain, _occupied_from(likelihood)
+    chain, occupied = likelihood.chain_blocks[0].chain, _occupied_from(likelihood)
     while not (error := solver_error(likelihood, working)) <= tolerance_for(likelihood):
         before = likelihood.timeline
         if len(before.edges) * before.parts >= _MOST_CELLS or (np.isnan(error) and tolerance < _FIRST_TOLERANCE):
@@ -127,10 +128,7 @@ def _rates_over_time(likelihood: Likelihood, working: Floats) -> Callable[[Float
     (centre, scale), coefficients = likelihood.scalings[0], likelihood.coefficients(working)[0]
 
     def rates(times: Floats) -> Floats:
-        frame = cases.iloc[np.tile(np.arange(len(cases)), len(times))].reset_index(drop=True)
-        design = structure.design(
-            structure.rates, frame.assign(**{structure.model.data.time: times.repeat(len(cases))})
-        )
+        design = structure.design(structure.rates, at_times(cases, structure.model.data.time, times))
         predictor = design._replace(matrix=(design.matrix - centre) / scale).predictor(coefficients)
         return np.exp(np.minimum(predictor, 200)).reshape(len(times), len(cases), -1).transpose(0, 2, 1)
 

@@ -4,6 +4,7 @@ import ast
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,11 +14,13 @@ from sojourn._data.life_tables import death_hazard
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
 from sojourn._model.constraints import Ties, tie
+from sojourn._model.cycle_rules import exit_sources
+from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS
 from sojourn._model.evaluate import Encoding, design_columns, learn
-from sojourn._model.formula import LIFE_TABLE, Formula
+from sojourn._model.formula import LIFE_TABLE, Formula, parse_formula
 from sojourn._model.labels import label
-from sojourn._model.owners import Owner, covariates_of, owners_of
-from sojourn._model.spec import Model
+from sojourn._model.owners import Owner, covariates_of, fitted_side_outcomes, owners_of
+from sojourn._model.spec import Model, graph_of
 from sojourn._types import Floats, Ints
 
 MOST_PARAMETERS = 2_000
@@ -44,6 +47,8 @@ class Linear:
     parameter: Ints  # These three say where each parameter stands among the coefficients.
     column: Ints
     owner: Ints
+    sign: Floats
+    levels: dict[str, tuple[str, ...]]  # The states that "previous" or "current" can be here.
 
     @property
     def formulas(self) -> list[Formula]:
@@ -56,7 +61,7 @@ class Linear:
     def coefficients(self, parameters: Floats) -> Floats:
         """[..., columns, owners], from parameters [..., all of the model's]"""
         result = np.zeros((*parameters.shape[:-1], *self.shape))
-        result[..., self.column, self.owner] = parameters[..., self.parameter]
+        result[..., self.column, self.owner] = parameters[..., self.parameter] * self.sign
         return result
 
 
@@ -70,30 +75,51 @@ class Structure:
     markers: dict[str, Linear]
     initial: Linear
     types: Linear
+    probits: list[Linear]
 
     @classmethod
     def of(cls, model: Model, encoding: Encoding) -> Self:
         owners, names, linears = owners_of(model), list[str](), []
-        empty = _no_rows(model, encoding)
-        terms = {f.text: design_columns(f, empty, model.data.time, encoding).names for f in owners.formulas}
-        for group in owners.groups:
-            slots = [(term, number) for number, owner in enumerate(group) for term in terms[owner.formula.text]]
+        empty, own_levels = _no_rows(model, encoding), _probit_levels(model)
+        own_levels = [{}] * (len(owners.groups) - len(own_levels)) + own_levels
+
+        @cache
+        def terms(text: str, *levels: tuple[str, tuple[str, ...]]) -> list[str]:
+            return design_columns(
+                parse_formula(text), empty, model.data.time, _with_levels(encoding, dict(levels))
+            ).names
+
+        for group, levels in zip(owners.groups, own_levels, strict=True):
+            slots = [(term, k) for k, owner in enumerate(group) for term in terms(owner.formula.text, *levels.items())]
             columns = list(dict.fromkeys(["Intercept", *(term for term, _ in slots)]))
             where = np.array([(columns.index(term), number) for term, number in slots], dtype=int).reshape(-1, 2)
-            linears.append(Linear(group, columns, len(names) + np.arange(len(slots)), where[:, 0], where[:, 1]))
-            names += [f"{group[k].name}: {group[k].constant if term == 'Intercept' else term}" for term, k in slots]
+            own = [f"{group[k].name}: {group[k].constant if term == 'Intercept' else term}" for term, k in slots]
+            parameter, sign = np.arange(len(slots)), np.ones(len(slots))
+            if owners.probits and group is owners.probits[0]:  # Each cut is subtracted from one shared predictor.
+                spelled = [
+                    name if term == "Intercept" else f"ordered: {term}"
+                    for name, (term, _) in zip(own, slots, strict=True)
+                ]
+                own = sorted(dict.fromkeys(spelled), key=lambda name: name.startswith("cut "))
+                parameter, sign = np.array(list(map(own.index, spelled))), np.where(where[:, 0] == 0, -1.0, 1.0)
+            linears.append(Linear(group, columns, len(names) + parameter, where[:, 0], where[:, 1], sign, levels))
+            names += own
         if len(names) > MOST_PARAMETERS:
             raise InputError(f"The model has {len(names):,} parameters, and the limit is {MOST_PARAMETERS:,}.")
         if twice := [name for name, times in Counter(names).items() if times > 1]:
             raise InputError(f"Two parameters would be called {listing(twice)}. Rename a column or a state.")
-        rates, errors, *markers, initial, types = linears
-        by_column = dict(zip(model.markers, markers, strict=True))
-        return cls(model, encoding, tie(names, model.constraints), rates, errors, by_column, initial, types)
+        rates, errors, *markers, initial, types = linears[: (plain := len(linears) - len(owners.probits))]
+        by_column, ties = dict(zip(model.markers, markers, strict=True)), tie(names, model.constraints)
+        return cls(model, encoding, ties, rates, errors, by_column, initial, types, linears[plain:])
 
     @classmethod
     def learned(cls, model: Model, visits: Visits, known: Encoding | None = None) -> Self:
         """The structure of a model, with levels and transforms from the visits unless they are `known`."""
         frame = _with_life_table(model, visits.columns.assign(**{model.data.time: visits.time}))
+        if model.ordered:
+            state = pd.Categorical.from_codes(visits.allowed.argmax(axis=1), pd.Index(model.states))
+            gaps = np.diff(visits.time, prepend=0)[~visits.first]
+            frame[PREVIOUS], frame[CURRENT], frame[ELAPSED] = state, state, np.resize(gaps, len(frame))
         known = known or Encoding(levels={name: list(levels) for name, levels in model.levels.items()})
         encoding = learn(owners_of(model).formulas, frame, model.data.time, known)
         for name, levels in encoding.levels.items():
@@ -107,16 +133,16 @@ class Structure:
 
     @property
     def linears(self) -> list[Linear]:
-        return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types]
+        return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types, *self.probits]
 
     def design(self, linear: Linear, frame: pd.DataFrame, place: Callable[[int], str] | None = None) -> Design:
         """The design for a frame of covariates and times. `place` says where a row came from, for errors."""
         if any(LIFE_TABLE in formula.variables for formula in linear.formulas):
             frame = _with_life_table(self.model, frame)
-        matrix = np.ones((len(frame), len(linear.columns)))
+        matrix, encoding = np.ones((len(frame), len(linear.columns))), _with_levels(self.encoding, linear.levels)
         offset = np.zeros((len(frame), len(linear.owners))) if any(f.offsets for f in linear.formulas) else None
         for formula in linear.formulas:
-            names, values, shift = design_columns(formula, frame, self.model.data.time, self.encoding)
+            names, values, shift = design_columns(formula, frame, self.model.data.time, encoding)
             self._check_finite(formula, names, values, frame, place)
             matrix[:, [linear.columns.index(name) for name in names]] = values
             if offset is not None and shift is not None:
@@ -141,12 +167,39 @@ class Structure:
         raise InputError(f"{lead} term {names[column]} must be finite, but is {values[row, column]:g} at {where}.")
 
 
+def at_times(profiles: pd.DataFrame, column: str, times: Floats) -> pd.DataFrame:
+    """Every profile at the first time, then every profile at the second, and so on."""
+    frame = profiles.iloc[np.tile(np.arange(len(profiles)), len(times))].reset_index(drop=True)
+    frame[column] = times.repeat(len(profiles))
+    return frame
+
+
 def _with_life_table(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
     if model.life_table is None:
         return frame
     return frame.assign(**{LIFE_TABLE: death_hazard(model.life_table, frame, model.data.time)})
 
 
+def _probit_levels(model: Model) -> list[dict[str, tuple[str, ...]]]:
+    if model.ordered is None:
+        return []
+    graph = graph_of(model)
+    sources = [model.ordered.states, *(tuple(exit_sources(model, state)) for state in model.exits)]
+    living = {CURRENT: tuple(graph.names(~graph.absorbing | graph.mask(model.ordered.states)))}
+    return [*({PREVIOUS: states} for states in sources), *[living] * len(fitted_side_outcomes(model))]
+
+
+def _with_levels(encoding: Encoding, levels: dict[str, tuple[str, ...]]) -> Encoding:
+    if not levels:
+        return encoding
+    return encoding.model_copy(update={"levels": encoding.levels | {name: list(own) for name, own in levels.items()}})
+
+
 def _no_rows(model: Model, encoding: Encoding) -> pd.DataFrame:
-    names = [*covariates_of(model), model.data.time, LIFE_TABLE]
+    names = [
+        *covariates_of(model),
+        model.data.time,
+        LIFE_TABLE,
+        *([PREVIOUS, ELAPSED, CURRENT] if model.ordered else []),
+    ]
     return pd.DataFrame({name: pd.Categorical([]) if name in encoding.levels else np.empty(0) for name in names})

@@ -50,6 +50,18 @@ def parse_formula(text: str) -> Formula:
     raise InputError(f'The formula "{shown}" is refused: {reason}.')
 
 
+@lru_cache(maxsize=512)
+def parse_arithmetic(text: str) -> Formula:
+    """An expression whose value is wanted as it stands: a formula of one offset and no terms."""
+    try:
+        if len(text) > LONGEST_FORMULA:
+            raise InputError(f"it may have {LONGEST_FORMULA:,} characters at most")
+        with warnings.catch_warnings(action="ignore"):
+            return Formula(f"offset({text})", SimpleFormula([]), {}, (parse_expression(text),))
+    except (InputError, RecursionError, MemoryError) as error:
+        raise InputError(f'The expression "{text[:200]}" is refused: {error}.') from None
+
+
 def _parse(text: str) -> Formula:
     if len(text) > LONGEST_FORMULA:
         raise InputError(f"a formula may have {LONGEST_FORMULA:,} characters at most")

@@ -4,9 +4,10 @@ import ast
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS
 from sojourn._model.expression import calls_in
 from sojourn._model.families import FAMILIES
-from sojourn._model.formula import LIFE_TABLE, Formula, parse_formula
+from sojourn._model.formula import LIFE_TABLE, Formula, parse_arithmetic, parse_formula
 from sojourn._model.graph import split_pair
 from sojourn._model.spec import Model, graph_of
 
@@ -24,14 +25,17 @@ class Owners:
     markers: dict[str, list[Owner]]  # For each state in turn, the mean and then the other parameters.
     initial: list[Owner]
     types: list[Owner]
+    probits: list[list[Owner]]  # The cuts of the ordered states; then each exit, and each fitted side outcome.
+    given: list[Formula]  # Probabilities that are written out, and so have no parameters.
 
     @property
     def groups(self) -> list[list[Owner]]:
-        return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types]
+        return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types, *self.probits]
 
     @property
     def formulas(self) -> list[Formula]:
-        return list({owner.formula.text: owner.formula for group in self.groups for owner in group}.values())
+        formulas = [*(owner.formula for group in self.groups for owner in group), *self.given]
+        return list({formula.text: formula for formula in formulas}.values())
 
 
 def misclassified_pairs(model: Model) -> list[tuple[int, int]]:
@@ -61,8 +65,21 @@ def owners_of(model: Model) -> Owners:
         starts = [state for states in initial_choices(model) for state in states[1:]]
         initial = [owned(f"initial {state}", model.initial.formula) for state in starts]
         types = [owned(f"type {name}", model.initial.type_formula) for name in list(model.types)[1:]]
+    probits = []
+    if model.ordered:
+        probits.append([owned(f"cut {state}", model.ordered.formula) for state in model.ordered.states[:-1]])
+        probits += [[owned(f"exit {state}", own.formula)] for state, own in model.exits.items()]
+        probits += [[owned(name, side.formula)] for name, side in model.side_outcomes.items() if side.formula]
+    written = [
+        *model.probabilities.values(),
+        *(own for side in model.side_outcomes.values() for own in (side.probabilities or {}).values()),
+    ]
+    texts = [piece.formula for pieces in written for piece in pieces] + [LIFE_TABLE] * bool(model.mortality)
+    given = list(map(parse_arithmetic, texts))
     rates = list(map(owned, graph_of(model).transitions, model.transitions.values()))
-    return Owners(rates, list(map(owned, errors, model.misclassification.values())), markers, initial, types)
+    return Owners(
+        rates, list(map(owned, errors, model.misclassification.values())), markers, initial, types, probits, given
+    )
 
 
 def covariates_of(model: Model, formulas: list[Formula] | None = None) -> list[str]:
@@ -71,7 +88,12 @@ def covariates_of(model: Model, formulas: list[Formula] | None = None) -> list[s
     names = [name for formula in formulas for name in formula.variables]
     if LIFE_TABLE in names and model.life_table and model.life_table.sex:
         names.append(model.life_table.sex)
-    return [name for name in dict.fromkeys(names) if name not in (model.data.time, LIFE_TABLE)]
+    supplied = {model.data.time, LIFE_TABLE, *((PREVIOUS, ELAPSED, CURRENT) if model.ordered else ())}
+    return [name for name in dict.fromkeys(names) if name not in supplied]
+
+
+def fitted_side_outcomes(model: Model) -> list[str]:
+    return [name for name, side in model.side_outcomes.items() if side.formula]
 
 
 def categorical_columns(model: Model) -> set[str]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sojourn._errors import InputError, listing, suggestion
+from sojourn._model.cycle_rules import check_discrete, check_probit
 from sojourn._model.families import FAMILIES
 from sojourn._model.formula import LIFE_TABLE, parse_formula
 from sojourn._model.graph import Graph, split_pair
@@ -18,8 +19,32 @@ if TYPE_CHECKING:
     from sojourn._model.spec import Model
 
 
+# The tables that only some kinds of model have. Each kind needs one of its first list.
+_TABLES = {
+    "continuous-time": (["transitions"], ["initial", "types", "misclassification", "markers", "priors", "life_table"]),
+    "discrete-time": (
+        ["matrices", "probabilities", "mortality"],
+        ["discrete", "initial", "life_table", "side_outcomes"],
+    ),
+    "ordered-probit": (["ordered"], ["exits", "side_outcomes", "discrete"]),
+}
+
+
+def check_tables(model: Model) -> None:
+    used = {name for name, own in model if own and (name != "discrete" or own.model_fields_set)}
+    needed, allowed = _TABLES[model.kind]
+    for kind, (one, other) in _TABLES.items():
+        if foreign := sorted(used & {*one, *other} - {*needed, *allowed}):
+            raise InputError(f'[{foreign[0]}] is for a model of kind = "{kind}", and this one is "{model.kind}".')
+    if used.isdisjoint(needed):
+        raise InputError(f"A {model.kind} model needs {' or '.join(f'[{name}]' for name in needed)}.")
+    if model.kind != "continuous-time" and model.data.continuous:
+        raise InputError('"continuous" in [data] is for a continuous-time model.')
+
+
 def check_model(model: Model, graph: Graph) -> None:
-    for check in (_columns, _codes, _time, _initial, _types, _misclassification, _markers):
+    by_kind = {"continuous-time": _time, "discrete-time": check_discrete, "ordered-probit": check_probit}
+    for check in (_columns, _codes, by_kind[model.kind], _initial, _types, _misclassification, _markers):
         check(model, graph)
 
 
@@ -35,6 +60,9 @@ def _columns(model: Model, graph: Graph) -> None:
 
 def _codes(model: Model, graph: Graph) -> None:
     graph.mask(model.data.exact, '"exact" in [data]')
+    graph.mask([state for row in model.prevalence.values() for state in row], "[prevalence]")
+    if (revived := graph.mask(model.dead or (), '"dead"') & ~graph.absorbing).any():
+        raise InputError(f'{graph.describe(revived)} is listed as "dead", but has a transition out of it.')
     for column, table in model.codes.items():
         for code, states in table.items():
             graph.mask(states, f'The code "{code}" in [codes.{column}]')

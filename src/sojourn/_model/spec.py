@@ -12,10 +12,12 @@ from pydantic import Field, field_validator, model_validator
 
 from sojourn._errors import InputError, listing, suggestion
 from sojourn._files import FilePath, read_text
+from sojourn._model.cycle_rules import cycle_transitions, stated_dead
+from sojourn._model.cycles import Discrete, Exit, Mortality, Ordered, Piecewise, Row, SideOutcome
 from sojourn._model.graph import Graph, split_pair
 from sojourn._model.labels import find_label, label
 from sojourn._model.priors import Prior
-from sojourn._model.rules import check_model
+from sojourn._model.rules import check_model, check_tables
 from sojourn._model.sections import (
     Cohort,
     Constraints,
@@ -42,13 +44,14 @@ class Model(Section):
     ...       transitions={"well -> ill": "age + sex", "well -> dead": "age", "ill -> dead": "1"})
     """
 
-    kind: Literal["continuous-time"] = "continuous-time"
+    kind: Literal["continuous-time", "discrete-time", "ordered-probit"] = "continuous-time"
     description: str = ""
     states: Annotated[tuple[str, ...], Field(min_length=2, max_length=MOST_STATES)]
+    dead: Names | None = None
     data: Data = Field(default_factory=Data)
     codes: dict[str, dict[str, Annotated[Names, Field(min_length=1)]]] = Field(default_factory=dict)
     levels: dict[str, Annotated[tuple[str, ...], Field(min_length=1)]] = Field(default_factory=dict)
-    transitions: Annotated[dict[str, FormulaText], Field(min_length=1)]
+    transitions: dict[str, FormulaText] = Field(default_factory=dict)
     time: Time = Field(default_factory=Time)
     life_table: LifeTable | None = None
     initial: Initial | None = None
@@ -59,6 +62,14 @@ class Model(Section):
     values: dict[str, Number] = Field(default_factory=dict)
     priors: dict[str, Prior] = Field(default_factory=dict)
     cohort: Cohort = Field(default_factory=Cohort)
+    prevalence: dict[Number, Row] = Field(default_factory=dict)
+    discrete: Discrete = Field(default_factory=Discrete)
+    matrices: dict[Number, dict[str, Row]] = Field(default_factory=dict)
+    probabilities: dict[str, Piecewise] = Field(default_factory=dict)
+    mortality: Mortality | None = None
+    ordered: Ordered | None = None
+    exits: dict[str, Exit] = Field(default_factory=dict)
+    side_outcomes: dict[str, SideOutcome] = Field(default_factory=dict)
 
     def __init__(self, /, **keys: Any) -> None:
         with plain_errors(Model, "The model"):
@@ -105,6 +116,7 @@ class Model(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        check_tables(self)
         check_model(self, graph_of(self))
         return self
 
@@ -112,6 +124,23 @@ class Model(Section):
 def origin_of(model: Model) -> float | None:
     """The time at which [initial] holds, unless that is each subject's first row."""
     return model.initial.at if model.initial else None
+
+
+def cycle_of(model: Model) -> float:
+    """The length of a cycle, in a model that has them."""
+    return model.time.step if isinstance(model.time.step, float) else 1.0
+
+
+def dead_states(model: Model) -> Bools:
+    """Those listed as `dead`; by default the final states, of a model with cycles only those that are death."""
+    graph = graph_of(model)
+    stated = model.dead if model.kind == "continuous-time" else stated_dead(model) or model.dead
+    return graph.absorbing if stated is None else graph.mask(stated)
+
+
+def require_continuous(model: Model, what: str) -> None:
+    if model.kind != "continuous-time":
+        raise InputError(f'{what} needs a continuous-time model, and this one has kind = "{model.kind}".')
 
 
 def states_named(model: Model, names: str | Iterable[str]) -> Bools:
@@ -128,7 +157,7 @@ def states_named(model: Model, names: str | Iterable[str]) -> Bools:
 
 
 def graph_of(model: Model) -> Graph:
-    return _graph(model.states, tuple(model.transitions))
+    return _graph(model.states, tuple(model.transitions) or cycle_transitions(model))
 
 
 @lru_cache(maxsize=64)
@@ -136,5 +165,5 @@ def _graph(states: tuple[str, ...], transitions: tuple[str, ...]) -> Graph:
     pairs = [split_pair(key, "->", states, "[transitions]") for key in transitions]
     graph = Graph(states, np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs]))
     if twice := [name for name, times in Counter(graph.transitions).items() if times > 1]:
-        raise InputError(f"[transitions] lists {listing(twice)} twice.")
+        raise InputError(f"The model lists the transition {listing(twice)} twice.")
     return graph

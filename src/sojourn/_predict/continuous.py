@@ -9,21 +9,20 @@ import pandas as pd
 from sojourn._data.histories import chain_of
 from sojourn._engine.flows import Course, Flows, advance
 from sojourn._engine.intern import distinct
-from sojourn._errors import InputError
 from sojourn._likelihood.smooth import refine, telling_cases
-from sojourn._likelihood.structure import Design, Structure
+from sojourn._likelihood.structure import Design, Structure, at_times
 from sojourn._likelihood.threads import in_threads
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.graph import Graph
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import graph_of
-from sojourn._predict.process import Journey, Outcome
+from sojourn._predict.effects import effect_breaks, multipliers
+from sojourn._predict.process import EMPTY, Journey, Outcome, never_ends
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Floats
 
 _CELL_TOLERANCE = 1e-9
-_EMPTY = 1e-12  # A journey without end is followed until this little probability is left on the way.
-_TAIL = 1e5  # Then, for draws that are slower, rates are frozen for this many times as long again.
+_TAIL = 1e5  # At the end of a life, for slower draws, rates are frozen for this many times as long again.
 _CHUNK = 400_000  # Rates held at once.
 
 
@@ -45,8 +44,7 @@ class ContinuousProcess:
         return self._rates(draws, self._design(profiles, times), len(times))
 
     def _design(self, profiles: pd.DataFrame, times: Floats) -> Design:
-        frame = profiles[self.covariates].iloc[np.tile(np.arange(len(profiles)), len(times))].reset_index(drop=True)
-        frame[self.structure.model.data.time] = times.repeat(len(profiles))
+        frame = at_times(profiles[self.covariates], self.structure.model.data.time, times)
         return self.structure.design(self.structure.rates, frame)
 
     def _rates(self, draws: Floats, design: Design, times: int) -> Floats:
@@ -57,22 +55,31 @@ class ContinuousProcess:
         np.exp(np.minimum(log, 600, out=log), out=log)
         return log.reshape(times, -1, *coefficients.shape[1:]).transpose(0, 2, 1, 3)
 
-    def _follow(self, draws: Floats, profiles: Profiles, journey: Journey, course: Course, times: Floats) -> Flows:
-        chain, frame = chain_of(self.structure.model), profiles.frame
-        moving = None if journey.stop is None else ~journey.stop[chain.source]
+    def _held(self, timeline: Timeline, times: Floats) -> Floats:
+        """When to take the formulas for the rates at some times."""
+        return times if timeline.mode == "smooth" else timeline.at_end(times, times)
+
+    def _factors(self, journey: Journey, times: Floats) -> list[Floats]:
+        """For each arm, [times, transitions]: what the effects and the stops make of the rates."""
+        moving = 1.0 if journey.stop is None else ~journey.stop[self.graph.source]
+        return [multipliers(arm, self.graph, journey.start, times) * moving for arm in journey.arms]
+
+    def _follow(
+        self, draws: Floats, profiles: Profiles, journey: Journey, course: Course, times: Floats, held: Floats
+    ) -> Flows:
+        chain, frame, factors = chain_of(self.structure.model), profiles.frame, self._factors(journey, times)
         initial = np.broadcast_to(journey.initial, (*journey.initial.shape[:2], len(frame), len(draws)))
         items = max(64, _CHUNK // max(len(times) * len(chain.source), int(course.record.max() + 1) * len(chain.group)))
         parts: list[list[Floats]] = []
         for rows in _slices(len(frame), max(1, items // len(draws))):
-            design = self._design(frame[rows], times)
+            design = self._design(frame[rows], held)
 
             def follow(own: slice, rows: slice = rows, design: Design = design) -> list[Floats]:
                 rates = self._rates(draws[own], design, len(times))
                 shape, rates = rates.shape[2:], rates.reshape(*rates.shape[:2], -1)
-                if moving is not None:
-                    rates *= moving[:, None]
-                starts = (start[:, rows, own].reshape(len(start), -1) for start in initial)
-                flows = [advance(chain, course, rates, start, journey.discount) for start in starts]
+                starts = [start[:, rows, own].reshape(len(start), -1) for start in initial]
+                arms = (rates if (factor == 1).all() else rates * factor[:, :, None] for factor in factors)
+                flows = [advance(chain, course, arm, start, journey.discount) for arm in arms for start in starts]
                 return [
                     np.stack(each, axis=2).reshape(*each[0].shape[:2], -1, *shape) for each in zip(*flows, strict=True)
                 ]
@@ -80,7 +87,7 @@ class ContinuousProcess:
             pieces = in_threads(follow, list(_slices(len(draws), items // 16 * 16)))
             part = [np.concatenate(each, axis=4) for each in zip(*pieces, strict=True)]
             if profiles.weight is not None:
-                part = [np.einsum("...pd,p->...d", array, profiles.weight[rows])[..., None, :] for array in part]
+                part = [profiles.weight[None, rows] @ array for array in part]
                 part = [array + before for array, before in zip(part, parts.pop(), strict=True)] if parts else part
             parts.append(part)
         return Flows._make(np.concatenate(each, axis=3) for each in zip(*parts, strict=True))
@@ -91,9 +98,18 @@ class ContinuousProcess:
             ladder = self._ladder(draws[:1], profiles.frame, journey)
             journey = replace(journey, ends=ladder[0][-1:])
         start, ends = journey.start, journey.ends
-        timeline = Timeline.of(self.structure, start, ends[-1], at_visits=False)
+        plain = timeline = Timeline.of(self.structure, start, ends[-1], at_visits=False)
+        if breaks := [time for time in effect_breaks(journey.arms, start) if start < time < ends[-1]]:
+            edges = np.union1d(plain.edges, breaks)
+            bounds = np.concatenate([[start], edges.clip(start, ends[-1]), ends[-1:]])
+            timeline = replace(plain, edges=edges, held=(bounds[:-1] + bounds[1:]) / 2)
+        elif plain.mode == "steps" and any(journey.arms):  # A held time may lie before the effect starts.
+            timeline = replace(plain, held=np.maximum(plain.held, start))
+        if any(effect.half_life for arm in journey.arms for effect in arm) and plain.mode != "smooth":
+            inner = timeline.edges[(timeline.edges > start) & (timeline.edges < ends[-1])]
+            timeline = replace(timeline, mode="smooth", edges=np.union1d(inner, np.linspace(start, ends[-1], 9)))
         if timeline.mode == "smooth" and ends[-1] > start:
-            timeline = self._refined(timeline, draws, profiles.frame, journey, ladder)
+            timeline = self._refined(timeline, plain, draws, profiles.frame, journey, ladder)
         interval, span, time, other = timeline.pieces(np.append(start, ends[:-1]), ends)
         record = np.where(np.diff(interval, append=-1) != 0, interval, -1)
         elapsed = ends - start
@@ -111,7 +127,8 @@ class ContinuousProcess:
         course = Course(span, points[0], points[1], record)
         if not needed.any():  # No time passes, and the rates need not even exist.
             return Outcome(_standing(journey, profiles, len(draws), len(self.graph.source)), elapsed)
-        return Outcome(self._follow(draws, profiles, journey, course, both[needed][first]), elapsed)
+        times = both[needed][first]
+        return Outcome(self._follow(draws, profiles, journey, course, times, self._held(plain, times)), elapsed)
 
     def _ladder(self, estimates: Floats, frame: pd.DataFrame, journey: Journey) -> tuple[Floats, Floats]:
         """Roughly, over ever longer steps: (times, the most probability still on the way at each), until none is."""
@@ -124,20 +141,20 @@ class ContinuousProcess:
             spans = np.diff(ends, prepend=times[-1])
             number = np.arange(len(ends))
             course = Course(spans, number, np.full(len(ends), -1), number)
-            rung = replace(journey, initial=initial, discount=0.0)
-            occupancy = self._follow(estimates, Profiles(frame), rung, course, ends - spans / 2).occupancy
+            rung = replace(journey, initial=initial, discount=0.0, arms=((),))
+            occupancy = self._follow(estimates, Profiles(frame), rung, course, *[ends - spans / 2] * 2).occupancy
             initial = occupancy[-1].transpose(1, 0, 2, 3)
             for end, there in zip(ends, occupancy, strict=True):
                 times.append(end)
                 left.append(there[journey.until_empty].sum(axis=0).max() * np.exp(-journey.discount * (end - times[0])))
-                if left[-1] < _EMPTY:
+                if left[-1] < EMPTY:
                     return np.array(times), np.array(left)
-        states = self.graph.describe(journey.until_empty & (initial[0].max(axis=(1, 2)) > _EMPTY / len(initial[0])))
-        raise InputError(f"Under this model some people stay in {states} for ever, so the figure needs an end.")
+        raise never_ends(self.graph, journey.until_empty & (initial[0].max(axis=(1, 2)) > EMPTY / len(initial[0])))
 
     def _refined(
         self,
         timeline: Timeline,
+        plain: Timeline,
         draws: Floats,
         frame: pd.DataFrame,
         journey: Journey,
@@ -145,10 +162,12 @@ class ContinuousProcess:
     ) -> Timeline:
         """A grid that is accurate at the estimates, for a spread of the profiles."""
         cases = telling_cases(frame[self.covariates])
-        moving = np.ones(len(self.graph.source)) if journey.stop is None else ~journey.stop[self.graph.source]
 
         def rates(times: Floats) -> Floats:
-            return self._rates(draws[:1], self._design(cases, times), len(times))[..., 0] * moving[:, None]
+            untreated = self._rates(draws[:1], self._design(cases, self._held(plain, times)), len(times))[..., 0]
+            factors = np.array(self._factors(journey, times))
+            extremes = [factors[0]] if len(factors) == 1 else [factors.min(axis=0), factors.max(axis=0)]
+            return np.concatenate([untreated * factor[:, :, None] for factor in extremes], axis=2)
 
         def tolerance(times: Floats) -> Floats:  # Little accuracy is needed once nearly everyone has arrived.
             left = np.ones(len(times)) if ladder is None else ladder[1][np.searchsorted(ladder[0], times, "right") - 1]
@@ -160,8 +179,7 @@ class ContinuousProcess:
 
 def _standing(journey: Journey, profiles: Profiles, draws: int, transitions: int) -> Flows:
     initial = np.broadcast_to(journey.initial, (*journey.initial.shape[:2], len(profiles.frame), draws))
-    if profiles.weight is not None:
-        initial = np.einsum("...pd,p->...d", initial, profiles.weight)[..., None, :]
+    initial = np.tile(profiles.averaged(initial), (len(journey.arms), 1, 1, 1))
     occupancy = np.repeat(initial.transpose(1, 0, 2, 3)[None], len(journey.ends), axis=0)
     return Flows(occupancy, np.zeros_like(occupancy), np.zeros((len(occupancy), transitions, *occupancy.shape[2:])))
 

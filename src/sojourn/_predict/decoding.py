@@ -57,7 +57,7 @@ def _long(rows: pd.DataFrame, name: str, choices: tuple[str, ...], chances: Floa
 def present_state(source: Source, visits: Visits, draws: Floats) -> Floats:
     """[states, 1, draws]: the state probabilities at the last row of one subject."""
     likelihood, _, _ = likelihood_at(source.structure, visits, source.estimates)
-    (block,), shares = likelihood.blocks, list[Floats]()
+    (block,), shares = likelihood.chain_blocks, list[Floats]()
     for working in draws @ likelihood.to_working.T:
         vector = block.evaluate(likelihood.coefficients(working)).passes.vector[block.row_node]
         lost = not np.isfinite(vector).all() or ((vector > 0) & (vector < 1e-200)).any() or not shares

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn._errors import InputError
-from sojourn._model.spec import states_named
+from sojourn._model.spec import cycle_of, dead_states, states_named
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.process import Journey, Outcome
 from sojourn._predict.setting import FromState, Setting, States, Times
@@ -59,6 +59,18 @@ class Prediction:
         values = np.minimum(setting.follow(journey, end).flows.occupancy.swapaxes(1, 2), 1.0)
         labels = {"from": [states[row] for row in rows for _ in states], "to": [*states] * len(rows)}
         return setting.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, **labels)
+
+    def matrices(self, at: Times) -> Estimate:
+        """The transition matrix from each time over one cycle, or for a continuous-time model over one unit of time."""
+        setting, states = self._setting, self._graph.states
+        span, times = (
+            1.0 if setting.model.kind == "continuous-time" else cycle_of(setting.model),
+            setting.times(at, "at"),
+        )
+        journeys = (Journey(time, np.array([time + span]), np.eye(len(states))[..., None, None]) for time in times)
+        values = np.minimum([setting.travel(journey).flows.occupancy[0].swapaxes(0, 1) for journey in journeys], 1.0)
+        labels = {"from": np.repeat(states, len(states)).tolist(), "to": [*states] * len(states)}
+        return setting.estimate(values.reshape(len(times), -1, *values.shape[3:]), times, **labels)
 
     def occupancy(
         self, *, start: float | None = None, end: Times, from_state: FromState = None, states: States | None = None
@@ -112,7 +124,7 @@ class Prediction:
         discount: float = 0.0,
     ) -> Estimate:
         """The expected time alive: until a final state, or the end."""
-        if not self._graph.absorbing.any():
+        if self._living().all():
             raise InputError("The model has no final state such as death, so it has no life expectancy.")
         living = self._living()
         outcome = self._run(start, end := _listed(end), from_state, living, discount)
@@ -177,7 +189,7 @@ class Prediction:
         return states_named(self._setting.model, states)
 
     def _living(self) -> Bools:
-        return ~self._graph.absorbing
+        return ~dead_states(self._setting.model)
 
     def _leading_to(self, states: Bools) -> Bools:
         return np.asarray(self._graph.reach[:, states].any(axis=1))
@@ -190,10 +202,8 @@ class Prediction:
         until_empty: Bools | None = None,
         discount: float = 0.0,
     ) -> Outcome:
-        if not isinstance(discount, Real) or not 0 <= discount < 1:
-            raise InputError(f"The discount must be a fraction from 0 to below 1, as 0.03 is, but is {discount!r}.")
         start = self._setting.start(start)
-        journey = Journey(start, _UNSET, self._setting.initial(from_state, start), discount=float(np.log1p(discount)))
+        journey = Journey(start, _UNSET, self._setting.initial(from_state, start), discount=discount_rate(discount))
         return self._setting.follow(journey, end, until_empty)
 
     def _first_entry(
@@ -211,7 +221,7 @@ class Prediction:
         self, start: float | None, from_state: States | None, states: States | None
     ) -> dict[str, tuple[Bools, Outcome]]:
         graph, start, stays = self._graph, self._setting.start(start), {}
-        chosen = self._living() if (named := from_state or states) is None else self._named(named)
+        chosen = ~graph.absorbing if (named := from_state or states) is None else self._named(named)
         if (final := chosen & graph.absorbing).any():
             raise InputError(f"Nobody leaves {graph.describe(final)}.")
         for own in np.eye(len(chosen), dtype=bool)[chosen]:
@@ -232,6 +242,12 @@ class Prediction:
             )
         shown = np.ones(values.shape[1], bool) if shown is None else shown
         return self._setting.estimate(values[:, shown], end, state=self._graph.names(shown))
+
+
+def discount_rate(discount: float) -> float:
+    if not isinstance(discount, Real) or not 0 <= discount < 1:
+        raise InputError(f"The discount must be a fraction from 0 to below 1, as 0.03 is, but is {discount!r}.")
+    return float(np.log1p(discount))
 
 
 def _name(states: States) -> str:

@@ -1,14 +1,24 @@
 """The one thing that predictions are written against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import pandas as pd
 
 from sojourn._engine.flows import Flows
+from sojourn._errors import InputError
 from sojourn._model.graph import Graph
+from sojourn._predict.effects import Arm
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Bools, Floats
+
+EMPTY = 1e-12  # A journey without end is followed until this little probability is left on the way.
+
+
+def never_ends(graph: Graph, states: Bools) -> InputError:
+    return InputError(
+        f"Under this model some people stay in {graph.describe(states)} for ever, so the figure needs an end."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +32,15 @@ class Journey:
     discount: float = 0.0  # A continuous rate.
     # For a journey without end: the states whose emptying completes it. The one end is then to be found.
     until_empty: Bools | None = None
+    arms: tuple[Arm, ...] = ((),)  # The starts are followed under each of these in turn.
+    half_cycle: bool = False  # Where there are cycles, whether moves happen midway through them.
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    flows: Flows  # Each array is [ends, states or transitions, starts, profiles, draws].
+    flows: Flows  # Each array is [ends, states or transitions, arms x starts, profiles, draws].
     elapsed: Floats  # [ends]: the time from the start
+    side: dict[str, Floats] = field(default_factory=dict)  # The time with each side outcome, with no axis of states.
 
 
 class Process(Protocol):

@@ -30,6 +30,10 @@ class Profiles:
             return pd.DataFrame(index=range(1))
         return self.frame.astype(dict.fromkeys(self.frame.select_dtypes("category"), str))
 
+    def averaged(self, values: Floats) -> Floats:
+        """Values [..., profiles, draws], or their weighted mean with the same axes."""
+        return values if self.weight is None else self.weight[None] @ values
+
     def require(self, names: list[str]) -> None:
         if missing := [name for name in names if name not in self.frame]:
             raise InputError(

@@ -15,7 +15,7 @@ from sojourn._errors import InputError, warn
 from sojourn._likelihood import emissions
 from sojourn._model.graph import Graph
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model, origin_of, states_named
+from sojourn._model.spec import Model, cycle_of, dead_states, origin_of, states_named
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.process import Journey, Outcome, Process
 from sojourn._predict.profiles import Profiles
@@ -108,14 +108,14 @@ class Setting:
         initial, each = self.model.initial, replace(self, profiles=Profiles(self.profiles.frame))
         if self.history:
             origin, shares = self.history
-            eligible = np.ones(len(shares), bool) if start == origin else ~self.graph.absorbing
+            eligible = ~dead_states(self.model)
         elif initial is None:
             raise InputError(
                 "The model has no [initial], so say which one state to start from (--from, or from_state)."
             )
         else:
             origin, shares = start if initial.at is None else initial.at, self._choice("initial", start)
-            eligible = self.graph.mask(initial.enrolled) if initial.enrolled else ~self.graph.absorbing
+            eligible = self.graph.mask(initial.enrolled) if initial.enrolled else ~dead_states(self.model)
         if start < origin:
             raise InputError(
                 f"The states are known from {origin:g} on, so a start at {start:g} needs a state to start from."
@@ -144,7 +144,13 @@ class Setting:
 
     def travel(self, journey: Journey) -> Outcome:
         self.profiles.require(self.process.covariates)
-        size = len(journey.ends) * len(journey.initial) * len(self.profiles.labels) * len(self.draws.values)
+        size = (
+            len(journey.ends)
+            * len(journey.initial)
+            * len(journey.arms)
+            * len(self.profiles.labels)
+            * len(self.draws.values)
+        )
         if size * (2 * len(self.graph.states) + len(self.graph.source)) > _MOST_FIGURES:
             raise InputError("That is too many figures to hold at once. Ask for fewer times, profiles or draws.")
         return self.process.travel(self.draws.values, self.profiles, journey)
@@ -161,11 +167,17 @@ class Setting:
         if ends[0] < journey.start:
             raise InputError(f"The end, {ends[0]:g}, comes before the start, {journey.start:g}.")
         outcome = self.travel(replace(journey, ends=ends))
-        return Outcome(Flows._make(array[place] for array in outcome.flows), outcome.elapsed[place])
+        return Outcome(
+            Flows._make(array[place] for array in outcome.flows),
+            outcome.elapsed[place],
+            {name: own[place] for name, own in outcome.side.items()},
+        )
 
     def _caution_for_life(self, journey: Journey, on_the_way: Bools) -> None:
         low, high = self._extent(self.model.data.time)
         if journey.start < (edge := high + _FAR * (high - low)) < np.inf:
+            if self.model.kind != "continuous-time":
+                edge = journey.start + cycle_of(self.model) * np.ceil((edge - journey.start) / cycle_of(self.model))
             rough = replace(journey, ends=np.array([edge]), initial=journey.initial[..., :1])
             there = self.process.travel(self.draws.values[:1], self.profiles, rough).flows.occupancy[0]
             if (left := there[on_the_way].sum(axis=0).max()) > 0.05:

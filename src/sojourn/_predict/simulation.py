@@ -14,9 +14,10 @@ from sojourn._likelihood.smooth import refine, telling_cases
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.sections import Cohort
-from sojourn._model.spec import Model, graph_of, origin_of
+from sojourn._model.spec import Model, cycle_of, graph_of, origin_of
 from sojourn._predict.continuous import ContinuousProcess
 from sojourn._predict.covariates import columns_needed
+from sojourn._predict.cycle_cohorts import walk
 from sojourn._predict.paths import Intervals, choose, draw_paths
 from sojourn._predict.recording import Recorder
 from sojourn._predict.setting import start_shares
@@ -42,15 +43,26 @@ class Simulator:
             raise InputError(f"Nobody can enter at {low:g}, before the origin: [initial] has at = {origin:g}.")
         if subjects * cohort.follow_up / cohort.every > _MOST_ROWS:
             raise InputError(f"That cohort would have more than {_MOST_ROWS:,} rows, which is the limit.")
+        if model.kind == "discrete-time":
+            if "every" in cohort.model_fields_set and cohort.every != cycle_of(model):
+                raise InputError(f"The model moves in cycles of {cycle_of(model):g}, and is seen once in each.")
+            cohort = cohort.model_copy(update={"every": cycle_of(model), "jitter": 0.0})
         subject, time = self._schedule(cohort, self.rng.uniform(low, high, subjects))
         frame = covariates.iloc[subject].reset_index(drop=True).assign(**{model.data.time: time})
         shares = None
         if cohort.from_state is not None:
             given = {cohort.from_state: 1.0} if isinstance(cohort.from_state, str) else cohort.from_state
             shares = np.tile(start_shares(model, given), (subjects, 1))
-        elif model.initial is None:
-            shares = np.tile(np.arange(len(model.states)) == 0, (subjects, 1)).astype(float)
-        rows = self.histories(subject, frame, shares)
+        elif model.initial is None or (model.kind != "continuous-time" and len(model.initial.states) == 1):
+            only = model.initial.states[0] if model.initial else model.states[0]
+            shares = np.tile(start_shares(model, {only: 1.0}), (subjects, 1))
+        if model.kind == "continuous-time":
+            rows = self.histories(subject, frame, shares)
+        else:
+            state, sides = walk(
+                self.structure, self.parameters, frame, np.diff(subject, prepend=-1) != 0, shares, self.rng
+            )
+            rows = Rows(subject, frame.assign(**sides), state, np.zeros(len(state), bool), np.arange(len(state)))
         names = np.char.add("sim", np.char.zfill(np.arange(1, subjects + 1).astype(str), len(str(subjects))))
         return self.written(rows, names, cohort).reset_index(drop=True)
 
@@ -63,7 +75,7 @@ class Simulator:
         recorder = Recorder(self.structure, self.parameters, self.rng)
         outcomes, closed = recorder.columns(cohort, rows.frame, rows.state, first, rows.event, coarse, sure)
         lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time]}
-        covariates = {name: rows.frame[name] for name in columns_needed(model)}
+        covariates = {name: rows.frame[name] for name in [*model.side_outcomes, *columns_needed(model)]}
         frame = pd.DataFrame({**lead, **covariates, **outcomes, TRUE_STATE: np.array(model.states)[rows.state]})
         order = dict.fromkeys([*lead, *outcomes, *covariates, TRUE_STATE])
         return frame.loc[~_after(closed, rows.subject), list(order)]
@@ -145,7 +157,9 @@ class Simulator:
         visits = read_visits(model, frame.assign(**{model.data.subject: names, **blanks, **ones}))
         likelihood = Likelihood.of(self.structure, visits, timeline)
         coefficients = likelihood.coefficients(likelihood.to_working @ self.parameters)
-        shares = np.vstack([block.evaluate(coefficients).passes.vector[block.row_node] for block in likelihood.blocks])
+        shares = np.vstack(
+            [block.evaluate(coefficients).passes.vector[block.row_node] for block in likelihood.chain_blocks]
+        )
         if not np.isfinite(shares).all():
             raise InputError("At these values almost nobody lives to be enrolled. Check the times of entry.")
         return shares

@@ -47,7 +47,7 @@ class Source:
         if isinstance(source, Fit):
             require_converged(source)
             return cls(source._structure, source._estimates, source)
-        if not source.values and not source.constraints.fixed:
+        if not source.values and not source.constraints.fixed and source.kind != "discrete-time":
             raise InputError("The model has no [values]. Fit it first, or give it a value for each parameter.")
         structure = Structure.of(with_own_life_table(source), _encoding_from_values(source, seen))
         return cls(structure, structure.ties.complete(source.values, "[values]"), None)

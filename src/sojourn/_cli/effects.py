@@ -1,0 +1,41 @@
+"""The options that describe a treatment and a population, which project and trial share."""
+
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import sojourn
+from sojourn._cli.common import numbers, pairs
+from sojourn._errors import InputError
+
+Multipliers = Annotated[
+    list[str] | None, typer.Option("--effect", metavar='"A -> B=0.8"', help="A multiplier. Repeat for more.")
+]
+Delays = Annotated[list[str] | None, typer.Option("--delay", metavar='"A -> B=2"', help="No such move for this long.")]
+Start = Annotated[float | None, typer.Option("--effect-start", metavar="T", help="The age when the effects start.")]
+Duration = Annotated[float | None, typer.Option("--effect-duration", help="How long they last.")]
+HalfLife = Annotated[float | None, typer.Option("--half-life", help="The time in which they wane by half.")]
+Profile = Annotated[list[str] | None, typer.Option("--set", metavar="x=v", help="A covariate's value; x=a,b averages.")]
+Cohort = Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")]
+Draws = Annotated[int | None, typer.Option(help="Parameter draws for the intervals; by default 1,000.")]
+
+
+def treatments(
+    multipliers: Multipliers, delays: Delays, start: Start, duration: Duration, half_life: HalfLife
+) -> list[list["sojourn.Effect"]]:
+    """One treatment, or one for each combination where a multiplier or a delay is a list."""
+    timing = {"start": start, "duration": duration, "half_life": half_life}
+    choices = [
+        [sojourn.Effect(name, **{key: value}, **timing) for value in numbers(text, option)]  # type: ignore[arg-type]
+        for key, option, items in (("multiplier", "--effect", multipliers), ("delay", "--delay", delays))
+        for name, text in pairs(items, option).items()
+    ]
+    if not choices and any(value is not None for value in timing.values()):
+        raise InputError("The timing of an effect needs an --effect or a --delay.")
+    return [list(effects) for effects in product(*choices)]
+
+
+def population(profile: Profile) -> dict[str, Any]:
+    return {name: text.split(",") if "," in text else text for name, text in pairs(profile, "--set").items()}

@@ -1,0 +1,1 @@
+"""From a model to a decision: cohort projections and trial sizes."""

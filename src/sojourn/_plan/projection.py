@@ -1,0 +1,155 @@
+"""A cohort's course, with and without a treatment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError, suggestion, warn
+from sojourn._estimate.summary import number
+from sojourn._model.spec import cycle_of, dead_states, states_named
+from sojourn._predict.effects import Arm
+from sojourn._predict.estimate import Estimate
+from sojourn._predict.process import Journey
+from sojourn._predict.setting import FromState, Setting
+from sojourn._types import Bools, Floats
+
+_COLUMNS = ("control", "treated", "difference")
+
+
+@dataclass(frozen=True)
+class Valuation:
+    costs: Mapping[str, float]
+    utilities: Mapping[str, float]
+    discount: float  # A continuous rate.
+
+
+class Projection:
+    """A cohort's outcomes per person, control beside treated; from `sojourn.project`."""
+
+    def __init__(self, outcomes: list[Estimate], trace: list[Estimate]) -> None:
+        self._outcomes, self._trace = outcomes, trace
+
+    @property
+    def control(self) -> Estimate:
+        """The outcomes without treatment, with their draws."""
+        return self._outcomes[0]
+
+    @property
+    def treated(self) -> Estimate:
+        return self._outcomes[-1]
+
+    def table(self) -> pd.DataFrame:
+        """`outcome`, `state`, then `control`, `treated` and their `difference`, each with its interval.
+
+        The outcomes are `cases` (the chance of a first entry), `onset_age` (its mean time), `years`,
+        `survival` (years alive), `side_years` (as in an institution), and any `cost` and `qalys`.
+        """
+        return _side_by_side(self._outcomes)
+
+    def trace(self) -> pd.DataFrame:
+        """The same columns for each `time`, a year apart. The outcomes are `occupancy`, `prevalence` among the
+        living, and `incidence`: first entries in the year up to that time, per person at the start."""
+        return _side_by_side(self._trace)
+
+    def __repr__(self) -> str:
+        table = self.table()
+        shown = table[["outcome", "state"]].assign(**{name: table[name].map(number) for name in _COLUMNS})
+        main = "control" if len(self._outcomes) == 1 else "difference"
+        if table[f"{main}_lower"].notna().any():
+            bounds = table[f"{main}_lower"].map(number) + " to " + table[f"{main}_upper"].map(number)
+            shown[f"interval of {main}"] = bounds.replace(" to ", "undetermined")
+        return shown.drop(columns=[*_COLUMNS[1:]] * (main == "control")).to_string(index=False)
+
+
+def _side_by_side(arms: list[Estimate]) -> pd.DataFrame:
+    tables = [estimate.table() for estimate in (arms[0], arms[-1], arms[-1] - arms[0])]
+    columns = {name: table["estimate"] for name, table in zip(_COLUMNS, tables, strict=True)}
+    columns |= {
+        f"{name}_{end}": table[end] for name, table in zip(_COLUMNS, tables, strict=True) for end in ("lower", "upper")
+    }
+    return tables[0].iloc[:, :-3].assign(**columns)
+
+
+def project(
+    setting: Setting,
+    from_state: FromState,
+    start: float,
+    years: float,
+    arm: Arm,
+    valuation: Valuation,
+    half_cycle: bool,
+) -> Projection:
+    model, graph, alive = setting.model, setting.graph, ~dead_states(setting.model)
+    if (alive & graph.absorbing).any():
+        warn(
+            f"The model has no way out of {graph.describe(alive & graph.absorbing)}, "
+            "so time there, and survival, are overstated."
+        )
+    step = 1.0 if model.kind == "continuous-time" else cycle_of(model) * max(1, round(1 / cycle_of(model)))
+    step *= 10 ** max(0, np.ceil(np.log10(years / step / 1000)))  # Time may be in days.
+    ends = start + np.append(np.arange(0, years - 1e-9 * step, step), years)
+    initial = setting.initial(from_state, start)
+    journey = Journey(start, ends, initial, arms=((), arm) if arm else ((),), half_cycle=half_cycle)
+    whole = setting.follow(journey, ends)
+    occupancy, time = whole.flows.occupancy, whole.flows.time[-1]
+    outcomes, trace = dict[tuple[str, str], Floats](), dict[tuple[str, str], Floats]()
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for name, target in _targets(setting, initial).items():
+            outside = replace(journey, initial=initial * ~target[:, None, None], stop=target)
+            entered, since = (array[:, target].sum(axis=1) for array in setting.follow(outside, ends).flows[:2])
+            outcomes["cases", name], outcomes["onset_age", name] = entered[-1], ends[-1] - since[-1] / entered[-1]
+            trace["incidence", name] = np.diff(entered, axis=0, prepend=0)
+        for index, state in enumerate(graph.states):
+            outcomes["years", state], trace["occupancy", state] = time[index], occupancy[:, index]
+            if alive[index]:
+                trace["prevalence", state] = occupancy[:, index] / occupancy[:, alive].sum(axis=1)
+    outcomes["survival", "alive"] = time[alive].sum(axis=0)
+    outcomes |= {("side_years", name): spent[-1] for name, spent in whole.side.items()}
+    if valuation.costs or valuation.utilities:
+        worth = setting.follow(replace(journey, discount=valuation.discount), ends[-1:])
+        spent = dict(zip(graph.states, worth.flows.time[0], strict=True)) | {k: own[0] for k, own in worth.side.items()}
+        for outcome, prices in (("cost", valuation.costs), ("qalys", valuation.utilities)):
+            if prices:
+                outcomes[outcome, "all"] = np.sum(
+                    [price * spent[name] for name, price in _priced(setting, prices, outcome).items()], axis=0
+                )
+
+    def by_arm(figures: dict[tuple[str, str], Floats], times: Any) -> list[Estimate]:
+        keys = sorted(figures, key=lambda key: [own for own, _ in figures].index(key[0]))
+        values = np.stack([figures[key] if times is not None else figures[key][None] for key in keys], axis=1)
+        labels = {"outcome": [key[0] for key in keys], "state": [key[1] for key in keys]}
+        return [setting.estimate(values[:, :, index], times, **labels) for index in range(len(journey.arms))]
+
+    return Projection(by_arm(outcomes, None), by_arm(trace, ends))
+
+
+def _targets(setting: Setting, initial: Floats) -> dict[str, Bools]:
+    """The states, and the sets that have a code, that someone can newly enter."""
+    model, graph, present = setting.model, setting.graph, initial.any(axis=(0, 2, 3))
+    coded = [code for code, states in model.codes.get(model.data.state, {}).items() if len(states) > 1]
+    sets = {name: states_named(model, name) for name in [*graph.states, *coded]}
+    return {name: own for name, own in sets.items() if graph.reach[present & ~own][:, own].any()}
+
+
+def _priced(setting: Setting, prices: Mapping[str, float], outcome: str) -> dict[str, float]:
+    """A price for each state and side outcome. A living state that is left out is an oversight, not a zero."""
+    model, graph, result = setting.model, setting.graph, dict[str, float]()
+    what = "cost" if outcome == "cost" else "utility"
+    for name, price in prices.items():
+        if not isinstance(price, Real) or not np.isfinite(float(price)):
+            raise InputError(f'The {what} of "{name}" must be a number, but is {price!r}.')
+        if name not in (
+            known := [*model.side_outcomes, *model.states, *model.types, *model.codes.get(model.data.state, {})]
+        ):
+            raise InputError(f'A {what} is given for "{name}", which is not a state. {suggestion(name, known)}')
+        for own in [name] if name in model.side_outcomes else graph.names(states_named(model, name)):
+            if result.setdefault(own, float(price)) != price:
+                raise InputError(f'"{own}" is given more than one {what}.')
+    if missing := [state for state in graph.names(~dead_states(model)) if state not in result]:
+        raise InputError(f'"{missing[0]}" has no {what}. Give every living state one, even if it is 0.')
+    return result

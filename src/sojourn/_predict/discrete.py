@@ -1,0 +1,130 @@
+"""The process of a model that moves in cycles: a published table, or an ordered probit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from sojourn._engine.flows import Flows
+from sojourn._errors import InputError
+from sojourn._likelihood.structure import Structure, at_times
+from sojourn._model.graph import Graph
+from sojourn._model.owners import covariates_of, owners_of
+from sojourn._model.spec import cycle_of, graph_of
+from sojourn._predict.effects import multipliers
+from sojourn._predict.moves import Moves, above_one
+from sojourn._predict.process import EMPTY, Journey, Outcome, never_ends
+from sojourn._predict.profiles import Profiles
+from sojourn._types import Floats, Ints
+
+_MOST_CYCLES = 100_000
+_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteProcess:
+    structure: Structure
+
+    @property
+    def graph(self) -> Graph:
+        return graph_of(self.structure.model)
+
+    @property
+    def covariates(self) -> list[str]:
+        owners = owners_of(self.structure.model)
+        formulas = [*owners.given, *(owner.formula for group in owners.probits for owner in group)]
+        return covariates_of(self.structure.model, formulas)
+
+    def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
+        raise InputError("This model moves in cycles, and has no rates. Ask for its matrices instead.")
+
+    def travel(self, draws: Floats, profiles: Profiles, journey: Journey) -> Outcome:
+        graph, cycle = self.graph, cycle_of(self.structure.model)
+        # Arrays are [states or transitions, arms x starts, profiles, draws].
+        initial = np.broadcast_to(journey.initial, (*journey.initial.shape[:2], len(profiles.frame), len(draws)))
+        vector = np.tile(initial.swapaxes(0, 1), (1, len(journey.arms), 1, 1))
+        time, moves = np.zeros(vector.shape), np.zeros((len(graph.source), *vector.shape[1:]))
+        side = np.zeros((len(self.structure.model.side_outcomes), *vector.shape[1:]))
+        change = (np.eye(len(vector))[graph.target] - np.eye(len(vector))[graph.source]).T
+        wanted = self._cycles(journey) if journey.until_empty is None else None
+        steps, records = self._steps(draws, profiles.frame, journey, None if wanted is None else wanted[-1]), []
+        late = 0.5 if journey.half_cycle else 1.0  # The share of a cycle that counts in the state at its end.
+        for number in count():
+            worth = np.exp(-journey.discount * cycle * np.array([number, number + 1]))
+            if wanted is None:
+                assert journey.until_empty is not None
+                finished = (
+                    np.quantile(vector[journey.until_empty].sum(axis=0).max(axis=(0, 1)), 0.99) * worth[0] < EMPTY
+                )
+                if not finished and number >= 2000 / min(cycle, 1):
+                    if vector[journey.until_empty][..., 0].sum(axis=0).max() * worth[0] > 1e-9:
+                        raise never_ends(graph, journey.until_empty & (vector[..., 0].max(axis=(1, 2)) > 1e-9))
+                    finished = True
+            else:
+                finished = number == wanted[-1]
+            for _ in range(int(finished if wanted is None else (wanted == number).sum())):
+                records.append([profiles.averaged(array) for array in (vector, time, moves, side)])
+            if finished:
+                break
+            chances, side_before, side_after = next(steps)
+            moved = vector[graph.source] * np.repeat(chances, len(initial), axis=1)
+            after = np.maximum(vector + np.tensordot(change, moved, 1), 0)
+            spent = cycle * (1 - late) * worth[0] * vector, cycle * late * worth[1] * after
+            side = (
+                side
+                + np.einsum("ospd,sapd->oapd", side_before, spent[0])
+                + np.einsum("ospd,sapd->oapd", side_after, spent[1])
+            )
+            vector, time, moves = after, time + spent[0] + spent[1], moves + moved * worth[1]
+        *flows, sides = map(np.stack, zip(*records, strict=True))
+        elapsed = cycle * np.array([number] if wanted is None else wanted, dtype=float)
+        return Outcome(
+            Flows(*flows), elapsed, dict(zip(self.structure.model.side_outcomes, sides.swapaxes(0, 1), strict=True))
+        )
+
+    def _cycles(self, journey: Journey) -> Ints:
+        cycle = cycle_of(self.structure.model)
+        cycles = (journey.ends - journey.start) / cycle
+        if cycles[-1] > _MOST_CYCLES:
+            raise InputError(f"That is {cycles[-1]:,.0f} cycles, and the limit is {_MOST_CYCLES:,}.")
+        if len(odd := journey.ends[np.abs(cycles - cycles.round()) > 1e-3]):
+            raise InputError(
+                f"The model moves in cycles of {cycle:g}, so it cannot go from {journey.start:g} to {odd[0]:g}."
+            )
+        return cycles.round().astype(int)
+
+    def _steps(
+        self, draws: Floats, frame: pd.DataFrame, journey: Journey, cycles: int | None
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each cycle: the chances [transitions, arms, profiles, draws], and the side outcomes before and after."""
+        model, graph, source = self.structure.model, self.graph, Moves(self.structure)
+        cycle, leaves = cycle_of(model), np.eye(len(graph.states))[graph.source]
+        moving = np.ones(len(leaves)) if journey.stop is None else ~journey.stop[graph.source]
+        size = max(1, min(cycles or 8, _CHUNK // (len(frame) * len(draws) * len(leaves))))
+        for first in count(0, size):
+            times = journey.start + cycle * np.arange(first, min(first + size, cycles or np.inf) + 1)
+            rows = at_times(frame[self.covariates], model.data.time, times)
+            chances = source.transitions(draws, rows[: -len(frame)])
+            chances = (
+                chances.reshape(len(times) - 1, len(frame), len(leaves), -1).swapaxes(1, 2) * moving[:, None, None]
+            )
+            sides = np.reshape(
+                list(source.side_outcomes(draws, rows).values()),
+                (-1, len(times), len(frame), len(graph.states), len(draws)),
+            )
+            sides = sides.transpose(1, 0, 3, 2, 4)
+            factors = np.stack(
+                [multipliers(arm, graph, journey.start, times[:-1], 1e-6 * cycle) for arm in journey.arms], axis=2
+            )
+            for index, plain in enumerate(chances):
+                treated = plain[:, None] * factors[index, :, :, None, None]
+                if any(journey.arms):
+                    leaving = np.tensordot(leaves.T, treated, 1)
+                    if model.discrete.after_effect == "rescale":
+                        total = leaving + (1 - np.tensordot(leaves.T, plain, 1))[:, None].clip(0)
+                    elif (total := np.maximum(leaving, 1)).max() > 1 + 1e-9:
+                        above_one(model, "under the effect")
+                    treated = treated / np.maximum(total, 1e-300)[graph.source]
+                yield treated, sides[index], sides[index + 1]
