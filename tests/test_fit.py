@@ -255,3 +255,30 @@ def test_moves_too_fast_for_the_visits_are_a_boundary_at_infinity():
     assert fit.undetermined == ["well -> ill: Intercept", "ill -> well: Intercept"]
     assert estimates(fit, "se")["ill -> dead: Intercept"] == pytest.approx((~living).sum() ** -0.5, rel=1e-4)
     assert "goes to infinity" in fit.notes[0]
+
+
+def test_fits_under_different_sampling_cannot_be_compared():
+    followed, enrolled = ({"at": 0, "states": ["well"], "enrolled": states} for states in (None, ["well", "ill"]))
+    with pytest.raises(sojourn.InputError, match="how subjects were sampled"):
+        sojourn.likelihood_ratio_test(
+            quiet_fit(model(initial=followed), DATA), quiet_fit(model("z", initial=enrolled), DATA)
+        )
+
+
+def test_a_covariate_stands_for_all_of_its_terms():
+    fit = sojourn.fit(model("poly(z, 2) + C(x)", {"ill -> dead": "I(z - 1)", "ill -> well": "0 + group"}), DATA)
+    assert [sojourn.wald_test(fit, term).df for term in ("z", "well -> ill: z", "x")] == [3, 2, 1]
+    assert "ill -> well" not in set(fit.hazard_ratios().transition)
+
+
+def test_a_categorical_column_of_numbers_is_categories():
+    fit = sojourn.fit(model("g"), DATA.assign(g=pd.Categorical(DATA.id % 3)))
+    assert fit.hazard_ratios().term.tolist() == ["g[T.1]", "g[T.2]"]
+
+
+def test_a_sandwich_that_rests_on_one_subject_is_flagged():
+    ends, data = lifetimes()
+    fit = sojourn.fit(
+        survival("x + rare"), data.assign(rare=data.id == ends.id[ends.state == "dead"].iloc[0]), robust=True
+    )
+    assert '"alive -> dead: rare" these standard errors are far below' in fit.notes[0]

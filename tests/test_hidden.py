@@ -294,3 +294,19 @@ def test_the_decode_command(command, tmp_path):
     assert [row["subject"] for row in found[::2]] == data.id.unique().tolist()
     assert command("decode", "shi2024", tmp_path / "data.csv", "--out", tmp_path / "path.csv").out == ""
     assert len(pd.read_csv(tmp_path / "path.csv")) == len(data)
+
+
+def test_a_measurement_that_is_repeated_at_one_time_counts_once():
+    once = HISTORIES[:3]
+    with pytest.warns(sojourn.SojournWarning, match="Merged 1 row"):
+        assert sojourn.minus2loglik(GRADED, pd.concat([once, once[2:].assign(falls=np.nan)])) == sojourn.minus2loglik(
+            GRADED, once
+        )
+
+
+def test_a_profile_takes_the_place_of_a_covariate_throughout_a_history():
+    changed, rewritten = (
+        sojourn.predict(GRADED, {"x": 3}, history=HISTORIES[:3].drop(columns="x")),
+        HISTORIES[:3].assign(x=3),
+    )
+    assert repr(changed.occupancy(end=3)) == repr(sojourn.predict(GRADED, history=rewritten).occupancy(end=3))

@@ -69,7 +69,7 @@ def test_death_on_the_day_of_a_visit_is_death_from_that_state():
 
 def test_continuous_observation_has_the_closed_form():
     data = rows(
-        "id,t,state \n 1,0,well \n 1,2,ill \n 1,2.5,ill \n 1,3,well \n 1,4,alive \n 1,7,dead \n 2,1,ill \n 2,4,"
+        "id,t,state \n 1,0,well \n 1,2,ill \n 1,2.5,ill \n 1,3,well \n 1,4,alive \n 1,7,dead \n 2,1,ill \n 2,2, \n 2,4,ill"
     )
     log = np.log(0.25 * 0.15 * 0.06) - (2 + 4) * 0.31 - (1 + 3) * 0.45
     assert sojourn.minus2loglik(model(data={"continuous": True}), data, intercepts()) == pytest.approx(-2 * log)
@@ -244,3 +244,23 @@ def test_blocks_and_threads_change_nothing(monkeypatch):
 def test_values_beyond_floating_point_are_an_error_and_not_a_nan():
     with pytest.raises(sojourn.InputError, match=r"Subject 0, row 1.*beyond the range"):
         found("x", {"Intercept": 900, "x": 0})
+
+
+def test_exact_phases_can_be_seen_again_after_a_vague_row():
+    phases = sojourn.Model(
+        states=["well", "early", "late"],
+        data={"time": "t", "exact": ["early", "late"]},
+        codes={"state": {"ill": ["early", "late"]}},
+        transitions=dict.fromkeys(["well -> early", "early -> late"], "1"),
+    )
+    data = rows("id,t,state \n 1,0,well \n 1,2,ill \n 1,3,ill \n 1,4, \n 1,5,ill")
+    value = sojourn.minus2loglik(phases, data, intercepts({"well -> early": 0.2, "early -> late": 0.5}))
+    assert value == pytest.approx(-2 * (np.log(0.2) - 0.4))
+
+
+def test_a_blank_at_the_end_of_continuous_observation_is_not_survival():
+    with pytest.warns(sojourn.SojournWarning, match="blank state at the end"):
+        value = sojourn.minus2loglik(
+            model(data={"continuous": True}), rows("id,t,state \n 1,0,well \n 1,2,well \n 1,9,"), intercepts()
+        )
+    assert value == pytest.approx(4 * 0.31)

@@ -250,3 +250,22 @@ def test_values_alone_reveal_their_levels(fit):
     assert reference.table().lower.isna().all()
     with pytest.raises(sojourn.InputError, match='"d" is not a level'):
         sojourn.predict(bare, {"x": 0, "group": "d"})
+
+
+def test_draws_of_a_rate_near_zero_stay_where_the_likelihood_allows():
+    rare = model(values=intercepts(RATES | {"well -> dead": 0.004}))
+    data = sojourn.simulate(rare, subjects=400, every=2, seed=6)
+    fit, resampled = sojourn.fit(rare, data), quiet_fit(rare, data, bootstrap=200)
+    assert estimates(fit, "se")["well -> dead: Intercept"] > 1.5
+    with pytest.warns(sojourn.SojournWarning, match='barely determine "well -> dead"'):
+        drawn = sojourn.predict(fit)
+    ours, theirs = (
+        p.life_expectancy(start=0, end=8, from_state="well").table() for p in (drawn, sojourn.predict(resampled))
+    )
+    assert ours.lower.item() == pytest.approx(theirs.lower.item(), abs=0.5 * (theirs.upper - theirs.lower).item())
+
+
+@pytest.mark.parametrize("slip", ["Men", "mael", 1])
+def test_a_slip_is_not_taken_for_the_reference_level(slip):
+    with pytest.raises(sojourn.InputError, match="not a level"):
+        sojourn.predict(model("sex", values=intercepts() | {"well -> ill: sex[T.male]": 1}), {"sex": slip})

@@ -1,3 +1,8 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +154,12 @@ def test_built_in_life_tables_are_the_government_figures(name, year):
     for sex, own in table.groupby("sex"):
         found = sojourn.predict(model, {"sex": sex}).rates(own.age + 0.5).table()
         assert found.estimate.to_numpy() == pytest.approx(own.hazard, rel=1e-9)
+
+
+def test_the_example_goes_from_paquid_to_a_trial_size(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["example", str(case("paquid-weibull")[1])])
+    runpy.run_path(Path(__file__).parent.parent / "examples" / "paquid_trial.py", run_name="__main__")
+    size, lower, upper = re.search(
+        r"(\d+) in each arm .* (\d+) to (\d+)", capsys.readouterr().out.replace(",", "")
+    ).groups()
+    assert int(lower) < int(size) < int(upper)

@@ -100,3 +100,24 @@ def test_a_fit_simulates_with_covariates_from_real_people():
 def test_a_bad_design_is_explained(design, words):
     with pytest.raises(sojourn.InputError, match=words):
         sojourn.simulate(model("x", values=intercepts() | {"well -> ill: x": 1}), **design)
+
+
+def test_a_replica_keeps_the_visits_in_an_exact_living_state():
+    onward = model(data={"exact": ["ill", "dead"]}).replace(
+        transitions=dict.fromkeys(["well -> ill", "ill -> dead"], "1")
+    )
+    onward = onward.replace(values=intercepts({"well -> ill": 0.2, "ill -> dead": 0.1}))
+    data = sojourn.simulate(onward, subjects=2000)
+    assert (sojourn.predictive(onward, data, 1).state == "dead").sum() == pytest.approx(
+        (data.state == "dead").sum(), abs=120
+    )
+
+
+def test_a_replica_keeps_changes_of_covariate_under_continuous_observation():
+    watched = model(
+        "x", data={"continuous": True}, values=intercepts(dict.fromkeys(RATES, 1e-9)) | {"well -> ill: x": 25}
+    )
+    data = pd.DataFrame(
+        [(n, t, "well", int(t > 0)) for n in range(50) for t in (0, 1, 5)], columns=["id", "t", "state", "x"]
+    )
+    assert (sojourn.predictive(watched, data, 1).groupby("id").state.last() == "ill").all()

@@ -61,3 +61,9 @@ def test_section_4_1_censors_a_fifth():
     assert (last.status != "dead").mean() == pytest.approx(0.2, abs=0.01)
     assert last.autopsy[last.status == "dead"].notna().mean() == pytest.approx(0.8, abs=0.01)
     assert set(data.time[data.status != "dead"]) == {0, 0.25, 0.5, 0.75, 1}
+
+
+def test_a_study_of_a_fit_keeps_its_centring():
+    ageing = SURVIVAL.replace(transitions={"a -> b": "age"}, values={"a -> b: Intercept": -9, "a -> b: age": 0.1})
+    fit = sojourn.fit(ageing.replace(transitions={"a -> b": "center(age)"}), sojourn.simulate(ageing, entry=(60, 80)))
+    assert sojourn.study(fit, 10, subjects=400, progress=False).table().bias.abs().max() < 0.15

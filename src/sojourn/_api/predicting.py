@@ -9,6 +9,7 @@ import pandas as pd
 from sojourn._api.sources import ModelSource, model_of, open_model, open_source
 from sojourn._data.histories import read_visits
 from sojourn._data.read import DataSource
+from sojourn._data.rows import read_for
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._estimate.fit import Fit
@@ -58,15 +59,16 @@ def predict(
     raw = read_profiles(model_of(opened), profile, profiles if cohort is None else cohort, cohort is not None)
     if history is None:
         return Prediction(setting_for(opened, raw, draws, seed, level))
-    visits = _one_living_person(open_model(opened), history)
+    visits = _one_living_person(open_model(opened), history, dict(profile or {}))
     latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
-    setting = setting_for(opened, Profiles(latest.assign(**dict(profile or {}))), draws, seed, level)
+    setting = setting_for(opened, Profiles(latest), draws, seed, level)
     present = present_state(setting.source, visits, setting.draws.values)
     return Prediction(replace(setting, history=(float(visits.time[-1]), present)))
 
 
-def _one_living_person(model: Model, history: DataSource) -> Visits:
-    visits = _read(model, history)
+def _one_living_person(model: Model, history: DataSource, profile: dict[str, Any]) -> Visits:
+    table = read_for(model, history)
+    visits = _read(model, replace(table, frame=table.frame.assign(**profile)))
     if len(visits.names) > 1:
         raise InputError(f"A history is one person's rows, but this has {len(visits.names):,} subjects.")
     if not visits.allowed[-1, ~graph_of(model).absorbing].any():
@@ -86,12 +88,13 @@ def _read(model: Model, data: DataSource) -> Visits:
 def setting_for(opened: Model | Fit, raw: Profiles, draws: int | None, seed: int, level: float) -> Setting:
     whole_number("seed", seed, 0)
     if draws is not None:
-        whole_number("draws", draws, 0, MOST_DRAWS)
+        whole_number("draws", draws, 20 if draws else 0, MOST_DRAWS)
     tails(level)
     source = Source.of(opened, raw.frame)
     profiles = Profiles.encoded(source.structure, raw)
-    process = ContinuousProcess if model_of(opened).kind == "continuous-time" else DiscreteProcess
-    setting = Setting(source, process(source.structure), profiles, source.draws(draws, seed), level)
+    continuous = model_of(opened).kind == "continuous-time"
+    process = ContinuousProcess(source.structure, source.lopsided) if continuous else DiscreteProcess(source.structure)
+    setting = Setting(source, process, profiles, source.draws(draws, seed), level)
     for name, column in profiles.frame.select_dtypes("number").items():
         setting.caution(str(name), column.to_numpy())
     return setting

@@ -132,9 +132,11 @@ def study(
         for name, quantity in quantities.items():
             truth |= {str(key): value for key, value in figures_of(name, quantity(recipe.opened))["estimate"].items()}
     fitted = open_model(recipe.opened if analysis is None else analysis)
-    # The truth's values are for its own reference levels, which a small cohort might lack.
-    fitted = fitted.replace(levels=source.structure.encoding.levels | fitted.levels)
-    task, results = Replicate(recipe, fitted, quantities, intervals == "profile", level, seed), {}
+    encoding = source.structure.encoding
+    encoding = encoding.model_copy(
+        update={"levels": encoding.levels | {k: list(own) for k, own in fitted.levels.items()}}
+    )
+    task, results = Replicate(recipe, fitted, encoding, quantities, intervals == "profile", level, seed), {}
     with progress_line(progress) as report:
         for number, result in run_tasks(task, range(replicates), workers):
             results[number] = result

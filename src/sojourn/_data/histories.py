@@ -54,13 +54,11 @@ def feasible(model: Model, visits: Visits) -> Feasible:
     # A first row is an event only if the subject was followed from an origin, rather than enrolled at it.
     followed = moves & (model.initial is not None and model.initial.enrolled is None)
     jump = visits.exact & (~visits.first | followed)
-    # A living state that cannot be entered twice is simply seen again.
-    again = np.flatnonzero(jump & ~visits.first & np.roll(visits.exact, 1))
-    graph = graph_of(model)
-    enterable = (
-        visits.allowed[again - 1] @ graph.reach[:, graph.source] @ np.eye(len(initial), dtype=bool)[graph.target]
-    )
-    jump[again] = (enterable & visits.allowed[again]).any(axis=1)
+    # Living states that cannot be left and entered again are simply seen again.
+    exact = np.flatnonzero(visits.exact)
+    same = (np.diff(visits.subject[exact]) == 0) & (visits.allowed[exact[1:]] == visits.allowed[exact[:-1]]).all(axis=1)
+    again, reach = visits.allowed[exact[1:][same]], graph_of(model).reach
+    jump[exact[1:][same]] = (((again @ reach) & ~again) @ reach & again).any(axis=1)
     return feasible_states(chain_of(model), visits.first, moves, jump, visits.allowed, initial, model.data.continuous)
 
 

@@ -19,6 +19,8 @@ DataSource: TypeAlias = Any
 
 def read_table(source: DataSource, text: Collection[str] = (), what: str = "data") -> Table:
     """Read a table. The columns named in `text` are never taken for numbers."""
+    if isinstance(source, Table):
+        return source
     if isinstance(source, str | os.PathLike):
         table = Table(_read_delimited(os.fspath(source), text, what), f"the {what} file {source}", first_line=2)
     else:

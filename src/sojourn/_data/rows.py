@@ -18,10 +18,15 @@ from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats
 
 
+def read_for(model: Model, source: DataSource) -> Table:
+    data = model.data
+    return replace(read_table(source, [data.subject, data.state, *model.codes, *model.levels]), subject=data.subject)
+
+
 def read_rows(model: Model, source: DataSource) -> Visits:
     """The rows in the order of the source, not yet compared with each other."""
     data, graph = model.data, graph_of(model)
-    table = replace(read_table(source, [data.subject, data.state, *model.codes, *model.levels]), subject=data.subject)
+    table = read_for(model, source)
     subject, identifiers = table.identifiers(data.subject)
     time = table.numbers(data.time)
     table.refuse(np.isnan(time), lambda _: f'"{data.time}" is blank, but every row needs its time.')

@@ -95,7 +95,8 @@ class Table:
         codes, found = self.labels(name, levels)
         numeric = ~np.isnan([_number(text) for text in found])
         mostly = numeric.any() and max(numeric.mean(), numeric[codes[codes >= 0]].mean()) >= 0.5
-        if not levels and (numeric.all() or (mostly and not categorical)):
+        stated = levels or isinstance(self.column(name).dtype, pd.CategoricalDtype)
+        if not stated and (numeric.all() or (mostly and not categorical)):
             return self.numbers(name, f" If it holds categories, write C({name}) in the formula.")
         return pd.Categorical.from_codes(codes, pd.Index(found))
 

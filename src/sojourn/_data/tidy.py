@@ -25,6 +25,11 @@ def tidy(model: Model, rows: Visits) -> Visits:
         visits = _one_weight_each(visits, model.data.weight)
     if repeats.any():
         visits = _merge(model, visits, repeats)
+    if model.data.continuous and visits.blank.any():  # A blank at the end must not pass for time without a change.
+        said = np.zeros(visits.subject.max() + 1, int)
+        np.maximum.at(said, visits.subject, np.where(visits.blank & ~visits.first, 0, np.arange(len(visits.time))))
+        if (idle := np.arange(len(visits.time)) > said[visits.subject]).any():
+            visits = visits.take(~idle, f"Left out {count(int(idle.sum()), 'row')} with a blank state at the end.")
     if (visits.weight == 0).any():
         visits = _leave_out(visits, visits.weight == 0, "with a weight of 0")
     for name in covariates_of(model):
@@ -77,8 +82,11 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
             columns[name] = _agreed(visits, name, group)
     blank = visits.recorded.all(axis=1)
     graded = np.logical_and.reduceat(visits.graded | blank, starts)[group] & ~recorded.all(axis=1) & ~repeats
+    for name in model.markers:
+        values = columns[name].to_numpy()
+        columns[name] = np.where(np.isin(np.arange(len(group)), distinct(group, values)[1]), values, np.nan)
     merged = replace(visits, recorded=recorded, allowed=allowed, graded=graded, columns=columns)
-    kept = distinct(group, *(columns[name].to_numpy() for name in model.markers))[1]
+    kept = np.flatnonzero(~repeats | columns[list(model.markers)].notna().any(axis=1))
     dropped = len(group) - len(kept)
     notes = [f"Merged {count(dropped, 'row')} into another of the same subject and time."] if dropped else []
     return merged.take(kept, *notes)

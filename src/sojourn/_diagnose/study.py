@@ -17,6 +17,7 @@ from sojourn._estimate.maximum import fit_of, maximise
 from sojourn._estimate.profile import profile_limits
 from sojourn._estimate.summary import number
 from sojourn._likelihood.structure import Structure
+from sojourn._model.evaluate import Encoding
 from sojourn._model.spec import Model
 from sojourn._predict.estimate import Estimate
 
@@ -30,6 +31,7 @@ class Replicate:
 
     make_cohort: Callable[[np.random.Generator], pd.DataFrame]
     analysis: Model
+    encoding: Encoding  # The truth's values are for its own reference levels, centres and knots.
     quantities: Mapping[str, Quantity]
     profile: bool
     level: float
@@ -45,7 +47,7 @@ class Replicate:
 
     def _analyse(self, data: pd.DataFrame) -> dict[str, Any]:
         visits = read_visits(self.analysis, data)
-        found = maximise(Structure.learned(self.analysis, visits), visits)
+        found = maximise(Structure.learned(self.analysis, visits, self.encoding), visits)
         fit = fit_of(found, seed=0)
         if not fit.converged:
             return {"failure": "No optimum was reached.", "figures": {}}

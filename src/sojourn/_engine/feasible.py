@@ -30,6 +30,12 @@ def _spread(states: Bools, within: Bools, row: int, source: Ints, target: Ints) 
                 growing = True
 
 
+@helper
+def _enters(allowed: Bools, row: int, source: int, target: int) -> bool:
+    """An exact entry into a set of states comes from outside it."""
+    return bool(allowed[row, target] and not allowed[row, source])
+
+
 @kernel
 def _sweep(
     chain: Chain,
@@ -60,7 +66,7 @@ def _sweep(
             _spread(reached, within, row, source, target)
         if jump[row]:
             for move in range(len(source)):
-                if reached[row, source[move]] and allowed[row, target[move]]:
+                if reached[row, source[move]] and _enters(allowed, row, source[move], target[move]):
                     so_far[row, target[move]] = True
         else:
             for state in range(states):
@@ -71,7 +77,8 @@ def _sweep(
             at_row[row, state] = so_far[row, state] and (last or live[row + 1, state])
         if jump[row]:
             for move in range(len(source)):
-                if reached[row, source[move]] and at_row[row, target[move]]:
+                enters = _enters(allowed, row, source[move], target[move])
+                if reached[row, source[move]] and enters and at_row[row, target[move]]:
                     live[row, source[move]] = True
         else:
             for state in range(states):

@@ -4,6 +4,7 @@ import numpy as np
 
 from sojourn._errors import ConvergenceError, warn
 from sojourn._estimate.fit import Fit
+from sojourn._estimate.identify import collapsed_errors
 from sojourn._estimate.maximum import describe
 from sojourn._estimate.search import Search, refit
 from sojourn._progress import Report
@@ -27,6 +28,7 @@ def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, report: Re
         )
         warn(findings[-1])
     names, spread = list(record.parameters), spread_of(draws)
+    findings += collapsed_errors(names, fit._spread, spread)
     parameters = describe(names, fit._estimates, spread, np.isin(names, record.undetermined), draws)
     changes = {"parameters": parameters, "spread": spread.tolist(), "draws": draws.tolist(), "findings": findings}
     return Fit(record.model_copy(update={"uncertainty": "bootstrap", **changes}))

@@ -1,6 +1,7 @@
 """The result of fitting a model."""
 
 import math
+import re
 from functools import cached_property
 from typing import Any
 
@@ -77,7 +78,10 @@ class Fit:
         """The factor by which one unit of each term multiplies its transition's rate."""
         require_continuous(self.model, "A hazard ratio")
         rates = self._structure.rates
-        effects = rates.column > 0
+        # Without a constant, the levels of a category are rates and not ratios.
+        levels = np.array([bool(re.fullmatch(r"[^:]*\[(?!T\.)[^:]*\]", name)) for name in rates.columns])
+        has_constant = np.isin(rates.owner, rates.owner[rates.column == 0])
+        effects = (rates.column > 0) & (has_constant | ~levels[rates.column])
         table = self.parameters(level).iloc[rates.parameter[effects]]
         with np.errstate(over="ignore"):
             ratios = {name: np.exp(table[name].to_numpy()) for name in ("estimate", "lower", "upper")}

@@ -1,5 +1,6 @@
 """Wald and likelihood-ratio tests."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from sojourn._errors import InputError, listing, warn
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.intervals import chi_squared_p
 from sojourn._model.constraints import find_parameter
+from sojourn._model.owners import covariates_of
 
 
 class ChiSquared(NamedTuple):
@@ -23,13 +25,16 @@ def wald_test(fit: Fit, *terms: str) -> ChiSquared:
     """Test that some parameters are all 0.
 
     Each term is a parameter's name, a transition's term such as "a -> b: education" with all its levels,
-    or a bare term such as "education" on every transition that has it.
+    or a bare term such as "education" on every transition that has it. A covariate's name stands for every
+    term that involves it, such as its splines and interactions.
     """
     require_maximum(fit)
     names = list(fit._record.parameters)
     if not terms:
         raise InputError("A Wald test needs at least one term.")
-    chosen = sorted({index for term in terms for index in _matching(term, names)})
+    chosen = sorted(
+        {index for term in terms for index in _matching(term, names, [*covariates_of(fit.model), fit.model.data.time])}
+    )
     if loose := [names[index] for index in chosen if names[index] in fit.undetermined]:
         raise InputError(f"The data do not determine {listing(loose)}, so use a likelihood-ratio test instead.")
     error = np.linalg.norm(fit._spread[chosen], axis=1)
@@ -44,7 +49,7 @@ def wald_test(fit: Fit, *terms: str) -> ChiSquared:
     return ChiSquared(statistic, len(values), chi_squared_p(statistic, len(values)))
 
 
-def _matching(term: str, names: Sequence[str]) -> list[int]:
+def _matching(term: str, names: Sequence[str], covariates: Sequence[str]) -> list[int]:
     def squeezed(text: str) -> str:
         return "".join(text.split())
 
@@ -53,7 +58,14 @@ def _matching(term: str, names: Sequence[str]) -> list[int]:
         levels_off = {":".join(part.partition("[")[0] for part in form.split(":")) for form in forms}
         return set(map(squeezed, forms | levels_off))
 
-    found = [index for index, name in enumerate(names) if squeezed(term) in spellings(name)]
+    def mentions(name: str) -> bool:
+        """Whether the term is a covariate, on this parameter's owner or on any, that the parameter involves."""
+        owner, _, covariate = term.rpartition(": ")
+        own, _, rest = name.partition(": ")
+        used = re.search(rf"(?<![\w.]){re.escape(covariate)}(?![\w.(])", re.sub(r"\[.*?\]", "", rest))
+        return covariate in covariates and bool(used) and squeezed(owner) in ("", squeezed(own))
+
+    found = [index for index, name in enumerate(names) if squeezed(term) in spellings(name) or mentions(name)]
     return found or [find_parameter(term, names, "The test")]
 
 
@@ -103,10 +115,18 @@ def require_comparable(first: Fit, second: Fit) -> None:
             f"The fits are not to the same data: one has {one.subjects:,} subjects and {one.rows:,} rows, the other "
             f"{other.subjects:,} and {other.rows:,}. A model leaves out subjects who lack one of its covariates."
         )
-    if (
-        len(
-            {(fit.model.data.continuous, fit.model.initial and fit.model.initial.at is None) for fit in (first, second)}
+    if _scheme(first) != _scheme(second):
+        raise InputError(
+            'The fits differ in how subjects were sampled or observed ([initial] and its "at" and "enrolled", or '
+            '"continuous"), so their likelihoods are of different things.'
         )
-        > 1
-    ):
-        warn("The fits differ in [initial] or in how states are observed, so their likelihoods may not be comparable.")
+
+
+def _scheme(fit: Fit) -> tuple[object, ...]:
+    model, initial = fit.model, fit.model.initial
+    conditional = initial is None or (initial.at is None and len(initial.states) == 1)
+    return (
+        model.kind,
+        model.data.continuous,
+        conditional or (initial and (initial.at is None, initial.enrolled is None)),
+    )

@@ -49,6 +49,39 @@ def identify(problem: Problem, optimum: Optimum) -> Identification:
     return Identification(loose | vague, findings)
 
 
+def lopsided_rates(problem: Problem, optimum: Optimum) -> list[str]:
+    """The transitions whose rates the data bound from above far more tightly than a normal log-rate says.
+
+    That is so for a rate near zero: its logarithm may be anything low, but it cannot be high.
+    """
+    likelihood, found = problem.likelihood, list[str]()
+    rates, root = likelihood.structure.rates, optimum.curvature.root / np.sqrt(problem.unit)
+    if not rates.owners or not optimum.converged:
+        return found
+    rows = likelihood.blocks[0].parts[0].design.matrix
+    rows = rows[:: max(1, len(rows) // 500)]
+    by_root = (problem.coordinates.working_basis[likelihood.slices[0]] @ root).reshape(*rates.shape, -1)
+    for index, owner in enumerate(rates.owners):
+        loadings = rows @ by_root[:, index]
+        if len(rows) and (errors := np.linalg.norm(loadings, axis=1)).max() > 1:
+            raised = problem.objective.at(optimum.point.x + 2 * root @ loadings[errors.argmax()] / errors.max())
+            # Two standard errors should cost 4.
+            found += [owner.name] * bool(2 * problem.unit * (raised.value - optimum.point.value) > 16)
+    return found
+
+
+def collapsed_errors(names: list[str], hessian: Floats, empirical: Floats) -> list[str]:
+    """A sandwich or a bootstrap cannot see the uncertainty of a term that rests on a few subjects."""
+    ratio = np.linalg.norm(empirical, axis=1) / np.maximum(np.linalg.norm(hessian, axis=1), 1e-300)
+    small = [name for name, own in zip(names, ratio, strict=True) if 0 < own < 0.4 * np.median(ratio[ratio > 0])]
+    if not small:
+        return []
+    return [
+        f"For {listing(small)} these standard errors are far below the Hessian's. That happens when a term rests on "
+        "very few subjects, and they are then too small."
+    ]
+
+
 def _groups(loadings: Floats, members: Bools) -> list[Bools]:
     """Divide the members into sets that move together."""
     unit = loadings[members] / np.linalg.norm(loadings[members], axis=1, keepdims=True)

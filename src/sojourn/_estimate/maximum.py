@@ -10,7 +10,7 @@ from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
 from sojourn._estimate.fit import Fit, interval
 from sojourn._estimate.hypotheses import require_maximum
-from sojourn._estimate.identify import identify
+from sojourn._estimate.identify import collapsed_errors, identify, lopsided_rates
 from sojourn._estimate.optimise import Curvature, Optimum
 from sojourn._estimate.problem import Problem
 from sojourn._estimate.record import FORMAT, DataSummary, LocalOptimum, Parameter, Record
@@ -70,7 +70,7 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
     problem, optimum = found.problem, found.optimum
     likelihood, coordinates = problem.likelihood, problem.coordinates
     structure, estimates = likelihood.structure, coordinates.parameters(optimum.point.x)
-    root = optimum.curvature.root / np.sqrt(problem.unit)
+    root = plain = optimum.curvature.root / np.sqrt(problem.unit)
     if robust:  # The sandwich H^-1 (sum of w^2 s s') H^-1, as a square root.
         scores = likelihood.scores(coordinates.working(optimum.point.x), coordinates.working_basis @ root)
         root = root @ np.transpose(np.linalg.qr(scores * likelihood.weight[:, None], mode="r"))
@@ -80,6 +80,7 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
             "The standard errors take each weight as a count of identical subjects. "
             "For sampling weights, ask for robust standard errors."
         )
+    findings += collapsed_errors(structure.names, coordinates.basis @ plain, coordinates.basis @ root)
     findings += _cycle_findings(likelihood)
     if structure.model.priors and problem.prior is None:
         findings.append("Maximum likelihood does not use the model's [priors]. Sampling does, and its approximation.")
@@ -102,6 +103,7 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
         data=_summarise(likelihood),
         model=structure.model,
         encoding=structure.encoding,
+        lopsided=lopsided_rates(problem, optimum),
         spread=spread.tolist(),
         flat=(coordinates.basis @ optimum.curvature.flat * undetermined[:, None]).tolist(),
     )

@@ -71,6 +71,7 @@ class Record(Section):
     encoding: Encoding
     spread: list[list[float]]  # R [parameters, directions], where R R' is the covariance.
     flat: list[list[float]]  # [parameters, directions] along which the likelihood does not change.
+    lopsided: list[str]  # Transitions whose normal draws are drawn in from above.
     draws: list[list[float]] | None = None  # [draws, parameters], which then take the place of `spread`.
     posterior: Posterior | None = None
 

@@ -35,15 +35,15 @@ def starts(likelihood: Likelihood, coordinates: Coordinates, seed: int) -> Itera
         levels[1] += _ERROR_LOG_ODDS
         if attempt:
             levels = [level + rng.normal(0, 0.8, len(level)) for level in levels]
-        for linear in structure.probits:
-            number = structure.linears.index(linear)
-            levels[number] = _probit_levels(likelihood, number) + levels[number][0]
         for column, linear in structure.markers.items():
             number = structure.linears.index(linear)
             levels[number] = _marker_levels(likelihood, column, units[number][0], rng if attempt else None)
         working = np.zeros(len(likelihood.to_working))
         for number, coefficients in enumerate(likelihood.coefficients(working)):
             coefficients[0] = levels[number] - typical_offset(likelihood, number)
+            if structure.linears[number] in structure.probits:
+                coefficients[0] = levels[number][0] - typical_offset(likelihood, number)
+                coefficients += _probit_start(likelihood, number)
         yield coordinates.nearest(working)
 
 
@@ -86,14 +86,23 @@ def _along_shortest_paths(graph: Graph, pairs: Floats) -> Floats:
     return moves
 
 
-def _probit_levels(likelihood: Likelihood, number: int) -> Floats:
-    """The probit of the share of rows that pass each threshold."""
+def _probit_start(likelihood: Likelihood, number: int) -> Floats:
+    """Coefficients [columns, thresholds]: from the overall share for an exit, and by least squares for the order.
+
+    With no effect of the previous state to begin with, a search can explain staying as a run of recoveries.
+    """
     blocks = [block for block in likelihood.blocks if isinstance(block, ProbitBlock)]
-    outcomes = np.concatenate(
-        [own.outcome for block in blocks for own in block.regressions if own.part.linear == number]
-    )
-    counts = np.bincount(outcomes, minlength=len(likelihood.structure.linears[number].owners) + 1) + 0.5
-    return np.array([-NormalDist().inv_cdf(share) for share in np.cumsum(counts)[:-1] / counts.sum()])
+    own = [regression for block in blocks for regression in block.regressions if regression.part.linear == number]
+    matrix, outcome = np.vstack([r.part.design.matrix for r in own]), np.concatenate([r.outcome for r in own])
+    linear = likelihood.structure.linears[number]
+    start = np.zeros(linear.shape)
+    if linear is not likelihood.structure.probits[0] or not len(outcome):
+        start[0] = NormalDist().inv_cdf((outcome.sum() + 0.5) / (len(outcome) + 1)) - np.arange(linear.shape[1])
+        return start
+    start += np.linalg.lstsq(matrix, outcome)[0][:, None]
+    spread = max(float((outcome - matrix @ start[:, 0]).std()), 0.5)
+    start[0] -= np.arange(linear.shape[1]) + 0.5
+    return start / spread
 
 
 def _marker_levels(likelihood: Likelihood, column: str, spread: float, rng: np.random.Generator | None) -> Floats:

@@ -36,7 +36,7 @@ def plan_trials(
     for age in sorted({age for _, shares in ages for age, share in shares.items() if share}):
         initial, share = enrolment.at(setting.start(age))
         journey = Journey(age, age + years, initial, stop=enrolment.endpoint, arms=((), *arms))
-        reached = setting.follow(journey, age + years).flows.occupancy[:, enrolment.endpoint, :, 0].sum(axis=1)
+        reached = setting.follow(journey, age + years).flows.occupancy[:, enrolment.endpoint].sum(axis=1)[:, :, 0]
         weight = np.array([shares.get(age, 0.0) for _, shares in ages])
         chances += reached.swapaxes(0, 1)[:, :, None].clip(0, 1) * weight[:, None]
         qualify += np.where(weight > 0, weight * share, 0.0)

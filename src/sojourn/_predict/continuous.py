@@ -19,6 +19,7 @@ from sojourn._model.spec import graph_of
 from sojourn._predict.effects import effect_breaks, multipliers
 from sojourn._predict.process import EMPTY, Journey, Outcome, never_ends
 from sojourn._predict.profiles import Profiles
+from sojourn._predict.source import Lopsided
 from sojourn._types import Floats
 
 _CELL_TOLERANCE = 1e-9
@@ -29,6 +30,7 @@ _CHUNK = 400_000  # Rates held at once.
 @dataclass(frozen=True, eq=False)
 class ContinuousProcess:
     structure: Structure
+    lopsided: Lopsided | None = None
 
     @property
     def graph(self) -> Graph:
@@ -50,6 +52,8 @@ class ContinuousProcess:
     def _rates(self, draws: Floats, design: Design, times: int) -> Floats:
         coefficients = self.structure.rates.coefficients(draws).transpose(1, 2, 0)  # [columns, transitions, draws]
         log = (design.matrix @ coefficients.reshape(len(coefficients), -1)).reshape(-1, *coefficients.shape[1:])
+        if self.lopsided is not None:
+            self.lopsided.draw_in(log, design.matrix, self.structure.rates)
         if design.offset is not None:
             log += design.offset[:, :, None]
         np.exp(np.minimum(log, 600, out=log), out=log)

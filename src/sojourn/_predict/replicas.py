@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sojourn._data.histories import feasible
 from sojourn._data.visits import Visits
 from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, graph_of
@@ -43,9 +44,7 @@ def _planned_visits(model: Model, visits: Visits, rng: np.random.Generator) -> t
     entry = visits.time[first]
     since = visits.time - entry[subject]
     length, died = since[last], ~(visits.allowed[last] @ ~graph.absorbing)
-    event = visits.exact & ~first
-    if model.data.continuous:  # Only the end of observation is planned.
-        event |= ~first & (~np.roll(first, -1) | died[subject])
+    event = feasible(model, visits).jump & ~first
     seen = np.flatnonzero(~event)
     parts = [(subject[seen], visits.time[seen], seen, seen)]
     by_length, who = np.argsort(length), np.flatnonzero(died)
@@ -74,6 +73,7 @@ def _planned_visits(model: Model, visits: Visits, rng: np.random.Generator) -> t
         who, reached, latest = who[died[donor]], length[donor][died[donor]], latest[died[donor]]
     columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
     order = np.lexsort((columns[1], columns[0]))
+    order = order[columns[1][order] <= visits.time.max()]  # The formulas may not hold beyond the data.
     return columns[0][order], columns[1][order], columns[2][order], columns[3][order]
 
 

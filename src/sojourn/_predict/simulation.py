@@ -37,6 +37,10 @@ class Simulator:
     def cohort(self, cohort: Cohort, covariates: pd.DataFrame, earliest: float) -> pd.DataFrame:
         """A frame of visits, with the true state in a last column. `earliest` is the default time of entry."""
         model, subjects = self.structure.model, len(covariates)
+        if model.misclassification and not (model.initial or model.data.known):
+            raise InputError(
+                'With [misclassification], a fit needs [initial] or a "known" column. Add one to simulate.'
+            )
         origin = origin_of(model)
         low, high = cohort.entry or (earliest if origin is None else origin,) * 2
         if origin is not None and low < origin:

@@ -5,6 +5,7 @@ import hashlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Self
 
 import numpy as np
@@ -14,12 +15,12 @@ from sojourn._data.life_tables import with_own_life_table
 from sojourn._errors import InputError, listing, warn
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.hypotheses import require_converged
-from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.structure import Linear, Structure
 from sojourn._model.evaluate import Encoding
 from sojourn._model.expression import Reference, function_name, options
 from sojourn._model.labels import NUMBER, find_label, label, sorted_labels
 from sojourn._model.owners import owners_of
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, graph_of
 from sojourn._types import Floats
 
 PROBE = 1e-3  # The length of a step along a flat direction, to see whether a quantity depends on it.
@@ -33,6 +34,23 @@ class Draws:
     probes: int
     source: str  # A digest of the fit.
     seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Lopsided:
+    """Rates near zero. Their likelihood is near to normal in the rate itself, and far from it in the logarithm."""
+
+    transitions: list[int]
+    estimates: Floats
+    spread: Floats
+
+    def draw_in(self, log: Floats, matrix: Floats, rates: Linear) -> None:
+        """Turn a rise of d in log-rates [rows, transitions, draws] into a factor of 1 + d, where they are vague."""
+        for index in self.transitions:
+            centre = matrix @ rates.coefficients(self.estimates)[:, index, None]
+            error = np.linalg.norm(matrix @ rates.coefficients(self.spread.T)[..., index].T, axis=1, keepdims=True)
+            power, rise = (error - 0.5).clip(1e-9, 1), (log[:, index] - centre).clip(0)
+            log[:, index] += np.log1p(power * rise) / power - rise
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +75,27 @@ class Source:
         """The extent of the data, in time and in each numeric covariate."""
         return {} if self.fit is None else self.fit._record.data.ranges
 
+    @property
+    def lopsided(self) -> Lopsided | None:
+        if self.fit is None or self.fit._draws is not None or not self.fit._record.lopsided:
+            return None
+        transitions = list(map(graph_of(self.structure.model).transition, self.fit._record.lopsided))
+        return Lopsided(transitions, self.estimates, self.fit._spread)
+
     def draws(self, count: int | None, seed: int) -> Draws:
         """By default 1,000 normal draws, or all that a fit holds."""
         digest = hashlib.sha256(self.estimates.tobytes())
         if self.fit is None or count == 0:
             return Draws(self.estimates[None], 0, digest.hexdigest(), seed)
-        if self.fit.undetermined:
+        if np.size(self.fit._record.flat):
             warn(
                 f"The data do not determine {listing(self.fit.undetermined, 4)}. A figure that depends on that gets no "
                 "interval. Other intervals take a rate on its boundary to be known, and may be too narrow."
+            )
+        if self.lopsided or (self.fit.undetermined and not np.size(self.fit._record.flat)):
+            warn(
+                f"The data barely determine {listing(self.fit._record.lopsided or self.fit.undetermined, 4)}, so "
+                "intervals from normal draws are rough. A bootstrap or a sampled posterior gives better ones."
             )
         # Two fits never share a stream, or their draws would be correlated.
         rng = np.random.default_rng([seed, int(digest.hexdigest()[:8], 16)])
@@ -109,7 +139,13 @@ def _encoding_from_values(model: Model, seen: pd.DataFrame) -> Encoding:
 def _reference(column: str, named: list[str], seen: Iterable[object]) -> str:
     """The one level asked about that has no parameter, if it sorts first, as a reference does."""
     others = {label(value) for value in seen if find_label(value, named) is None}
-    if len(others) != 1 or sorted_labels([*others, *named])[0] not in others:
+    other = min(others, default="")
+    numeric = bool(NUMBER.fullmatch(other))
+    first = sorted_labels([other, *named])[0] == other and (numeric or min(other, *named, key=str.casefold) == other)
+    slip = other.isalpha() and any(
+        abs(len(other) - len(name)) < 2 for name in get_close_matches(other, named, cutoff=0.75)
+    )
+    if len(others) != 1 or numeric != bool(NUMBER.fullmatch(named[0])) or slip or not first:
         return "(the reference)"
     warn(
         f'Taking {listing(others)} to be the reference level of "{column}". List its levels under [levels] to be sure.'
