@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import statistics
+import subprocess
 import sys
 import time
 import warnings
@@ -34,6 +35,25 @@ def timed(action, repeats=1):
         result = action()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def measured_command(*arguments, **environment):
+    """(Seconds, peak memory in MB, standard output) of one whole `sojourn` process."""
+    # A process starts with its parent's peak, so a small one stands between.
+    launcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter(); status = subprocess.call(sys.argv[1:]); "
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
+    )
+    command = [sys.executable, "-c", launcher, sys.executable, "-m", "sojourn", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, check=False)
+    if done.returncode:
+        sys.exit(done.stderr)
+    *output, last = done.stdout.splitlines()
+    return (
+        float(last.split()[0]),
+        float(last.split()[1]) / (1e6 if sys.platform == "darwin" else 1e3),
+        "\n".join(output),
+    )
 
 
 def print_machine():

@@ -29,7 +29,5 @@ if __name__ == "__main__":
     design = {"from_state": "healthy", "endpoint": "dementia", "years": 5, "ages": [75, 80, 85], "dropout": 0.15}
     row = sojourn.trial(fit, effect, cohort=sys.argv[1], **design).iloc[0]
     print(f"Dementia within 5 years: {row.p_control:.1%} of controls, and {row.p_treated:.1%} of the treated.")
-    print(
-        f"For 80% power, {row.n_per_arm:,} in each arm (95% interval {row.n_per_arm_lower:,} to {row.n_per_arm_upper:,})."
-    )
+    print(f"For 80% power, {row.n_per_arm:,} in each arm (95%: {row.n_per_arm_lower:,} to {row.n_per_arm_upper:,}).")
     print(f"Averaged over the uncertainty in the rates, the power at that size is {row.assurance:.1%}.")

@@ -69,7 +69,8 @@ def test_death_on_the_day_of_a_visit_is_death_from_that_state():
 
 def test_continuous_observation_has_the_closed_form():
     data = rows(
-        "id,t,state \n 1,0,well \n 1,2,ill \n 1,2.5,ill \n 1,3,well \n 1,4,alive \n 1,7,dead \n 2,1,ill \n 2,2, \n 2,4,ill"
+        "id,t,state \n 1,0,well \n 1,2,ill \n 1,2.5,ill \n 1,3,well \n 1,4,alive \n 1,7,dead \n 2,1,ill \n 2,2, "
+        "\n 2,4,ill"
     )
     log = np.log(0.25 * 0.15 * 0.06) - (2 + 4) * 0.31 - (1 + 3) * 0.45
     assert sojourn.minus2loglik(model(data={"continuous": True}), data, intercepts()) == pytest.approx(-2 * log)

@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from sojourn._api.fitting import fit, minus2loglik, profile_intervals
     from sojourn._api.planning import project, trial, trial_grid
     from sojourn._api.predicting import decode, predict
+    from sojourn._api.preparing import check, draft_model, import_cohort
     from sojourn._api.sampling import sample, to_arviz
     from sojourn._api.simulating import predictive, simulate, study
     from sojourn._api.sources import load, load_model
+    from sojourn._diagnose.check import Check
     from sojourn._diagnose.study import Study
     from sojourn._estimate.fit import Fit
     from sojourn._estimate.hypotheses import likelihood_ratio_test, wald_test
@@ -32,9 +34,11 @@ _HOMES = {
     "_api.fitting": ["fit", "minus2loglik", "profile_intervals"],
     "_api.planning": ["project", "trial", "trial_grid"],
     "_api.predicting": ["decode", "predict"],
+    "_api.preparing": ["check", "draft_model", "import_cohort"],
     "_api.sampling": ["sample", "to_arviz"],
     "_api.simulating": ["predictive", "simulate", "study"],
     "_api.sources": ["load", "load_model"],
+    "_diagnose.check": ["Check"],
     "_diagnose.study": ["Study"],
     "_estimate.fit": ["Fit"],
     "_estimate.hypotheses": ["likelihood_ratio_test", "wald_test"],
@@ -47,6 +51,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Check",
     "ConvergenceError",
     "Decoding",
     "Effect",
@@ -60,9 +65,12 @@ __all__ = [
     "SojournWarning",
     "Study",
     "__version__",
+    "check",
     "decode",
+    "draft_model",
     "example",
     "fit",
+    "import_cohort",
     "likelihood_ratio_test",
     "load",
     "load_model",

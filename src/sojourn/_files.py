@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,14 +14,20 @@ from sojourn._errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+LARGEST_FILE = 500_000_000  # Of a model or a saved fit.
+
 
 def read_bytes(path: FilePath, what: str) -> bytes:
     """The content of a file; `what` names it in errors, as in "model file"."""
     try:
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read the {what} {path}: {reason}.") from None
+    if len(content) > LARGEST_FILE:
+        raise InputError(f"The {what} {path} is over {LARGEST_FILE:,} bytes, which is the limit.")
+    return content
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -39,9 +46,13 @@ def read_text(path: FilePath, what: str) -> str:
     """The text of a file in UTF-8, or in the encoding of its byte-order mark."""
     content = read_bytes(path, what)
     try:
-        return content.decode(marked_encoding(content) or "utf-8")
+        return re.sub(r"\r\n?", "\n", content.decode(marked_encoding(content) or "utf-8")).rstrip("\x1a")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
+        # Where only comments are in a legacy code page, it does not matter which.
+        uncommented = re.sub(rb'(?m)#[^"\n]*$', b"", content)
+        if uncommented.isascii():
+            return uncommented.decode()
         raise InputError(f"The {what} {path} is not UTF-8 text (see line {line}). Save it as UTF-8.") from None
 
 

@@ -8,9 +8,12 @@ from typing import Annotated
 import typer
 
 from sojourn._cli import (
+    check,
     decode,
     example,
     fit,
+    importing,
+    init,
     loglik,
     predict,
     predictive,
@@ -26,7 +29,23 @@ from sojourn._errors import ConvergenceError, InputError, SojournWarning
 from sojourn._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for module in (fit, loglik, profile, sample, predict, decode, project, trial, simulate, predictive, study, example):
+app.command("import")(importing.importing)
+for module in (
+    init,
+    check,
+    fit,
+    loglik,
+    profile,
+    sample,
+    predict,
+    decode,
+    project,
+    trial,
+    simulate,
+    predictive,
+    study,
+    example,
+):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 

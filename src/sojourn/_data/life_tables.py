@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.read import read_table
-from sojourn._data.table import find_column
+from sojourn._data.table import Wanted
 from sojourn._errors import InputError, listing, suggestion
 from sojourn._model.labels import find_label, label
 from sojourn._model.sections import Hazards, LifeTable
@@ -46,10 +46,10 @@ def _built_in(name: str, year: int) -> dict[str, Hazards]:
 
 
 def _from_file(path: str) -> dict[str, Hazards]:
-    table = read_table(path, ["sex"], "life table")
+    table = read_table(path, Wanted(["age", "sex", "hazard"], ["sex"]), "life table")
     age, hazard = table.numbers("age"), table.numbers("hazard")
-    by_sex = find_column("sex", set(table.frame.columns)) is not None
-    sex, sexes = table.labels("sex") if by_sex else (np.zeros(len(age), int), [_BOTH])
+    by_sex = table.has("sex")
+    sex, sexes = table.labels("sex", merge_case=True) if by_sex else (np.zeros(len(age), int), [_BOTH])
     table.refuse(np.isnan(age) | (sex < 0), lambda _: "the age or the sex is blank.")
     table.refuse(~(hazard > 0), lambda row: f"a hazard must be above 0, but is {hazard[row]:g}.")
     repeated = pd.DataFrame({"age": age, "sex": sex}).duplicated()

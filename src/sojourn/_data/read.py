@@ -1,74 +1,77 @@
 """From a frame or a file to a `Table`."""
 
-import csv
-import io
 import os
-import warnings
-from collections.abc import Collection
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from sojourn._data.table import Table, find_column
-from sojourn._errors import InputError
-from sojourn._files import read_text
+from sojourn._data.formats import READERS, plain_frame, read_format
+from sojourn._data.numerals import with_plain_numbers
+from sojourn._data.table import Table, Wanted
+from sojourn._data.text import read_text_table
+from sojourn._errors import InputError, count
 
 # A pandas, Polars or Arrow frame, a mapping of columns, or the path of a file.
 DataSource: TypeAlias = Any
 
 
-def read_table(source: DataSource, text: Collection[str] = (), what: str = "data") -> Table:
-    """Read a table. The columns named in `text` are never taken for numbers."""
+def read_table(source: DataSource, wanted: Wanted, what: str = "data") -> Table:
     if isinstance(source, Table):
         return source
     if isinstance(source, str | os.PathLike):
-        table = Table(_read_delimited(os.fspath(source), text, what), f"the {what} file {source}", first_line=2)
+        table = _from_file(Path(source), f"the {what} file {source}", wanted)
     else:
         table = Table(_as_frame(source, what), f"the {what}")
+    table = _without_empty_rows(table)
     if table.frame.empty:
         raise InputError(f"There are no rows in {table.name}.")
-    return table
+    return replace(with_plain_numbers(table, wanted), subject=wanted.subject)
+
+
+def _from_file(path: Path, name: str, wanted: Wanted) -> Table:
+    try:
+        with path.open("rb") as file:
+            if not file.seekable():  # A pipe can be read only once.
+                with tempfile.TemporaryDirectory() as folder, (copy := Path(folder) / "data").open("wb") as target:
+                    shutil.copyfileobj(file, target)
+                    target.flush()
+                    return read_text_table(copy, name, wanted)
+        return (read_format if path.suffix.lower() in READERS else read_text_table)(path, name, wanted)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
 
 
 def _as_frame(source: Any, what: str) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
-        named = [name for name in source.index.names if name is not None and name not in source.columns]
-        frame = source.reset_index(named) if named else source
-    elif hasattr(source, "to_pydict"):  # Arrow
-        frame = source.to_pandas()
-    elif hasattr(source, "get_columns"):  # Polars, whose own conversion needs Arrow
-        frame = pd.DataFrame({column.name: column.to_numpy() for column in source.get_columns()})
-    else:
-        try:
-            frame = pd.DataFrame(source)
-        except (ValueError, TypeError):
-            raise InputError(f"The {what} must be a frame or a file's path, not {type(source).__name__}.") from None
-    return frame.reset_index(drop=True).rename(columns=str).dropna(how="all")
-
-
-def _read_delimited(path: str, text: Collection[str], what: str) -> pd.DataFrame:
-    content = read_text(path, f"{what} file")
-    first_line = content[:1_000_000].partition("\n")[0]
-    separator = max(",;\t", key=first_line.count)
+        return plain_frame(source)
+    if hasattr(source, "to_pydict"):  # Arrow
+        return plain_frame(source.to_pandas())
+    if hasattr(source, "get_columns"):  # Polars, whose own conversion needs Arrow
+        return pd.DataFrame({column.name: column.to_numpy() for column in source.get_columns()})
     try:
-        header = next(csv.reader(io.StringIO(content[:1_000_000], newline=None), delimiter=separator), [])
-        as_text = {find_column(name, set(header)) for name in text}
-        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-            frame = pd.read_csv(
-                io.StringIO(content),
-                sep=separator,
-                index_col=False,
-                dtype={name: str for name in header if name in as_text},
-                keep_default_na=False,
-                na_values={name: [""] if name in as_text else ["", "NA"] for name in header},
-                skip_blank_lines=False,
-                low_memory=False,
-            )
-    except pd.errors.EmptyDataError:
-        return pd.DataFrame()
-    except (pd.errors.ParserError, pd.errors.ParserWarning, csv.Error) as error:
-        reason = str(error).removeprefix("Error tokenizing data. C error: ").strip()
-        raise InputError(f"The {what} file {path} is not a table of even rows: {reason}") from None
-    if len(header) == len(frame.columns):
-        frame.columns = pd.Index(header)  # pandas renames a repeated header, which should be reported.
-    return frame.dropna(how="all")
+        return plain_frame(pd.DataFrame(source))
+    except (ValueError, TypeError):
+        raise InputError(f"The {what} must be a frame or a file's path, not {type(source).__name__}.") from None
+
+
+def _without_empty_rows(table: Table) -> Table:
+    """Also without repeats of the header, which joining files leaves."""
+    frame = table.frame
+    empty, heading = pd.Series(True, frame.index), pd.Series(len(frame.columns) > 1, frame.index)
+    for name, column in frame.items():
+        if not (empty | heading).any():
+            return table
+        text = (
+            column[empty | heading].astype(str).str.strip(" \t\u00a0\x1a\ufeff") if column.dtype.kind == "O" else None
+        )
+        empty &= column.isna() | (False if text is None else (text == "").reindex(frame.index, fill_value=False))
+        heading &= column.isna() & (not name) if text is None else (text == name).reindex(frame.index, fill_value=False)
+    if heading.any():
+        table.notes.append(f"Skipped {count(int(heading.sum()), 'repeat')} of the header.")
+    return replace(table, frame=frame[~(empty | heading)])

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn._data.clock import read_times, with_end_rows
 from sojourn._data.life_tables import life_table_sex, unknown_sex
 from sojourn._data.read import DataSource, read_table
-from sojourn._data.table import Covariate, Table
+from sojourn._data.table import Covariate, Table, Wanted
 from sojourn._data.visits import Visits
 from sojourn._errors import listing, suggestion
 from sojourn._model.families import FAMILIES
@@ -18,9 +19,35 @@ from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats
 
 
-def read_for(model: Model, source: DataSource) -> Table:
+def wanted_by(model: Model) -> Wanted:
     data = model.data
-    return replace(read_table(source, [data.subject, data.state, *model.codes, *model.levels]), subject=data.subject)
+    trials = [marker.trials for marker in model.markers.values() if isinstance(marker.trials, str)]
+    roles = [
+        data.subject,
+        data.time,
+        data.date,
+        data.state,
+        data.known,
+        data.weight,
+        data.birth,
+        data.death,
+        data.last_alive,
+    ]
+    columns = [
+        *filter(None, roles),
+        *model.codes,
+        *covariates_of(model),
+        *model.markers,
+        *trials,
+        *fitted_side_outcomes(model),
+    ]
+    words = [*model.states, *(word for table in (*model.codes.values(), *model.levels.values()) for word in table)]
+    text = [data.subject, data.state, *model.codes, *model.levels]
+    return Wanted(columns, text, data.subject, words, encoding=data.encoding, decimal=data.decimal)
+
+
+def read_for(model: Model, source: DataSource) -> Table:
+    return read_table(source, wanted_by(model))
 
 
 def read_rows(model: Model, source: DataSource) -> Visits:
@@ -28,13 +55,12 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     data, graph = model.data, graph_of(model)
     table = read_for(model, source)
     subject, identifiers = table.identifiers(data.subject)
-    time = table.numbers(data.time)
-    table.refuse(np.isnan(time), lambda _: f'"{data.time}" is blank, but every row needs its time.')
+    time, ends = read_times(model, table, subject)
 
     recorded = _coded_states(model, table, data.state)
     graded = ~recorded.all(axis=1) & bool(model.misclassification)
     if data.known:
-        graded &= _yes_or_no(table, data.known) != 1
+        graded &= table.flags(data.known) != 1
     allowed = recorded.copy()
     for true, seen in misclassified_pairs(model):
         allowed[:, true] |= graded & recorded[:, seen]
@@ -45,8 +71,8 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     columns = read_covariates(model, table, covariates_of(model))
     for column in model.markers:
         columns |= _marker(model, table, column, allowed)
-    columns |= {column: _yes_or_no(table, column) for column in fitted_side_outcomes(model)}
-    return Visits(
+    columns |= {column: table.flags(column) for column in fitted_side_outcomes(model)}
+    rows = Visits(
         table=table,
         identifiers=identifiers,
         position=np.arange(len(time)),
@@ -59,6 +85,7 @@ def read_rows(model: Model, source: DataSource) -> Visits:
         exact=np.asarray(~allowed[:, ~graph.mask(data.exact)].any(axis=1)),
         columns=pd.DataFrame(columns, index=pd.RangeIndex(len(time))),
     )
+    return replace(with_end_rows(model, rows, ends) if ends else rows, notes=tuple(dict.fromkeys(table.notes)))
 
 
 def read_covariates(model: Model, table: Table, names: list[str]) -> dict[str, Covariate]:
@@ -89,7 +116,13 @@ def _coded_states(model: Model, table: Table, column: str) -> Bools:
     graph = graph_of(model)
     meaning = {state: (state,) for state in model.states} | model.codes.get(column, {})
     codes, found = table.labels(column, [label(key) for key in meaning])
-    keys = [find_label(text, model.codes.get(column, {})) or find_label(text, model.states) for text in found]
+    values = table.codes.get(str(table.column(column).name), {})  # A labelled file has both a label and a value.
+
+    def key_of(text: str) -> str | None:
+        return find_label(text, model.codes.get(column, {})) or find_label(text, model.states)
+
+    keys = [key_of(text) or key_of(values.get(text, text)) for text in found]
+    codes = np.where(np.isin(codes, [n for n, text in enumerate(found) if text == "None" and not keys[n]]), -1, codes)
 
     def rule(row: int) -> str:
         value = found[codes[row]]
@@ -99,7 +132,7 @@ def _coded_states(model: Model, table: Table, column: str) -> Bools:
         )
 
     table.refuse(np.array([key is None for key in keys] + [False])[codes], rule)
-    return np.array([*(graph.mask(meaning[str(key)]) for key in keys), graph.mask(model.states)])[codes]
+    return np.array([*(graph.mask(meaning[key] if key else ()) for key in keys), graph.mask(model.states)])[codes]
 
 
 def _narrow(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
@@ -112,14 +145,6 @@ def _narrow(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
         ),
     )
     return allowed & says
-
-
-def _yes_or_no(table: Table, column: str) -> Floats:
-    values = table.numbers(column)
-    table.refuse(
-        ~np.isin(np.nan_to_num(values), (0, 1)), lambda row: f'"{column}" must be 0 or 1, but is {values[row]:g}.'
-    )
-    return values
 
 
 def _weights(table: Table, column: str) -> Floats:

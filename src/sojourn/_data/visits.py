@@ -8,9 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sojourn._data.table import Table, likewise
+from sojourn._data.table import RowsError, Table, likewise
 from sojourn._engine.intern import distinct
-from sojourn._errors import InputError
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -57,9 +56,15 @@ class Visits:
     def refuse(self, wrong: Bools | np.bool_, rule: Callable[[int], str]) -> None:
         """If any row is `wrong`, raise `rule(index)` for the one that comes first in the source."""
         if len(rows := np.flatnonzero(wrong)):
-            index = int(rows[self.position[rows].argmin()])
+            rows = rows[np.argsort(self.position[rows], kind="stable")]
             others = likewise(len(np.unique(self.subject[rows])) - 1, "subject")
-            raise InputError(f"{self.table.place(int(self.position[index]))}: {rule(index)}{others}")
+            # Without its first row, the rest of a subject's rows would be judged wrongly.
+            aside = wrong | np.isin(self.subject, self.subject[wrong & self.first])
+
+            def describe(number: int) -> str:
+                return f"{self.table.place(int(self.position[rows[number]]))}: {rule(int(rows[number]))}"
+
+            raise RowsError(self.position[rows], describe, others, self.position[aside])
 
     def fingerprint(self, markers: list[str]) -> str:
         """A digest of the outcomes, equal for two fits whose likelihoods can be compared.

@@ -2,18 +2,32 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")  # How a spreadsheet's formula can begin, behind any guards.
+
+
+def guarded(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front, which `unguarded` removes."""
+    risky = isinstance(value, str) and _FORMULA.match(value) and not NUMBER.fullmatch(value)
+    return f"'{value}" if risky else value
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def label(value: object) -> str:
     """The text of a value, without stray spaces; 1, 1.0 and "1.0" are all "1"."""
     if isinstance(value, bool | np.bool_):
         return str(bool(value)).lower()
-    text = " ".join(str(value).split())
+    text = unguarded(" ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split()))
     if not NUMBER.fullmatch(text) or not math.isfinite(number := float(text)):
         return text
     return str(int(number)) if number.is_integer() and abs(number) < 1e15 else repr(number)

@@ -50,7 +50,17 @@ def check_model(model: Model, graph: Graph) -> None:
 
 def _columns(model: Model, graph: Graph) -> None:
     data = model.data
-    roles = [data.subject, data.time, data.state, data.known, data.weight, *model.markers]
+    roles = [
+        data.subject,
+        data.time,
+        data.state,
+        data.known,
+        data.weight,
+        data.birth,
+        data.death,
+        data.last_alive,
+        *model.markers,
+    ]
     if twice := [name for name, times in Counter(filter(None, roles)).items() if times > 1]:
         raise InputError(f"The column {listing(twice)} has two roles in the model.")
     for text in model.transitions.values():

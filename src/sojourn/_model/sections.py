@@ -14,6 +14,14 @@ def _checked(text: str) -> str:
     return text
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f'"{name}" is not an encoding; "cp1252" and "shift_jis" are') from None
+    return name
+
+
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
@@ -50,6 +58,13 @@ class Data(Section):
     continuous: bool = False
     known: str | None = None
     weight: str | None = None
+    date: str | None = None
+    birth: str | None = None
+    death: str | None = None
+    last_alive: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
 
 
 class Time(Section):

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sojourn._data.read import read_table
-from sojourn._data.table import find_column
+from sojourn._data.table import Wanted, find_column
 from sojourn._errors import InputError, suggestion, warn
 from sojourn._model.cycle_rules import check_sum
 from sojourn._model.spec import states_named
@@ -124,9 +124,10 @@ class Enrolment:
 
 def _read(setting: Setting, source: Any) -> dict[float, dict[str, float]]:
     """From a table with the time column, and a column for each state that occurs."""
-    table, time = read_table(source, what="prevalence"), setting.model.data.time
+    time = setting.model.data.time
+    table = read_table(source, Wanted([time, *setting.model.states], all_columns=True), "prevalence")
     ages = table.numbers(time)
-    header = list(table.frame.columns)
+    header = [name for name in table.frame.columns if name]
     columns = {name: table.numbers(name) for name in header if name != find_column(time, header)}
     table.refuse(np.isnan(ages), lambda _: f'"{time}" is blank.')
     setting.graph.mask(columns, "The table of prevalences")

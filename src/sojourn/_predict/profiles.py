@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sojourn._data.dates import holds_dates, read_dates
 from sojourn._data.read import DataSource, read_table
+from sojourn._data.rows import wanted_by
 from sojourn._data.table import Table, find_column
 from sojourn._errors import InputError, count, listing, suggestion, warn
 from sojourn._likelihood.structure import Structure
@@ -78,7 +80,7 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
             raise InputError(f'"{name}" needs one value, not {value!r}. For several, give a frame of profiles.')
     if table is None:
         return Profiles(pd.DataFrame({name: [value] for name, value in profile.items()}, index=range(1)))
-    source = read_table(table, [model.data.subject, *model.levels], "cohort" if average else "profiles")
+    source = read_table(table, wanted_by(model), "cohort" if average else "profiles")
     header, columns = set(source.frame.columns), dict[str, Any]()
     for name in known:
         if name not in profile and find_column(name, header):
@@ -93,8 +95,13 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
     frame["\0weight"] = source.numbers(weighted) if weighted else 1.0
     if find_column(model.data.subject, header):  # A file of visits: each subject counts once, as at the start.
         frame["\0subject"] = source.identifiers(model.data.subject)[0]
-        if find_column(model.data.time, header):
-            frame = frame.iloc[np.argsort(source.numbers(model.data.time), kind="stable")]
+        if source.has(time := model.data.date or model.data.time):
+            when = (
+                read_dates(source, [time], model.data.date_order)[0]
+                if holds_dates(source, time)
+                else source.numbers(time)
+            )
+            frame = frame.iloc[np.argsort(when, kind="stable")]
         frame = frame.groupby("\0subject").first()
     whole = frame.dropna()
     if (whole["\0weight"] < 0).any() or not whole["\0weight"].sum() > 0:

@@ -23,6 +23,7 @@ from sojourn._model.owners import owners_of
 from sojourn._model.spec import Model, graph_of
 from sojourn._types import Floats
 
+_MOST_VALUES = 200_000_000
 PROBE = 1e-3  # The length of a step along a flat direction, to see whether a quantity depends on it.
 
 
@@ -99,6 +100,8 @@ class Source:
             )
         # Two fits never share a stream, or their draws would be correlated.
         rng = np.random.default_rng([seed, int(digest.hexdigest()[:8], 16)])
+        if (count or 0) * len(self.estimates) > _MOST_VALUES:
+            raise InputError(f"Draws times parameters may be {_MOST_VALUES:,} at most. Ask for fewer draws.")
         if (held := self.fit._draws) is None:
             sample = (
                 self.estimates + rng.standard_normal((count or 1000, self.fit._spread.shape[1])) @ self.fit._spread.T

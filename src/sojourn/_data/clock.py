@@ -1,0 +1,85 @@
+"""The time of each row, and the rows that a column of deaths or of last news stands for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn._data.dates import YEAR, holds_dates, read_dates
+from sojourn._data.table import Table
+from sojourn._data.visits import Visits
+from sojourn._errors import InputError, count, listing
+from sojourn._model.spec import Model, dead_states, graph_of
+from sojourn._types import Floats, Ints
+
+
+def read_times(model: Model, table: Table, subject: Ints) -> tuple[Floats, dict[str, Floats]]:
+    """(The time of each row; the times in the columns of death and of last news, on the same scale)"""
+    data = model.data
+    column, ends = data.date or data.time, [name for name in (data.death, data.last_alive) if name]
+    dated = list(filter(None, [data.date, data.birth, *ends]))
+    # A simulated cohort has its times and its deaths worked out already.
+    if dated and not any(map(table.has, dated)) and table.has(data.time) and not holds_dates(table, data.time):
+        table.notes.append(
+            f'There is no column {listing(dated)}, so "{data.time}" and the rows are taken as they stand.'
+        )
+        column, ends, data = data.time, [], data.model_copy(update={"date": None, "birth": None})
+    if not (data.date or data.birth or holds_dates(table, column)):
+        time, *others = map(table.numbers, [column, *ends])
+    else:
+        time, *others = read_dates(table, [column, *ends, *filter(None, [data.birth])], data.date_order)
+        origin = np.full(subject.max() + 1, np.inf)
+        np.fmin.at(origin, subject, birth := others.pop() if data.birth else time)
+        if data.birth:
+            table.refuse(
+                np.isinf(origin[subject]), lambda _: f'"{data.birth}" is blank in all of this subject\'s rows.'
+            )
+            table.refuse(birth > origin[subject], lambda _: f'"{data.birth}" differs between this subject\'s rows.')
+            table.refuse(time < origin[subject], lambda _: f'"{column}" is before "{data.birth}".')
+        time, *others = ((days - origin[subject]) / YEAR for days in (time, *others))
+        table.notes.append(
+            f'"{data.time}" is {"age in years" if data.birth else "years since the first visit"}, from dates.'
+        )
+    table.refuse(np.isnan(time), lambda _: f'"{column}" is blank, but every row needs its time.')
+    return time, dict(zip(ends, others, strict=True))
+
+
+def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits:
+    """Add a row for each death, and one for the last news of each survivor, where those have columns."""
+    data, graph, dead = model.data, graph_of(model), dead_states(model)
+    dead = dead & graph.mask(data.exact) if (dead & graph.mask(data.exact)).any() else dead
+    if data.death and not (dead.any() and (model.ordered or (dead <= graph.mask(data.exact)).all())):
+        raise InputError(f'"{data.death}" holds exact deaths, so list the state of death under "exact" in [data].')
+    latest = np.full(rows.subject.max() + 1, -np.inf)
+    np.maximum.at(latest, rows.subject, rows.time)
+    died, added = np.isin(np.arange(len(latest)), rows.subject[~(rows.allowed @ ~dead)]), []
+    for name, times in ends.items():
+        own = np.full(len(latest), np.nan)
+        np.fmax.at(own, rows.subject, times)
+        if name == data.death:
+            rows.table.refuse(
+                times < own[rows.subject], lambda _: f'"{data.death}" differs between this subject\'s rows.'
+            )
+            wanted, died = ~np.isnan(own), died | ~np.isnan(own)
+        else:
+            wanted = (own > latest) & ~died
+        source = np.unique(rows.subject[::-1], return_index=True)[1][wanted]
+        added.append((len(rows.time) - 1 - source, own[wanted], dead if name == data.death else ~dead))
+        rows.table.notes.append(f'Added {count(len(source), "row")} from "{name}".')
+    if data.death and not data.last_alive and not model.ordered:
+        rows.table.notes.append(
+            'Survivors are followed to their last visit. If deaths are known for longer, set "last_alive" in [data], '
+            "or death rates come out too high."
+        )
+    size = len(rows.time)
+    both = rows.take(np.concatenate([np.arange(size), *(source for source, _, _ in added)]))
+    states = np.vstack([np.tile(mask, (len(source), 1)) for source, _, mask in added])
+    new = np.arange(len(both.time)) >= size
+    return replace(
+        both,
+        time=np.concatenate([rows.time, *(times for _, times, _ in added)]),
+        recorded=np.vstack([rows.recorded, states]),
+        allowed=np.vstack([rows.allowed, states]),
+        graded=both.graded & ~new,
+        exact=np.append(rows.exact, ~(states @ ~graph.mask(data.exact))),
+        columns=both.columns.mask(np.broadcast_to(new[:, None], both.columns.shape)),
+    )
