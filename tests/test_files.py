@@ -303,8 +303,10 @@ def test_limits_are_refused_at_once(attempt, words):
 
 def test_check_lists_every_problem_and_the_moves(command, tmp_path):
     (tmp_path / "model.toml").write_text('states = ["a", "b"]\ntransitions."a -> b" = "x"')
-    lines = "id,age,state,x 1,0,a,0 1,1,c,0 1,2,b,0 2,0,a,one 2,1,a,1 2,2,a,1 "
+    lines = (
+        "id,age,state,x 1,0,a,0 1,1,c,0 1,2,b,0 2,0,a,one 2,1,a,1 2,2,a,1 "
         "3,0,b,1 3,1,a,1 4,0,a,1 4,soon,b,1 5,0,a,0 5,0,b,0"
+    )
     result = command("check", tmp_path / "model.toml", saved(tmp_path, lines.replace(" ", "\n")), "--json")
     found = json.loads(result.out)
     assert result.status == 2

@@ -77,6 +77,7 @@ def test_half_a_file_is_explained(example_fit, tmp_path):
 def test_fits_saved_in_every_format_still_open(path):
     kept = json.loads((FIXTURES / "expected.json").read_text())[f"{path.parent.name}/{path.stem}"]
     fit = sojourn.load(path)
-    assert fit.to_dict()["parameters"] == json.loads(path.read_text())["parameters"]
+    saved, opened = json.loads(path.read_text())["parameters"], fit.to_dict()["parameters"]
+    assert {name: {key: own[key] for key in saved[name]} for name, own in opened.items()} == saved
     found = sojourn.predict(fit, kept["profile"], draws=0).probabilities(start=kept["start"], end=kept["end"]).table()
     assert found.estimate.to_numpy() == pytest.approx(kept["probabilities"], abs=1e-7)

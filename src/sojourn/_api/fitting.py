@@ -19,6 +19,7 @@ from sojourn._files import FilePath
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.constraints import find_parameter
+from sojourn._parallel import Runner, Workers
 from sojourn._progress import progress_line
 
 
@@ -31,6 +32,8 @@ def fit(
     start: ValuesSource | None = None,
     starts: int | None = None,
     seed: int = 0,
+    workers: Workers = 1,
+    checkpoint: FilePath | None = None,
     progress: bool = True,
 ) -> Fit:
     """Fit a model by maximum likelihood. It needs no starting values.
@@ -43,6 +46,10 @@ def fit(
         start: One more start, such as the fit of a smaller model, which this fit then cannot end below.
         starts: How many starts to make. By default there is one, and more where several optima are likely.
         seed: For the further starts and the bootstrap.
+        workers: Where the starts and refits run: a number of processes, any `concurrent.futures` executor, or the
+            address of a Dask scheduler. The result is the same on all.
+        checkpoint: A file that keeps finished starts and refits, so that the same call resumes after an
+            interruption. It is removed at the end.
         progress: Show progress on standard error when a fit takes long.
 
     A `SojournWarning` is issued if no optimum is reached, or if some parameters are undetermined.
@@ -62,10 +69,12 @@ def fit(
         values, where, _ = read_values(start)
         given = {structure.names[find_parameter(name, structure.names, where)]: x for name, x in values.items()}
     with progress_line(progress) as report:
-        found = maximise(structure, visits, starts, seed, given, report)
+        runner = Runner(workers, checkpoint, report)
+        found = maximise(structure, visits, starts, seed, given, runner)
         result = fit_of(found, seed, robust)
         if bootstrap is not None and result.converged:
-            result = bootstrapped(result, found, bootstrap, seed, report)
+            result = bootstrapped(result, found, bootstrap, seed, runner)
+    runner.finish()
     if not result.converged or result.undetermined:
         warn(" ".join(cautions(result._record)))
     return result

@@ -1,5 +1,6 @@
 """Simulated cohorts, and studies of many of them."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,10 +16,11 @@ from sojourn._diagnose.study import Quantity, Replicate, Study, figures_of
 from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.intervals import tails
+from sojourn._files import FilePath
 from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, require_continuous
 from sojourn._model.validation import plain_errors
-from sojourn._parallel import Workers, run_tasks
+from sojourn._parallel import Runner, Workers
 from sojourn._predict.covariates import columns_needed, draw_covariates
 from sojourn._predict.profiles import Profiles, read_profiles
 from sojourn._predict.replicas import replica
@@ -101,6 +103,7 @@ def study(
     people: DataSource | None = None,
     seed: int = 0,
     workers: Workers = 1,
+    checkpoint: FilePath | None = None,
     progress: bool = True,
     **cohort: Any,
 ) -> Study:
@@ -116,7 +119,9 @@ def study(
         level: Their coverage.
         people: As in `simulate`.
         seed: The same seed gives the same cohorts, with any analysis and any workers.
-        workers: A number of processes, or any `concurrent.futures` executor.
+        workers: A number of processes, any `concurrent.futures` executor, or the address of a Dask scheduler.
+        checkpoint: A file that keeps finished replicates, so that the same call resumes after an interruption.
+            It is removed at the end.
         progress: Show progress on standard error.
         cohort: As in `simulate`.
     """
@@ -136,15 +141,20 @@ def study(
     encoding = encoding.model_copy(
         update={"levels": encoding.levels | {k: list(own) for k, own in fitted.levels.items()}}
     )
-    task, results = Replicate(recipe, fitted, encoding, quantities, intervals == "profile", level, seed), {}
+    task = Replicate(recipe, fitted, encoding, quantities, intervals == "profile", level, seed)
     with progress_line(progress) as report:
-        for number, result in run_tasks(task, range(replicates), workers):
-            results[number] = result
-            report(f"Study: {len(results):,} of {replicates:,} cohorts")
-    found = Study(truth, source.structure.names, [results[number] for number in range(replicates)])
+        runner = Runner(workers, checkpoint, report)
+        results = runner.map("Cohorts", task, replicates, lambda: (truth, task.identity(), _plain(cohort)))
+    runner.finish()
+    found = Study(truth, source.structure.names, results)
     if len(failures := found.failures()):
         warn(f"{count(len(failures), 'fit')} of {replicates:,} failed. The first: {failures['reason'].iloc[0]}")
     return found
+
+
+def _plain(options: Mapping[str, Any]) -> str:
+    """Options as text that is the same in every process, which a function's address is not."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(sorted(options.items())))
 
 
 def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, seed: int = 0) -> pd.DataFrame:

@@ -29,7 +29,12 @@ FromOption = Annotated[
     typer.Option("--from", metavar="S", help="The state at the start. Repeat for a set, or as S=SHARE."),
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")]
-WorkersOption = Annotated[int | None, typer.Option(help="The number of processes; by default, one for each core.")]
+WorkersOption = Annotated[
+    str | None, typer.Option(metavar="N|ADDRESS", help="A number of processes, or a Dask scheduler's address.")
+]
+CheckpointOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Keep finished work here, and resume from it.")
+]
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A file of visits, one to a row.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 SeedOption = Annotated[int, typer.Option(help="The seed of all that is random.")]
@@ -77,10 +82,11 @@ def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool, text: str
         print_table(table, as_json, text)
 
 
-def worker_count(workers: int | None) -> int:
+def workers_from(text: str | None) -> int | str:
+    """By default, a process for each core."""
     from sojourn._likelihood.threads import thread_count
 
-    return thread_count() if workers is None else workers
+    return thread_count() if text is None else int(text) if text.lstrip("-").isdecimal() else text
 
 
 def say_description(source: str) -> None:

@@ -9,13 +9,16 @@ import typer
 import sojourn
 from sojourn._cli.common import (
     NO_OPTIMUM,
+    CheckpointOption,
     DataArgument,
     JsonOption,
     ModelArgument,
     SaveOption,
     SeedOption,
+    WorkersOption,
     print_json,
     say,
+    workers_from,
 )
 from sojourn._files import check_writable
 
@@ -29,13 +32,25 @@ def fit(
     start: Annotated[Path | None, typer.Option(metavar="VALUES", help="Also start from this fit.")] = None,
     starts: Annotated[int | None, typer.Option(help="The number of starts; by default, as needed.")] = None,
     seed: SeedOption = 0,
+    workers: WorkersOption = "1",
+    checkpoint: CheckpointOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Fit a model by maximum likelihood."""
     if out:
         check_writable(out, inputs=[model, data])
     with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):  # They are among the notes.
-        result = sojourn.fit(model, data, robust=robust, bootstrap=bootstrap, start=start, starts=starts, seed=seed)
+        result = sojourn.fit(
+            model,
+            data,
+            robust=robust,
+            bootstrap=bootstrap,
+            start=start,
+            starts=starts,
+            seed=seed,
+            workers=workers_from(workers),
+            checkpoint=checkpoint,
+        )
     show_fit(result, out, as_json)
 
 

@@ -8,6 +8,7 @@ import typer
 import sojourn
 from sojourn._cli import simulate as design
 from sojourn._cli.common import (
+    CheckpointOption,
     FitArgument,
     JsonOption,
     LevelOption,
@@ -17,7 +18,7 @@ from sojourn._cli.common import (
     print_json,
     records,
     say_description,
-    worker_count,
+    workers_from,
 )
 from sojourn._files import check_writable
 
@@ -43,6 +44,7 @@ def study(
     level: LevelOption = 0.95,
     seed: SeedOption = 0,
     workers: WorkersOption = None,
+    checkpoint: CheckpointOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Simulate and fit many cohorts: bias, standard errors, coverage."""
@@ -56,7 +58,8 @@ def study(
         level=level,
         people=people,
         seed=seed,
-        workers=worker_count(workers),
+        workers=workers_from(workers),
+        checkpoint=checkpoint,
         **design.cohort_options(
             subjects, entry, from_state, every, jitter, follow_up, dropout, coarsen, missing, covariates
         ),

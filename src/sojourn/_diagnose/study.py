@@ -45,6 +45,11 @@ class Replicate:
             except SojournError as error:
                 return {"failure": str(error), "figures": {}}
 
+    def identity(self) -> object:
+        """What the results depend on. The first cohort stands for the way that cohorts are made."""
+        first = pd.util.hash_pandas_object(self.make_cohort(np.random.default_rng([self.seed, 0]))).sum()
+        return int(first), self.analysis.model_dump_json(), list(self.quantities), self.profile, self.level, self.seed
+
     def _analyse(self, data: pd.DataFrame) -> dict[str, Any]:
         visits = read_visits(self.analysis, data)
         found = maximise(Structure.learned(self.analysis, visits, self.encoding), visits)

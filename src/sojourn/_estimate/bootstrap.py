@@ -1,5 +1,7 @@
 """The bootstrap over subjects."""
 
+from functools import partial
+
 import numpy as np
 
 from sojourn._errors import ConvergenceError, warn
@@ -7,16 +9,16 @@ from sojourn._estimate.fit import Fit
 from sojourn._estimate.identify import collapsed_errors
 from sojourn._estimate.maximum import describe
 from sojourn._estimate.search import Search, refit
-from sojourn._progress import Report
+from sojourn._parallel import Runner
 from sojourn._types import Floats
 
 
-def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, report: Report) -> Fit:
+def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, runner: Runner) -> Fit:
     """The fit, with the spread of refits in place of the Hessian's."""
-    results = []
-    for number in range(replicates):
-        report(f"Bootstrap: {number:,} of {replicates:,} refits")
-        results.append(_replicate(found, seed, number))
+    task = partial(_replicate, found, seed)
+    results = runner.map(
+        "Bootstrap refits", task, replicates, lambda: (found.problem.identity(), seed, fit.minus2loglik)
+    )
     draws = np.array([result for result in results if result is not None])
     if len(draws) < max(2, replicates / 2):
         raise ConvergenceError(f"Only {len(draws):,} of {replicates:,} bootstrap refits reached an optimum.")
@@ -34,12 +36,12 @@ def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, report: Re
     return Fit(record.model_copy(update={"uncertainty": "bootstrap", **changes}))
 
 
-def _replicate(found: Search, seed: int, number: int) -> Floats | None:
+def _replicate(found: Search, seed: int, number: int) -> list[float] | None:
     """Resampling subjects only changes their weights, so nothing is laid out again."""
     subjects = len(found.problem.likelihood.weight)
     times = np.bincount(np.random.default_rng([seed, number]).integers(subjects, size=subjects), minlength=subjects)
     point = refit(found.problem.reweighted(times.astype(float)), found.optimum)
-    return None if point is None else found.problem.coordinates.parameters(point.x)
+    return None if point is None else list(map(float, found.problem.coordinates.parameters(point.x)))
 
 
 def spread_of(draws: Floats) -> Floats:

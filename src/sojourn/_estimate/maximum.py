@@ -22,7 +22,8 @@ from sojourn._likelihood.value import likelihood_at
 from sojourn._model.cycles import ELAPSED
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
 from sojourn._model.spec import cycle_of, graph_of
-from sojourn._progress import Report, silent
+from sojourn._parallel import HERE, Runner
+from sojourn._progress import Report
 from sojourn._types import Bools, Floats
 from sojourn._version import __version__
 
@@ -33,13 +34,13 @@ def maximise(
     starts: int | None = None,
     seed: int = 0,
     start: Mapping[str, float] | None = None,
-    report: Report = silent,
+    runner: Runner = HERE,
 ) -> Search:
     """Search for the maximum. `start` is one more start, in which parameters that it lacks are 0."""
-    problem = problem_for(structure, visits, report)
+    problem = problem_for(structure, visits, runner.report)
     given = None if start is None else problem.point_of(np.array([start.get(name, 0.0) for name in structure.names]))
-    found = search(problem, starts, seed, given)
-    return found._replace(problem=replace(found.problem, watch=lambda _: None))
+    found = search(problem, starts, seed, given, runner)
+    return found._replace(problem=found.problem.unwatched())
 
 
 def problem_for(structure: Structure, visits: Visits, report: Report) -> Problem:

@@ -66,5 +66,13 @@ class Problem:
         )[0]
         return near + coordinates.aliased @ rest
 
+    def identity(self) -> object:
+        """Differs between problems if their models or data do."""
+        point = self.objective.at(np.sin(np.arange(self.size) + 1.0) / 100)
+        return self.likelihood.structure.model.model_dump_json(), [f"{x:.10g}" for x in (point.value, *point.gradient)]
+
+    def unwatched(self) -> Self:
+        return replace(self, watch=lambda _: None)
+
     def reweighted(self, factors: Floats) -> Self:
         return replace(self, likelihood=replace(self.likelihood, weight=self.likelihood.weight * factors))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from sojourn._estimate.problem import Problem
 from sojourn._estimate.starts import is_hidden, starts
 from sojourn._likelihood.careful import by_subject
 from sojourn._likelihood.smooth import accurate
+from sojourn._parallel import HERE, Runner
 from sojourn._types import Floats
 
 HIDDEN_STARTS = 5
@@ -29,9 +31,11 @@ class Search(NamedTuple):
     solver_error: float | None
 
 
-def search(problem: Problem, count: int | None = None, seed: int = 0, given: Floats | None = None) -> Search:
+def search(
+    problem: Problem, count: int | None = None, seed: int = 0, given: Floats | None = None, runner: Runner = HERE
+) -> Search:
     """Search from `count` starts and from any `given` point. By default the problem decides how many."""
-    objective, hessian = problem.objective, problem.rough_hessian()
+    objective = problem.objective
     wanted = count or (HIDDEN_STARTS if is_hidden(problem.likelihood) else 1)
     points = map(objective.at, islice(starts(problem.likelihood, problem.coordinates, seed), wanted + 20))
     begins = list(islice((point for point in points if np.isfinite(point.value)), wanted))
@@ -42,7 +46,7 @@ def search(problem: Problem, count: int | None = None, seed: int = 0, given: Flo
             "The likelihood is too small to compute at every start. Check any fixed values and offsets: "
             "they are on the log scale, in the units of the data."
         )
-    ends = [descend(objective, point, hessian, _ROUGH_GAIN if len(begins) > 1 else 1e-9) for point in begins]
+    ends = _descents(problem, begins, runner)
     best = _lowest(ends)
     if problem.likelihood.timeline.mode == "smooth":
         # A coarse grid ranks the starts. The others are moved by the same amount as the best.
@@ -71,6 +75,19 @@ def search(problem: Problem, count: int | None = None, seed: int = 0, given: Flo
     if problem.use_data and not _nothing_lost(problem, optimum.point.x):
         optimum = optimum._replace(converged=False)
     return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), error)
+
+
+def _descents(problem: Problem, begins: list[Point], runner: Runner) -> list[Point]:
+    if len(begins) == 1:
+        return [descend(problem.objective, begins[0], problem.rough_hessian(), 1e-9)]
+    task = partial(_rough_end, problem if runner.workers == 1 else problem.unwatched(), begins)
+    ends = runner.map("Starts", task, len(begins), lambda: (problem.identity(), [point.x.tolist() for point in begins]))
+    return [Point(np.array(x), value, np.array(gradient)) for x, value, gradient in ends]
+
+
+def _rough_end(problem: Problem, begins: list[Point], number: int) -> list[object]:
+    end = descend(problem.objective, begins[number], problem.rough_hessian(), _ROUGH_GAIN)
+    return [end.x.tolist(), float(end.value), end.gradient.tolist()]
 
 
 def _nothing_lost(problem: Problem, point: Floats) -> bool:

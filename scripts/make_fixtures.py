@@ -1,0 +1,57 @@
+"""Save a fit of each kind in the current format, for tests/test_saved_fit.py. All the data are simulated.
+
+Run it once for each new format. The fixtures of a released format must never change, so existing ones are kept.
+"""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+
+import sojourn
+from sojourn._estimate.record import FORMAT
+
+TESTS = Path(__file__).resolve().parent.parent / "tests"
+sys.path.append(str(TESTS))
+from support.cohorts import cohort, model  # noqa: E402
+from support.davis import simulate_phase_one  # noqa: E402
+
+PLAIN = {"profile": {"x": 1}, "start": 1, "end": 4}
+KINDS = {
+    "hessian": (
+        lambda: sojourn.fit(model("group + poly(z, 2) + t"), cohort()),
+        PLAIN | {"profile": {"group": "b", "z": 0.5}},
+    ),
+    "robust": (lambda: sojourn.fit(model("x"), cohort(), robust=True), PLAIN),
+    "bootstrap": (lambda: sojourn.fit(model("x"), cohort(), bootstrap=20), PLAIN),
+    "posterior": (lambda: sojourn.sample(model("x"), cohort(), chains=2, draws=100), PLAIN),
+    "mode": (lambda: sojourn.sample(model("x"), cohort(), approximate=True), PLAIN),
+    "hidden": (
+        lambda: sojourn.fit("shi2024-s3", sojourn.simulate("shi2024-s3")),
+        {"profile": {}, "start": 0, "end": 0.5},
+    ),
+    "life-table": (
+        lambda: sojourn.fit("jack2016", sojourn.simulate("jack2016", subjects=600)),
+        {"profile": {"sex": "female"}, "start": 70, "end": 80},
+    ),
+    "probit": (
+        lambda: sojourn.fit("davis2018-phase1", simulate_phase_one(1500, seed=0)[0]),
+        {"profile": {}, "start": 70, "end": 75},
+    ),
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", sojourn.SojournWarning)
+    index = TESTS / "fixtures" / "expected.json"
+    expected = json.loads(index.read_text()) if index.exists() else {}
+    for kind, (make, asked) in KINDS.items():
+        if not (path := index.parent / f"format-{FORMAT}" / f"{kind}.json").exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            (fit := make()).save(path)
+            found = sojourn.predict(fit, asked["profile"], draws=0).probabilities(
+                start=asked["start"], end=asked["end"]
+            )
+            expected[f"format-{FORMAT}/{kind}"] = asked | {"probabilities": found.table().estimate.tolist()}
+            index.write_text(
+                "{\n" + ",\n".join(f'"{key}": {json.dumps(own)}' for key, own in expected.items()) + "\n}\n"
+            )
