@@ -5,15 +5,20 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import approx_fprime
 from scipy.special import expit, softmax
 
 import sojourn
 from sojourn._data.histories import read_visits
 from sojourn._estimate.importance import pareto_k
+from sojourn._estimate.maximum import problem_for
 from sojourn._estimate.nuts import bayes_module
+from sojourn._estimate.posterior import find_mode
 from sojourn._estimate.prior import JointPrior
+from sojourn._estimate.warp import Warp
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
+from sojourn._progress import silent
 
 from support.cohorts import cohort, estimates, intercepts, model, rows
 from support.reference import case, needs_reference
@@ -143,19 +148,24 @@ def test_a_bad_prior_is_refused_by_name(name, prior, words):
         sojourn.sample(model("x", priors={name: prior}, constraints={"fixed": {"ill -> well: Intercept": -2}}), DATA)
 
 
-def test_a_two_state_posterior_agrees_with_numerical_integration():
-    priors = {"a -> b: Intercept": {"mean": -1, "sd": 1}, "b -> a: Intercept": {"mean": 0, "scale": 0.7, "df": 6}}
+@pytest.mark.parametrize(
+    ("returns", "prior", "density"),
+    [(2, {"mean": 0, "scale": 0.7, "df": 6}, stats.t(6, 0, 0.7)), (0, {"mean": 0, "sd": 20}, stats.norm(0, 20))],
+    ids=["plain", "plateau"],
+)
+def test_a_two_state_posterior_agrees_with_numerical_integration(returns, prior, density):
+    priors = {"a -> b: Intercept": {"mean": -1, "sd": 1}, "b -> a: Intercept": prior}
     two = sojourn.Model(states=["a", "b"], transitions={"a -> b": "1", "b -> a": "1"}, priors=priors)
-    counts = {("a", "a"): 9, ("a", "b"): 3, ("b", "a"): 2, ("b", "b"): 3}
+    counts = {("a", "a"): 9, ("a", "b"): 3, ("b", "a"): returns, ("b", "b"): 3}
     pairs = [pair for pair, times in counts.items() for _ in range(times)]
     data = pd.DataFrame(
         [(n, t, pair[t]) for n, pair in enumerate(pairs) for t in (0, 1)], columns=["id", "age", "state"]
     )
-    x, y = np.meshgrid(*[np.linspace(-9, 9, 601)] * 2)
+    x, y = np.meshgrid(np.linspace(-9, 9, 301), np.linspace(-100, 9, 4001))
     ab, ba = (np.exp(own) / (np.exp(x) + np.exp(y)) * -np.expm1(-np.exp(x) - np.exp(y)) for own in (x, y))
-    weight = (1 - ab) ** 9 * ab**3 * ba**2 * (1 - ba) ** 3 * stats.norm.pdf(x, -1, 1) * stats.t.pdf(y, 6, 0, 0.7)
+    weight = (1 - ab) ** 9 * ab**3 * ba**returns * (1 - ba) ** 3 * stats.norm.pdf(x, -1, 1) * density.pdf(y)
     weight /= weight.sum()
-    table = sojourn.sample(two, data, draws=1500, chains=2, progress=False).parameters()
+    table = sojourn.sample(two, data, draws=1500, chains=2, target_accept=0.95, progress=False).parameters()
     for row, own in zip(table.itertuples(), (x, y), strict=True):
         mean = (weight * own).sum()
         assert row.estimate == pytest.approx(mean, abs=4 * row.se / np.sqrt(row.ess))
@@ -178,6 +188,26 @@ def test_default_priors_leave_psor_near_maximum_likelihood(command):
 @pytest.fixture(scope="module")
 def posterior():
     return sojourn.sample(model("x", constraints={"fixed": {"ill -> well: Intercept": -2}}), DATA, seed=3, **QUICK)
+
+
+def test_a_plateau_gets_a_stretched_axis_with_the_right_jacobian():
+    wide = model(priors={"ill -> well: Intercept": {"mean": 0, "sd": 30}})
+    data = cohort().loc[lambda d: ~((d.state == "well") & (d.state == "ill").groupby(d.id).cummax())]
+    visits = read_visits(wide, data)
+    found, _ = find_mode(problem_for(Structure.learned(wide, visits), visits, silent), 0, False)
+    warp = Warp.of(found.problem, found.optimum)
+    assert (warp.stretch > 0).tolist() == [False, False, True, False]
+    assert warp.side[2] == -1
+
+    def density(standard):  # Of a standard normal point.
+        return warp.pull_back(standard, -(warp.point(standard) ** 2).sum() / 2, -warp.point(standard))
+
+    def by_differences(standard):
+        return -(warp.point(standard) ** 2).sum() / 2 + np.linalg.slogdet(approx_fprime(standard, warp.point, 1e-7))[1]
+
+    here, there = np.array([0.3, -1, -1.2, 0.5]), np.array([0, 1, 0.7, 2])
+    assert density(here)[0] - density(there)[0] == pytest.approx(by_differences(here) - by_differences(there), abs=1e-4)
+    assert density(here)[1] == pytest.approx(approx_fprime(here, lambda own: density(own)[0]), abs=1e-4)
 
 
 def test_a_seed_gives_the_same_draws_in_any_number_of_processes(posterior):

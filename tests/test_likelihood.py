@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import sojourn
 from sojourn._data.histories import read_visits
+from sojourn._estimate.optimise import Objective
+from sojourn._estimate.problem import Problem
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 
@@ -265,3 +267,24 @@ def test_a_blank_at_the_end_of_continuous_observation_is_not_survival():
             model(data={"continuous": True}), rows("id,t,state \n 1,0,well \n 1,2,well \n 1,9,"), intercepts()
         )
     assert value == pytest.approx(4 * 0.31)
+
+
+@pytest.mark.parametrize(
+    ("formula", "tables", "passes"),
+    [
+        ("x + group + z", {}, 4),  # Every visit settles the state, so even z is steady.
+        ("x + group + t", {}, 4 + 4),
+        ("x + group + z", {"misclassification": {"well as ill": "x"}, "initial": {"states": ["well", "ill"]}}, 4 + 7),
+        ("x + group", {"initial": {"states": ["well"], "at": -1, "enrolled": ["well", "ill"]}}, 4),
+    ],
+)
+def test_the_hessian_from_steady_terms_is_that_of_plain_differences(formula, tables, passes):
+    tied = {"equal": [["well -> ill: x", "ill -> dead: x"]]}
+    own = model(formula, dict.fromkeys(RATES, formula), constraints=tied, **tables)
+    visits = read_visits(own, cohort(60))
+    problem = Problem.of(Likelihood.of(Structure.learned(own, visits), visits))
+    assert len(RATES) + len(problem._steady.mix) == passes
+    quick, plain = problem.objective, Objective(problem.objective.function, problem.objective.reach)
+    point = quick.at(np.random.default_rng(0).normal(0, 0.2, problem.size))
+    wanted = (plain.hessian(point, 1) + plain.hessian(point, -1)) / 2
+    assert quick.hessian(point, 1) == pytest.approx(wanted, abs=1e-6)

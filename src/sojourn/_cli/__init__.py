@@ -1,5 +1,7 @@
 """The `sojourn` command. Each command is a thin call to the library, which loads only when it runs."""
 
+import atexit
+import gc
 import sys
 import warnings
 from functools import cache
@@ -68,6 +70,11 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if (
+        arguments is None
+    ):  # The process is ours. Collecting during the imports and at exit takes a fifth of a short run.
+        gc.set_threshold(1_000_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # A state's name may not fit a legacy console.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

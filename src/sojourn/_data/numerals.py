@@ -9,6 +9,7 @@ from sojourn._data.table import Table, Wanted, find_column
 from sojourn._errors import InputError
 
 _GAP = "[ '\u2019\u00a0\u202f]"
+_DIGIT = re.compile(r"\d")
 _SIGN = "[+\\-\u2212]?"
 
 
@@ -27,7 +28,10 @@ def with_plain_numbers(table: Table, wanted: Wanted) -> Table:
             evidence["."] |= table.separator == "," and bool((column % 1 > 0).any())
         if name == subject or column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
             continue
-        values = pd.Series([value for value in _distinct(column) if isinstance(value, str)], dtype=str)
+        found = [value for value in _distinct(column) if isinstance(value, str)]
+        if not any(map(_DIGIT.search, found)):
+            continue
+        values = pd.Series(found, dtype=str)
         texts = values.str.strip()
         fits = {mark: texts.str.fullmatch(_pattern(mark)) & texts.str.contains(r"\d") for mark in ".,"}
         if 2 * (fits["."] | fits[","]).sum() >= len(texts) - 2:
@@ -48,7 +52,7 @@ def with_plain_numbers(table: Table, wanted: Wanted) -> Table:
 
 def _distinct(column: "pd.Series[Any]") -> Any:
     try:
-        return column.unique()
+        return column.unique().tolist()
     except (TypeError, NotImplementedError):  # Nested values, which matter only if the column is used.
         return ()
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from sojourn._data.formats import READERS, plain_frame, read_format
@@ -63,6 +64,8 @@ def _as_frame(source: Any, what: str) -> pd.DataFrame:
 def _without_empty_rows(table: Table) -> Table:
     """Also without repeats of the header, which joining files leaves."""
     frame = table.frame
+    if any(isinstance(kind, np.dtype) and kind.kind in "iub" for kind in frame.dtypes):  # Never blank, and never text.
+        return table
     empty, heading = pd.Series(True, frame.index), pd.Series(len(frame.columns) > 1, frame.index)
     for name, column in frame.items():
         if not (empty | heading).any():

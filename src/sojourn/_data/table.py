@@ -150,8 +150,9 @@ class Table:
                 f'"{name}" holds numbers too long to be stored exactly, so subjects may have merged. Save it as text.'
             )
         texts = list(map(str, values)) if column.dtype.kind in "iu" else list(map(_identifier, values))
-        found = sorted({text for text in texts if text.casefold() not in MISSING})
-        codes = np.append(pd.Index(found).get_indexer(pd.Index(texts)), -1)[codes]
+        found = sorted(text for text in dict.fromkeys(texts) if text.casefold() not in MISSING)
+        position = {text: index for index, text in enumerate(found)}
+        codes = np.array([*(position.get(text, -1) for text in texts), -1])[codes]
         self.refuse(codes < 0, lambda _: f'"{name}" is blank, but every row needs its subject.')
         return codes, found
 

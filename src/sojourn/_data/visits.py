@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,7 +31,7 @@ class Visits:
     columns: pd.DataFrame  # Covariates and markers.
     notes: tuple[str, ...] = ()  # What was changed or left out. Names no subject.
 
-    @property
+    @cached_property
     def first(self) -> Bools:
         """Whether a row is its subject's first."""
         return np.diff(self.subject, prepend=-1).astype(bool)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sojourn._likelihood.threads import in_threads
 from sojourn._types import Floats
 
 _GAIN = 1e-9  # Stop when a Newton step would gain less than this.
@@ -32,6 +33,7 @@ class Point(NamedTuple):
 class Objective:
     function: Callable[[Floats], tuple[float, Floats]]
     reach: Callable[[Floats], float]
+    shortcut: Callable[[Floats], Floats | None] = lambda x: None  # To the Hessian, with second-order accuracy.
 
     def at(self, x: Floats) -> Point:
         value, gradient = self.function(x)
@@ -48,11 +50,14 @@ class Objective:
 
     def hessian(self, point: Point, side: int) -> Floats:
         """By one-sided differences of the gradient. The mean of the two sides has second-order accuracy."""
-        rows = []
-        for direction in np.eye(len(point.x)):
+        if (known := self.shortcut(point.x)) is not None:
+            return known
+
+        def row(direction: Floats) -> Floats:
             step = side * _DIFFERENCE / max(1.0, self.reach(direction))
-            rows.append((self.function(point.x + step * direction)[1] - point.gradient) / step)
-        matrix = np.array(rows).reshape(len(rows), len(rows))
+            return (self.function(point.x + step * direction)[1] - point.gradient) / step
+
+        matrix = np.reshape(in_threads(row, list(np.eye(len(point.x)))), (len(point.x), len(point.x)))
         return (matrix + matrix.T) / 2
 
 

@@ -16,6 +16,7 @@ from sojourn._estimate.prior import JointPrior
 from sojourn._estimate.problem import Problem
 from sojourn._estimate.record import Mixing, Posterior
 from sojourn._estimate.search import Search, search
+from sojourn._estimate.warp import Warp
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.smooth import solver_error, tolerance_for
 from sojourn._likelihood.threads import thread_count
@@ -30,7 +31,7 @@ def find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, Jo
         raise InputError("Every parameter is fixed, so there is nothing to sample.")
     prior = JointPrior.of(problem.likelihood)
     found = search(replace(problem, prior=prior, use_data=not prior_only), 1 if prior_only else None, seed)
-    return found._replace(problem=replace(found.problem, watch=lambda _: None)), prior
+    return found._replace(problem=found.problem.unwatched()), prior
 
 
 def _as_posterior(found: Search, prior: JointPrior, seed: int, kind: str, estimates: Floats, **changes: Any) -> Fit:
@@ -63,21 +64,19 @@ def approximate(found: Search, prior: JointPrior, seed: int, report: Report) -> 
 
 
 def sampled(found: Search, prior: JointPrior, seed: int, report: Report, count: int, **options: Any) -> Fit:
-    """Draws from NUTS, in coordinates where the curvature at the mode is the identity."""
     problem, mode = found.problem, found.optimum.point
-    values, vectors = np.linalg.eigh(found.optimum.curvature.hessian * problem.unit)
-    if not np.isfinite(values).all() or not found.optimum.converged:
+    if not found.optimum.converged:
         raise ConvergenceError("The posterior's mode was not found, so sampling cannot start. Give tighter priors.")
-    root, objective, unit = vectors / np.sqrt(np.maximum(values, 1e-4)), problem.objective, problem.unit
+    warp, objective, unit = Warp.of(problem, found.optimum), problem.objective, problem.unit
 
     def log_density(standard: Floats) -> tuple[float, Floats]:
-        point = objective.at(mode.x + root @ standard)
+        point = objective.at(warp.point(standard))
         if not np.isfinite(point.value):
             return -np.inf, np.zeros(len(standard))
-        return unit * (mode.value - point.value), -unit * point.gradient @ root
+        return warp.pull_back(standard, unit * (mode.value - point.value), -unit * point.gradient)
 
     chains = Sampler(log_density, problem.size, seed=seed, **options).run(count, thread_count(), report)
-    points = mode.x + chains.draws @ root.T
+    points = warp.point(chains.draws)
     by_chain = problem.coordinates.parameters(points)
     draws, names = by_chain.reshape(-1, by_chain.shape[2]), problem.likelihood.structure.names
     estimates, spread = draws[0] + (draws - draws[0]).mean(axis=0), spread_of(draws)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sojourn._estimate.coordinates import Coordinates
 from sojourn._estimate.optimise import Objective
 from sojourn._estimate.starts import starts
+from sojourn._likelihood.hessian import SteadyHessian
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._types import Floats
 
@@ -51,7 +53,18 @@ class Problem:
                     value, gradient = value + density, gradient + by_parameter @ self.coordinates.basis
                 return -value / unit, gradient / -unit
 
-        return Objective(function, self.coordinates.reach)
+        @lru_cache(maxsize=1)
+        def hessian(point: bytes) -> Floats | None:
+            if self._steady is None:
+                return None
+            with np.errstate(all="ignore"):
+                return self._steady(self.coordinates.working(np.frombuffer(point))) / -unit
+
+        return Objective(function, self.coordinates.reach, lambda point: hessian(point.tobytes()))
+
+    @cached_property
+    def _steady(self) -> SteadyHessian | None:
+        return SteadyHessian.of(self.likelihood, self.coordinates.working_basis) if self.prior is None else None
 
     def rough_hessian(self) -> Floats:
         """A guess that costs nothing: each coordinate is informed by a few rows in a hundred."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sojourn._estimate.problem import Problem
 from sojourn._estimate.starts import is_hidden, starts
 from sojourn._likelihood.careful import by_subject
 from sojourn._likelihood.smooth import accurate
+from sojourn._likelihood.threads import in_threads
 from sojourn._parallel import HERE, Runner
 from sojourn._types import Floats
 
@@ -79,13 +80,29 @@ def search(
 
 def _descents(problem: Problem, begins: list[Point], runner: Runner) -> list[Point]:
     if len(begins) == 1:
-        return [descend(problem.objective, begins[0], problem.rough_hessian(), 1e-9)]
+        return [descend(problem.objective, *_head_start(problem, begins[0]), 1e-9)]
     task = partial(_rough_end, problem if runner.workers == 1 else problem.unwatched(), begins)
-    ends = runner.map("Starts", task, len(begins), lambda: (problem.identity(), [point.x.tolist() for point in begins]))
+    if runner.workers == 1 and runner.checkpoint is None and len(problem.likelihood.blocks) == 1:
+        ends = in_threads(task, range(len(begins)))  # One block leaves the other cores free.
+    else:
+        ends = runner.map("Starts", task, len(begins), lambda: (problem.identity(), [own.x.tolist() for own in begins]))
     return [Point(np.array(x), value, np.array(gradient)) for x, value, gradient in ends]
 
 
-def _rough_end(problem: Problem, begins: list[Point], number: int) -> list[object]:
+def _head_start(problem: Problem, begin: Point) -> tuple[Point, Floats]:
+    """With large data, most of the way is travelled on a part of them, which also shows the curvature."""
+    every = min(len(problem.likelihood.blocks) // 4, 32)
+    if every < 4 or not problem.use_data:
+        return begin, problem.rough_hessian()
+    part = replace(problem, likelihood=problem.likelihood.thinned(every)).unwatched()
+    objective, share = part.objective, problem.unit / part.unit
+    end = descend(objective, objective.at(begin.x), share * problem.rough_hessian(), 0.01)
+    if not (point := problem.objective.at(end.x)).value < begin.value:
+        return begin, problem.rough_hessian()
+    return point, objective.hessian(end, 1) / share + np.eye(problem.size)
+
+
+def _rough_end(problem: Problem, begins: list[Point], number: int) -> list[Any]:
     end = descend(problem.objective, begins[number], problem.rough_hessian(), _ROUGH_GAIN)
     return [end.x.tolist(), float(end.value), end.gradient.tolist()]
 

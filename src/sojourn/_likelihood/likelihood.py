@@ -60,6 +60,11 @@ class Likelihood:
         moved = replace(self, timeline=timeline)
         return replace(moved, blocks=list(moved.new_blocks(shared=True)))
 
+    def thinned(self, every: int) -> Self:
+        """A cheap likeness, for values and gradients only: one block in `every`, weighted to stand for all."""
+        weight = np.concatenate(self._subject_weights[::every])
+        return replace(self, blocks=self.blocks[::every], weight=weight * (self.weight.sum() / weight.sum()))
+
     def new_blocks(self, shared: bool) -> Iterator[AnyBlock]:
         for part in split(self.visits):
             yield _scaled(_lay_out(self.structure, part, self.timeline, shared), self.scalings)
@@ -93,10 +98,13 @@ class Likelihood:
     def coefficients(self, working: Floats) -> list[Floats]:
         return [working[own].reshape(shape) for own, shape in self._shapes]
 
+    @property
+    def _subject_weights(self) -> list[Floats]:
+        return np.split(self.weight, np.cumsum([block.subjects for block in self.blocks])[:-1])
+
     @cached_property
-    def _weighted_blocks(self) -> list[tuple[AnyBlock, Floats]]:
-        weights = np.split(self.weight, np.cumsum([block.subjects for block in self.blocks])[:-1])
-        return [(block, block.node_weights(weight)) for block, weight in zip(self.blocks, weights, strict=True)]
+    def weighted_blocks(self) -> list[tuple[AnyBlock, Floats]]:
+        return [(block, block.node_weights(own)) for block, own in zip(self.blocks, self._subject_weights, strict=True)]
 
     def __call__(self, working: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient; NaN where either is out of the range of floating point."""
@@ -111,7 +119,7 @@ class Likelihood:
                 gradient[self.slices[part.linear]] += (part.design.matrix.T @ slope).ravel()
             return value, gradient
 
-        values, gradients = zip(*in_threads(one, self._weighted_blocks), strict=True)
+        values, gradients = zip(*in_threads(one, self.weighted_blocks), strict=True)
         with np.errstate(all="ignore"):
             return sum(values), sum(gradients[1:], gradients[0])
 

@@ -1,6 +1,7 @@
 """Running independent pieces of compiled work side by side."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -10,6 +11,7 @@ from sojourn._errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_PREFIX = "sojourn-kernel"
 
 
 def thread_count() -> int:
@@ -24,11 +26,11 @@ def thread_count() -> int:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """One pool for each process, since a forked child inherits none of its parent's threads."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="sojourn")
+    return ThreadPoolExecutor(threads, thread_name_prefix=_PREFIX)
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """The results in order. `function` must not itself call `in_threads`."""
-    if len(items) == 1 or (threads := thread_count()) == 1:
+    """The results in order. A call from within `function` stays in its thread."""
+    if len(items) == 1 or threading.current_thread().name.startswith(_PREFIX) or (threads := thread_count()) == 1:
         return [function(item) for item in items]
     return list(_pool(threads, os.getpid()).map(function, items))
