@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -53,14 +53,16 @@ class Problem:
                     value, gradient = value + density, gradient + by_parameter @ self.coordinates.basis
                 return -value / unit, gradient / -unit
 
-        @lru_cache(maxsize=1)
-        def hessian(point: bytes) -> Floats | None:
-            if self._steady is None:
-                return None
-            with np.errstate(all="ignore"):
-                return self._steady(self.coordinates.working(np.frombuffer(point))) / -unit
+        latest: dict[bytes, Floats] = {}  # Each side of a point is asked for in turn, and this serves for both.
 
-        return Objective(function, self.coordinates.reach, lambda point: hessian(point.tobytes()))
+        def hessian(point: Floats) -> Floats | None:
+            if self._steady is not None and point.tobytes() not in latest:
+                latest.clear()
+                with np.errstate(all="ignore"):
+                    latest[point.tobytes()] = self._steady(self.coordinates.working(point)) / -unit
+            return latest.get(point.tobytes())
+
+        return Objective(function, self.coordinates.reach, hessian)
 
     @cached_property
     def _steady(self) -> SteadyHessian | None:

@@ -40,7 +40,7 @@ class Warp:
             return cls(mode.point.x, root, np.ones(len(free)), np.zeros(len(free)))
         correlated = np.eye(len(free))
         if bounded.any():
-            correlated[np.ix_(bounded, bounded)] = np.linalg.qr((spread / error[:, None])[bounded].T, mode="r").T
+            correlated[np.ix_(bounded, bounded)] = np.transpose(np.linalg.qr((spread / error[:, None])[bounded].T, mode="r"))
         stretch = np.maximum(reach.max(axis=1) / 3 - 1, 0)
         return cls(mode.point.x, alone @ correlated, 2.0 * reach.argmax(axis=1) - 1, stretch)
 
