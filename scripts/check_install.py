@@ -15,7 +15,9 @@ def fit_after_installing(requirement, folder):
     venv.create(folder, with_pip=True)
     tools = folder / ("Scripts" if os.name == "nt" else "bin")
     subprocess.run([tools / "python", "-m", "pip", "install", "--quiet", requirement], check=True)
-    return json.loads(subprocess.check_output([tools / "sojourn", "example", "--json"], cwd=folder))
+    fit = json.loads(subprocess.check_output([tools / "sojourn", "example", "--json"], cwd=folder))
+    subprocess.run([tools / "sojourn", "reproduce", "iraniparast2022"], cwd=folder, check=True)
+    return fit
 
 
 if __name__ == "__main__":

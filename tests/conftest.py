@@ -13,6 +13,7 @@ ROOT = Path(__file__).parent.parent
 _engine = b"".join(path.read_bytes() for path in sorted((ROOT / "src/sojourn/_engine").glob("*.py")))
 os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".numba_cache" / hashlib.sha256(_engine).hexdigest()[:12])
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)

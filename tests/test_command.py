@@ -113,7 +113,8 @@ def test_simulate_writes_what_fit_reads(command, saved, tmp_path):
 
 
 def test_example_copies_its_files_and_overwrites_no_work(command, tmp_path):
-    assert "SIMULATED" in command("example", "--copy-to", tmp_path).out
+    assert "SIMULATED" in command("example", "--copy-to", tmp_path, "--out", tmp_path / "report.html").out
+    assert "Does the model fit?" in (tmp_path / "report.html").read_text()
     (tmp_path / "model.toml").write_text("mine")
     assert command("example", "--copy-to", tmp_path).status == 2
     assert (tmp_path / "model.toml").read_text() == "mine"

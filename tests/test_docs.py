@@ -1,10 +1,13 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
+
+import sojourn
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,3 +35,19 @@ def test_toml_parses_and_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+
+
+def test_the_api_page_has_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in sojourn.__all__ if f"`{name}`" not in page] == ["__version__"]
+
+
+def test_the_tutorials_commands_run(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (script,) = blocks(ROOT / "docs" / "tutorial.md", "sh")
+    for program, *arguments in map(shlex.split, re.split("\n|&&", script.strip())):
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+        else:
+            run = command(*arguments, *["--replicates", 0] * (arguments[0] == "report"))
+            assert run.status == 0, run.err

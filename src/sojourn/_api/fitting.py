@@ -12,7 +12,7 @@ from sojourn._estimate.bootstrap import bootstrapped
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.intervals import half_width
 from sojourn._estimate.maximum import fit_of, maximise, resume
-from sojourn._estimate.profile import profile_limits
+from sojourn._estimate.profile import profile_curve, profile_limits
 from sojourn._estimate.summary import cautions
 from sojourn._estimate.values import Values, ValuesSource, read_values
 from sojourn._files import FilePath
@@ -130,3 +130,14 @@ def profile_intervals(
     if len(lost := table["parameter"][table[["lower", "upper"]].isna().any(axis=1)]):
         warn(f"The profile of {listing(lost)} could not be followed to a limit, which is left blank.")
     return table.drop(columns="rise")
+
+
+def profile_likelihood(fit: Fit | FilePath, data: DataSource, parameter: str) -> pd.DataFrame:
+    """One parameter's profile: `parameter`, `value`, and the `rise` in -2 log-likelihood, as far as a rise of 9."""
+    opened = open_fit(fit)
+    index = find_parameter(parameter, names := opened._structure.names, "The request")
+    problem, optimum = resume(opened, read_visits(opened.model, data))
+    if not problem.coordinates.basis[index].any():
+        raise InputError(f'"{names[index]}" is fixed, so it has no profile.')
+    values, rises = profile_curve(problem, optimum, index, 3.0)
+    return pd.DataFrame({"parameter": names[index], "value": values, "rise": rises})

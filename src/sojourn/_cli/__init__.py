@@ -12,6 +12,7 @@ import typer
 from sojourn._cli import (
     check,
     decode,
+    diagnose,
     example,
     fit,
     importing,
@@ -21,6 +22,7 @@ from sojourn._cli import (
     predictive,
     profile,
     project,
+    report,
     sample,
     simulate,
     study,
@@ -32,23 +34,31 @@ from sojourn._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command("import")(importing.importing)
-for module in (
-    init,
-    check,
-    fit,
-    loglik,
-    profile,
-    sample,
-    predict,
-    decode,
-    project,
-    trial,
-    simulate,
-    predictive,
-    study,
-    example,
+for command in (
+    init.init,
+    check.check,
+    diagnose.describe,
+    fit.fit,
+    loglik.loglik,
+    profile.profile,
+    sample.sample,
+    diagnose.assess,
+    diagnose.influence,
+    diagnose.compare,
+    diagnose.cross_section,
+    diagnose.cox,
+    report.report,
+    predict.predict,
+    decode.decode,
+    project.project,
+    trial.trial,
+    simulate.simulate,
+    predictive.predictive,
+    study.study,
+    report.reproduce,
+    example.example,
 ):
-    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
+    app.command()(command)
 
 
 def _version(asked: bool) -> None:

@@ -9,12 +9,11 @@ from sojourn._data.histories import read_visits
 from sojourn._data.read import DataSource
 from sojourn._data.rows import read_for, wanted_by
 from sojourn._data.table import RowsError
-from sojourn._data.visits import Visits
-from sojourn._engine.intern import distinct
+from sojourn._diagnose.pairs import observed_transitions, wide_transitions
 from sojourn._errors import InputError, count
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model
 
 _MOST_ROUNDS = 200
 _MOST_LISTED = 1000  # For each rule.
@@ -32,7 +31,7 @@ class Check:
         lines = [f"{count(len(self.problems), 'problem')}." if self.problems else "No problems."]
         lines += [f"- {line}" for line in (*self.problems, *self.notes)]
         if len(self.transitions):
-            wide = self.transitions.pivot_table(index="from", columns="to", values="count", aggfunc="sum", sort=False)
+            wide = wide_transitions(self.transitions)
             lines += ["", "Pairs of successive rows" + " that have no problem" * bool(self.problems), wide.to_string()]
         return "\n".join(lines)
 
@@ -62,25 +61,3 @@ def check(model: Model, source: DataSource) -> Check:
     if visits is None:
         return Check(problems, table.notes, pd.DataFrame(columns=["from", "to", "count"]))
     return Check(problems, list(visits.notes), observed_transitions(model, visits))
-
-
-def record_names(model: Model, visits: Visits) -> "pd.Categorical[str]":
-    """What each row records: a state, a code for several, or a blank; states first."""
-    graph, (number, first) = graph_of(model), distinct(visits.recorded)
-    codes = {
-        graph.mask(states).tobytes(): code
-        for code, states in model.codes.get(model.data.state, {}).items()
-        if len(states) > 1
-    }
-    masks = visits.recorded[first]
-    names = ["(blank)" if mask.all() else codes.get(mask.tobytes(), " or ".join(graph.names(mask))) for mask in masks]
-    order = np.lexsort((masks.argmax(axis=1), masks.sum(axis=1)))
-    return pd.Categorical.from_codes(np.argsort(order)[number], pd.Index(np.array(names)[order]))
-
-
-def observed_transitions(model: Model, visits: Visits) -> pd.DataFrame:
-    names, later = record_names(model, visits), np.flatnonzero(~visits.first)
-    pairs = pd.DataFrame({"from": names[later - 1].remove_unused_categories(), "to": names[later]})
-    return (
-        pairs.groupby(["from", "to"], observed=False).size().reset_index(name="count").astype({"from": str, "to": str})
-    )

@@ -97,6 +97,22 @@ class Profiler:
         return np.nan
 
 
+def profile_curve(problem: Problem, optimum: Optimum, parameter: int, root: float) -> tuple[Floats, Floats]:
+    """(Values in order, the rise in -2 log-likelihood at each), out to a rise of `root` squared or along a plateau."""
+    estimate, curve = float(problem.coordinates.parameters(optimum.point.x)[parameter]), {}
+    for side in (-1, 1):
+        profiler = Profiler(problem, optimum, parameter, side)
+        limit = abs(profiler.limit(root)) / profiler.size
+        reached = limit if np.isfinite(limit) else max(station.distance for station in profiler.stations)
+        known = list(profiler.stations)
+        for distance in np.linspace(0, reached, 13)[1:]:
+            near = min(known, key=lambda station: abs(station.distance - distance))
+            known.append(profiler.visit(distance, near.rest))
+            curve[estimate + side * profiler.size * distance] = known[-1].root ** 2
+    values, rises = np.transpose(sorted((curve | {estimate: 0.0}).items()))
+    return values, rises
+
+
 def profile_limits(problem: Problem, optimum: Optimum, parameter: int, root: float) -> tuple[float, float, float]:
     """(lower limit, upper limit, the least rise in -2 log-likelihood on the way)"""
     estimate = float(problem.coordinates.parameters(optimum.point.x)[parameter])

@@ -74,7 +74,7 @@ def cautions(record: Record) -> list[str]:
     return notes
 
 
-def _headline(record: Record) -> list[str]:
+def headline(record: Record) -> list[str]:
     data, degrees, posterior = record.data, record.degrees_of_freedom, record.posterior
     figures = f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {record.minus2loglik + 2 * degrees:.3f}."
     if posterior and record.draws:
@@ -96,6 +96,10 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:#.4g}" if value else "0"
 
 
+def p_text(p: float) -> str:
+    return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
 def _exp(value: float) -> str:
     """A ratio near 1 gets more digits, or an effect per day would read as none."""
     if value > 700:
@@ -110,10 +114,10 @@ def _check(row: Any, constant: bool) -> list[str]:
         return ["", ""] if math.isnan(row["r_hat"]) else [f"{row['r_hat']:.3f}", f"{row['ess']:.0f}"]
     if "p" not in row:
         return []
-    return ["" if constant or math.isnan(row["p"]) else "<0.001" if row["p"] < 0.001 else f"{row['p']:.3f}"]
+    return ["" if constant else p_text(row["p"])]
 
 
-def _sections(record: Record, structure: Structure, table: pd.DataFrame) -> list[_Section]:
+def sections(record: Record, structure: Structure, table: pd.DataFrame) -> list[_Section]:
     checks = ["R-hat", "size"] if "r_hat" in table else ["p"] * ("p" in table)
 
     def section(title: str, linear: Linear, exponent: str | None) -> _Section:
@@ -137,23 +141,23 @@ def _sections(record: Record, structure: Structure, table: pd.DataFrame) -> list
         return _Section(title, [*header, "95% interval", *checks], rows)
 
     per = f'per unit of "{record.model.data.time}"'
-    sections = [
+    found = [
         section(f"Rates {per} (Intercept: where every term is 0) and hazard ratios", structure.rates, "rate or ratio"),
         section("Misclassification: odds against a true record", structure.misclassification, "odds or ratio"),
         *(section(f"Marker {c} ({record.model.markers[c].family})", own, None) for c, own in structure.markers.items()),
         section("Starting states: odds against the first listed", structure.initial, "odds or ratio"),
         section("Types: odds against the first listed", structure.types, "odds or ratio"),
     ]
-    sections += [section("Probit" if n else "Ordered probit", own, None) for n, own in enumerate(structure.probits)]
+    found += [section("Probit" if n else "Ordered probit", own, None) for n, own in enumerate(structure.probits)]
     if record.posterior:
         priors = [[name, text] for name, text in record.posterior.priors.items()]
-        sections.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))
-    return [found for found in sections if found.rows]
+        found.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))
+    return [own for own in found if own.rows]
 
 
 def as_text(record: Record, structure: Structure, table: pd.DataFrame) -> str:
-    lines = [*textwrap.wrap(record.model.description, 100), *_headline(record)]
-    for title, header, rows in _sections(record, structure, table):
+    lines = [*textwrap.wrap(record.model.description, 100), *headline(record)]
+    for title, header, rows in sections(record, structure, table):
         full = [header, *(row for row in rows if len(row) > 1)]
         widths = [max(len(row[column]) for row in full) for column in range(len(header))]
         lines += ["", title]
@@ -172,8 +176,8 @@ def as_text(record: Record, structure: Structure, table: pd.DataFrame) -> str:
 
 def as_html(record: Record, structure: Structure, table: pd.DataFrame) -> str:
     escape, left = html.escape, ' style="text-align: left"'
-    parts = [f"<p>{'<br>'.join(map(escape, filter(None, [record.model.description, *_headline(record)])))}</p>"]
-    for title, header, rows in _sections(record, structure, table):
+    parts = [f"<p>{'<br>'.join(map(escape, filter(None, [record.model.description, *headline(record)])))}</p>"]
+    for title, header, rows in sections(record, structure, table):
         parts.append(f"<table><caption{left}>{escape(title)}</caption>")
         parts.append(f"<thead><tr>{''.join(f'<th>{escape(cell)}</th>' for cell in header)}</tr></thead><tbody>")
         for first, *rest in rows:

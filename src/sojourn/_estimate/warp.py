@@ -15,8 +15,8 @@ from sojourn._estimate.optimise import Optimum
 from sojourn._estimate.problem import Problem
 from sojourn._types import Floats
 
-_NEAR = 6.0  # Standard deviations from the mode, where a normal log density has fallen by at least 18.
-_LEAST_FALL = 9.0
+_NEAR = 6.0  # In standard deviations. Half as far again, a normal log density has fallen by at least 22 more.
+_LEVEL = 4.0  # A further fall below this is a plateau.
 _BEND = 3.0  # How sharply the stretch sets in, one standard deviation from the mode.
 
 
@@ -40,7 +40,9 @@ class Warp:
             return cls(mode.point.x, root, np.ones(len(free)), np.zeros(len(free)))
         correlated = np.eye(len(free))
         if bounded.any():
-            correlated[np.ix_(bounded, bounded)] = np.transpose(np.linalg.qr((spread / error[:, None])[bounded].T, mode="r"))
+            correlated[np.ix_(bounded, bounded)] = np.transpose(
+                np.linalg.qr((spread / error[:, None])[bounded].T, mode="r")
+            )
         stretch = np.maximum(reach.max(axis=1) / 3 - 1, 0)
         return cls(mode.point.x, alone @ correlated, 2.0 * reach.argmax(axis=1) - 1, stretch)
 
@@ -64,8 +66,7 @@ def _plateau(problem: Problem, mode: Optimum, step: Floats) -> float:
     def fall(steps: float) -> float:
         return problem.unit * (objective.at(mode.point.x + steps * step).value - mode.point.value)
 
-    if not (level := fall(steps)) < _LEAST_FALL:
-        return 0.0
-    while steps < 1e4 and fall(1.5 * steps) < level + 4:
+    level = fall(steps)
+    while steps < 1e4 and fall(1.5 * steps) < level + _LEVEL:
         steps *= 1.5
-    return steps
+    return steps if steps > _NEAR else 0.0

@@ -12,6 +12,17 @@ from sojourn._predict.paths import choose
 from sojourn._types import Bools, Floats, Ints
 
 
+def next_states(
+    structure: Structure, parameters: Floats, frame: pd.DataFrame, gaps: Floats, state: Ints, rng: np.random.Generator
+) -> Ints:
+    """One move from each row's state, over its gap."""
+    graph = graph_of(structure.model)
+    chances = Moves(structure).transitions(parameters[None], frame.assign(**{ELAPSED: gaps}))[..., 0]
+    chances = chances * (graph.source == state[:, None])
+    drawn = choose(np.column_stack([chances, (1 - chances.sum(axis=1)).clip(0)]), rng)
+    return np.where(drawn < len(graph.target), np.append(graph.target, 0)[drawn], state)
+
+
 def walk(
     structure: Structure,
     parameters: Floats,
@@ -28,10 +39,8 @@ def walk(
     rows = np.flatnonzero(first)
     state[rows] = choose(shares, rng)
     while len(rows := rows[~np.roll(first, -1)[rows]]):
-        before = frame.iloc[rows].reset_index(drop=True).assign(**{ELAPSED: time[rows + 1] - time[rows]})
-        chances = moves.transitions(parameters[None], before)[..., 0] * (graph.source == state[rows, None])
-        drawn = choose(np.column_stack([chances, (1 - chances.sum(axis=1)).clip(0)]), rng)
-        state[rows + 1] = np.where(drawn < len(graph.target), np.append(graph.target, 0)[drawn], state[rows])
+        before, gaps = frame.iloc[rows].reset_index(drop=True), time[rows + 1] - time[rows]
+        state[rows + 1] = next_states(structure, parameters, before, gaps, state[rows], rng)
         rows = rows + 1
     sides = moves.side_outcomes(parameters[None], frame)
     own = {name: rng.random(len(state)) < chances[np.arange(len(state)), state, 0] for name, chances in sides.items()}

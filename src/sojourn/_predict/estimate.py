@@ -30,6 +30,7 @@ class Estimate:
     _level: float
     _streams: dict[str, int]  # The seed of the draws, for each fit that contributed.
     _by_median: bool  # For a posterior, the figure is the median of its draws.
+    _time_name: str
 
     __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
 
@@ -97,6 +98,7 @@ class Estimate:
             self._level,
             left._streams | right._streams,
             left._by_median or right._by_median,
+            self._time_name,
         )
 
     def __add__(self, other: Self | float) -> Self:

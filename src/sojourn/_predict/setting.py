@@ -214,6 +214,7 @@ class Setting:
             self.level,
             {self.draws.source: self.draws.seed},
             self.source.fit is not None and self.source.fit._record.uncertainty in ("posterior", "prior"),
+            self.model.data.time,
         )
 
 

@@ -1,0 +1,108 @@
+"""sojourn describe, assess, influence, compare, cross-section and cox"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sojourn
+from sojourn._cli.common import (
+    DataArgument,
+    JsonOption,
+    LevelOption,
+    ModelArgument,
+    OutOption,
+    SavedFitArgument,
+    SeedOption,
+    WorkersOption,
+    emit_table,
+    numbers,
+    print_json,
+    print_table,
+    records,
+    workers_from,
+)
+from sojourn._files import check_writable
+
+
+def describe(
+    model: ModelArgument,
+    data: DataArgument,
+    columns: Annotated[list[str] | None, typer.Option("--column", help="Describe this too. Repeat for more.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Tabulate visit pairs and baseline characteristics."""
+    result = sojourn.describe(model, data, columns or ())
+    if as_json:
+        print_json({"transitions": records(result.transitions), "baseline": records(result.baseline)})
+    else:
+        print(result)
+
+
+def assess(
+    fit: SavedFitArgument,
+    data: DataArgument,
+    replicates: Annotated[int | None, typer.Option(help="Simulated replicas; by default 199 or more.")] = None,
+    level: LevelOption = 0.95,
+    seed: SeedOption = 0,
+    workers: WorkersOption = "1",
+    as_json: JsonOption = False,
+) -> None:
+    """Test the fit, and compare observed with expected."""
+    result = sojourn.assess(fit, data, replicates, level=level, seed=seed, workers=workers_from(workers))
+    if as_json:
+        test = {name: None if math.isnan(own := getattr(result, name)) else own for name in ("statistic", "p")}
+        tables = {name: records(getattr(result, name)) for name in ("transitions", "prevalence", "survival")}
+        print_json({**test, "replicates": result.replicates, **tables})
+    else:
+        print(result)
+        print(f"\nShares among the living\n{result.prevalence.round(3).to_string(index=False)}")
+        if len(result.survival):
+            print(f"\nSurvival\n{result.survival[::10].round(3).to_string(index=False)}")
+
+
+def influence(fit: SavedFitArgument, data: DataArgument, out: OutOption = None, as_json: JsonOption = False) -> None:
+    """Find the subjects who move the estimates most."""
+    if out:
+        check_writable(out, inputs=[fit, data])
+    table = sojourn.influence(fit, data)
+    text = f"The first of {len(table):,} subjects; --out writes all.\n{table[:20].round(3).to_string(index=False)}"
+    emit_table(table, out, as_json, text)
+
+
+def compare(
+    fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits to the same data.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Rank fits by AIC."""
+    print_table(sojourn.compare({str(path): path for path in fits}), as_json)
+
+
+def cross_section(
+    model: ModelArgument,
+    data: DataArgument,
+    among: Annotated[
+        list[str] | None, typer.Option(metavar="S", help="A state to count; by default, the living.")
+    ] = None,
+    knots: Annotated[str | None, typer.Option(metavar="T,T,T", help="By default, four quantiles.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIMES", help="As 70,80 or 50:90:5.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit the shares of states to first visits alone."""
+    times = {name: numbers(text, f"--{name}") for name, text in (("knots", knots), ("at", at)) if text}
+    print_table(sojourn.cross_section(model, data, among=among or None, **times), as_json)
+
+
+def cox(
+    model: ModelArgument,
+    data: DataArgument,
+    endpoint: Annotated[list[str], typer.Option(metavar="S", help="The event. Repeat for a set of states.")],
+    indicator: Annotated[str, typer.Option(metavar="COLUMN", help="Holds from a subject's first 1 on.")],
+    covariates: Annotated[list[str] | None, typer.Option("--covariate", help="Repeat for more.")] = None,
+    level: LevelOption = 0.95,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a Cox model with a time-dependent indicator."""
+    table = sojourn.cox(model, data, endpoint=endpoint, indicator=indicator, covariates=covariates or (), level=level)
+    print_table(table, as_json)

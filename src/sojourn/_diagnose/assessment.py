@@ -1,0 +1,159 @@
+"""Does the model fit? The data beside replicas that the fit makes of them."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.histories import read_visits
+from sojourn._data.visits import Visits
+from sojourn._diagnose.tallies import Steps, Tallies
+from sojourn._errors import InputError, SojournWarning, count
+from sojourn._estimate.fit import Fit
+from sojourn._estimate.intervals import tails
+from sojourn._estimate.summary import number
+from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
+from sojourn._model.spec import dead_states
+from sojourn._parallel import Runner
+from sojourn._predict.cycle_cohorts import next_states
+from sojourn._predict.replicas import replica
+from sojourn._predict.simulation import Simulator
+from sojourn._types import Floats
+
+_SPARE_REPLICAS = 30  # Beyond one for each parameter.
+_LEAST_VARIANCE = 0.5  # Of a count that enters the test.
+
+
+@dataclass(frozen=True, repr=False)
+class Assessment:
+    """The result of `sojourn.assess`. `lower` and `upper` bound what the fitted model would let one observe."""
+
+    statistic: float
+    p: float  # Small if the model does not fit. NaN for an ordered probit, which has no test.
+    replicates: int
+    transitions: pd.DataFrame  # `from`, `to`, `observed`, `expected`, and the standardised residual `z`
+    prevalence: pd.DataFrame  # `time`, `state`, `observed`, `expected`, `lower`, `upper`
+    survival: pd.DataFrame  # `time`, `at_risk`, `observed`, `expected`, `lower`, `upper`
+    _time_name: str
+
+    def _verdict(self) -> str:
+        if np.isnan(self.p):
+            return "There is no test of fit for this model. Compare the observed and expected figures."
+        size = f"p = {self.p:.3g}, from {count(self.replicates, 'simulated replica')}"
+        size += ", which is the least that they can show" * (self.p * (self.replicates + 1) < 1.5)
+        if self.p < 0.05:
+            return f"The data differ from the model by more than chance explains ({size})."
+        return f"The test finds no lack of fit ({size}). That does not prove the model right."
+
+    def __repr__(self) -> str:
+        shown = self.transitions.assign(**{name: self.transitions[name].map(number) for name in ("expected", "z")})
+        return f"{self._verdict()}\n\nPairs of successive rows\n{shown.to_string(index=False)}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicas:
+    structure: Structure
+    estimates: Floats
+    visits: Visits
+    timeline: Timeline
+    tallies: Tallies
+    seed: int
+
+    def __call__(self, number: int) -> list[Any]:
+        """The summaries of a replica; those of the data themselves for number 0."""
+        model, rng, visits = self.structure.model, np.random.default_rng([self.seed, number]), self.visits
+        if number and not model.ordered:
+            with warnings.catch_warnings(action="ignore", category=SojournWarning):
+                visits = read_visits(model, replica(Simulator(self.structure, self.estimates, rng), visits))
+        steps, score = Steps.of(model, visits, self.tallies.names), np.empty(0)
+        if not model.ordered:
+            likelihood = Likelihood.of(self.structure, visits, self.timeline)
+            by_working = likelihood(likelihood.to_working @ self.estimates)[1]
+            score = by_working @ likelihood.to_working @ self.structure.ties.matrix
+        elif number:
+            steps = self._one_visit_ahead(steps, rng)
+        times = self.tallies.survival_times
+        summaries = (
+            self.tallies.cells(steps),
+            self.tallies.prevalence(steps),
+            steps.survival(times) if len(times) else times,
+        )
+        return [own.tolist() for own in (*summaries, score)]
+
+    def _one_visit_ahead(self, steps: Steps, rng: np.random.Generator) -> Steps:
+        """An ordered probit is fitted pair by pair, so each row is drawn afresh from the observed one before it."""
+        model, record, later = self.structure.model, steps.record.copy(), np.flatnonzero(steps.before >= 0)
+        frame = (
+            self.visits.columns.iloc[later - 1].reset_index(drop=True).assign(**{model.data.time: steps.start[later]})
+        )
+        gaps = steps.time[later] - steps.start[later]
+        record[later] = next_states(self.structure, self.estimates, frame, gaps, steps.before[later], rng)
+        return replace(steps, record=record, dead=dead_states(model)[record])
+
+
+def assess(
+    fit: Fit, likelihood: Likelihood, replicates: int | None, seed: int, level: float, runner: Runner
+) -> Assessment:
+    model, visits, least = fit.model, likelihood.visits, fit._structure.ties.free + _SPARE_REPLICAS
+    if (replicates := replicates or max(199, 3 * least)) < least:
+        raise InputError(
+            f'The test needs at least {least:,} replicas for this model, but "replicates" is {replicates}.'
+        )
+    tallies = Tallies.of(model, visits)
+    task = _Replicas(fit._structure, fit._estimates, visits, likelihood.timeline, tallies, seed)
+    results = runner.map("Replicas", task, replicates + 1, lambda: (fit.to_dict(), seed))
+    cells, shares, survival, scores = (np.array(own) for own in zip(*results, strict=True))
+    if not np.isfinite(scores).all():
+        raise InputError("The likelihood of some replicas is beyond the range of floating point, so there is no test.")
+    residuals = _standardised(cells / likelihood.weight.mean(), scores)
+    sums = np.nansum(residuals**2, axis=1)
+    tested = not model.ordered and np.isfinite(residuals).any()
+
+    names, steps = tallies.names, Steps.of(model, visits, tallies.names)
+    pairs = pd.MultiIndex.from_product([names, names], names=["from", "to"]).to_frame(index=False)
+    own = slice(len(pairs))
+    pairs = pairs.assign(observed=cells[0, own], expected=cells[1:, own].mean(axis=0), z=residuals[0, own])
+    living, period = tallies.living(steps), tallies.period(steps)
+    middles = pd.Series(steps.time[living]).groupby(period[living]).mean().reindex(range(shares.shape[1]))
+    grid = pd.MultiIndex.from_product([middles, names], names=["time", "state"]).to_frame(index=False)
+    prevalence = grid.assign(**_beside(shares.reshape(len(shares), -1), level))
+    occurs = np.tile((shares > 0).any(axis=(0, 1)), shares.shape[1])
+    times = tallies.survival_times
+    return Assessment(
+        float(sums[0]) if tested else np.nan,
+        float((sums >= sums[0] - 1e-9).mean()) if tested else np.nan,
+        replicates,
+        pairs.iloc[np.flatnonzero(cells[:, own].any(axis=0))].reset_index(drop=True),
+        prevalence[occurs].reset_index(drop=True),
+        pd.DataFrame({"time": times, "at_risk": steps.at_risk(times).round().astype(int), **_beside(survival, level)}),
+        model.data.time,
+    )
+
+
+def _standardised(cells: Floats, scores: Floats) -> Floats:
+    """What is left of each count after regression on the scores, in standard deviations; NaN if that is too little.
+
+    A refit would move a replica's expected counts by a linear function of its score, to first order. So the
+    regression allows for estimation as refitting every replica would, and costs one gradient each.
+    """
+    centred = scores - scores.mean(axis=0)
+    spread = centred.std(axis=0)
+    vectors, values, _ = np.linalg.svd(
+        np.column_stack([np.ones(len(cells)), centred / np.where(spread > 0, spread, 1)]), full_matrices=False
+    )
+    vectors = vectors[:, values > 1e-8 * values[0]]
+    left = np.sqrt((1 - (vectors**2).sum(axis=1, keepdims=True)).clip(1e-6))
+    residuals = (cells - vectors @ (vectors.T @ cells)) / left
+    variance = (residuals**2).mean(axis=0)
+    return np.asarray(residuals / np.sqrt(np.where(variance > _LEAST_VARIANCE, variance, np.nan)))
+
+
+def _beside(figures: Floats, level: float) -> dict[str, Any]:
+    """From [the data and then the replicas, figures]"""
+    replicas = pd.DataFrame(figures[1:])
+    lower, upper = (replicas.quantile(tail).to_numpy() for tail in tails(level))
+    return {"observed": figures[0], "expected": replicas.mean().to_numpy(), "lower": lower, "upper": upper}

@@ -1,0 +1,36 @@
+"""What rows record, and the table of successive pairs."""
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.visits import Visits
+from sojourn._engine.intern import distinct
+from sojourn._model.spec import Model, graph_of
+
+BLANK = "(blank)"
+
+
+def record_names(model: Model, visits: Visits) -> "pd.Categorical[str]":
+    """What each row records: a state, a code for several, or a blank; states first."""
+    graph, (number, first) = graph_of(model), distinct(visits.recorded)
+    codes = {
+        graph.mask(states).tobytes(): code
+        for code, states in model.codes.get(model.data.state, {}).items()
+        if len(states) > 1
+    }
+    masks = visits.recorded[first]
+    names = [BLANK if mask.all() else codes.get(mask.tobytes(), " or ".join(graph.names(mask))) for mask in masks]
+    order = np.lexsort((masks.argmax(axis=1), masks.sum(axis=1)))
+    return pd.Categorical.from_codes(np.argsort(order)[number], pd.Index(np.array(names)[order]))
+
+
+def observed_transitions(model: Model, visits: Visits) -> pd.DataFrame:
+    names, later = record_names(model, visits), np.flatnonzero(~visits.first)
+    pairs = pd.DataFrame({"from": names[later - 1].remove_unused_categories(), "to": names[later]})
+    return (
+        pairs.groupby(["from", "to"], observed=False).size().reset_index(name="count").astype({"from": str, "to": str})
+    )
+
+
+def wide_transitions(pairs: pd.DataFrame) -> pd.DataFrame:
+    return pairs.pivot_table(index="from", columns="to", values="count", aggfunc="sum", sort=False)

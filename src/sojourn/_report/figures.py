@@ -1,0 +1,211 @@
+"""Figures of results."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from sojourn._errors import InputError, suggestion
+from sojourn._estimate.intervals import half_width
+from sojourn._predict.estimate import Estimate
+from sojourn._report.style import area, axes, band, finish, line, plain, points
+
+if TYPE_CHECKING:
+    from sojourn import Assessment, Decoding, Fit, Projection
+
+
+def _series(table: pd.DataFrame, x: str, labels: list[str]) -> Iterator[tuple[int, str, pd.DataFrame]]:
+    """(Number, name, rows in order of `x`) for each combination of the labels that vary."""
+    varying = [name for name in labels if table[name].nunique() > 1]
+    for number, (key, rows) in enumerate(table.groupby(varying, sort=False) if varying else [((), table)]):
+        parts = zip(varying, key, strict=True)
+        name = ", ".join(own if isinstance(own, str) else f"{column} {own:g}" for column, own in parts)
+        yield number, name, rows.sort_values(x, kind="stable")
+
+
+def _over_time(estimate: Estimate | pd.DataFrame) -> Iterator[tuple[int, str, pd.DataFrame]]:
+    table = estimate.table() if isinstance(estimate, Estimate) else estimate
+    if not isinstance(table, pd.DataFrame) or not {"time", "estimate"} <= set(table) or table["time"].nunique() < 2:
+        raise InputError("This figure needs a prediction at several times, as from end=range(70, 91).")
+    return _series(
+        table, "time", [name for name in table.columns if name not in ("time", "estimate", "lower", "upper")]
+    )
+
+
+def _log_ticks(axis: Any, low: float, high: float) -> None:
+    axis.set_major_locator(
+        LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,))
+    )
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def curves(
+    estimate: Estimate | pd.DataFrame,
+    *,
+    beside: pd.DataFrame | None = None,
+    label: str = "",
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Any prediction over time, with its bands: rates by age, prevalence by type, cumulative risk.
+
+    `beside` has points to lay over the curves of the same names, as from `cross_section`. `label` names the y axis.
+    """
+    series, ax, keys = list(_over_time(estimate)), axes(ax), list[tuple[Any, str]]()
+    others = {} if beside is None else {name: rows for _, name, rows in _over_time(beside)}
+    for number, name, rows in series:
+        drawn = ax.plot(rows["time"], rows["estimate"], **line(number))
+        if "lower" in rows:
+            ax.fill_between(rows["time"], rows["lower"], rows["upper"], **band(number))
+        if name in others:
+            drawn += ax.plot(others[name]["time"], others[name]["estimate"], ls="", mfc="none", **points(number))
+        keys.append((tuple(drawn), name))
+    if log:
+        ax.set_yscale("log")
+        _log_ticks(ax.yaxis, *ax.get_ylim())
+    elif not any((rows.filter(["estimate", "lower"]) < 0).any(axis=None) for _, _, rows in series):
+        ax.set_ylim(bottom=0)
+    return finish(ax, _time_name(estimate), label, keys)
+
+
+def _time_name(result: object) -> str:
+    return str(getattr(result, "_time_name", "time"))
+
+
+def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None) -> Axes:
+    """Occupancy or prevalence over time, with the states stacked from the first up."""
+    series, ax, keys, floor = list(_over_time(estimate)), axes(ax), list[tuple[Any, str]](), np.zeros(1)
+    if np.nanmax(np.sum([rows["estimate"] for _, _, rows in series], axis=0)) > 1 + 1e-6:
+        raise InputError(
+            "These figures sum above 1, so they are not the shares of one group. Pick rows with .where(...)."
+        )
+    for number, name, rows in series:
+        top = floor + rows["estimate"].to_numpy()
+        keys.insert(0, (ax.fill_between(rows["time"], floor, top, **area(number)), name))
+        floor = top
+    ax.set_ylim(0, 1)
+    ax.margins(x=0)
+    return finish(ax, _time_name(estimate), label, keys)
+
+
+def forest(fit: "Fit", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Hazard ratios with their intervals."""
+    if (table := fit.hazard_ratios(level)).empty:
+        raise InputError("The model has no covariates on its rates, so there are no hazard ratios.")
+    ax, place = axes(ax), np.arange(len(table))
+    shown = ((table["lower"] > 1e-4) & (table["upper"] < 1e4)).to_numpy()
+    ax.axvline(1, color="#777777", linewidth=0.8)
+    ax.hlines(place[shown], table["lower"][shown], table["upper"][shown], **line(0))
+    ax.plot(table["estimate"][shown], place[shown], ls="", **points(0))
+    for row in place[~shown]:
+        why = "undetermined" if math.isnan(table["estimate"][row]) else "off the scale"
+        ax.text(0.02, row, why, transform=ax.get_yaxis_transform(), va="center", style="italic")
+    ax.set_yticks(place, list(map(plain, table["transition"] + ": " + table["term"])))
+    ax.set(xscale="log", ylim=(len(table) - 0.5, -0.5))
+    ax.set_xlim(min(ax.get_xlim()[0], 0.65), max(ax.get_xlim()[1], 1.55))
+    _log_ticks(ax.xaxis, *ax.get_xlim())
+    return finish(ax, f"Hazard ratio for one unit, with {level * 100:g}% interval", "")
+
+
+def observed(assessment: "Assessment", *, ax: Axes | None = None) -> Axes:
+    """The share of each record among the living: points as observed, lines and bands as the fit expects."""
+    if assessment.prevalence.empty:
+        raise InputError("There are no follow-up visits of the living to compare.")
+    ax, keys = axes(ax), []
+    for number, name, rows in _series(assessment.prevalence, "time", ["state"]):
+        ax.fill_between(rows["time"], rows["lower"], rows["upper"], **band(number))
+        drawn = ax.plot(rows["time"], rows["expected"], **line(number))
+        keys.append(((*drawn, *ax.plot(rows["time"], rows["observed"], ls="", **points(number))), name))
+    ax.set_ylim(bottom=0)
+    return finish(ax, _time_name(assessment), "Share: observed (points), expected (lines)", keys)
+
+
+def survival(assessment: "Assessment", *, ax: Axes | None = None) -> Axes:
+    """Kaplan and Meier's curve with delayed entry, beside what the fit expects of it."""
+    if (table := assessment.survival).empty:
+        raise InputError("The data have too few deaths or people at risk for a survival curve.")
+    ax = axes(ax)
+    shaded = ax.fill_between(table["time"], table["lower"], table["upper"], **band(1))
+    (expected,) = ax.plot(table["time"], table["expected"], **line(1))
+    (seen,) = ax.plot(table["time"], table["observed"], drawstyle="steps-post", **line(0))
+    ax.set_ylim(0, 1.02)
+    keys = [(seen, "Kaplan-Meier"), ((shaded, expected), "Fitted")]
+    return finish(ax, _time_name(assessment), f"Survival from {table['time'][0]:.4g}", keys)
+
+
+def history(decoding: "Decoding", subject: object, *, ax: Axes | None = None) -> Axes:
+    """One subject's states: a circle's area is the probability, and the line is the most likely path."""
+    chances, path = (own[own["subject"] == str(subject)] for own in (decoding.states(), decoding.path()))
+    if path.empty:
+        raise InputError(f'There is no subject "{subject}". {suggestion(subject, decoding.path()["subject"].unique())}')
+    ax, place = axes(ax), {state: row for row, state in enumerate(chances["state"].unique())}
+    ax.scatter(chances["time"], chances["state"].map(place), 260 * chances["probability"], color=line(5)["color"], lw=0)
+    ax.plot(path["time"], path["state"].map(place), ".-", color="black", linewidth=1.2)
+    ax.set_yticks(list(place.values()), list(map(plain, place)))
+    ax.set_ylim(len(place) - 0.5, -0.5)
+    return finish(ax, _time_name(decoding), "")
+
+
+def arms(
+    projection: "Projection",
+    state: str,
+    outcome: Literal["occupancy", "prevalence", "incidence"] = "occupancy",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Control against treated, year by year."""
+    rows = projection.trace()
+    for column, value in (("outcome", outcome), ("state", state)):
+        if value not in set(rows[column]):
+            raise InputError(f'The projection has no {column} "{value}". {suggestion(value, rows[column].unique())}')
+        rows = rows[rows[column] == value]
+    ax, keys = axes(ax), []
+    for number, arm in enumerate(["control", "treated"][: len(projection._trace)]):
+        ax.fill_between(rows["time"], rows[f"{arm}_lower"], rows[f"{arm}_upper"], **band(number))
+        keys.append((ax.plot(rows["time"], rows[arm], **line(number))[0], arm.capitalize()))
+    ax.set_ylim(bottom=0)
+    return finish(ax, _time_name(projection.control), f"{outcome.capitalize()} of {state}", keys)
+
+
+def trials(
+    grid: pd.DataFrame,
+    x: Literal["years", "effect", "ages", "n_per_arm"] = "years",
+    y: Literal["n_per_arm", "n_screened", "power"] = "n_per_arm",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Size or power from `trial_grid`, with a line for each value of what else varies."""
+    names = {"years": "Years of follow-up", "effect": "Effect", "ages": "Ages at enrolment", "power": "Power"}
+    names |= {"n_per_arm": "People in each arm", "n_screened": "People to screen"}
+    for column in {x, y} - names.keys():
+        raise InputError(f'"{column}" cannot be drawn. {suggestion(column, names)}')
+    ax, keys = axes(ax), []
+    others = [name for name in ["effect", "years", "ages", *["n_per_arm"] * (y == "power")] if name != x]
+    ticks = [] if x in ("years", "n_per_arm") else list(grid[x].unique())
+    grid = grid.assign(place=grid[x].map(ticks.index) if ticks else grid[x].astype(float))
+    for number, name, rows in _series(grid, "place", others):
+        if f"{y}_lower" in rows:
+            lower, upper = (rows[f"{y}_{end}"].astype(float) for end in ("lower", "upper"))
+            ax.fill_between(rows["place"], lower, upper, **band(number))
+        keys.append((ax.plot(rows["place"], rows[y].astype(float), **line(number) | points(number))[0], name))
+    if ticks:
+        ax.set_xticks(range(len(ticks)), list(map(plain, ticks)), rotation=20, ha="right")
+    if y == "power":
+        ax.set_ylim(0, 1.02)
+    else:
+        ax.set_yscale("log")
+        _log_ticks(ax.yaxis, *ax.get_ylim())
+    return finish(ax, names[x], names[y], keys)
+
+
+def profile(table: pd.DataFrame, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The result of `profile_likelihood`. The interval is where the curve lies below the dashed line."""
+    ax = axes(ax)
+    (curve,) = ax.plot(table["value"], table["rise"], **line(0))
+    keys = [(curve, "Profile"), (ax.axhline(half_width(level) ** 2, **line(1)), f"{level * 100:g}% limit")]
+    return finish(ax, table["parameter"].iloc[0], "Rise in -2 log-likelihood", keys)

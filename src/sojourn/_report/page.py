@@ -1,0 +1,94 @@
+"""A page of HTML that needs no other file. All text is escaped, and figures are images, so nothing in it can run."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sojourn._errors import InputError, SojournWarning
+from sojourn._estimate.summary import number, p_text
+from sojourn._files import FilePath, write_text
+from sojourn._predict.estimate import Estimate
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self.title, self._parts, self._said = title, list[tuple[str, Any]](), set[str]()
+
+    def text(self, text: str) -> None:
+        self._parts.append(("text", text))
+
+    def cautions(self, lines: Sequence[str]) -> None:
+        """Each is said once on a page."""
+        self._parts.append(("cautions", [line for line in dict.fromkeys(lines) if line not in self._said]))
+        self._said.update(lines)
+
+    @contextmanager
+    def section(self, heading: str) -> Iterator[None]:
+        """Warnings from within are shown under the heading."""
+        self._parts.append(("heading", heading))
+        place = len(self._parts)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SojournWarning)
+            yield
+        self.cautions([str(own.message) for own in caught if own.category is SojournWarning])
+        self._parts.insert(place, self._parts.pop())
+        for own in caught:
+            if own.category is not SojournWarning:
+                warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+
+    @contextmanager
+    def optional(self, what: str) -> Iterator[None]:
+        """A part that some fits cannot have, which then says why."""
+        try:
+            yield
+        except InputError as error:
+            self.text(f"{what} cannot be shown. {error}")
+
+    def rows(self, caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """A table of text. A row of one cell heads those below it."""
+        columns = zip(*(row for row in rows if len(row) > 1), strict=True)
+        wordy = [any(cell[:1].isalpha() and cell != "undetermined" for cell in own) for own in columns]
+        table = {"caption": caption, "header": header, "rows": rows, "wordy": [True, *wordy[1:]]}
+        self._parts.append(("table", table))
+
+    def table(self, caption: str, table: pd.DataFrame | Estimate) -> None:
+        frame = table._shown() if isinstance(table, Estimate) else table
+        columns = [_cells(str(name), own) for name, own in frame.items()]
+        self.rows(caption, [str(name) for name in frame.columns], list(zip(*columns, strict=True)))
+
+    @contextmanager
+    def figure(self, caption: str, height: float = 3.8) -> Iterator[Axes]:
+        with matplotlib.style.context(["default", {"svg.hashsalt": "sojourn"}]), warnings.catch_warnings():
+            # The reader's fonts may have letters that Matplotlib's lack, so text is left as text.
+            matplotlib.rcParams["svg.fonttype"] = "none"
+            warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+            figure, svg = Figure((8, height), layout="constrained"), io.BytesIO()
+            yield figure.subplots()
+            figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+        self._parts.append(("figure", {"caption": caption, "svg": base64.b64encode(svg.getvalue()).decode()}))
+
+    def save(self, path: FilePath) -> None:
+        source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
+        template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+        write_text(path, template.render(title=self.title, parts=self._parts))
+
+
+def _cells(name: str, column: "pd.Series[Any]") -> list[str]:
+    """Numbers get four digits, unless all are rounded already: zeros added to those would claim a precision."""
+    known = column.dropna()
+    show: Callable[[Any], str] = str
+    if column.dtype.kind in "iuf":
+        places = next((n for n in range(4) if (known.round(n) == known).all()), None)
+        show = number if places is None else f"{{:,.{places}f}}".format
+        show = p_text if name == "p" else show
+    return ["" if pd.isna(value) else show(value) for value in column]

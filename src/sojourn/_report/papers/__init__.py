@@ -1,0 +1,1 @@
+"""The analyses of each published model, with the paper's figures beside ours."""

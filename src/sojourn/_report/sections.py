@@ -1,0 +1,59 @@
+"""Parts of a page about a fit, which reports and reproductions share."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from sojourn._api.sources import model_of
+from sojourn._diagnose.description import Description
+from sojourn._diagnose.pairs import wide_transitions
+from sojourn._estimate import summary
+from sojourn._estimate.fit import Fit
+from sojourn._model.spec import Model, dead_states, graph_of
+from sojourn._report.diagram import diagram, layout
+from sojourn._report.page import Page
+from sojourn._version import __version__
+
+
+def add_description(page: Page, description: Description) -> None:
+    caption = "At the first visit. Each p compares a state with the first"
+    page.table(caption, description._wide("\n").reset_index(names=""))
+    if len(description.transitions):
+        pairs = wide_transitions(description.transitions)
+        page.table("Pairs of successive rows", pairs.reset_index(names="From \\ to"))
+
+
+def add_estimates(page: Page, fit: Fit) -> None:
+    page.text(" ".join(summary.headline(fit._record)))
+    for section in summary.sections(fit._record, fit._structure, fit.parameters()):
+        page.rows(*section)
+
+
+def add_diagram(
+    page: Page, source: Fit | Model, profile: Mapping[str, Any] | None = None, at: float | None = None
+) -> None:
+    model = model_of(source)
+    figures = "rates" if model.kind == "continuous-time" else "chances in one cycle"
+    caption = (
+        "States and transitions"
+        if at is None
+        else f"States, and {figures} at {describe_profile({model.data.time: at, **(profile or {})})}"
+    )
+    height = 1.1 + 1.5 * np.ptp(layout(graph_of(model), dead_states(model))[:, 1])
+    with page.figure(caption, min(height, 9.5)) as ax:
+        diagram(source, profile, at=at, ax=ax)
+
+
+def describe_profile(profile: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in profile.items()
+    )
+
+
+def provenance(seed: int) -> str:
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas", "Numba"))
+    made = f"Sojourn {__version__} (Python {platform.python_version()}, {libraries})"
+    return f"This page was made by {made} with seed {seed}."

@@ -1,0 +1,186 @@
+"""Description, checks of fit, influence, and the two side analyses."""
+
+import io
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import sojourn
+
+from support.cohorts import cohort, estimates, model, quiet_fit, rows
+from support.davis import simulate_phase_one
+
+DATA = cohort(250, vague=0.1)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return sojourn.fit(model("x"), DATA)
+
+
+@pytest.fixture(scope="module")
+def assessment(fit):
+    return sojourn.assess(fit, DATA, 39, progress=False)
+
+
+def in_r(code, data, tmp_path):
+    """The frame that R code leaves in `out`, given the data as `d`."""
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    data.to_csv(tmp_path / "d.csv", index=False)
+    script = f'd <- read.csv("d.csv"); {code}; write.csv(out, row.names = FALSE)'
+    done = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True, check=False)
+    if "no package called" in done.stderr:
+        pytest.skip(done.stderr)
+    assert done.returncode == 0, done.stderr
+    return pd.read_csv(io.StringIO(done.stdout))
+
+
+def test_the_baseline_table_is_by_starting_state(command, tmp_path):
+    data = DATA[DATA.groupby("id").cumcount() >= DATA.id % 3]
+    data = data[data.id.map(data.groupby("id").state.first()).isin(["well", "ill"])]
+    data = data.assign(group=data.group.mask(data.id < 9))
+    first = data.groupby("id").head(1)
+    ill, well = first[first.state == "ill"], first[first.state == "well"]
+    found = sojourn.describe(model("x"), data, ["z", "group"])
+    table = found.baseline.set_index(["characteristic", "level", "state"])
+    assert table.loc["z", "", "(all)"][["mean", "sd", "median"]].tolist() == pytest.approx(
+        first.z.agg(["mean", "std", "median"]).tolist()
+    )
+    assert table.p["z", "", "ill"] == pytest.approx(stats.ttest_ind(ill.z, well.z, equal_var=False).pvalue)
+    assert table.p["x", "1", "ill"] == pytest.approx(
+        stats.chi2_contingency(pd.crosstab(first.state, first.x), False)[1]
+    )
+    assert table["count"]["group", "(missing)", "(all)"] == first.group.isna().sum()
+    assert table.share["group", "b", "well"] == pytest.approx((well.group == "b").mean())
+    assert found.transitions["count"].sum() == len(data) - len(first)
+    assert f"ill, n = {len(ill)}" in repr(found)
+
+
+def test_a_true_model_passes_and_its_expectations_are_near(assessment):
+    assert assessment.p > 0.05
+    pairs = assessment.transitions
+    assert pairs.observed.sum() == len(DATA) - 250
+    assert (abs(pairs.observed - pairs.expected) < 3 * np.sqrt(pairs.expected + 1)).all()
+    for table in (assessment.prevalence, assessment.survival):
+        assert table.observed.between(table.lower, table.upper).mean() > 0.8
+    assert assessment.prevalence.groupby("time").expected.sum().to_numpy() == pytest.approx(1)
+
+
+def test_a_rate_that_rises_with_time_is_caught():
+    values = dict(zip(sojourn.fit(model("t"), DATA).parameters().parameter, [-3.5, 0.6, -3, -2, -1.5], strict=True))
+    data = sojourn.simulate(model("t", values=values), subjects=250, follow_up=6)
+    found = sojourn.assess(quiet_fit(model(), data), data, 39, progress=False)
+    assert found.p == 1 / 40
+    assert "more than chance" in repr(found)
+
+
+def test_kaplan_meier_with_delayed_entry_is_that_of_survfit(assessment, tmp_path):
+    people = DATA.groupby("id").agg(entry=("t", "first"), end=("t", "last"), state=("state", "last"))
+    times = assessment.survival.time.tolist()
+    people = people[people.end > times[0]]
+    code = f"""library(survival); times <- c({", ".join(map(repr, times[1:-1]))})
+        s <- summary(survfit(Surv(entry, end, state == "dead") ~ 1, d), times = times); out <- data.frame(s$surv)"""
+    assert assessment.survival.observed[1:-1].to_numpy() == pytest.approx(in_r(code, people, tmp_path).iloc[:, 0])
+
+
+def test_an_ordered_probit_has_expectations_but_no_test():
+    data = simulate_phase_one(1500, seed=0)[0]
+    found = sojourn.assess(quiet_fit("davis2018-phase1", data), data, 60, progress=False)
+    assert np.isnan(found.p)
+    assert (
+        abs(found.transitions.observed - found.transitions.expected) < 4 * np.sqrt(found.transitions.expected + 1)
+    ).all()
+
+
+def test_other_data_or_too_few_replicas_are_refused(fit):
+    with pytest.raises(sojourn.InputError, match="not the data that were fitted"):
+        sojourn.assess(fit, DATA[DATA.id > 0])
+    with pytest.raises(sojourn.InputError, match="at least 35 replicas"):
+        sojourn.assess(fit, DATA, 10)
+
+
+def test_influence_is_near_that_of_leaving_each_out(fit):
+    table, errors = sojourn.influence(fit, DATA), fit.parameters().set_index("parameter").se
+    assert table.influence.is_monotonic_decreasing
+    for row in table.iloc[[0, 1, 20, 100]].itertuples():
+        without = sojourn.fit(model("x"), DATA[DATA.id != int(row.subject)])
+        change = pd.Series(estimates(without)) - pd.Series(estimates(fit))
+        assert row.change == pytest.approx(change[row.parameter] / errors[row.parameter], rel=0.15)
+        assert row.influence == pytest.approx(change @ np.linalg.solve(fit.covariance(), change), rel=0.25)
+
+
+def test_fits_are_compared_only_on_the_same_data(fit, command, tmp_path):
+    smaller = sojourn.fit(model(), DATA)
+    fit.save(tmp_path / "x.json")
+    smaller.save(tmp_path / "plain.json")
+    best, other = command("compare", tmp_path / "plain.json", tmp_path / "x.json", "--json").json
+    assert (best["aic"], other["aic"]) == tuple(sorted([fit.aic, smaller.aic]))
+    assert other["weight"] / best["weight"] == pytest.approx(np.exp(-abs(fit.aic - smaller.aic) / 2))
+    with pytest.raises(sojourn.InputError, match="same data"):
+        sojourn.compare({"all": fit, "some": sojourn.fit(model(), DATA[DATA.id > 5])})
+
+
+def test_the_cross_section_is_that_of_nnet(tmp_path):
+    data = sojourn.simulate("jack2016", subjects=1500, coarsen={"no dementia": 0.3})
+    ours = sojourn.cross_section("jack2016", data, knots=[55, 65, 75, 85], at=[52, 70, 88])
+    first = data.groupby("id").head(1).query("state != 'no dementia'")
+    code = """library(nnet); library(splines)
+        f <- state ~ ns(age, knots = c(65, 75), Boundary.knots = c(55, 85))
+        m <- multinom(f, d, trace = FALSE, reltol = 1e-14, maxit = 999)
+        out <- as.data.frame(predict(m, data.frame(age = c(52, 70, 88)), "probs"))"""
+    theirs = in_r(code, first, tmp_path)
+    assert ours.pivot(index="time", columns="state")["estimate"][theirs.columns].to_numpy() == pytest.approx(
+        theirs.to_numpy(), abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("digits", [8, 1], ids=["untied", "tied"])
+def test_the_cox_model_is_that_of_survival(tmp_path, digits):
+    data = DATA.assign(t=DATA.t.round(digits), scan=(DATA.z > 1).astype(int))
+    ours = sojourn.cox(model(), data, endpoint="ill", indicator="scan", covariates=["x", "group"])
+    seen = data.assign(scan=data.groupby("id").scan.cummax()).query("state in ('well', 'ill')")
+    seen = seen[(seen.state == "ill").groupby(seen.id).cumsum() - (seen.state == "ill") == 0]
+    spells = seen.assign(end=seen.groupby("id").t.shift(-1), event=seen.groupby("id").state.shift(-1) == "ill").dropna()
+    code = """library(survival); m <- coxph(Surv(t, end, event == "True") ~ scan + x + group, d)
+        out <- data.frame(summary(m)$conf.int[, -2])"""
+    assert ours[["estimate", "lower", "upper"]].to_numpy() == pytest.approx(
+        in_r(code, spells, tmp_path).to_numpy(), rel=1e-5
+    )
+    assert ours.events[0] == spells.event.sum()
+
+
+def test_a_cox_model_by_hand():
+    """One event in each group, with risk sets {1, 1, 0} and {1, 0}: the partial likelihood peaks at 1 / sqrt(2)."""
+    data = rows(
+        "id,t,state,scan\na,0,well,1\na,1,ill,0\nb,0,well,1\nb,3,well,0\nc,0,well,0\nc,2,ill,1\nd,2,well,0\nd,2.5,dead,0"
+    )
+    assert sojourn.cox(model(), data, endpoint="ill", indicator="scan").estimate[0] == pytest.approx(2**-0.5)
+    with pytest.raises(sojourn.InputError, match="does not vary"):
+        sojourn.cox(model(), data.assign(scan=0), endpoint="ill", indicator="scan")
+
+
+def test_a_profile_crosses_at_its_interval(fit):
+    curve = sojourn.profile_likelihood(fit, DATA, name := "well -> ill: x")
+    limits = sojourn.profile_intervals(fit, DATA, name).iloc[0]
+    assert np.interp([limits.lower, limits.upper], curve.value, np.sqrt(curve.rise)) == pytest.approx(1.96, abs=0.002)
+    fixed = sojourn.fit(model("x", constraints={"fixed": {name: curve.value[3]}}), DATA)
+    assert curve.rise[3] == pytest.approx(fixed.minus2loglik - fit.minus2loglik, abs=1e-4)
+
+
+def test_each_diagnostic_is_a_command(fit, command, tmp_path):
+    fit.save(saved := tmp_path / "fit.json")
+    DATA.assign(state=DATA.state.mask((DATA.id % 3 == 0) & ~DATA.id.duplicated(), "ill")).to_csv(
+        mixed := tmp_path / "mixed.csv"
+    )
+    DATA.to_csv(data := tmp_path / "visits.csv")
+    assert command("describe", saved, data, "--column", "group", "--json").json.keys() == {"transitions", "baseline"}
+    assert command("assess", saved, data, "--replicates", 35, "--json").json["replicates"] == 35
+    assert "first of 250 subjects" in command("influence", saved, data).out
+    assert len(command("cross-section", saved, mixed, "--at", "1,2", "--json").json) == 4
+    assert command("cox", saved, data, "--endpoint", "ill", "--indicator", "x", "--json").json[0]["estimate"] > 1
+    assert "must be 0 or 1" in command("cox", saved, data, "--endpoint", "ill", "--indicator", "z").err
