@@ -23,7 +23,14 @@ FITTED = sojourn.Model(
     transitions=dict.fromkeys(RATES, "1"),
     values={f"{name}: Intercept": log(rate) for name, rate in RATES.items()},
 )
-DESIGN = {"subjects": 300, "entry": [0, 2], "follow_up": 6, "jitter": 0.9, "dropout": 0.1, "coarsen": {"alive": 0.1}}
+DESIGN = {
+    "subjects": 300,
+    "entry": [0, 2],
+    "follow_up": 6,
+    "jitter": 0.9,
+    "dropout_rate": 0.1,
+    "coarsen": {"alive": 0.1},
+}
 
 
 def with_term(term, effect, **more):

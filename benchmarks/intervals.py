@@ -25,7 +25,7 @@ TRUTH = sojourn.Model(
         "every": 2,
         "jitter": 0.5,
         "follow_up": 12,
-        "dropout": 0.05,
+        "dropout_rate": 0.05,
         "coarsen": {"alive": 0.1},
         "covariates": {"apoe4": {0: 0.75, 1: 0.25}},
     },

@@ -32,7 +32,7 @@ if __name__ == "__main__":
         every=2,
         jitter=0.4,
         follow_up=12,
-        dropout=0.04,
+        dropout_rate=0.04,
         coarsen={"alive": 0.08},
         covariates={"apoe4": {0: 0.73, 1: 0.27}, "sex": {"female": 0.58, "male": 0.42}},
     )

@@ -88,7 +88,7 @@ def test_a_study_resumes_only_its_own_design(tmp_path):
     assert executor.batches == 2
     (tmp_path / "kept").write_bytes(kept)
     with Counting() as executor:
-        run(executor, dropout=1e-9)
+        run(executor, dropout_rate=1e-9)
     assert executor.batches == 6
 
 

@@ -44,7 +44,14 @@ def test_delayed_entry_takes_the_survivors():
 
 def test_the_design_is_kept():
     values = intercepts(RATES | {"well -> dead": 1e-9, "ill -> dead": 1e-9})
-    design = {"entry": (5, 9), "every": 2, "jitter": 0.5, "follow_up": 8, "dropout": 0.1, "coarsen": {"alive": 0.3}}
+    design = {
+        "entry": (5, 9),
+        "every": 2,
+        "jitter": 0.5,
+        "follow_up": 8,
+        "dropout_rate": 0.1,
+        "coarsen": {"alive": 0.3},
+    }
     data = sojourn.simulate(model(values=values), subjects=4000, missing={"state": 0.1}, truth=True, **design)
     gaps, later = data.groupby("id").t.diff().dropna(), data[data.id.duplicated()]
     assert data.groupby("id").t.first().agg(["min", "max"]).tolist() == pytest.approx([5, 9], abs=0.02)
@@ -69,7 +76,7 @@ def test_the_design_is_kept():
 )
 def test_a_fit_recovers_the_values_under_each_scheme(tables):
     values = intercepts() | {"well -> ill: x": 0.5, "ill -> dead: t": 0.1}
-    design = {"subjects": 4000, "entry": (0, 3), "follow_up": 5, "dropout": 0.15, "coarsen": {"alive": 0.2}}
+    design = {"subjects": 4000, "entry": (0, 3), "follow_up": 5, "dropout_rate": 0.15, "coarsen": {"alive": 0.2}}
     if "continuous" in tables.get("data", {}):
         del design["coarsen"]
     assert recovers(model("x", {"ill -> dead": "t"}, **tables), values, covariates={"x": "normal(0, 1)"}, **design)
@@ -92,7 +99,7 @@ def test_a_fit_simulates_with_covariates_from_real_people():
         ({"covariates": {"x": {0: 0.5, 1: 0.2}}}, "sum to 1"),
         ({"covariates": {"x": 1, "y": 1}}, '"y" is not a covariate'),
         ({"covariates": {"x": 1}, "subject": 5}, 'Did you mean "subjects"'),
-        ({"covariates": {"x": 1}, "dropout": -1}, "dropout"),
+        ({"covariates": {"x": 1}, "dropout_rate": -1}, "dropout_rate"),
         ({"covariates": {"x": 1}, "coarsen": {"living": 1}}, "living"),
         ({"covariates": {"x": 1}, "every": 20}, "no visit falls"),
     ],

@@ -35,6 +35,13 @@ def warn(message: str) -> None:
     warnings.warn(message, SojournWarning, stacklevel=level)
 
 
+def missing_extra(needs: str, extra: str) -> InputError:
+    return InputError(
+        f'{needs}, which comes with Sojourn\'s "{extra}" extra: pip install "sojourn[{extra}]" '
+        f'(from a copy of the source, pip install ".[{extra}]").'
+    )
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Quote items for a message, and cut a long list short."""
     shown = [f'"{item}"' for item in items]

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from sojourn._errors import ConvergenceError, InputError, whole_number
+from sojourn._errors import ConvergenceError, InputError, missing_extra, whole_number
 from sojourn._files import FilePath, check_writable, read_bytes
 from sojourn._progress import Report, silent
 from sojourn._version import __version__
@@ -47,10 +47,7 @@ def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            'A Dask scheduler needs Sojourn\'s "cluster" extra: pip install "sojourn[cluster]" '
-            '(from a copy of the source, pip install ".[cluster]").'
-        ) from None
+        raise missing_extra("A Dask scheduler needs distributed", "cluster") from None
     try:
         return Client(address, timeout=5, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -85,7 +85,7 @@ def simulate(
         truth: Add the column `true_state`.
         seed: The same seed gives the same cohort.
         cohort: The keys of the model file's [cohort] table, which they override: `subjects`, `entry`,
-            `from_state`, `every`, `jitter`, `follow_up`, `dropout`, `coarsen`, `missing`, `covariates`.
+            `from_state`, `every`, `jitter`, `follow_up`, `dropout_rate`, `coarsen`, `missing`, `covariates`.
     """
     whole_number("seed", seed, 0)
     frame = _Recipe.of(model, people, cohort)(np.random.default_rng(seed))

@@ -20,8 +20,7 @@ def decode(
     as_json: JsonOption = False,
 ) -> None:
     """Estimate each subject's hidden states, most likely path or type."""
-    if out:
-        check_writable(out, inputs=[fit, data])
+    check_writable(out, inputs=[fit, data])
     table = getattr(sojourn.decode(fit, data), what)()
     say_description(fit)
     emit_table(table, out, as_json)

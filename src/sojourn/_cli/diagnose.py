@@ -64,8 +64,7 @@ def assess(
 
 def influence(fit: SavedFitArgument, data: DataArgument, out: OutOption = None, as_json: JsonOption = False) -> None:
     """Find the subjects who move the estimates most."""
-    if out:
-        check_writable(out, inputs=[fit, data])
+    check_writable(out, inputs=[fit, data])
     table = sojourn.influence(fit, data)
     text = f"The first of {len(table):,} subjects; --out writes all.\n{table[:20].round(3).to_string(index=False)}"
     emit_table(table, out, as_json, text)

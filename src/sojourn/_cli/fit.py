@@ -37,8 +37,7 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a model by maximum likelihood."""
-    if out:
-        check_writable(out, inputs=[model, data])
+    check_writable(out, inputs=[model, data])
     with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):  # They are among the notes.
         result = sojourn.fit(
             model,

@@ -22,8 +22,7 @@ def importing(
     date_order: Annotated[str | None, typer.Option(help="For nacc: dmy or mdy, if the dates do not show it.")] = None,
 ) -> None:
     """Turn a cohort's own layout into a file of visits."""
-    if out:
-        check_writable(out, inputs=[file])
+    check_writable(out, inputs=[file])
     options: dict[str, Any] = {role.replace("-", "_"): name for role, name in pairs(columns, "--column").items()}
     options |= {
         key: value for key, value in {"min_age": min_age, "date_order": date_order}.items() if value is not None

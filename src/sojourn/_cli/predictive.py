@@ -17,6 +17,5 @@ def predictive(
     seed: SeedOption = 0,
 ) -> None:
     """Simulate the data again, for prior or posterior predictive checks."""
-    if out:
-        check_writable(out, inputs=[fit, data])
+    check_writable(out, inputs=[fit, data])
     emit_csv(sojourn.predictive(fit, data, replicates, seed=seed), out)

@@ -46,8 +46,7 @@ def project(
     as_json: JsonOption = False,
 ) -> None:
     """Follow a cohort, with and without a treatment."""
-    if out:
-        check_writable(out, inputs=[fit, *filter(None, [cohort])])
+    check_writable(out, inputs=[fit, cohort])
     effect, *more = effects.treatments(multipliers, delays, effect_start, effect_duration, half_life)
     if more:
         raise InputError("A projection takes one value for each effect.")

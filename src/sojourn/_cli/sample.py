@@ -25,8 +25,7 @@ def sample(
     as_json: JsonOption = False,
 ) -> None:
     """Sample the posterior, under the model's priors and weak defaults."""
-    if out:
-        check_writable(out, inputs=[model, data])
+    check_writable(out, inputs=[model, data])
     with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):  # They are among the notes.
         result = sojourn.sample(
             model,

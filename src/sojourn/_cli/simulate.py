@@ -17,7 +17,7 @@ From = Annotated[
 Every = Annotated[float | None, typer.Option(help="The planned time between visits.")]
 Jitter = Annotated[float | None, typer.Option(help="How irregular visits are, from 0 to below 1.")]
 FollowUp = Annotated[float | None, typer.Option(help="The time from entry to the last visit.")]
-Dropout = Annotated[float | None, typer.Option(help="The rate of dropping out.")]
+DropoutRate = Annotated[float | None, typer.Option(help="The rate of dropping out.")]
 Coarsen = Annotated[list[str] | None, typer.Option(metavar="CODE=P", help="The chance of recording only this code.")]
 Missing = Annotated[list[str] | None, typer.Option(metavar="COLUMN=P", help="The chance of a blank in this column.")]
 People = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw covariates from these people.")]
@@ -38,7 +38,7 @@ def simulate(
     every: Every = None,
     jitter: Jitter = None,
     follow_up: FollowUp = None,
-    dropout: Dropout = None,
+    dropout_rate: DropoutRate = None,
     coarsen: Coarsen = None,
     missing: Missing = None,
     covariates: Covariates = None,
@@ -50,10 +50,9 @@ def simulate(
 
     Options that are left out come from the model's [cohort] table.
     """
-    if out:
-        check_writable(out, inputs=[model, *filter(None, [people])])
+    check_writable(out, inputs=[model, people])
     cohort = cohort_options(
-        subjects, entry, from_state, every, jitter, follow_up, dropout, coarsen, missing, covariates
+        subjects, entry, from_state, every, jitter, follow_up, dropout_rate, coarsen, missing, covariates
     )
     frame = sojourn.simulate(model, people=people, truth=truth, seed=seed, **cohort)
     emit_csv(frame, out)
@@ -67,7 +66,7 @@ def cohort_options(
     every: Every,
     jitter: Jitter,
     follow_up: FollowUp,
-    dropout: Dropout,
+    dropout_rate: DropoutRate,
     coarsen: Coarsen,
     missing: Missing,
     covariates: Covariates,
@@ -80,7 +79,7 @@ def cohort_options(
         "every": every,
         "jitter": jitter,
         "follow_up": follow_up,
-        "dropout": dropout,
+        "dropout_rate": dropout_rate,
         "coarsen": shares(coarsen, "--coarsen") or None,
         "missing": shares(missing, "--missing") or None,
         "covariates": {name: _description(text) for name, text in pairs(covariates, "--set").items()} or None,

@@ -36,7 +36,7 @@ def study(
     every: design.Every = None,
     jitter: design.Jitter = None,
     follow_up: design.FollowUp = None,
-    dropout: design.Dropout = None,
+    dropout_rate: design.DropoutRate = None,
     coarsen: design.Coarsen = None,
     missing: design.Missing = None,
     covariates: design.Covariates = None,
@@ -48,8 +48,7 @@ def study(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate and fit many cohorts: bias, standard errors, coverage."""
-    if out:
-        check_writable(out, inputs=[model, *filter(None, [people, analysis])])
+    check_writable(out, inputs=[model, people, analysis])
     result = sojourn.study(
         model,
         replicates,
@@ -61,7 +60,7 @@ def study(
         workers=workers_from(workers),
         checkpoint=checkpoint,
         **design.cohort_options(
-            subjects, entry, from_state, every, jitter, follow_up, dropout, coarsen, missing, covariates
+            subjects, entry, from_state, every, jitter, follow_up, dropout_rate, coarsen, missing, covariates
         ),
     )
     say_description(model)

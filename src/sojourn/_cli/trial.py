@@ -64,8 +64,7 @@ def trial(
     as_json: JsonOption = False,
 ) -> None:
     """Size a prevention trial, or a grid of them."""
-    if out:
-        check_writable(out, inputs=[fit, *filter(None, [cohort, prevalence])])
+    check_writable(out, inputs=[fit, cohort, prevalence])
     table = sojourn.trial_grid(
         fit,
         effects.treatments(multipliers, delays, effect_start, effect_duration, half_life),

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sojourn._data.header import find_header, header_score
 from sojourn._data.table import MISSING, Table, Wanted, find_column
-from sojourn._errors import InputError, SojournError, listing
+from sojourn._errors import InputError, SojournError, listing, missing_extra
 from sojourn._model.labels import label
 
 LARGEST_WORKBOOK = 2_000_000_000  # Bytes, unpacked.
@@ -22,10 +22,7 @@ def _library(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise InputError(
-            f'Reading this file needs {name}, which comes with Sojourn\'s "formats" extra: '
-            'pip install "sojourn[formats]" (from a copy of the source, pip install ".[formats]").'
-        ) from None
+        raise missing_extra(f"Reading this file needs {name}", "formats") from None
 
 
 def _the_one(scores: dict[str, Any], what: str, path: Path) -> str:

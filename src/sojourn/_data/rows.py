@@ -15,6 +15,7 @@ from sojourn._errors import listing, suggestion
 from sojourn._model.families import FAMILIES
 from sojourn._model.labels import find_label, label
 from sojourn._model.owners import categorical_columns, covariates_of, fitted_side_outcomes, misclassified_pairs
+from sojourn._model.sections import role_columns
 from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats
 
@@ -22,19 +23,9 @@ from sojourn._types import Bools, Floats
 def wanted_by(model: Model) -> Wanted:
     data = model.data
     trials = [marker.trials for marker in model.markers.values() if isinstance(marker.trials, str)]
-    roles = [
-        data.subject,
-        data.time,
-        data.date,
-        data.state,
-        data.known,
-        data.weight,
-        data.birth,
-        data.death,
-        data.last_alive,
-    ]
     columns = [
-        *filter(None, roles),
+        *role_columns(data),
+        *filter(None, [data.date]),
         *model.codes,
         *covariates_of(model),
         *model.markers,

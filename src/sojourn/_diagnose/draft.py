@@ -12,13 +12,13 @@ from sojourn._data.dates import holds_dates, read_dates
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.table import Table, Wanted
 from sojourn._errors import InputError, listing
+from sojourn._model.cycle_rules import DEATH_NAMES
 
 _USUAL = {
     "subject": r"id|subject|patient|person|participant|ptnum|rid|naccid|.*_?id",
     "time": r"time|years?|months?|days?|age|t|date|.*date|.*time|age_.*",
     "state": r"state|status|stage|dx|diagnosis|.*state",
 }
-_DEATH = r"dead|death|died|deceased"
 _MOST_STATES = 30
 
 
@@ -61,7 +61,7 @@ def draft_model(source: DataSource, subject: str | None, time: str | None, state
             key=lambda name: (not any(a == name for a, _ in moves), np.median(rank[codes == states.index(name)])),
         )
     final = [name for name in states if name not in vague and not any(a == name != b for a, b in moves)]
-    deaths = [name for name in final if re.fullmatch(_DEATH, name.casefold())]
+    deaths = [name for name in final if name.casefold() in DEATH_NAMES]
     true = [name for name in states if name not in vague]
     lines = [
         "# A first draft, from the columns and the moves in the data. Check every line.",

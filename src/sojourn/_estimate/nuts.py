@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn._errors import ConvergenceError, InputError
+from sojourn._errors import ConvergenceError, missing_extra
 from sojourn._parallel import run_tasks
 from sojourn._progress import Report
 from sojourn._types import Bools, Floats
@@ -25,10 +25,7 @@ class Chains(NamedTuple):
 def require_bayes(*names: str) -> None:
     for name in names:
         if find_spec(name) is None:
-            raise InputError(
-                f'This needs {name}, which comes with Sojourn\'s "bayes" extra: pip install "sojourn[bayes]" '
-                '(from a copy of the source, pip install ".[bayes]"). An approximate posterior needs no extra.'
-            )
+            raise missing_extra(f"An approximate posterior needs no extra, but this needs {name}", "bayes")
 
 
 def bayes_module(name: str) -> Any:

@@ -12,7 +12,7 @@ from sojourn._model.graph import Graph, find_state, split_pair
 if TYPE_CHECKING:
     from sojourn._model.spec import Model
 
-_DEATH = ("dead", "death", "died", "deceased")
+DEATH_NAMES = ("dead", "death", "died", "deceased")
 
 
 def stated_dead(model: Model) -> tuple[str, ...]:
@@ -21,7 +21,7 @@ def stated_dead(model: Model) -> tuple[str, ...]:
         return model.dead
     if model.mortality:
         return (model.mortality.state,)
-    return tuple(state for state in model.states if state.casefold() in _DEATH)
+    return tuple(state for state in model.states if state.casefold() in DEATH_NAMES)
 
 
 def stage_of(model: Model) -> dict[str, int]:

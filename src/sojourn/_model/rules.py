@@ -13,6 +13,7 @@ from sojourn._model.families import FAMILIES
 from sojourn._model.formula import LIFE_TABLE, parse_formula
 from sojourn._model.graph import Graph, split_pair
 from sojourn._model.labels import label
+from sojourn._model.sections import role_columns
 from sojourn._model.timing import time_dependence
 
 if TYPE_CHECKING:
@@ -50,18 +51,8 @@ def check_model(model: Model, graph: Graph) -> None:
 
 def _columns(model: Model, graph: Graph) -> None:
     data = model.data
-    roles = [
-        data.subject,
-        data.time,
-        data.state,
-        data.known,
-        data.weight,
-        data.birth,
-        data.death,
-        data.last_alive,
-        *model.markers,
-    ]
-    if twice := [name for name, times in Counter(filter(None, roles)).items() if times > 1]:
+    roles = [*role_columns(data), *model.markers]
+    if twice := [name for name, times in Counter(roles).items() if times > 1]:
         raise InputError(f"The column {listing(twice)} has two roles in the model.")
     for text in model.transitions.values():
         if data.state in parse_formula(text).variables:

@@ -67,6 +67,12 @@ class Data(Section):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
 
 
+def role_columns(data: Data) -> list[str]:
+    """The columns that [data] gives a role, apart from `date`, which may also be the time."""
+    named = data.subject, data.time, data.state, data.known, data.weight, data.birth, data.death, data.last_alive
+    return [name for name in named if name]
+
+
 class Time(Section):
     step: Positive | Literal["visit"] | None = None
 
@@ -128,7 +134,7 @@ class Cohort(Section):
     every: Positive = 1.0
     jitter: Annotated[Number, Field(ge=0, lt=1)] = 0.2
     follow_up: Positive = 10.0
-    dropout: Annotated[Number, Field(ge=0)] = 0.0
+    dropout_rate: Annotated[Number, Field(ge=0)] = 0.0
     coarsen: dict[str, Share] | None = None
     missing: dict[str, Share] = Field(default_factory=dict)
     covariates: dict[str, Any] = Field(default_factory=dict)

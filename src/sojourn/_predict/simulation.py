@@ -92,7 +92,7 @@ class Simulator:
         planned = np.arange(int(cohort.follow_up / cohort.every + 1e-9) + 1)
         late = self.rng.uniform(-cohort.jitter, cohort.jitter, (len(entry), len(planned))) / 2 * (planned > 0)
         since = (planned + late) * cohort.every
-        subject, number = np.nonzero(since * cohort.dropout <= self.rng.standard_exponential(len(entry))[:, None])
+        subject, number = np.nonzero(since * cohort.dropout_rate <= self.rng.standard_exponential(len(entry))[:, None])
         return subject, entry[subject] + since[subject, number]
 
     def histories(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None) -> "Rows":

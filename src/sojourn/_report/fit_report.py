@@ -57,7 +57,7 @@ def report(
     whole_number("seed", seed, 0)
     whole_number("replicates", replicates or 0, 0, 100_000)
     check_workers(workers)
-    check_writable(out, inputs=[own for own in (fit, data) if isinstance(own, str) or hasattr(own, "__fspath__")])
+    check_writable(out, inputs=[fit, data])
     opened, page = open_fit(fit), Page(title)
     model, table = opened.model, read_for(opened.model, data)
     visits = read_visits(model, table)

@@ -57,7 +57,7 @@ def write(page: Page, seed: int) -> None:
 def _phase_one(page: Page, seed: int) -> None:
     size = sum(AT_FIRST_VISIT.values())
     shares = {state: number / size for state, number in AT_FIRST_VISIT.items()}
-    visits = simulate(NAME, subjects=size, from_state=shares, entry=[65, 86], follow_up=5, dropout=0.15, seed=seed)
+    visits = simulate(NAME, subjects=size, from_state=shares, entry=[65, 86], follow_up=5, dropout_rate=0.15, seed=seed)
     # Simulated visits are a year apart, and only two states have anyone in an institution.
     model = load_model(f"{NAME}-phase1")
     assert model.ordered is not None
