@@ -71,6 +71,34 @@ def test_a_true_model_passes_and_its_expectations_are_near(assessment):
     assert assessment.prevalence.groupby("time").expected.sum().to_numpy() == pytest.approx(1)
 
 
+def test_replicas_of_a_model_with_markers_record_the_states_that_the_data_do():
+    data = DATA.assign(m=(DATA.z + 2 * (DATA.state == "ill")).where(DATA.state.isin(["well", "ill"])))
+    marked = model(markers={"m": {"family": "normal", "states": {"well": "1", "ill": "1"}}})
+    pairs = sojourn.assess(sojourn.fit(marked, data), data, 39, progress=False).transitions
+    assert (abs(pairs.observed - pairs.expected) < 3 * np.sqrt(pairs.expected + 1)).all()
+
+
+def test_influence_is_in_the_fits_own_standard_errors():
+    data, weighted = DATA.assign(w=1 + 20 * (DATA.id % 3 == 0)), model(data={"weight": "w"})
+    fit = sojourn.fit(weighted, data, robust=True)
+    row = sojourn.influence(fit, data).iloc[0]
+    without = sojourn.fit(weighted, data[data.id != int(row.subject)])
+    change = estimates(without)[row.parameter] - estimates(fit)[row.parameter]
+    assert row.change == pytest.approx(change / fit.to_dict()["parameters"][row.parameter]["se"], rel=0.2)
+
+
+def test_a_cox_model_refuses_what_would_mislead():
+    example, visits = sojourn.example()
+    with pytest.raises(sojourn.InputError, match='"dementia" has passed through "mci"'):
+        sojourn.cox(example, visits, endpoint="mci", indicator="apoe4")
+    with pytest.raises(sojourn.InputError, match="is the time scale"):
+        sojourn.cox(example, visits, endpoint=["mci", "dementia"], indicator="apoe4", covariates="age")
+    without_a = DATA.assign(z=DATA.z.mask(DATA.group == "a"))
+    with pytest.warns(sojourn.SojournWarning, match="missing covariate"):
+        table = sojourn.cox(model(), without_a, endpoint="ill", indicator="x", covariates=["group", "z"])
+    assert table.term.tolist() == ["x", "z", "group: c"]
+
+
 def test_a_rate_that_rises_with_time_is_caught():
     values = dict(zip(sojourn.fit(model("t"), DATA).parameters().parameter, [-3.5, 0.6, -3, -2, -1.5], strict=True))
     data = sojourn.simulate(model("t", values=values), subjects=250, follow_up=6)

@@ -144,12 +144,14 @@ def cox(
 ) -> pd.DataFrame:
     """Hazard ratios from a Cox model on the time scale of the data, with delayed entry and Efron's rule for ties.
 
-    The event is the first row that records the `endpoint`. Others are censored at the last row that rules it out,
-    not counting a death. The `indicator` is a column of 0 and 1, such as "was imaged at this visit", and holds from
+    The event is the first row that records the `endpoint`. Others are censored at the last row that shows
+    them at risk, which a death does not. The `indicator` is a column of 0 and 1, such as "was imaged at this visit", and holds from
     a subject's first 1 on. `covariates` come from the row that starts each interval.
     """
     tails(level)
     visits = _visits_with(opened := open_model(model), data, [indicator, *(covariates := _names(covariates))])
+    if opened.data.time in covariates:
+        raise InputError(f'"{opened.data.time}" is the time scale, so the model allows for it already. Leave it out.')
     others = {
         name: visits.columns[name].array if name in visits.columns else visits.table.covariate(name)[visits.position]
         for name in covariates

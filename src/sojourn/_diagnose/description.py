@@ -13,6 +13,7 @@ from sojourn._diagnose.pairs import observed_transitions, record_names, wide_tra
 from sojourn._errors import InputError
 from sojourn._estimate.summary import number, p_text
 from sojourn._model.labels import label
+from sojourn._model.owners import categorical_columns
 from sojourn._model.spec import Model
 from sojourn._types import Bools, Floats
 
@@ -56,8 +57,12 @@ def describe(model: Model, visits: Visits, more: Mapping[str, Any]) -> Descripti
     first = np.flatnonzero(visits.first)
     start = record_names(model, visits)[first].remove_unused_categories()
     groups = {EVERYONE: np.ones(len(first), bool)} | {name: np.asarray(start == name) for name in start.categories}
-    columns = {model.data.time: visits.time[first]} | {str(k): own.array[first] for k, own in visits.columns.items()}
+    columns: dict[str, Any] = {model.data.time: visits.time[first]} | {
+        str(k): own.array[first] for k, own in visits.columns.items()
+    }
     columns |= {name: own[visits.position[first]] for name, own in more.items() if name not in columns}
+    for name in categorical_columns(model) & columns.keys():
+        columns[name] = pd.Categorical(columns[name])
     rows = [
         {"characteristic": name, "state": state, "subjects": int(groups[state].sum()), **figures}
         for name, values in columns.items()

@@ -19,16 +19,17 @@ def influence(fit: Fit, visits: Visits) -> pd.DataFrame:
         problem, optimum = resume(fit, visits)
         likelihood = problem.likelihood
         spread = problem.coordinates.basis @ optimum.curvature.root / np.sqrt(problem.unit)
-    names, error = np.array(fit._structure.names), np.linalg.norm(spread, axis=1)
+    names, error = np.array(fit._structure.names), np.linalg.norm(fit._spread, axis=1)
     if not (free := (error > 0) & ~np.isin(names, fit.undetermined)).any():
         raise InputError("The fit has no free parameter that the data determine, so nobody has any influence.")
     scores = likelihood.scores(likelihood.to_working @ fit._estimates, likelihood.to_working @ spread)
-    scores *= likelihood.weight[:, None]
-    changes = -scores @ (spread[free] / error[free, None]).T
+    # The step takes the Hessian. Its size is in the fit's own standard errors, which may be robust.
+    changes = -(scores * likelihood.weight[:, None]) @ (spread[free] / error[free, None]).T
+    whitened = changes @ np.linalg.pinv(fit._spread[free] / error[free, None], rcond=1e-10).T
     most = np.abs(changes).argmax(axis=1)
     table = {
         "subject": visits.names,
-        "influence": (scores**2).sum(axis=1),
+        "influence": (whitened**2).sum(axis=1),
         "parameter": names[free][most],
         "change": changes[np.arange(len(most)), most],
     }

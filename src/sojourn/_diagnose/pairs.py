@@ -10,14 +10,16 @@ from sojourn._model.spec import Model, graph_of
 BLANK = "(blank)"
 
 
+def set_names(model: Model) -> dict[bytes, str]:
+    """The codes for several states, by their masks."""
+    codes = model.codes.get(model.data.state, {})
+    return {graph_of(model).mask(states).tobytes(): code for code, states in codes.items() if len(states) > 1}
+
+
 def record_names(model: Model, visits: Visits) -> "pd.Categorical[str]":
     """What each row records: a state, a code for several, or a blank; states first."""
     graph, (number, first) = graph_of(model), distinct(visits.recorded)
-    codes = {
-        graph.mask(states).tobytes(): code
-        for code, states in model.codes.get(model.data.state, {}).items()
-        if len(states) > 1
-    }
+    codes = set_names(model)
     masks = visits.recorded[first]
     names = [BLANK if mask.all() else codes.get(mask.tobytes(), " or ".join(graph.names(mask))) for mask in masks]
     order = np.lexsort((masks.argmax(axis=1), masks.sum(axis=1)))

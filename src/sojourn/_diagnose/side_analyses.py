@@ -12,7 +12,7 @@ from sojourn._diagnose.pairs import record_names
 from sojourn._errors import InputError, count, listing, warn
 from sojourn._estimate.intervals import half_width, two_sided_p
 from sojourn._model.evaluate import restricted_cubic_spline
-from sojourn._model.spec import Model, dead_states
+from sojourn._model.spec import Model, dead_states, graph_of
 from sojourn._types import Bools, Floats
 
 _KNOT_QUANTILES = [0.05, 0.35, 0.65, 0.95]  # Harrell's, for four knots.
@@ -60,8 +60,7 @@ def cox(
     from statsmodels.duration.hazard_regression import PHReg
 
     event = ~(visits.recorded @ ~endpoint)
-    fatal = (endpoint & dead_states(model)).any()
-    free = ~(visits.recorded @ endpoint) & (fatal | (visits.recorded @ ~dead_states(model)))
+    free = ~(visits.recorded @ endpoint) & (visits.recorded @ _at_risk(model, endpoint))
     frame = pd.DataFrame({"event": event, "end": visits.time, "marked": marked})
     by_subject = frame.groupby(visits.subject)
     frame = frame.assign(seen=by_subject["event"].cumsum() - event, marked=by_subject["marked"].cummax())
@@ -75,9 +74,11 @@ def cox(
     if (missing := terms.iloc[start].isna().any(axis=1).to_numpy()).any():
         warn(f"Left out {count(int(missing.sum()), 'interval')} with a missing covariate.")
         start, end = start[~missing], end[~missing]
-    design = pd.get_dummies(terms.iloc[start], prefix_sep=": ", drop_first=True).astype(float)
-    if len(constant := design.columns[design.nunique() < 2]) or not event[end].any():
+    terms = terms.iloc[start]
+    if len(constant := terms.columns[terms.nunique() < 2]) or not event[end].any():
         raise InputError(f"{listing(constant)} does not vary." if event[end].any() else "Nobody reaches the endpoint.")
+    used = {str(key): own.cat.remove_unused_categories() for key, own in terms.select_dtypes("category").items()}
+    design = pd.get_dummies(terms.assign(**used), prefix_sep=": ", drop_first=True).astype(float)
     scale = design.std().to_numpy()
     # Ranks keep the order of the times, and let entry fall just after an event at the same time, as in R.
     entry, exit_ = np.unique(visits.time[np.concatenate([start, end])], return_inverse=True)[1].reshape(2, -1)
@@ -94,6 +95,20 @@ def cox(
     ratios = {"estimate": np.exp(log), "lower": np.exp(log - width * error), "upper": np.exp(log + width * error)}
     counts = {"subjects": len(np.unique(visits.subject[start])), "events": int(happened.sum())}
     return pd.DataFrame({"term": design.columns, **ratios, "p": list(map(two_sided_p, log / error)), **counts})
+
+
+def _at_risk(model: Model, endpoint: Bools) -> Bools:
+    """The states whose rows show time at risk. Someone first seen beyond the endpoint would be a missed event."""
+    graph, dead = graph_of(model), dead_states(model)
+    before = ~graph.reach[endpoint].any(axis=0) | graph.mask(model.states[0])
+    for _ in model.states:
+        before[graph.target[(before & ~endpoint)[graph.source]]] = True
+    if (beyond := ~before & ~endpoint & ~dead & ~endpoint[0]).any():
+        raise InputError(
+            f"Someone in {graph.describe(beyond)} has passed through {graph.describe(endpoint)}, perhaps unseen. "
+            "Add those states to the endpoint."
+        )
+    return np.asarray(graph.reach[:, endpoint].any(axis=1) | (dead & (endpoint & dead).any()))
 
 
 def _merged(subject: Any, entry: Any, end: Any, event: Bools, matrix: Floats) -> tuple[Any, Any, Any, Floats]:

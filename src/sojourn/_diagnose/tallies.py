@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sojourn._data.visits import Visits
-from sojourn._diagnose.pairs import BLANK, record_names
+from sojourn._diagnose.pairs import BLANK, record_names, set_names
 from sojourn._model.spec import Model, dead_states
 from sojourn._types import Bools, Floats, Ints
 
@@ -29,7 +29,7 @@ class Steps:
     @classmethod
     def of(cls, model: Model, visits: Visits, names: list[str]) -> Self:
         found, first, final = record_names(model, visits), visits.first, dead_states(model)
-        record = np.array([names.index(name if name in names else BLANK) for name in found.categories])[found.codes]
+        record = np.array([names.index(name) for name in found.categories])[found.codes]
         dead, alive = ~(visits.allowed @ ~final), ~(visits.allowed @ final)
         rows = np.flatnonzero(dead | alive)
         pairs = (visits.subject[rows[1:]] == visits.subject[rows[:-1]]) & alive[rows[:-1]]
@@ -71,7 +71,9 @@ class Tallies:
 
     @classmethod
     def of(cls, model: Model, visits: Visits) -> Self:
-        names = list(dict.fromkeys([*model.states, *record_names(model, visits).categories, BLANK]))
+        names = list(
+            dict.fromkeys([*model.states, *record_names(model, visits).categories, *set_names(model).values(), BLANK])
+        )
         steps = Steps.of(model, visits, names)
         later = steps.before >= 0 if (steps.before >= 0).any() else np.ones(len(steps.time), bool)
         exits = np.unique(steps.time)

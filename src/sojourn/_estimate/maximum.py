@@ -165,13 +165,22 @@ def resume(fit: Fit, visits: Visits) -> tuple[Problem, Optimum]:
     return problem, Optimum(point, Curvature.of((objective.hessian(point, 1) + objective.hessian(point, -1)) / 2), True)
 
 
+def require_same_rows(fit: Fit, visits: Visits) -> None:
+    data = fit._record.data
+    if visits.fingerprint([*fit.model.markers, *fitted_side_outcomes(fit.model)]) != data.fingerprint:
+        raise InputError(
+            f"These are not the data that were fitted: they have {len(visits.time):,} rows, the fit had "
+            f"{data.rows:,}, and their times or outcomes differ."
+        )
+
+
 def fitted_likelihood(fit: Fit, visits: Visits) -> Likelihood:
     """Refuses visits that are not the ones fitted."""
+    require_same_rows(fit, visits)
     likelihood, _, value = likelihood_at(fit._structure, visits, fit._estimates)
-    same = visits.fingerprint([*fit.model.markers, *fitted_side_outcomes(fit.model)]) == fit._record.data.fingerprint
-    if not same or abs(value - fit.minus2loglik) > tolerance_for(likelihood) * (10 if fit._draws is None else 1000):
+    if abs(value - fit.minus2loglik) > tolerance_for(likelihood) * (10 if fit._draws is None else 1000):
         raise InputError(
-            f"These are not the data that were fitted: they have {len(visits.time):,} rows and -2 log-likelihood "
-            f"{value:.3f}, and the fit had {fit._record.data.rows:,} and {fit.minus2loglik:.3f}."
+            f"These are not the data that were fitted: their -2 log-likelihood is {value:.3f}, "
+            f"and the fit had {fit.minus2loglik:.3f}."
         )
     return likelihood

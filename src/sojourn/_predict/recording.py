@@ -72,7 +72,8 @@ class Recorder:
         known = (first if sure is None else sure) & (data.known is not None) | anchor
         seen = self.graded(frame, state, known)
         plain = _spelling(model, data.state, single=True)
-        text = np.where(anchor, plain[seen], (_usual_spelling(model) if cohort.coarsen is None else plain)[seen])
+        clear = anchor | (cohort.coarsen is not None if coarse is None else pd.isna(coarse))
+        text = np.where(clear, plain[seen], _usual_spelling(model)[seen])
         for code, chance in (
             _coarsening(model, cohort) if coarse is None else dict.fromkeys(set(coarse) - {None}, 0.0)
         ).items():

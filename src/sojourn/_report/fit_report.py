@@ -17,15 +17,17 @@ from sojourn._data.visits import Visits
 from sojourn._diagnose.description import describe
 from sojourn._errors import InputError, count, whole_number
 from sojourn._estimate.fit import Fit
-from sojourn._estimate.maximum import fitted_likelihood
+from sojourn._estimate.maximum import fitted_likelihood, require_same_rows
 from sojourn._files import FilePath, check_writable
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import cycle_of, dead_states, graph_of
 from sojourn._parallel import Workers, check_workers
+from sojourn._predict.prediction import Prediction
 from sojourn._report import figures
 from sojourn._report.methods import methods_of
 from sojourn._report.page import Page
 from sojourn._report.sections import add_description, add_diagram, add_estimates, describe_profile, provenance
+from sojourn._types import Floats
 
 _CURVES_AT_ONCE = 4
 
@@ -61,8 +63,9 @@ def report(
     opened, page = open_fit(fit), Page(title)
     model, table = opened.model, read_for(opened.model, data)
     visits = read_visits(model, table)
-    if opened.converged:
-        fitted_likelihood(opened, visits)
+    (fitted_likelihood if opened.converged else require_same_rows)(opened, visits)
+    if model.data.subject in covariates_of(model) and not identifiers:
+        raise InputError(f'The model has "{model.data.subject}" as a covariate, so its report must show identifiers.')
     chosen = _typical(opened, visits) | dict(profile or {})
     if model.description:
         page.text(model.description)
@@ -90,7 +93,10 @@ def report(
     if opened.converged and opened._record.uncertainty != "prior":
         with page.section("Does the model fit?"):
             if replicates != 0:
-                _add_checks(page, opened, table, replicates=replicates, seed=seed, workers=workers, progress=progress)
+                with page.optional("The comparison with replicas"):
+                    _add_checks(
+                        page, opened, table, replicates=replicates, seed=seed, workers=workers, progress=progress
+                    )
             with page.optional("Influence"):
                 _add_influence(page, influence(opened, table)[:5], identifiers)
     if opened.converged:
@@ -115,20 +121,11 @@ def _typical(fit: Fit, visits: Visits) -> dict[str, Any]:
 def _rounded(values: Any, value: float) -> float:
     """To about a twentieth of the values' range, and within it."""
     digits = -math.floor(math.log10((np.ptp(values) or 1.0) / 10))
-    return float(np.clip(round(value, digits), values.min(), values.max()))
+    return float(np.clip(round(value, digits), values.min(), values.max())) + 0.0
 
 
 def _add_checks(page: Page, fit: Fit, data: DataSource, **options: Any) -> None:
-    try:
-        found = assess(fit, data, **options)
-    except InputError as error:  # A message about a replica could name a subject.
-        page.cautions(
-            [
-                "The fit could not be checked against replicas. "
-                f"{'Run assess to see why.' if 'Subject' in str(error) else error}"
-            ]
-        )
-        return
+    found = assess(fit, data, **options)
     if found.p < 0.05:
         page.cautions([found._verdict()])
     else:
@@ -165,25 +162,26 @@ def _add_predictions(page: Page, fit: Fit, visits: Visits, profile: dict[str, An
         "Intervals and bands are 95%. Any that the data do not determine are left out."
     )
     journey: dict[str, Any] = {"start": start, "from_state": first}
-    with page.optional("Some predictions"):
+    with page.optional("The course of the cohort"):
         with page.figure("Where people are") as ax:
             figures.stacked(predict(fit, profile, draws=0).occupancy(end=times, **journey), ax=ax)
-        page.table(
-            f"Expected time in each state, up to {times[-1]:g}", prediction.time_in_state(end=times[-1], **journey)
-        )
+        years = prediction.time_in_state(end=times[-1], **journey)
+        page.table(f"Expected time in each state, up to {times[-1]:g}", years)
         if dead_states(model).any():
             with page.figure("Prevalence among the living") as ax:
                 figures.curves(prediction.prevalence(end=times, **journey), label="Share", ax=ax)
-        if model.kind != "continuous-time":
+    with page.optional("The rates"):
+        if model.kind == "continuous-time":
+            _add_rates(page, prediction, times[int(start == 0) :])  # A Weibull rate has no value at 0.
+        else:
             page.table(f"One cycle from {start:g}", prediction.matrices(start)._shown().query("estimate != '0'"))
-            return
-        page.table(f"Rates at {start:g}", prediction.rates(start))
-        rates = prediction.rates(times)
-        changing = [
-            name
-            for name, own in rates.table().groupby("transition", sort=False)
-            if np.ptp(own["estimate"].to_numpy()) > 1e-9 * own["estimate"].max()
-        ]
-        for group in np.array_split(np.array(changing), -(-len(changing) // _CURVES_AT_ONCE)) if changing else ():
-            with page.figure("Rates" if len(group) > 1 else f"The rate of {group[0]}", 3.2) as ax:
-                figures.curves(rates.where(transition=group), label="Rate", log=True, ax=ax)
+
+
+def _add_rates(page: Page, prediction: Prediction, times: Floats) -> None:
+    page.table(f"Rates at {times[0]:g}", prediction.rates(times[0])._shown().drop(columns="time"))
+    rates = prediction.rates(times)
+    ranges = rates.table().groupby("transition", sort=False)["estimate"].agg(["min", "max"])
+    changing = ranges.index[ranges["max"] > ranges["min"] * (1 + 1e-9)].to_numpy()
+    for group in np.array_split(changing, -(-len(changing) // _CURVES_AT_ONCE)) if len(changing) else []:
+        with page.figure("Rates" if len(group) > 1 else f"The rate of {group[0]}", 3.2) as ax:
+            figures.curves(rates.where(transition=group), label="Rate", log=True, ax=ax)

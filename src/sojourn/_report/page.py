@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sojourn._data.table import RowsError
 from sojourn._errors import InputError, SojournWarning
 from sojourn._estimate.summary import number, p_text
 from sojourn._files import FilePath, write_text
@@ -52,7 +53,8 @@ class Page:
         try:
             yield
         except InputError as error:
-            self.text(f"{what} cannot be shown. {error}")
+            reason = "The reason names a subject, so it is left out." if isinstance(error, RowsError) else error
+            self.cautions([f"{what} cannot be shown. {reason}"])
 
     def rows(self, caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """A table of text. A row of one cell heads those below it."""
