@@ -47,7 +47,7 @@ def main(arguments: list[str]) -> None:
             call("ruff", "format", "--check", ".")
             call("mypy")
             call("lint-imports")
-        call("pytest", *(arguments[1:] or ["--numprocesses", "2"]))
+        call("pytest", *(arguments[1:] or ["--numprocesses", "2", "--durations", "10"]))
     elif arguments[0] == "benchmark" and len(arguments) > 1:
         call("python", f"benchmarks/{arguments[1]}.py", *arguments[2:])
     else:

@@ -2,7 +2,7 @@
 
 python examples/dementia_priors.py FIGURE.png [VISITS.csv]
 
-Without a file of visits, it simulates a cohort from the paper's estimates. Needs the bayes extra and Matplotlib.
+Without a file of visits, it simulates a cohort from the paper's estimates. Needs the bayes extra.
 """
 
 import sys
@@ -44,5 +44,5 @@ if __name__ == "__main__":
             fit = sojourn.sample(name, visits, chains=2, draws=500)
         print(fit, end="\n\n")
         draw(panel, fit, title)
-    panels[0].set_ylabel("Prevalence among the living, with 95% band")
+    panels[0].set_ylabel("Prevalence, with 95% band")
     figure.savefig(sys.argv[1], dpi=110)

@@ -145,8 +145,8 @@ def cox(
     """Hazard ratios from a Cox model on the time scale of the data, with delayed entry and Efron's rule for ties.
 
     The event is the first row that records the `endpoint`. Others are censored at the last row that shows
-    them at risk, which a death does not. The `indicator` is a column of 0 and 1, such as "was imaged at this visit", and holds from
-    a subject's first 1 on. `covariates` come from the row that starts each interval.
+    them at risk, which a death does not. The `indicator` is a column of 0 and 1, such as "was imaged at this visit",
+    and holds from a subject's first 1 on. `covariates` come from the row that starts each interval.
     """
     tails(level)
     visits = _visits_with(opened := open_model(model), data, [indicator, *(covariates := _names(covariates))])

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from sojourn._diagnose.assessment import Assessment
 from sojourn._errors import InputError, suggestion
+from sojourn._estimate.fit import Fit
 from sojourn._estimate.intervals import half_width
+from sojourn._plan.projection import Projection
+from sojourn._predict.decoding import Decoding
 from sojourn._predict.estimate import Estimate
 from sojourn._report.style import area, axes, band, finish, line, plain, points
-
-if TYPE_CHECKING:
-    from sojourn import Assessment, Decoding, Fit, Projection
 
 
 def _series(table: pd.DataFrame, x: str, labels: list[str]) -> Iterator[tuple[int, str, pd.DataFrame]]:
@@ -93,7 +94,7 @@ def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None)
     return finish(ax, _time_name(estimate), label, keys)
 
 
-def forest(fit: "Fit", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def forest(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Hazard ratios with their intervals."""
     if (table := fit.hazard_ratios(level)).empty:
         raise InputError("The model has no covariates on its rates, so there are no hazard ratios.")
@@ -112,7 +113,7 @@ def forest(fit: "Fit", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     return finish(ax, f"Hazard ratio for one unit, with {level * 100:g}% interval", "")
 
 
-def observed(assessment: "Assessment", *, ax: Axes | None = None) -> Axes:
+def observed(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     """The share of each record among the living: points as observed, lines and bands as the fit expects."""
     if assessment.prevalence.empty:
         raise InputError("There are no follow-up visits of the living to compare.")
@@ -125,7 +126,7 @@ def observed(assessment: "Assessment", *, ax: Axes | None = None) -> Axes:
     return finish(ax, _time_name(assessment), "Share: observed (points), expected (lines)", keys)
 
 
-def survival(assessment: "Assessment", *, ax: Axes | None = None) -> Axes:
+def survival(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     """Kaplan and Meier's curve with delayed entry, beside what the fit expects of it."""
     if (table := assessment.survival).empty:
         raise InputError("The data have too few deaths or people at risk for a survival curve.")
@@ -138,7 +139,7 @@ def survival(assessment: "Assessment", *, ax: Axes | None = None) -> Axes:
     return finish(ax, _time_name(assessment), f"Survival from {table['time'][0]:.4g}", keys)
 
 
-def history(decoding: "Decoding", subject: object, *, ax: Axes | None = None) -> Axes:
+def history(decoding: Decoding, subject: object, *, ax: Axes | None = None) -> Axes:
     """One subject's states: a circle's area is the probability, and the line is the most likely path."""
     chances, path = (own[own["subject"] == str(subject)] for own in (decoding.states(), decoding.path()))
     if path.empty:
@@ -152,7 +153,7 @@ def history(decoding: "Decoding", subject: object, *, ax: Axes | None = None) ->
 
 
 def arms(
-    projection: "Projection",
+    projection: Projection,
     state: str,
     outcome: Literal["occupancy", "prevalence", "incidence"] = "occupancy",
     *,
