@@ -298,5 +298,5 @@ def test_predictive_cohorts_of_hidden_models_are_recorded_like_the_data(name):
     copies = sojourn.predictive(name, data, 4)
     for column in sojourn.load_model(name).codes:
         found, wanted = copies[column].value_counts() / 4, data[column].value_counts()
-        assert ((found - wanted).abs() < 8 * np.sqrt(wanted)).all()
+        assert ((found - wanted).abs() / np.sqrt(wanted) < 8).all()
     assert np.isfinite(sojourn.minus2loglik(name, copies[copies.replicate == 0]))

@@ -4,18 +4,22 @@ import numpy as np
 
 from sojourn._estimate.optimise import Optimum
 from sojourn._estimate.problem import Problem
+from sojourn._likelihood.threads import in_threads
 from sojourn._types import Floats
 
 _DRAWS = 4000  # The shape is then known to about 0.1.
-_ROWS = 40_000_000  # Large data, whose posteriors are nearer to normal, get fewer draws: down to 1,000.
+_STEPS = 20_000_000  # Of the kernel. A costly likelihood gets fewer draws: down to 1,000, and an error near 0.15.
 
 
 def approximation_k(problem: Problem, optimum: Optimum, seed: int) -> float:
     """Above 0.7, the posterior has much weight where the normal approximation has almost none."""
     root, unit, objective = optimum.curvature.root / np.sqrt(problem.unit), problem.unit, problem.objective
-    draws = min(_DRAWS, max(1000, _ROWS // len(problem.likelihood.visits.time)))
+    steps = sum(len(block.plan.parent) for block in problem.likelihood.chain_blocks)
+    draws = min(_DRAWS, max(1000, _STEPS // steps))
     normal = np.random.default_rng(seed).standard_normal((draws, root.shape[1]))
-    log_density = np.array([-unit * objective.at(optimum.point.x + root @ draw).value for draw in normal])
+    log_density = -unit * np.array(
+        in_threads(lambda draw: objective.at(optimum.point.x + root @ draw).value, list(normal))
+    )
     return pareto_k(log_density + (normal**2).sum(axis=1) / 2)
 
 
