@@ -328,3 +328,10 @@ def test_init_drafts_a_model_that_fits(command, tmp_path):
     )
     assert command("fit", tmp_path / "model.toml", sojourn.example()[1], "--json").json["converged"]
     assert command("init", sojourn.example()[1], "--out", tmp_path / "model.toml").status == 2
+
+
+@pytest.mark.parametrize("note", ['5" tall, 6" wide', '"a, b",c', '"a" "b, c"'])
+def test_a_separator_outside_proper_quotes_is_refused(note, tmp_path):
+    (path := tmp_path / "visits.csv").write_text(f'id,note,t,state\n1,"x, ""y""",0,well\n1,{note},1,ill\n')
+    with pytest.raises(sojourn.InputError, match="line 3 has 5 values"):
+        sojourn.check(model(), path)

@@ -103,12 +103,20 @@ def _layout(lines: list[str], wanted: Collection[str]) -> _Layout:
     return _Layout(separator, line, [""] * row_names + [cell.strip() for cell in header])  # R gives those no heading.
 
 
+def _separators(line: str, separator: str) -> int | None:
+    """How many lie outside quotes; None unless every quote plainly opens or closes a value. Splitting is far slower."""
+    parts = line.split('"')
+    if not len(parts) % 2 or any(part and not part.endswith(separator) for part in parts[:-1:2]):
+        return None
+    return "".join(parts[::2]).count(separator)
+
+
 def _check_rows(lines: Iterator[str], layout: _Layout, name: str) -> int:
     """Refuse a row with more values than the header has names, since its values have shifted. Count the short ones."""
     size, short, number = len(layout.header), 0, layout.line + 1
     for line in lines:
         number += 1
-        if line.count(layout.separator) == size - 1 and (layout.separator != " ") and not line.count('"') % 2:
+        if layout.separator != " " and _separators(line, layout.separator) == size - 1:
             continue
         first = number
         while (
