@@ -6,6 +6,7 @@ python3 run.py benchmark fit_test [COHORTS]
 import sys
 import warnings
 from functools import partial
+from itertools import product
 from math import log
 
 import numpy as np
@@ -24,7 +25,6 @@ FITTED = sojourn.Model(
     values={f"{name}: Intercept": log(rate) for name, rate in RATES.items()},
 )
 DESIGN = {
-    "subjects": 300,
     "entry": [0, 2],
     "follow_up": 6,
     "jitter": 0.9,
@@ -45,16 +45,21 @@ TRUTHS = {
 }
 
 
-def p_value(truth, seed):
+def p_value(truth, subjects, seed):
     with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):
-        data = sojourn.simulate(truth, seed=seed, **DESIGN)
+        data = sojourn.simulate(truth, subjects=subjects, seed=seed, **DESIGN)
         return sojourn.assess(sojourn.fit(FITTED, data, progress=False), data, 39, seed=seed, progress=False).p
+
+
+def run(name, subjects, cohorts):
+    found = np.array([p for _, p in run_tasks(partial(p_value, TRUTHS[name], subjects), range(cohorts), CORES)])
+    print_row(name, subjects, cohorts, *(f"{(found <= level + 1e-9).mean():.1%}" for level in (0.05, 0.1, 0.5)))
 
 
 if __name__ == "__main__":
     print_machine()
-    print_header("Truth", "Cohorts", "Rejected at 5%", "At 10%", "At 50%")
-    for name, truth in TRUTHS.items():
-        cohorts = int(sys.argv[1] if sys.argv[1:] else 200) // (1 if truth is FITTED else 5)
-        found = np.array([p for _, p in run_tasks(partial(p_value, truth), range(cohorts), CORES)])
-        print_row(name, cohorts, *(f"{(found <= level + 1e-9).mean():.1%}" for level in (0.05, 0.1, 0.5)))
+    print_header("Truth", "Subjects", "Cohorts", "Rejected at 5%", "At 10%", "At 50%")
+    (true, *others), cohorts = TRUTHS, int(sys.argv[1] if sys.argv[1:] else 200)
+    run(true, 300, cohorts)
+    for name, subjects in product(others, (300, 1000)):
+        run(name, subjects, cohorts // 5)

@@ -109,14 +109,18 @@ def assess(
     cells, shares, survival, scores = (np.array(own) for own in zip(*results, strict=True))
     if not np.isfinite(scores).all():
         raise InputError("The likelihood of some replicas is beyond the range of floating point, so there is no test.")
-    residuals = _standardised(cells / likelihood.weight.mean(), scores)
-    sums = np.nansum(residuals**2, axis=1)
+    # Given its row's total, as in Pearson's test: the totals vary mostly with the schedule of visits.
+    totals = np.add.reduceat(cells, np.flatnonzero(np.diff(tallies.rows, prepend=-1)), axis=1)[:, tallies.rows]
+    pooled = totals * cells.sum(axis=0) / totals.sum(axis=0).clip(1e-300)
+    residuals = _standardised((cells - pooled) / likelihood.weight.mean(), scores)
+    # Each residual over the spread of the others, which a large one would otherwise hide behind.
+    sums = np.nansum(residuals**2 * replicates / (replicates + 1 - residuals**2).clip(1e-3), axis=1)
     tested = not model.ordered and np.isfinite(residuals).any()
 
     names, steps = tallies.names, Steps.of(model, visits, tallies.names)
     pairs = pd.MultiIndex.from_product([names, names], names=["from", "to"]).to_frame(index=False)
-    own = slice(len(pairs))
-    pairs = pairs.assign(observed=cells[0, own], expected=cells[1:, own].mean(axis=0), z=residuals[0, own])
+    own, expected = slice(len(pairs)), totals[0] * cells[1:].sum(axis=0) / totals[1:].sum(axis=0).clip(1e-300)
+    pairs = pairs.assign(observed=cells[0, own], expected=expected[own], z=residuals[0, own])
     living, period = tallies.living(steps), tallies.period(steps)
     middles = pd.Series(steps.time[living]).groupby(period[living]).mean().reindex(range(shares.shape[1]))
     grid = pd.MultiIndex.from_product([middles, names], names=["time", "state"]).to_frame(index=False)

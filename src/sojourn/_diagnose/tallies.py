@@ -103,6 +103,14 @@ class Tallies:
         with np.errstate(invalid="ignore"):
             return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
+    @property
+    def rows(self) -> Ints:
+        """For each of `cells`, the number of its row: those of one row differ only in the later record."""
+        size = len(self.names)
+        widths = [size] * (9 * size) + [4] * (4 * len(self.marker_thirds))
+        widths += [size] * (len(self.periods) + 1) * self.counts_first
+        return np.repeat(np.arange(len(widths)), widths)
+
     def cells(self, steps: Steps) -> Floats:
         """Counts of pairs: in all; by time; by gap; by whether the first was a change; and of markers' thirds."""
         size, later = len(self.names), steps.before >= 0
