@@ -50,7 +50,8 @@ class Assessment:
         return f"The test finds no lack of fit ({size}). That does not prove the model right."
 
     def __repr__(self) -> str:
-        shown = self.transitions.assign(**{name: self.transitions[name].map(number) for name in ("expected", "z")})
+        shown = self.transitions.assign(observed=self.transitions["observed"].map("{:.10g}".format))
+        shown = shown.assign(**{name: shown[name].map(number) for name in ("expected", "z")})
         return f"{self._verdict()}\n\nPairs of successive rows\n{shown.to_string(index=False)}"
 
 
