@@ -17,6 +17,7 @@ from sojourn._model.spec import dead_states, graph_of
 from sojourn._report.style import axes, plain
 from sojourn._types import Bools, Floats
 
+LEAST_CHANCE = 0.005  # An ordered probit gives every move some chance, and all those arrows would hide the rest.
 _HALF_BOX = np.array([0.3, 0.15])
 _ALONG = np.linspace(0, 1, 201)[:, None]
 
@@ -24,17 +25,21 @@ _ALONG = np.linspace(0, 1, 201)[:, None]
 def diagram(
     model: ModelSource, profile: Mapping[str, Any] | None = None, *, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The state diagram. Given a time `at`, arrows show their rates for the `profile`, or their chances in a cycle."""
+    """The state diagram. Given a time `at`, arrows show their rates for the `profile`, or their chances in a cycle.
+
+    Chances below 0.005 get no arrow.
+    """
     opened = open_source(model)
     graph, dead = graph_of(model_of(opened)), dead_states(model_of(opened))
-    figures = [""] * len(graph.source)
+    figures, drawn = [""] * len(graph.source), np.ones(len(graph.source), bool)
     if at is not None:
         prediction = predict(opened, profile, draws=0)
         if model_of(opened).kind == "continuous-time":
             values = prediction.rates(at).table()["estimate"].to_numpy()
         else:
             values = prediction.matrices(at).table()["estimate"].to_numpy()[graph.source * len(dead) + graph.target]
-        figures = [f"{value:#.2g}".rstrip(".") if value else "0" for value in values]
+            drawn = values >= LEAST_CHANCE
+        figures = [f"{value:#.2g}".rstrip(".") if value else "0" for value in values[drawn]]
     ax, places, taken = axes(ax), layout(graph, dead), list[Floats]()
     width, height = 2 * _HALF_BOX - 0.08
     size = float(np.clip(44 / (np.ptp(places[:, 0]) + 1), 6, 10))
@@ -50,7 +55,8 @@ def diagram(
             va="center",
             size=size * min(1, 12 / max(map(len, lines))),
         )
-    curves = [_route(graph, places, source, target) for source, target in zip(graph.source, graph.target, strict=True)]
+    shown = Graph(graph.states, graph.source[drawn], graph.target[drawn])
+    curves = [_route(shown, places, source, target) for source, target in zip(shown.source, shown.target, strict=True)]
     for number, (curve, figure) in enumerate(zip(curves, figures, strict=True)):
         ends = [2 * curve[len(curve) // 2] - (curve[0] + curve[-1]) / 2, curve[-1]]
         arrow = Path([curve[0], *ends], [Path.MOVETO, Path.CURVE3, Path.CURVE3])

@@ -136,7 +136,7 @@ def _add_checks(page: Page, fit: Fit, data: DataSource, **options: Any) -> None:
     if len(found.survival):
         with page.figure("Survival with delayed entry. The band holds 95% of replicas") as ax:
             figures.survival(found, ax=ax)
-    page.table("Pairs of successive rows, with standardised residuals", found.transitions.round(2))
+    page.table("Pairs of successive rows, with residuals that allow for estimation", found.transitions.round(2))
 
 
 def _add_influence(page: Page, table: pd.DataFrame, identifiers: bool) -> None:
