@@ -19,7 +19,8 @@ from sojourn._estimate.hypotheses import require_comparable, require_converged
 from sojourn._estimate.intervals import tails
 from sojourn._estimate.maximum import fitted_likelihood
 from sojourn._files import FilePath
-from sojourn._model.spec import Model, dead_states, states_named
+from sojourn._model.death import dead_states
+from sojourn._model.spec import Model, states_named
 from sojourn._parallel import Runner, Workers
 from sojourn._predict.setting import States
 from sojourn._progress import progress_line

@@ -13,7 +13,7 @@ from sojourn._data.read import DataSource
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._estimate.fit import Fit
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model, states_named
+from sojourn._model.spec import Model, states_named, time_scale_of
 from sojourn._plan import projection
 from sojourn._plan.enrolment import Ages, Enrolment, age_shares
 from sojourn._plan.sizes import Comparison, between
@@ -82,8 +82,8 @@ def project(
     Args:
         fit: A fit, a model with values, the path of either, or a bundled model's name.
         effect: An `Effect`, a list of them, or a mapping from transitions to multipliers.
-        years: The horizon, in the model's unit of time.
-        start: The age at the start.
+        years: The horizon.
+        start: The time at the start, in the model's unit. Where age is an advancing column, set it in `profile`.
         from_state: A state, shares of states, or (with [initial]) a set or nothing.
         profile: A value for each covariate, or a list to average over. The sexes are averaged if none is given.
         cohort: People to average over.
@@ -114,6 +114,7 @@ def trial_grid(
     years: Iterable[float],
     ages: Iterable[Ages],
     from_state: FromState = None,
+    start: float | None = None,
     power: float | None = None,
     n_per_arm: int | None = None,
     alpha: float = 0.05,
@@ -138,7 +139,10 @@ def trial_grid(
         whole_number("n_per_arm", n_per_arm, 1, 10**12)
     for span in (years := list(years)):
         between("years", span, 0, np.inf)
-    setting = _population(fit, profile, cohort, draws, seed, level)
+    scale = time_scale_of(model_of(opened := open_source(fit)))
+    if scale.age_advances and scale.age in (profile or {}):
+        raise InputError(f'"ages" gives "{scale.age}" at enrolment, so it cannot also be set in the profile.')
+    setting = _population(opened, profile, cohort, draws, seed, level)
     designs = Designs(
         [arm_of(effect, setting.graph) for effect in effects], list(map(float, years)), list(map(age_shares, ages))
     )
@@ -146,7 +150,7 @@ def trial_grid(
         raise InputError("A trial needs an effect.")
     if not 0 < len(designs.arms) * len(years) * len(designs.ages) <= _MOST_DESIGNS:
         raise InputError(f"A grid must have from 1 to {_MOST_DESIGNS:,} designs.")
-    enrolment = Enrolment.of(setting, from_state, states_named(setting.model, endpoint), prevalence)
+    enrolment = Enrolment.of(setting, from_state, states_named(setting.model, endpoint), prevalence, start)
     return plan_trials(enrolment, designs, comparison, power, n_per_arm)
 
 
@@ -164,7 +168,9 @@ def trial(
         options: Any of those below.
 
     Options:
-        from_state: The state to enrol from, shares of several, or a set. By default, an unscreened cross-section.
+        from_state: The state to enrol from, shares of several, or a set. By default, everyone screened
+            who is not at or beyond the endpoint.
+        start: Where age is an advancing column, the time of enrolment. By default the origin, or 0.
         power: By default 0.8.
         n_per_arm: The size of the control arm, to find the power instead.
         alpha: Two-sided, by default 0.05.

@@ -67,6 +67,8 @@ def predict(
 
 
 def _one_living_person(model: Model, history: DataSource, profile: dict[str, Any]) -> Visits:
+    for name in profile.keys() & set(model.time.advancing or ()):
+        raise InputError(f'"{name}" advances through a history, so it must be in its rows, and cannot be set.')
     table = read_for(model, history)
     visits = _read(model, replace(table, frame=table.frame.assign(**profile)))
     if len(visits.names) > 1:
@@ -96,7 +98,7 @@ def setting_for(opened: Model | Fit, raw: Profiles, draws: int | None, seed: int
     process = ContinuousProcess(source.structure, source.lopsided) if continuous else DiscreteProcess(source.structure)
     setting = Setting(source, process, profiles, source.draws(draws, seed), level)
     for name, column in profiles.frame.select_dtypes("number").items():
-        setting.caution(str(name), column.to_numpy())
+        source.cautions.outside_data(str(name), column.to_numpy())
     return setting
 
 

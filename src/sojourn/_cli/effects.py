@@ -13,10 +13,12 @@ from sojourn._errors import InputError
 Multipliers = Annotated[
     list[str] | None, typer.Option("--effect", metavar='"A -> B=0.8"', help="A multiplier. Repeat for more.")
 ]
-Delays = Annotated[list[str] | None, typer.Option("--delay", metavar='"A -> B=2"', help="No such move for this long.")]
+Delays = Annotated[
+    list[str] | None, typer.Option("--delay", metavar='"A -> B=2"', help="No such move for these years.")
+]
 Start = Annotated[float | None, typer.Option("--effect-start", metavar="T", help="The age when the effects start.")]
-Duration = Annotated[float | None, typer.Option("--effect-duration", help="How long they last.")]
-HalfLife = Annotated[float | None, typer.Option("--half-life", help="The time in which they wane by half.")]
+Duration = Annotated[float | None, typer.Option("--effect-duration", help="How many years they last.")]
+HalfLife = Annotated[float | None, typer.Option("--half-life", help="The years in which they wane by half.")]
 Profile = Annotated[list[str] | None, typer.Option("--set", metavar="x=v", help="A covariate's value; x=a,b averages.")]
 Cohort = Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")]
 Draws = Annotated[int | None, typer.Option(help="Parameter draws for the intervals; by default 1,000.")]

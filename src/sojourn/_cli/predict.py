@@ -45,7 +45,7 @@ def predict(
     ] = None,
     over: Annotated[str | None, typer.Option(metavar='"A -> B"', help="Divide the rates by this one.")] = None,
     minus: Annotated[str | None, typer.Option(metavar='"A -> B"', help="Subtract this rate from the rates.")] = None,
-    discount: Annotated[float | None, typer.Option(help="Per unit of time, as 0.03.")] = None,
+    discount: Annotated[float | None, typer.Option(help="For a year, as 0.03.")] = None,
     profile: SetOption = None,
     profiles: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict for each row.")] = None,
     cohort: Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")] = None,
@@ -84,7 +84,7 @@ def predict(
         )
         result: sojourn.Estimate = method(prediction, **arguments)
         if other := over or minus:
-            rate = prediction.rates(arguments["at"], other)
+            rate = prediction.rates(arguments["at"], other, start=start)
             return result / rate if over else result - rate
         return result
 

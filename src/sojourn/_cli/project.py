@@ -25,7 +25,7 @@ from sojourn._files import check_writable
 def project(
     fit: FitArgument,
     years: Annotated[float, typer.Option(metavar="N", help="The horizon.")],
-    start: Annotated[float | None, typer.Option(metavar="T", help="The age at the start.")] = None,
+    start: Annotated[float | None, typer.Option(metavar="T", help="The time at the start.")] = None,
     from_state: FromOption = None,
     multipliers: effects.Multipliers = None,
     delays: effects.Delays = None,

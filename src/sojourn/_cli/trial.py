@@ -42,6 +42,9 @@ def trial(
         list[str], typer.Option(help="At enrolment: 60,65 or 60=0.7,65=0.3, or young, uniform, old. Repeat for a grid.")
     ],
     from_state: FromOption = None,
+    start: Annotated[
+        float | None, typer.Option(metavar="T", help="The time of enrolment, if age is an advancing column.")
+    ] = None,
     multipliers: effects.Multipliers = None,
     delays: effects.Delays = None,
     effect_start: effects.Start = None,
@@ -72,6 +75,7 @@ def trial(
         years=numbers(years, "--years"),
         ages=[_ages(text) for text in ages],
         from_state=from_option(from_state),
+        start=start,
         power=power,
         n_per_arm=n_per_arm,
         alpha=alpha,
@@ -93,7 +97,7 @@ def trial(
     elif len(rows) == 1:
         print(_describe(rows[0], level))
     elif not out:
-        shown = table[["effect", "years", "ages", "n_per_arm_lower", "n_per_arm_upper", *_LINES]]
+        shown = table[["effect", "years", "ages", "n_per_arm_lower", "n_per_arm_upper", *_LINES, "screened"]]
         print(shown.dropna(axis=1, how="all").to_string(index=False))
 
 
@@ -113,4 +117,6 @@ def _describe(row: dict[str, Any], level: float) -> str:
             else ""
         )
         lines += [f"{title:<33}{row[name]:{form}}{bounds}"] if row[name] is not None else []
+    if row["screened"]:
+        lines.append(f"The screened are in: {row['screened']}")
     return "\n".join(lines)

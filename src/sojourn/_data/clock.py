@@ -1,6 +1,7 @@
 """The time of each row, and the rows that a column of deaths or of last news stands for."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,19 @@ from sojourn._data.dates import YEAR, holds_dates, read_dates
 from sojourn._data.table import Table
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, count, listing
-from sojourn._model.spec import Model, dead_states, graph_of
+from sojourn._model.death import dead_states
+from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._types import Floats, Ints
 
 
-def read_times(model: Model, table: Table, subject: Ints) -> tuple[Floats, dict[str, Floats]]:
-    """(The time of each row; the times in the columns of death and of last news, on the same scale)"""
-    data = model.data
+class Times(NamedTuple):
+    time: Floats  # Of each row.
+    ends: dict[str, Floats]  # The columns of death and of last news, on the same scale.
+    since_first_visit: bool
+
+
+def read_times(model: Model, table: Table, subject: Ints) -> Times:
+    data, scale = model.data, time_scale_of(model)
     column, ends = data.date or data.time, [name for name in (data.death, data.last_alive) if name]
     dated = list(filter(None, [data.date, data.birth, *ends]))
     # A simulated cohort has its times and its deaths worked out already.
@@ -23,7 +30,8 @@ def read_times(model: Model, table: Table, subject: Ints) -> tuple[Floats, dict[
             f'There is no column {listing(dated)}, so "{data.time}" and the rows are taken as they stand.'
         )
         column, ends, data = data.time, [], data.model_copy(update={"date": None, "birth": None})
-    if not (data.date or data.birth or holds_dates(table, column)):
+    from_dates = bool(data.date or data.birth or holds_dates(table, column))
+    if not from_dates:
         time, *others = map(table.numbers, [column, *ends])
     else:
         time, *others = read_dates(table, [column, *ends, *filter(None, [data.birth])], data.date_order)
@@ -35,12 +43,11 @@ def read_times(model: Model, table: Table, subject: Ints) -> tuple[Floats, dict[
             )
             table.refuse(birth > origin[subject], lambda _: f'"{data.birth}" differs between this subject\'s rows.')
             table.refuse(time < origin[subject], lambda _: f'"{column}" is before "{data.birth}".')
-        time, *others = ((days - origin[subject]) / YEAR for days in (time, *others))
-        table.notes.append(
-            f'"{data.time}" is {"age in years" if data.birth else "years since the first visit"}, from dates.'
-        )
+        time, *others = ((days - origin[subject]) / (YEAR / scale.per_year) for days in (time, *others))
+        meaning = f"age in {scale.unit}" if data.birth else f"{scale.unit} since the first visit"
+        table.notes.append(f'"{data.time}" is {meaning}, from dates.')
     table.refuse(np.isnan(time), lambda _: f'"{column}" is blank, but every row needs its time.')
-    return time, dict(zip(ends, others, strict=True))
+    return Times(time, dict(zip(ends, others, strict=True)), from_dates and not data.birth)
 
 
 def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.life_tables import life_table_ages
+from sojourn._data.advancing import check_life_table_ages
 from sojourn._data.pairs import settled_visits
 from sojourn._data.read import DataSource
 from sojourn._data.rows import read_rows
@@ -15,8 +15,6 @@ from sojourn._engine.feasible import Feasible, feasible_states
 from sojourn._errors import InputError
 from sojourn._model.spec import Model, graph_of, origin_of
 from sojourn._types import Bools, Floats
-
-_OLDEST = 150
 
 
 def read_visits(model: Model, source: DataSource) -> Visits:
@@ -68,13 +66,7 @@ def _check_ages(model: Model, visits: Visits) -> None:
         visits.refuse(
             time < origin, lambda row: f'"{column}" is {time[row]:g}, before the origin: [initial] has at = {origin:g}.'
         )
-    if ages := life_table_ages(model.life_table):
-        visits.refuse(
-            (time < min(ages)) | (time > max(_OLDEST, *ages)),
-            lambda row: (
-                f'a life table needs time as age in years, from {min(ages):g}, but "{column}" is {time[row]:g}.'
-            ),
-        )
+    check_life_table_ages(model, visits)
 
 
 def _check_first_rows(model: Model, visits: Visits) -> Visits:

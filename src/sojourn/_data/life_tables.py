@@ -27,7 +27,7 @@ def with_own_life_table(model: Model) -> Model:
         return model
     if table.hazards is None:
         hazards = _from_file(table.file) if table.file is not None else _built_in(str(table.name), table.year)
-        table = LifeTable(hazards=hazards, sex=table.sex, codes=table.codes)
+        table = LifeTable(hazards=hazards, sex=table.sex, age=table.age, codes=table.codes)
         model = model.model_copy(update={"life_table": table})
     if table.sex is None and len(table.hazards or {}) > 1:
         raise InputError('The life table differs by sex, so [life_table] needs "sex": the column that holds it.')
@@ -77,10 +77,10 @@ def unknown_sex(table: LifeTable, value: Any) -> str:
     )
 
 
-def death_hazard(table: LifeTable, frame: pd.DataFrame, time: str) -> Floats:
-    """The yearly hazard for each row of `frame`. The table must be written out."""
+def death_hazard(table: LifeTable, frame: pd.DataFrame, age: Floats) -> Floats:
+    """The yearly hazard for each row of `frame`, at its age in years. The table must be written out."""
     by_sex = table.hazards or {}
-    age, hazard = frame[time].to_numpy(dtype=float), np.empty(len(frame))
+    hazard = np.empty(len(frame))
     codes, values = pd.factorize(frame[table.sex]) if table.sex else (np.zeros(len(age), int), pd.Index([_BOTH]))
     for code, value in enumerate(values):
         sex = next(iter(by_sex)) if table.sex is None or list(by_sex) == [_BOTH] else life_table_sex(table, value)

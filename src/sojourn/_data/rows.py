@@ -46,7 +46,7 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     data, graph = model.data, graph_of(model)
     table = read_for(model, source)
     subject, identifiers = table.identifiers(data.subject)
-    time, ends = read_times(model, table, subject)
+    time, ends, since_first_visit = read_times(model, table, subject)
 
     recorded = _coded_states(model, table, data.state)
     graded = ~recorded.all(axis=1) & bool(model.misclassification)
@@ -75,6 +75,7 @@ def read_rows(model: Model, source: DataSource) -> Visits:
         graded=np.asarray(graded),
         exact=np.asarray(~allowed[:, ~graph.mask(data.exact)].any(axis=1)),
         columns=pd.DataFrame(columns, index=pd.RangeIndex(len(time))),
+        since_first_visit=since_first_visit,
     )
     return replace(with_end_rows(model, rows, ends) if ends else rows, notes=tuple(dict.fromkeys(table.notes)))
 

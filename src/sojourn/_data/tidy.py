@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from pandas.api.extensions import ExtensionArray
 
-from sojourn._data.visits import Visits
+from sojourn._data.advancing import with_advanced_columns
+from sojourn._data.visits import Visits, first_in_group
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._types import Bools, Ints
 
 
@@ -32,23 +33,16 @@ def tidy(model: Model, rows: Visits) -> Visits:
             visits = visits.take(~idle, f"Left out {count(int(idle.sum()), 'row')} with a blank state at the end.")
     if (visits.weight == 0).any():
         visits = _leave_out(visits, visits.weight == 0, "with a weight of 0")
+    visits = with_advanced_columns(model, visits)
     for name in covariates_of(model):
         if visits.columns[name].hasnans:
-            visits = _fill(visits, name)
+            visits = _fill(model, visits, name)
     return visits
-
-
-def _first_in_group(group: Ints, present: Bools) -> Ints:
-    """For each row, the first row of its group that is `present`, or else the row itself."""
-    rows = np.flatnonzero(present)[::-1]
-    found = np.full(group.max() + 1, -1)
-    found[group[rows]] = rows
-    return np.where(found[group] < 0, np.arange(len(group)), found[group])
 
 
 def _one_weight_each(visits: Visits, column: str) -> Visits:
     given = ~np.isnan(visits.weight)
-    leader = _first_in_group(visits.subject, given)
+    leader = visits.first_where(given)
     weight = visits.weight[leader]
     visits.refuse(np.isnan(weight), lambda _: f'the weight "{column}" is blank in all of this subject\'s rows.')
     visits.refuse(
@@ -94,7 +88,7 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
 
 def _agreed(visits: Visits, name: str, group: Ints) -> ExtensionArray:
     values: ExtensionArray = visits.columns[name].array
-    leader = _first_in_group(group, ~values.isna())
+    leader = first_in_group(group, ~values.isna())
     visits.refuse(
         ~values.isna() & np.asarray(values != values.take(leader)),
         lambda row: (
@@ -112,12 +106,12 @@ def _leave_out(visits: Visits, rows: Bools, reason: str) -> Visits:
     return visits.take(~rows, f"Left out {subjects} ({count(int(rows.sum()), 'row')}) {reason}.")
 
 
-def _fill(visits: Visits, name: str) -> Visits:
+def _fill(model: Model, visits: Visits, name: str) -> Visits:
     values = visits.columns[name].array
     present = ~values.isna()
     index = np.arange(len(values))
     latest = np.maximum.accumulate(np.where(present | visits.first, index, 0))
-    donor = np.where(present[latest], latest, _first_in_group(visits.subject, present))
+    donor = np.where(present[latest], latest, visits.first_where(present))
     notes = []
     if forward := int((present[donor] & (donor < index)).sum()):
         notes.append(f'Carried "{name}" forward into {count(forward, "row")} where it was missing.')
@@ -125,5 +119,7 @@ def _fill(visits: Visits, name: str) -> Visits:
         notes.append(f'Carried "{name}" back into {count(back, "row")} before its first value.')
     columns = visits.columns.copy()
     columns[name] = values.take(donor)
+    if name in (scale := time_scale_of(model)).advancing:
+        columns[name] = scale.advanced(columns[name].to_numpy(), visits.time - visits.time[donor])
     filled = replace(visits, columns=columns, notes=(*visits.notes, *notes))
     return filled if present[donor].all() else _leave_out(filled, ~present[donor], f'with no value of "{name}"')

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sojourn._data.table import RowsError, Table, likewise
 from sojourn._engine.intern import distinct
+from sojourn._model.time_scale import TimeScale
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -30,11 +31,28 @@ class Visits:
     exact: Bools  # The row is the moment of entering its state.
     columns: pd.DataFrame  # Covariates and markers.
     notes: tuple[str, ...] = ()  # What was changed or left out. Names no subject.
+    since_first_visit: bool = False  # The time was worked out from dates, with no date of birth.
 
     @cached_property
     def first(self) -> Bools:
         """Whether a row is its subject's first."""
         return np.diff(self.subject, prepend=-1).astype(bool)
+
+    @property
+    def last(self) -> Bools:
+        return np.roll(self.first, -1)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return float(self.time.min()), float(self.time.max())
+
+    def frame(self, scale: TimeScale) -> pd.DataFrame:
+        """The columns, with the time at which their values hold."""
+        return self.columns.assign(**{scale.column: self.time})
+
+    def first_where(self, present: Bools) -> Ints:
+        """For each row, the first row of its subject that is `present`, or else the row itself."""
+        return first_in_group(self.subject, present)
 
     @property
     def blank(self) -> Bools:
@@ -78,3 +96,11 @@ class Visits:
         for array in (self.first, self.time, self.weight, self.exact, records, *measured):
             digest.update(np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()[:16]
+
+
+def first_in_group(group: Ints, present: Bools) -> Ints:
+    """For each row, the first row of its group that is `present`, or else the row itself."""
+    rows = np.flatnonzero(present)[::-1]
+    found = np.full(group.max() + 1, -1)
+    found[group[rows]] = rows
+    return np.where(found[group] < 0, np.arange(len(group)), found[group])

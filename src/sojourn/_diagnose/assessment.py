@@ -17,7 +17,7 @@ from sojourn._estimate.summary import number
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
-from sojourn._model.spec import dead_states
+from sojourn._model.death import dead_states
 from sojourn._parallel import Runner
 from sojourn._predict.cycle_cohorts import next_states
 from sojourn._predict.replicas import replica

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sojourn._data.advancing import time_doubts
 from sojourn._data.histories import read_visits
 from sojourn._data.read import DataSource
 from sojourn._data.rows import read_for, wanted_by
@@ -60,4 +61,4 @@ def check(model: Model, source: DataSource) -> Check:
         break
     if visits is None:
         return Check(problems, table.notes, pd.DataFrame(columns=["from", "to", "count"]))
-    return Check(problems, list(visits.notes), observed_transitions(model, visits))
+    return Check(problems, [*visits.notes, *time_doubts(model, visits)], observed_transitions(model, visits))

@@ -11,8 +11,9 @@ from sojourn._data.visits import Visits
 from sojourn._diagnose.pairs import record_names
 from sojourn._errors import InputError, count, listing, warn
 from sojourn._estimate.intervals import half_width, two_sided_p
+from sojourn._model.death import dead_states
 from sojourn._model.evaluate import restricted_cubic_spline
-from sojourn._model.spec import Model, dead_states, graph_of
+from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats
 
 _KNOT_QUANTILES = [0.05, 0.35, 0.65, 0.95]  # Harrell's, for four knots.

@@ -7,7 +7,8 @@ import numpy as np
 
 from sojourn._data.visits import Visits
 from sojourn._diagnose.pairs import BLANK, record_names, set_names
-from sojourn._model.spec import Model, dead_states
+from sojourn._model.death import dead_states
+from sojourn._model.spec import Model
 from sojourn._types import Bools, Floats, Ints
 
 _LEAST_AT_RISK = 20  # One death among fewer would move the whole curve.

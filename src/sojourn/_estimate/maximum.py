@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from sojourn._data.advancing import rising_columns, time_doubts
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
 from sojourn._estimate.fit import Fit, interval
@@ -151,7 +152,8 @@ def _summarise(likelihood: Likelihood) -> DataSummary:
         ranges=ranges,
         weighted=bool((likelihood.weight % 1).any()),
         fingerprint=visits.fingerprint([*model.markers, *fitted_side_outcomes(model)]),
-        notes=list(visits.notes),
+        notes=[*visits.notes, *time_doubts(model, visits)],
+        rising=rising_columns(model, visits),
     )
 
 

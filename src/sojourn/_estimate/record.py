@@ -37,6 +37,7 @@ class DataSummary(Section):
     weighted: bool
     fingerprint: str
     notes: list[str]
+    rising: list[str] = Field(default_factory=list)  # Covariates that keep pace with time, but do not advance.
 
 
 class Mixing(Section):

@@ -11,6 +11,7 @@ from sojourn._engine.intern import distinct
 from sojourn._likelihood import emissions
 from sojourn._likelihood.structure import Design, Linear, Structure
 from sojourn._model.owners import covariates_of
+from sojourn._model.spec import time_scale_of
 from sojourn._model.timing import depends_on_time
 from sojourn._types import Bools, Floats, Ints
 
@@ -45,7 +46,9 @@ class EvidenceTable:
         model, formulas = self.structure.model, [f for linear in linears for f in linear.formulas]
         columns = [self.visits.columns[name] for name in covariates_of(model, formulas)]
         keys = [(c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns]
-        if timed and any(depends_on_time(formula, model.data.time) for formula in formulas):
+        scale = time_scale_of(model)
+        # An advancing column's value means something only beside its row's time.
+        if (timed or scale.advancing) and any(depends_on_time(formula, scale) for formula in formulas):
             keys.append(self.visits.time[rows])
         return [*keys, self.subject[rows] * (not self.shared)]
 
@@ -53,7 +56,9 @@ class EvidenceTable:
         """The design with the covariates of the given visits, at their own time or another."""
         visits, model = self.visits, self.structure.model
         columns = {name: visits.columns[name].array.take(rows) for name in covariates_of(model, linear.formulas)}
-        frame = pd.DataFrame({**columns, model.data.time: visits.time[rows] if time is None else time})
+        frame = pd.DataFrame({**columns, model.data.time: visits.time[rows]})
+        if time is not None:
+            frame = time_scale_of(model).moved(frame, time)
         design = self.structure.design(linear, frame, lambda row: visits.table.place(visits.position[rows[row]]))
         return Part(self.structure.linears.index(linear), design, self.subject[rows])
 

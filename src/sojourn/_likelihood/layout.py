@@ -61,14 +61,16 @@ def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bo
     if model.initial:
         legs = _with_origin(legs, table, mask)
 
-    pieces = timeline.pieces(legs.begin, legs.end)
+    # Covariates come from the row that starts the interval.
+    leg_donor, from_row = np.where(first, rows, rows - 1)[legs.row], ~first[legs.row]
+    covariates = visits.frame(timeline.scale).iloc[leg_donor] if timeline.own_breaks else None
+    pieces = timeline.pieces(legs.begin, legs.end, covariates, from_row)
     leg = pieces.interval
     opens, ends = np.diff(leg, prepend=-1) != 0, np.diff(leg, append=-1) != 0
     jumps = ends & legs.jump[leg]
-    times = np.stack([pieces.time, pieces.other, timeline.at_end(legs.begin, legs.end)[leg]])
+    times = np.stack([pieces.time, pieces.other, timeline.at_end(legs.begin, legs.end, from_row)[leg]])
     needed = np.stack([pieces.span > 0, (pieces.span > 0) & ~np.isnan(pieces.other), jumps])
-    # Covariates come from the row that starts the interval.
-    donor = np.broadcast_to(np.where(first, rows, rows - 1)[legs.row[leg]], times.shape)[needed]
+    donor = np.broadcast_to(leg_donor[leg], times.shape)[needed]
     pattern = distinct(*table.covariate_keys([structure.rates], rows, timed=False))[0]
     number, distinct_points = distinct(pattern[donor], times[needed])
     points = np.full(times.shape, -1)

@@ -46,7 +46,9 @@ class Likelihood:
 
     @classmethod
     def of(cls, structure: Structure, visits: Visits, timeline: Timeline | None = None) -> Self:
-        timeline = timeline or Timeline.of(structure, interval_starts(structure.model, visits).min(), visits.time.max())
+        timeline = timeline or Timeline.of_rows(
+            structure, interval_starts(structure.model, visits), visits.time, visits.first
+        )
         blocks = [_lay_out(structure, part, timeline, shared=True) for part in split(visits)]
         scalings = [
             _scaling([part.design.matrix for block in blocks for part in block.parts if part.linear == number], columns)

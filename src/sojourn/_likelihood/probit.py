@@ -15,7 +15,7 @@ from sojourn._likelihood.evidence import Part
 from sojourn._likelihood.structure import Linear, Structure
 from sojourn._model.cycle_rules import exit_sources, stage_of
 from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -80,11 +80,11 @@ def lay_out_probit(structure: Structure, visits: Visits) -> ProbitBlock:
     assert model.ordered is not None
     state, subject, rows = visits.allowed.argmax(axis=1), np.cumsum(first) - 1, np.arange(len(first))
     before, joint = np.roll(state, 1), model.ordered.method == "joint"
-    own = visits.columns.assign(**{model.data.time: visits.time})
+    own = visits.frame(scale := time_scale_of(model))
     own[CURRENT] = pd.Categorical.from_codes(state, pd.Index(model.states))
     # Covariates come from the earlier visit of a pair, and the time from the later.
     pairs = own.iloc[rows - ~first].reset_index(drop=True).rename(columns={CURRENT: PREVIOUS})
-    pairs = pairs.assign(**{model.data.time: visits.time, ELAPSED: np.diff(visits.time, prepend=0)})
+    pairs = scale.moved(pairs, visits.time).assign(**{ELAPSED: np.diff(visits.time, prepend=0)})
 
     def regression(
         linear: Linear, frame: pd.DataFrame, used: Bools, outcome: Ints, floor: Ints | int = 0

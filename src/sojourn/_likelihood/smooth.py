@@ -11,10 +11,11 @@ from sojourn._engine.chain import Chain
 from sojourn._engine.flows import Course, advance
 from sojourn._errors import ConvergenceError
 from sojourn._likelihood.likelihood import Likelihood
-from sojourn._likelihood.structure import at_times
+from sojourn._likelihood.structure import Design, Structure, at_times
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import graph_of
+from sojourn._model.spec import graph_of, time_scale_of
+from sojourn._model.time_scale import TimeScale
 from sojourn._types import Floats
 
 _MOST_CELLS = 5_000
@@ -41,7 +42,7 @@ def refine(
     while len(low):
         if sum(map(len, edges)) > _MOST_CELLS:
             raise ConvergenceError(_TOO_SHARP)
-        error, moves = _cell_errors(chain, rates, low, high)
+        error, moves = _cell_errors(timeline.scale, chain, rates, low, high)
         moves *= ((high - timeline.edges[0]) / (high - low))[:, None, None]
         chance = np.repeat((high[:, None] > occupied_from)[:, :, None], moves.shape[2], axis=2).astype(float)
         for _ in range(chain.depth):
@@ -59,10 +60,12 @@ def refine(
     return replace(timeline, edges=np.unique(np.concatenate(edges)))
 
 
-def _cell_errors(chain: Chain, rates: Callable[[Floats], Floats], low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def _cell_errors(
+    scale: TimeScale, chain: Chain, rates: Callable[[Floats], Floats], low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
     """(The most that halving changes a probability [cells, from, cases], rate x time [cells, transitions, cases])"""
     states, transitions, cells = len(chain.group), len(chain.source), len(low)
-    both = [Timeline("smooth", np.empty(0), np.empty(0), parts).pieces(low, high) for parts in (1, 2)]
+    both = [Timeline(scale, "smooth", np.empty(0), np.empty(0), parts).pieces(low, high) for parts in (1, 2)]
     times, spans = (np.hstack([pieces[field].reshape(cells, -1) for pieces in both]).ravel() for field in (2, 1))
     moves = np.minimum(rates(times.astype(float)) * spans[:, None, None], 1e50).reshape(cells, 6, transitions, -1)
     by_lane = np.repeat(moves.transpose(1, 2, 0, 3).reshape(6, transitions, -1), states, axis=2)
@@ -104,6 +107,10 @@ def accurate(likelihood: Likelihood, working: Floats) -> tuple[Likelihood, float
         before = likelihood.timeline
         if len(before.edges) * before.parts >= _MOST_CELLS or (np.isnan(error) and tolerance < _FIRST_TOLERANCE):
             raise ConvergenceError(_TOO_SHARP)
+        if before.scale.advancing:  # A common grid can follow only the time. The rest is left to halving.
+            timeline = refine(before, chain, rates, partial(np.full_like, fill_value=tolerance), occupied)
+            likelihood, tolerance = likelihood.on(timeline.halved()), tolerance / 16
+            continue
         timeline = before
         while timeline is before or (len(timeline.edges) == len(before.edges) and tolerance > 1e-12):
             timeline = refine(before, chain, rates, partial(np.full_like, fill_value=tolerance), occupied)
@@ -121,15 +128,30 @@ def telling_cases(covariates: pd.DataFrame) -> pd.DataFrame:
     return covariates.iloc[[*np.linspace(0, len(covariates) - 1, 6).astype(int), *ends]].drop_duplicates()
 
 
+def design_over_time(structure: Structure, covariates: pd.DataFrame) -> Callable[[Floats], Design]:
+    """The rates' design [times x cases] for telling cases, whose advancing columns are held at a late value.
+
+    Left to advance over the whole timeline, those would reach values that nobody has.
+    """
+    scale, names = time_scale_of(structure.model), covariates_of(structure.model, structure.rates.formulas)
+    late = {name: covariates[name].quantile(0.9) for name in scale.advancing if name in names}
+    cases = telling_cases(covariates[names].assign(**late))
+    held = replace(scale, advancing=())
+    return lambda times: structure.design(structure.rates, at_times(cases, held, times))
+
+
+def by_case(log_rates: Floats, times: Floats) -> Floats:
+    """Rates [times, transitions, cases], from their logarithms [times x cases, transitions]."""
+    return np.exp(np.minimum(log_rates, 200)).reshape(len(times), -1, log_rates.shape[1]).transpose(0, 2, 1)
+
+
 def _rates_over_time(likelihood: Likelihood, working: Floats) -> Callable[[Floats], Floats]:
-    structure, visits = likelihood.structure, likelihood.visits
-    names = covariates_of(structure.model, structure.rates.formulas)
-    cases = telling_cases(visits.columns[names][~np.roll(visits.first, -1) | visits.first])
+    visits = likelihood.visits
+    design_at = design_over_time(likelihood.structure, visits.columns[~visits.last | visits.first])
     (centre, scale), coefficients = likelihood.scalings[0], likelihood.coefficients(working)[0]
 
     def rates(times: Floats) -> Floats:
-        design = structure.design(structure.rates, at_times(cases, structure.model.data.time, times))
-        predictor = design._replace(matrix=(design.matrix - centre) / scale).predictor(coefficients)
-        return np.exp(np.minimum(predictor, 200)).reshape(len(times), len(cases), -1).transpose(0, 2, 1)
+        design = design_at(times)
+        return by_case(design._replace(matrix=(design.matrix - centre) / scale).predictor(coefficients), times)
 
     return rates

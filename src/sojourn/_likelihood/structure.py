@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from sojourn._data.attendance import with_living_stages
 from sojourn._data.life_tables import death_hazard
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
@@ -20,7 +21,8 @@ from sojourn._model.evaluate import Encoding, design_columns, learn
 from sojourn._model.formula import LIFE_TABLE, Formula, parse_formula
 from sojourn._model.labels import label
 from sojourn._model.owners import Owner, covariates_of, fitted_side_outcomes, owners_of
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.time_scale import TimeScale
 from sojourn._types import Floats, Ints
 
 MOST_PARAMETERS = 2_000
@@ -115,7 +117,8 @@ class Structure:
     @classmethod
     def learned(cls, model: Model, visits: Visits, known: Encoding | None = None) -> Self:
         """The structure of a model, with levels and transforms from the visits unless they are `known`."""
-        frame = _with_life_table(model, visits.columns.assign(**{model.data.time: visits.time}))
+        model = with_living_stages(model, visits)
+        frame = _with_life_table(model, visits.frame(time_scale_of(model)))
         if model.ordered:
             state = pd.Categorical.from_codes(visits.allowed.argmax(axis=1), pd.Index(model.states))
             gaps = np.diff(visits.time, prepend=0)[~visits.first]
@@ -161,23 +164,25 @@ class Structure:
         if (np.abs(values) < 1e150).all():
             return
         row, column = np.argwhere(~(np.abs(values) < 1e150))[0]
-        shown = dict.fromkeys(self.model.data.time if name == LIFE_TABLE else name for name in formula.variables)
+        shown = dict.fromkeys(
+            time_scale_of(self.model).age if name == LIFE_TABLE else name for name in formula.variables
+        )
         where = ", ".join(f"{name} = {label(frame[name].iloc[row])}" for name in shown)
         lead = f"{place(row)}: the" if place else "The"
         raise InputError(f"{lead} term {names[column]} must be finite, but is {values[row, column]:g} at {where}.")
 
 
-def at_times(profiles: pd.DataFrame, column: str, times: Floats) -> pd.DataFrame:
+def at_times(profiles: pd.DataFrame, scale: TimeScale, times: Floats) -> pd.DataFrame:
     """Every profile at the first time, then every profile at the second, and so on."""
     frame = profiles.iloc[np.tile(np.arange(len(profiles)), len(times))].reset_index(drop=True)
-    frame[column] = times.repeat(len(profiles))
-    return frame
+    return scale.moved(frame, times.repeat(len(profiles)))
 
 
 def _with_life_table(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
     if model.life_table is None:
         return frame
-    return frame.assign(**{LIFE_TABLE: death_hazard(model.life_table, frame, model.data.time)})
+    scale = time_scale_of(model)
+    return frame.assign(**{LIFE_TABLE: death_hazard(model.life_table, frame, scale.ages(frame)) / scale.per_year})
 
 
 def _probit_levels(model: Model) -> list[dict[str, tuple[str, ...]]]:

@@ -1,19 +1,23 @@
 """Cutting intervals into pieces within which the rates are constant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from sojourn._data.life_tables import life_table_ages
 from sojourn._engine.chain import GAUSS
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
+from sojourn._model.spec import time_scale_of
+from sojourn._model.time_scale import TimeScale
 from sojourn._model.timing import depends_on_time, singular_at, time_dependence
-from sojourn._types import Floats, Ints
+from sojourn._types import Bools, Floats, Ints
 
 MOST_STEPS = 100_000
 _FIRST_CELLS = 8
+_AN_INSTANT = 1e-9  # In years.
 
 
 class Pieces(NamedTuple):
@@ -25,64 +29,146 @@ class Pieces(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    mode: Literal["steps", "visit", "smooth"]
+    scale: TimeScale
+    mode: Literal["steps", "smooth"]
     edges: Floats  # Intervals are cut here.
     held: Floats  # In "steps", when to take the rates of the cell before each edge, and of the last.
     parts: int = 1  # In "smooth", the number of Magnus steps per cut.
+    # Where the rates jump or bend in each advancing column. Each subject reaches those values at times of their own.
+    own_breaks: dict[str, Floats] = field(default_factory=dict)
+    at_rows: bool = False  # Rates are held from each row to the next, and the grid serves only before the first.
 
     @classmethod
-    def of(cls, structure: Structure, start: float, end: float, at_visits: bool = True) -> Self:
-        """A timeline from `start` to `end`. Without visits to hold rates at, step = "visit" is smooth."""
+    def of(cls, structure: Structure, start: float, end: float) -> Self:
+        """A timeline from `start` to `end`, where there are no rows for step = "visit" to hold the rates at."""
         model, formulas = structure.model, structure.rates.formulas
-        step = model.time.step
-        if not any(depends_on_time(formula, model.data.time) for formula in formulas):
-            return cls("steps", np.empty(0), np.array([start]))
-        if step == "visit" and at_visits:
-            return cls("visit", np.empty(0), np.empty(0))
+        scale, step = time_scale_of(model), model.time.step
+        if not any(depends_on_time(formula, scale) for formula in formulas):
+            return cls(scale, "steps", np.empty(0), np.array([start]))
         if isinstance(step, float):
-            if (end - start) / step > MOST_STEPS:
-                raise InputError(
-                    f"A [time] step of {step:g} makes {(end - start) / step:,.0f} steps from {start:g} to {end:g}, "
-                    f"and the limit is {MOST_STEPS:,}. Take a longer step, or none for smooth rates."
-                )
-            numbers = np.arange(np.floor(start / step) - 1, np.floor(end / step) + 2)
-            multiples = np.array([float(f"{number * step:.15g}") for number in numbers])  # 3 x 0.7 is 2.1
-            return cls("steps", multiples[1:], multiples)
-        found = time_dependence(formulas, model.data.time, structure.encoding)
-        edges = np.array(sorted(t for t in found.breaks | life_table_ages(model.life_table) if start < t <= end))
-        if found.smooth:
-            shares = np.linspace(0, 1, _FIRST_CELLS + 1)
-            if singular_at(formulas, model.data.time, start):
-                # An even grid would hide from a search how fast the hazard mounts up beside the start.
-                graded = 0.5 ** np.arange(4, 40)
-                shares = np.append(shares, graded[graded * (end - start) > 1e-11 * abs(start)])
-            return cls("smooth", np.union1d(edges, start + (end - start) * shares), np.empty(0))
-        bounds = np.concatenate([[start], edges, [end]])
-        return cls("steps", edges, (bounds[:-1] + bounds[1:]) / 2)
+            multiples = _multiples(step, start, end)
+            return cls(scale, "steps", multiples[1:], multiples)
+        found = time_dependence(formulas, scale, structure.encoding)
+        ages = life_table_ages(model.life_table)
+        found.breaks[scale.age] |= ages if scale.age_advances else {age * scale.per_year for age in ages}
+        for name in scale.advancing:
+            if singular_at(formulas, name, 0.0):
+                found.breaks[name] |= set(0.5 ** np.arange(-3, 50))
+        edges = np.array(sorted(time for time in found.breaks.pop(scale.column) if start < time <= end))
+        own = {name: np.array(sorted(values)) for name, values in found.breaks.items() if values}
+        if not found.smooth:
+            return cls(scale, "steps", edges, _middles(start, edges, end), own_breaks=own)
+        shares = np.linspace(0, 1, _FIRST_CELLS + 1)
+        if singular_at(formulas, scale.column, start):
+            # An even grid would hide from a search how fast the hazard mounts up beside the start.
+            graded = 0.5 ** np.arange(4, 40)
+            shares = np.append(shares, graded[graded * (end - start) > 1e-11 * abs(start)])
+        return cls(scale, "smooth", np.union1d(edges, start + (end - start) * shares), np.empty(0), own_breaks=own)
+
+    @classmethod
+    def of_rows(cls, structure: Structure, begin: Floats, end: Floats, first: Bools) -> Self:
+        """A timeline for the intervals that end at some rows, of which some are their subject's `first`."""
+        scale = time_scale_of(structure.model)
+        timed = any(depends_on_time(formula, scale) for formula in structure.rates.formulas)
+        at_rows = timed and structure.model.time.step == "visit"
+        if at_rows and not (end > begin)[first].any():
+            return cls(scale, "steps", np.empty(0), begin[:1], at_rows=True)
+        return replace(cls.of(structure, begin.min(), end.max()), at_rows=at_rows)
+
+    def for_one(self, profile: pd.DataFrame, start: float, end: float) -> Self:
+        """With the first profile's own breaks among the edges."""
+        if not self.own_breaks:
+            return self
+        cuts = self._own_cuts(np.array([start]), np.array([end]), profile[:1])[1]
+        edges = np.union1d(self.edges, cuts)
+        return replace(self, edges=edges, held=_middles(start, edges, end), own_breaks={})
 
     def halved(self) -> Self:
         return replace(self, parts=2 * self.parts)
 
-    def pieces(self, start: Floats, end: Floats) -> Pieces:
+    def pieces(
+        self, start: Floats, end: Floats, covariates: pd.DataFrame | None = None, from_row: Bools | None = None
+    ) -> Pieces:
+        """Each interval has a row of `covariates` if there are own breaks, and says whether it starts `from_row`."""
+        if not self.at_rows:
+            return self._followed(start, end, covariates)
+        assert from_row is not None
+        interval, span, time, other = self._followed(start, np.where(from_row, start, end), covariates)
+        held = from_row[interval]
+        return Pieces(
+            interval,
+            np.where(held, (end - start)[interval], span),
+            np.where(held, start[interval], time),
+            np.where(held, np.nan, other),
+        )
+
+    def at_end(self, start: Floats, end: Floats, from_row: Bools | None = None) -> Floats:
+        """When to take the rate of a transition that ends an interval: just before it, if any time passes."""
+        moment = np.where(end > start, np.nextafter(end, -np.inf), end)
+        if self.own_breaks:
+            moment = np.minimum(moment, end - np.minimum(_AN_INSTANT * self.scale.per_year, (end - start) / 2))
+        elif self.mode == "steps":
+            moment = self.held[np.searchsorted(self.edges, moment, side="right")]
+        return np.where(from_row, start, moment) if self.at_rows and from_row is not None else moment
+
+    def _followed(self, start: Floats, end: Floats, covariates: pd.DataFrame | None) -> Pieces:
+        if not self.own_breaks:
+            return self._on_grid(start, end)
+        assert covariates is not None
+        owner, cuts = self._own_cuts(start, end, covariates)
+        interval, low = np.append(np.arange(len(start)), owner), np.append(start, cuts)
+        order = np.lexsort((low, interval))
+        interval, low = interval[order], low[order]
+        high = np.where(np.diff(interval, append=-1) == 0, np.roll(low, -1), end[interval])
+        pieces = self._on_grid(low, high)
+        return pieces._replace(interval=interval[pieces.interval])
+
+    def _own_cuts(self, start: Floats, end: Floats, covariates: pd.DataFrame) -> tuple[Ints, Floats]:
+        """(Interval, time) wherever an advancing column reaches a break strictly within an interval."""
+        per_year, time = self.scale.per_year, covariates[self.scale.column].to_numpy()
+        owners, cuts = [], []
+        for name, breaks in self.own_breaks.items():
+            value = covariates[name].to_numpy(float)
+            first = np.searchsorted(breaks, value + (start - time) / per_year, side="right")
+            last = np.searchsorted(breaks, value + (end - time) / per_year, side="left")
+            owner, number = _expand(np.maximum(last - first, 0))
+            reached = breaks[first[owner] + number]
+            cut = time[owner] + (reached - value[owner]) * per_year
+            rounding = 1e-13 * (np.abs(reached) * per_year + np.abs(cut))
+            inside = (cut > start[owner] + rounding) & (cut < end[owner] - rounding)
+            owners.append(owner[inside])
+            cuts.append(cut[inside])
+        return np.concatenate(owners), np.concatenate(cuts)
+
+    def _on_grid(self, start: Floats, end: Floats) -> Pieces:
         first = np.searchsorted(self.edges, start, side="right")
         counts = np.maximum(np.searchsorted(self.edges, end, side="left") - first, 0) + 1
         interval, number = _expand(counts)
         cell, bounds = first[interval] + number, np.concatenate([[-np.inf], self.edges, [np.inf]])
         low = np.maximum(bounds[cell], start[interval])
         span = np.minimum(bounds[cell + 1], end[interval]) - low
-        if self.mode != "smooth":
-            return Pieces(interval, span, self.held[cell] if self.mode == "steps" else low, np.full(len(span), np.nan))
+        if self.mode == "steps":
+            time = low + span / 2 if self.own_breaks else self.held[cell]
+            return Pieces(interval, span, time, np.full(len(span), np.nan))
         cut, half = _expand(np.where(span > 0, 2 * self.parts, 1))
         width = span[cut] / self.parts
         early, late = (low[cut] + width * (half // 2 + share) for share in (GAUSS, 1 - GAUSS))
         return Pieces(interval[cut], width / 2, np.where(half % 2, late, early), np.where(half % 2, early, late))
 
-    def at_end(self, start: Floats, end: Floats) -> Floats:
-        """When to take the rate of a transition that ends an interval: just before it, if any time passes."""
-        if self.mode == "visit":
-            return start
-        moment = np.where(end > start, np.nextafter(end, -np.inf), end)
-        return moment if self.mode == "smooth" else self.held[np.searchsorted(self.edges, moment, side="right")]
+
+def _multiples(step: float, start: float, end: float) -> Floats:
+    if (end - start) / step > MOST_STEPS:
+        raise InputError(
+            f"A [time] step of {step:g} makes {(end - start) / step:,.0f} steps from {start:g} to {end:g}, "
+            f"and the limit is {MOST_STEPS:,}. Take a longer step, or none for smooth rates."
+        )
+    numbers = np.arange(np.floor(start / step) - 1, np.floor(end / step) + 2)
+    return np.array([float(f"{number * step:.15g}") for number in numbers])  # 3 x 0.7 is 2.1
+
+
+def _middles(start: float, edges: Floats, end: float) -> Floats:
+    bounds = np.concatenate([[start], edges, [end]])
+    return np.asarray((bounds[:-1] + bounds[1:]) / 2)
 
 
 def _expand(counts: Ints) -> tuple[Ints, Ints]:

@@ -61,6 +61,18 @@ class Graph:
             longest[state] = cycle[state].sum() + longest[self.reach[state] & ~cycle[state]].max(initial=0)
         return int(longest.max()) - 1
 
+    def beyond(self, endpoint: Bools) -> Bools:
+        """The states past an endpoint: it leads to them, and they never lead back or are reached only through it."""
+        onward = self.reach[endpoint].any(axis=0) & ~endpoint
+        returning = self.reach[:, endpoint].any(axis=1)
+        # Where moves go both ways, only the order of the list tells an earlier stage from a later.
+        earlier = ~np.triu(self.reach)[endpoint].any(axis=0)
+        if not (earlier & returning).any():  # The endpoint is a recovery.
+            return np.asarray(onward & ~returning)
+        for _ in self.states:
+            earlier[self.target[(earlier & ~endpoint)[self.source]]] = True
+        return np.asarray(onward & (~returning | ~earlier))
+
     def mask(self, names: str | Iterable[str], where: str = "The request") -> Bools:
         mask = np.zeros(len(self.states), dtype=bool)
         for name in [names] if isinstance(names, str) else names:

@@ -4,12 +4,13 @@ import ast
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS
+from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS, Piece
 from sojourn._model.expression import calls_in
 from sojourn._model.families import FAMILIES
 from sojourn._model.formula import LIFE_TABLE, Formula, parse_arithmetic, parse_formula
 from sojourn._model.graph import split_pair
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.timing import uses_time_column
 
 
 class Owner(NamedTuple):
@@ -70,10 +71,7 @@ def owners_of(model: Model) -> Owners:
         probits.append([owned(f"cut {state}", model.ordered.formula) for state in model.ordered.states[:-1]])
         probits += [[owned(f"exit {state}", own.formula)] for state, own in model.exits.items()]
         probits += [[owned(name, side.formula)] for name, side in model.side_outcomes.items() if side.formula]
-    written = [
-        *model.probabilities.values(),
-        *(own for side in model.side_outcomes.values() for own in (side.probabilities or {}).values()),
-    ]
+    written = _written_probabilities(model)
     texts = [piece.formula for pieces in written for piece in pieces] + [LIFE_TABLE] * bool(model.mortality)
     given = list(map(parse_arithmetic, texts))
     rates = list(map(owned, graph_of(model).transitions, model.transitions.values()))
@@ -84,10 +82,14 @@ def owners_of(model: Model) -> Owners:
 
 def covariates_of(model: Model, formulas: list[Formula] | None = None) -> list[str]:
     """The columns that the formulas (by default all) need, apart from time."""
-    formulas = owners_of(model).formulas if formulas is None else formulas
-    names = [name for formula in formulas for name in formula.variables]
-    if LIFE_TABLE in names and model.life_table and model.life_table.sex:
-        names.append(model.life_table.sex)
+    scale, whole = time_scale_of(model), formulas is None
+    names = [
+        name for formula in (owners_of(model).formulas if formulas is None else formulas) for name in formula.variables
+    ]
+    if LIFE_TABLE in names and model.life_table:
+        names += filter(None, [model.life_table.sex, scale.age])
+    if whole:
+        names += scale.advancing
     supplied = {model.data.time, LIFE_TABLE, *((PREVIOUS, ELAPSED, CURRENT) if model.ordered else ())}
     return [name for name in dict.fromkeys(names) if name not in supplied]
 
@@ -101,3 +103,20 @@ def categorical_columns(model: Model) -> set[str]:
     trees = [tree for formula in owners_of(model).formulas for tree in formula.expressions]
     wrapped = [call.args[0] for tree in trees for call in calls_in(tree, "C")]
     return {node.id for node in wrapped if isinstance(node, ast.Name)} | set(model.levels)
+
+
+def changes_with_time_column(model: Model) -> bool:
+    """Whether anything depends on the value of the time itself, as against columns that advance with it."""
+    scale = time_scale_of(model)
+    by_formula = any(uses_time_column(formula, scale) for formula in owners_of(model).formulas)
+    return by_formula or (has_tables_by_age(model) and not scale.age_advances)
+
+
+def has_tables_by_age(model: Model) -> bool:
+    """Whether a model with cycles has several matrices, or probabilities in pieces."""
+    return len(model.matrices) > 1 or any(len(pieces) > 1 for pieces in _written_probabilities(model))
+
+
+def _written_probabilities(model: Model) -> list[tuple[Piece, ...]]:
+    sides = (own for side in model.side_outcomes.values() for own in (side.probabilities or {}).values())
+    return [*model.probabilities.values(), *sides]

@@ -14,6 +14,7 @@ from sojourn._model.formula import LIFE_TABLE, parse_formula
 from sojourn._model.graph import Graph, split_pair
 from sojourn._model.labels import label
 from sojourn._model.sections import role_columns
+from sojourn._model.time_scale import TimeScale
 from sojourn._model.timing import time_dependence
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def check_tables(model: Model) -> None:
 
 def check_model(model: Model, graph: Graph) -> None:
     by_kind = {"continuous-time": _time, "discrete-time": check_discrete, "ordered-probit": check_probit}
-    for check in (_columns, _codes, by_kind[model.kind], _initial, _types, _misclassification, _markers):
+    for check in (_columns, _advancing, _codes, by_kind[model.kind], _initial, _types, _misclassification, _markers):
         check(model, graph)
 
 
@@ -57,6 +58,19 @@ def _columns(model: Model, graph: Graph) -> None:
     for text in model.transitions.values():
         if data.state in parse_formula(text).variables:
             raise InputError(f'The formula "{text}" uses the state column. Each transition has its own rate already.')
+
+
+def _advancing(model: Model, graph: Graph) -> None:
+    advancing, time = model.time.advancing or (), model.data.time
+    if time in advancing:
+        raise InputError(
+            f'"{time}" is the time, so it cannot also be "advancing" in [time]. Give the time another name in [data].'
+        )
+    roles = [*role_columns(model.data), *model.markers, *model.codes, *model.levels]
+    if taken := [name for name in advancing if name in roles or advancing.count(name) > 1]:
+        raise InputError(f'"{taken[0]}" is "advancing" in [time], so it must be a numeric covariate, listed once.')
+    if model.life_table and (age := model.life_table.age) not in (None, time, *advancing):
+        raise InputError(f'[life_table] has age = "{age}", which must be the time, or "advancing" in [time].')
 
 
 def _codes(model: Model, graph: Graph) -> None:
@@ -79,7 +93,7 @@ def _time(model: Model, graph: Graph) -> None:
     if model.life_table is not None and not used:
         raise InputError(f'No rate uses the [life_table]. Add "offset(log({LIFE_TABLE}))" to a formula.')
     if model.time.step is None:
-        time_dependence(formulas, model.data.time)
+        time_dependence(formulas, TimeScale.of(model.data.time, model.time, model.life_table))
 
 
 def _initial(model: Model, graph: Graph) -> None:

@@ -75,6 +75,8 @@ def role_columns(data: Data) -> list[str]:
 
 class Time(Section):
     step: Positive | Literal["visit"] | None = None
+    unit: Literal["days", "weeks", "months", "years"] | None = None  # Years, unless the data cast doubt on that.
+    advancing: Names | None = None
 
 
 class Hazards(Section):
@@ -96,6 +98,7 @@ class LifeTable(Section):
     year: int | None = None
     hazards: Annotated[dict[str, Hazards], Field(min_length=1)] | None = None  # By sex.
     sex: str | None = None
+    age: str | None = None
     codes: dict[str, str] = Field(default_factory=dict)  # Value in the sex column -> sex in the table.
 
     @model_validator(mode="after")

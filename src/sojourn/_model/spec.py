@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from sojourn._errors import InputError, listing, suggestion
 from sojourn._files import FilePath, read_text
-from sojourn._model.cycle_rules import cycle_transitions, stated_dead
+from sojourn._model.cycle_rules import cycle_transitions
 from sojourn._model.cycles import Discrete, Exit, Mortality, Ordered, Piecewise, Row, SideOutcome
 from sojourn._model.graph import Graph, split_pair
 from sojourn._model.labels import find_label, label
@@ -31,6 +31,7 @@ from sojourn._model.sections import (
     Section,
     Time,
 )
+from sojourn._model.time_scale import TimeScale
 from sojourn._model.validation import plain_errors
 from sojourn._types import Bools
 
@@ -126,16 +127,23 @@ def origin_of(model: Model) -> float | None:
     return model.initial.at if model.initial else None
 
 
+def follows_from_origin(model: Model) -> bool:
+    """Whether subjects are under observation from the origin, rather than enrolled at their first row."""
+    return model.initial is not None and model.initial.at is not None and model.initial.enrolled is None
+
+
+def origin_is_a_row(model: Model) -> bool:
+    """Continuous observation from the origin sees each subject there, whether or not the data have that row."""
+    return model.data.continuous and follows_from_origin(model)
+
+
+def time_scale_of(model: Model) -> TimeScale:
+    return TimeScale.of(model.data.time, model.time, model.life_table)
+
+
 def cycle_of(model: Model) -> float:
     """The length of a cycle, in a model that has them."""
     return model.time.step if isinstance(model.time.step, float) else 1.0
-
-
-def dead_states(model: Model) -> Bools:
-    """Those listed as `dead`; by default the final states, of a model with cycles only those that are death."""
-    graph = graph_of(model)
-    stated = model.dead if model.kind == "continuous-time" else stated_dead(model) or model.dead
-    return graph.absorbing if stated is None else graph.mask(stated)
 
 
 def require_continuous(model: Model, what: str) -> None:

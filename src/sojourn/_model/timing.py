@@ -6,7 +6,7 @@ syntax, and a formula whose jumps cannot be found is refused.
 
 import ast
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -16,22 +16,38 @@ from sojourn._errors import InputError
 from sojourn._model.evaluate import Encoding, evaluate_number
 from sojourn._model.expression import TRANSFORMS, calls_in, function_name, names_in, numbers, operands, options, walk
 from sojourn._model.formula import LIFE_TABLE, Formula
+from sojourn._model.time_scale import TimeScale
 
 
 @dataclass
 class TimeDependence:
-    breaks: set[float] = field(default_factory=set)
-    smooth: bool = False
+    breaks: dict[str, set[float]]  # In the time, and in each advancing column.
+    smooth: bool
 
 
-def depends_on_time(formula: Formula, time: str) -> bool:
+def depends_on_time(formula: Formula, scale: TimeScale) -> bool:
+    """Through the time itself, or through a column that advances with it."""
+    return uses_time_column(formula, scale) or not {LIFE_TABLE, *scale.advancing}.isdisjoint(formula.variables)
+
+
+def uses_time_column(formula: Formula, scale: TimeScale) -> bool:
     after = any(calls_in(tree, "after") for tree in formula.expressions)
-    return after or not {time, LIFE_TABLE}.isdisjoint(formula.variables)
+    by_table = LIFE_TABLE in formula.variables and not scale.age_advances
+    return after or by_table or scale.column in formula.variables
 
 
-def time_dependence(formulas: Iterable[Formula], time: str, encoding: Encoding | None = None) -> TimeDependence:
+def time_dependence(formulas: Iterable[Formula], scale: TimeScale, encoding: Encoding | None = None) -> TimeDependence:
     """The breaks of the formulas, apart from those of a life table. Learned knots come from `encoding`."""
-    found = TimeDependence()
+    trees = [tree for formula in formulas for tree in formula.expressions]
+    found = {name: _in_column(trees, name, encoding) for name in (scale.column, *scale.advancing)}
+    breaks = {name: own for name, (own, _) in found.items()}
+    breaks[scale.column] |= {numbers(call.args)[0] for tree in trees for call in calls_in(tree, "after")}
+    return TimeDependence(breaks, any(smooth for _, smooth in found.values()))
+
+
+def _in_column(trees: list[ast.expr], time: str, encoding: Encoding | None) -> tuple[set[float], bool]:
+    """(The values of a column at which the expressions jump or bend, whether they vary between those)"""
+    breaks: set[float] = set()
 
     def varies(node: ast.expr) -> bool:
         parts = operands(node)
@@ -39,13 +55,11 @@ def time_dependence(formulas: Iterable[Formula], time: str, encoding: Encoding |
         name = function_name(node) if isinstance(node, ast.Call) else None
         if isinstance(node, ast.Name):
             return node.id == time
-        if isinstance(node, ast.Call) and name == "after":
-            found.breaks.update(numbers(node.args))
         if not moving:
             return False
         if isinstance(node, ast.Compare) or name in ("maximum", "minimum", "abs"):
             for left, right in pairwise([*parts, ast.Constant(0)] if name == "abs" else parts):
-                found.breaks.update(_crossing(node, ast.BinOp(left, ast.Sub(), right), time))
+                breaks.update(_crossing(node, ast.BinOp(left, ast.Sub(), right), time))
             return name is not None
         if name == "C" or isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr):
             raise _cannot_follow(node, time)
@@ -54,13 +68,13 @@ def time_dependence(formulas: Iterable[Formula], time: str, encoding: Encoding |
                 if name == "bs" and options(node).get("degree", 3) < 3:
                     raise _cannot_follow(node, time)
             elif name == "rcs":
-                found.breaks.update(numbers(node.args[1:]))
+                breaks.update(numbers(node.args[1:]))
             elif encoding is not None:
-                found.breaks.update(encoding.transforms.get(ast.unparse(node), {}).get("knots", ()))
+                breaks.update(encoding.transforms.get(ast.unparse(node), {}).get("knots", ()))
         return True
 
-    found.smooth = any([varies(tree) for formula in formulas for tree in formula.expressions])  # noqa: C419
-    return found
+    smooth = any([varies(tree) for tree in trees])  # noqa: C419
+    return breaks, smooth
 
 
 def singular_at(formulas: Iterable[Formula], time: str, moment: float) -> bool:

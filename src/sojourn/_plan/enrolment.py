@@ -1,17 +1,21 @@
 """Who enters a trial: their ages, their states, and how many must be screened to find them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from sojourn._data.read import read_table
 from sojourn._data.table import Wanted, find_column
 from sojourn._errors import InputError, suggestion, warn
 from sojourn._model.cycle_rules import check_sum
-from sojourn._model.spec import states_named
+from sojourn._model.death import dead_states
+from sojourn._model.owners import changes_with_time_column
+from sojourn._model.spec import origin_of, states_named
+from sojourn._model.time_scale import names_age
 from sojourn._predict.setting import FromState, Setting, start_shares
 from sojourn._types import Bools, Floats
 
@@ -42,91 +46,142 @@ def age_shares(ages: Ages) -> tuple[str, dict[float, float]]:
     return ", ".join(f"{age:g}: {share:.3g}" if weighted else f"{age:g}" for age, share in shares.items()), shares
 
 
+class Entrants(NamedTuple):
+    """Those who are enrolled at one age."""
+
+    setting: Setting
+    start: float
+    initial: Floats  # [1, states, profiles or 1, draws or 1]
+    qualify: float  # Their share of the screened, or NaN.
+    screened: Bools  # The states that the screened can be in.
+
+
 @dataclass(frozen=True, eq=False)
 class Enrolment:
     setting: Setting
     from_state: FromState
     endpoint: Bools
     table: dict[float, Floats] | None  # The share of each state among those who are screened, by age.
+    start: float | None  # The time of enrolment, where that is not the age.
 
     @classmethod
-    def of(cls, setting: Setting, from_state: FromState, endpoint: Bools, prevalence: Any) -> "Enrolment":
+    def of(
+        cls, setting: Setting, from_state: FromState, endpoint: Bools, prevalence: Any, start: float | None
+    ) -> "Enrolment":
         model, graph = setting.model, setting.graph
-        rows = (
-            model.prevalence
-            if prevalence is None
-            else {}
-            if isinstance(prevalence, str) and prevalence == "model"
-            else _read(setting, prevalence)
-        )
-        if prevalence is not None and not rows and model.initial is None:
-            raise InputError("The model's own prevalences need [initial], to say where its people start.")
-        table = {}
-        for age, row in sorted(rows.items()):
-            check_sum(row, list(rows.values()), len(row), f"The row of prevalences at {age:g}")
-            table[age] = sum((share * graph.mask(state) for state, share in row.items()), np.zeros(len(graph.states)))
-        if uneven := [age for age, shares in table.items() if abs(shares.sum() - 1) > 1e-9]:
-            warn(f"Rescaled the prevalences at {', '.join(f'{age:g}' for age in uneven)} to sum to 1, for rounding.")
-        enrolment = cls(setting, from_state, endpoint, {age: own / own.sum() for age, own in table.items()} or None)
-        if from_state is not None and (enrolment.eligible & endpoint).any():
+        if start is not None and not setting.scale.age_advances:
+            raise InputError('"start" is for a model whose age is an advancing column. Here the ages give the time.')
+        enrolment = cls(setting, from_state, endpoint, _prevalences(setting, prevalence), start)
+        eligible = enrolment.eligible
+        if (eligible & endpoint).any():
             raise InputError(
-                f"People cannot be enrolled in {graph.describe(enrolment.eligible & endpoint)}, which is the endpoint."
+                f"People cannot be enrolled in {graph.describe(eligible & endpoint)}, which is the endpoint."
             )
-        if not graph.reach[enrolment.eligible][:, endpoint].any():
+        if not graph.reach[eligible][:, endpoint].any():
             raise InputError(
-                f"The endpoint {graph.describe(endpoint)} cannot be reached from {graph.describe(enrolment.eligible)}."
+                f"The endpoint {graph.describe(endpoint)} cannot be reached from {graph.describe(eligible)}."
             )
+        past = graph.beyond(endpoint) & ~graph.reach[:, endpoint].any(axis=1) & ~dead_states(model)
+        if (eligible & past).any():
+            raise InputError(f"People cannot be enrolled in {graph.describe(eligible & past)}, beyond the endpoint.")
         return enrolment
 
     @property
     def eligible(self) -> Bools:
+        model = self.setting.model
         if isinstance(self.from_state, Mapping):
-            return start_shares(self.setting.model, self.from_state) > 0
-        return ~self.endpoint if self.from_state is None else states_named(self.setting.model, self.from_state)
+            return start_shares(model, self.from_state) > 0
+        if self.from_state is not None:
+            return states_named(model, self.from_state)
+        return ~self.endpoint & ~self.setting.graph.beyond(self.endpoint) & ~dead_states(model)
 
-    def _cross_section(self, age: float) -> Floats | None:
-        """[1, states, profiles or 1, draws or 1] among those who are screened, where that is known."""
+    def at(self, age: float) -> Entrants:
+        setting, start = self._aged(age)
+        screened = self._cross_section(setting, start, age)
+        quotas = isinstance(self.from_state, Mapping)
+        fixed = quotas or (self.from_state is not None and self.eligible.sum() == 1)
+        if screened is None and not fixed:
+            raise InputError(
+                f"Enrolling from several states needs their shares at {age:g}. Give each state's share, "
+                "a table of prevalences that covers that age, or a model with [initial]."
+            )
+        unscreened = np.zeros(len(self.endpoint), bool)
+        if screened is None:
+            return Entrants(setting, start, setting.initial(self.from_state, start), np.nan, unscreened)
+        each = np.broadcast_to(screened, (*screened.shape[:2], len(setting.profiles.frame), screened.shape[3]))
+        overall = setting.profiles.averaged(each)
+        # Each profile counts by its chance of qualifying: for each quota apart, or for the eligible states together.
+        if isinstance(self.from_state, Mapping):
+            quota = start_shares(setting.model, self.from_state)[:, None, None]
+            found = np.where(quota > 0, overall, 1.0)
+            qualify = float((overall[0, self.eligible, 0, 0] / quota[self.eligible, 0, 0]).min())  # The scarcest.
+        else:
+            quota = self.eligible[:, None, None].astype(float)
+            found = overall[:, self.eligible].sum(axis=1, keepdims=True)
+            qualify = float(found.flat[0])
+        if qualify:
+            return Entrants(setting, start, screened * quota / found, qualify, overall[0, :, 0, 0] > 0)
+        if not fixed:
+            raise InputError(f"At {age:g}, nobody who is screened is in {setting.graph.describe(self.eligible)}.")
+        return Entrants(setting, start, setting.initial(self.from_state, start), np.nan, unscreened)
+
+    def _aged(self, age: float) -> tuple[Setting, float]:
+        """(The setting for people of an age, the time when they are enrolled)"""
+        setting, scale = self.setting, self.setting.scale
+        if scale.age_advances:
+            setting.cautions.outside_data(scale.age, np.array([age]))
+            aged = replace(setting.profiles, frame=setting.profiles.frame.assign(**{scale.age: age}))
+            return replace(setting, profiles=aged), setting.start(self.start)
+        if not setting.cautions.is_no_age(age):
+            return setting, setting.start(age * scale.per_year)
+        advice = 'To follow age, add a column of it under [time], as advancing = ["age"].'
+        if changes_with_time_column(setting.model):
+            raise InputError(
+                f'"{scale.column}" looks like time on study, so nobody can be enrolled at an age of {age:g} on it. '
+                f"{advice} Or give 0 as the age, to enrol at time 0."
+            )
+        if held := [name for name in setting.process.covariates if names_age(name)]:
+            warn(f'The ages have no bearing: "{held[0]}" is a covariate that stays as it is set. {advice}')
+        return setting, origin_of(setting.model) or 0.0
+
+    def _cross_section(self, setting: Setting, start: float, age: float) -> Floats | None:
+        """[1, states, profiles or 1, draws or 1] among the living who are screened, where that is known."""
         if self.table is None:
-            origin = self.setting.model.initial.at if self.setting.model.initial else np.inf
-            return self.setting.initial(None, age, ~self.endpoint) if origin is None or origin <= age else None
+            origin = setting.model.initial.at if setting.model.initial else np.inf
+            return setting.initial(None, start) if origin is None or origin <= start else None
         if not min(self.table) <= age <= max(self.table):
             return None
         shares = np.array(
             [np.interp(age, list(self.table), column) for column in zip(*self.table.values(), strict=True)]
         )
-        shares = shares * ~self.endpoint
-        return np.asarray(shares / shares.sum())[None, :, None, None]
+        shares = shares * ~dead_states(setting.model)
+        return np.asarray(shares / (shares.sum() or 1.0))[None, :, None, None]
 
-    def at(self, age: float) -> tuple[Floats, float]:
-        """(Where those enrolled at an age start, the share of the screened who qualify or NaN)"""
-        setting, screened = self.setting, self._cross_section(age)
-        fixed = isinstance(self.from_state, Mapping) or (self.from_state is not None and self.eligible.sum() == 1)
-        if screened is None:
-            if not fixed:
-                raise InputError(
-                    f"Enrolling from several states needs their shares at {age:g}. Give each state's share, "
-                    "a table of prevalences that covers that age, or a model with [initial]."
-                )
-            return setting.initial(self.from_state, age), np.nan
-        overall = setting.profiles.averaged(
-            np.broadcast_to(screened, (*screened.shape[:2], len(setting.profiles.frame), screened.shape[3]))
-        )
-        if isinstance(self.from_state, Mapping):  # The scarcest state, for its quota, decides.
-            quota = start_shares(setting.model, self.from_state)
-            return setting.initial(self.from_state, age), float((overall[0, quota > 0, 0, 0] / quota[quota > 0]).min())
-        qualify = overall[:, self.eligible].sum(axis=1, keepdims=True)
-        if fixed:
-            return setting.initial(self.from_state, age), float(qualify.flat[0]) or np.nan
-        if not qualify.flat[0]:
-            raise InputError(f"At {age:g}, nobody who is screened is in {setting.graph.describe(self.eligible)}.")
-        return screened * self.eligible[:, None, None] / qualify, float(qualify.flat[0])
+
+def _prevalences(setting: Setting, prevalence: Any) -> dict[float, Floats] | None:
+    """By age in years. None stands for the model's own."""
+    model, graph = setting.model, setting.graph
+    if isinstance(prevalence, str) and prevalence == "model":
+        if model.initial is None:
+            raise InputError("The model's own prevalences need [initial], to say where its people start.")
+        return None
+    rows, table = model.prevalence if prevalence is None else _read(setting, prevalence), {}
+    for age, row in sorted(rows.items()):
+        check_sum(row, list(rows.values()), len(row), f"The row of prevalences at {age:g}")
+        table[age] = sum((share * graph.mask(state) for state, share in row.items()), np.zeros(len(graph.states)))
+    if uneven := [age for age, shares in table.items() if abs(shares.sum() - 1) > 1e-9]:
+        warn(f"Rescaled the prevalences at {', '.join(f'{age:g}' for age in uneven)} to sum to 1, for rounding.")
+    return {age: own / own.sum() for age, own in table.items()} or None
 
 
 def _read(setting: Setting, source: Any) -> dict[float, dict[str, float]]:
-    """From a table with the time column, and a column for each state that occurs."""
-    time = setting.model.data.time
-    table = read_table(source, Wanted([time, *setting.model.states], all_columns=True), "prevalence")
+    """From a table with a column of ages, and a column for each state that occurs."""
+    scale = setting.scale
+    table = read_table(source, Wanted([scale.age, "age", *setting.model.states], all_columns=True), "prevalence")
+    time = "age" if table.has("age") and not table.has(scale.age) else scale.age
     ages = table.numbers(time)
+    if time == scale.column:
+        ages = scale.ages(pd.DataFrame({time: ages}))
     header = [name for name in table.frame.columns if name]
     columns = {name: table.numbers(name) for name in header if name != find_column(time, header)}
     table.refuse(np.isnan(ages), lambda _: f'"{time}" is blank.')

@@ -10,7 +10,8 @@ import pandas as pd
 
 from sojourn._errors import InputError, suggestion, warn
 from sojourn._estimate.summary import number
-from sojourn._model.spec import cycle_of, dead_states, states_named
+from sojourn._model.death import dead_states
+from sojourn._model.spec import cycle_of, states_named
 from sojourn._predict.effects import Arm
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.process import Journey
@@ -24,7 +25,7 @@ _COLUMNS = ("control", "treated", "difference")
 class Valuation:
     costs: Mapping[str, float]
     utilities: Mapping[str, float]
-    discount: float  # A continuous rate.
+    discount: float  # A continuous yearly rate.
 
 
 class Projection:
@@ -89,34 +90,37 @@ def project(
             f"The model has no way out of {graph.describe(alive & graph.absorbing)}, "
             "so time there, and survival, are overstated."
         )
-    step = 1.0 if model.kind == "continuous-time" else cycle_of(model) * max(1, round(1 / cycle_of(model)))
-    step *= 10 ** max(0, np.ceil(np.log10(years / step / 1000)))  # Time may be in days.
-    ends = start + np.append(np.arange(0, years - 1e-9 * step, step), years)
+    year = setting.scale.per_year
+    setting.cautions.in_years(years, valuation.discount, _largest(valuation.utilities))
+    step = year if model.kind == "continuous-time" else cycle_of(model) * max(1, round(year / cycle_of(model)))
+    step *= 10 ** max(0, np.ceil(np.log10(years * year / step / 1000)))  # A trace has at most 1,000 times.
+    ends = start + np.append(np.arange(0, years * year - 1e-9 * step, step), years * year)
     initial = setting.initial(from_state, start)
     journey = Journey(start, ends, initial, arms=((), arm) if arm else ((),), half_cycle=half_cycle)
     whole = setting.follow(journey, ends)
-    occupancy, time = whole.flows.occupancy, whole.flows.time[-1]
+    occupancy, time = whole.flows.occupancy, whole.flows.time[-1] / year
     outcomes, trace = dict[tuple[str, str], Floats](), dict[tuple[str, str], Floats]()
 
     with np.errstate(invalid="ignore", divide="ignore"):
         for name, target in _targets(setting, initial).items():
             outside = replace(journey, initial=initial * ~target[:, None, None], stop=target)
             entered, since = (array[:, target].sum(axis=1) for array in setting.follow(outside, ends).flows[:2])
-            outcomes["cases", name], outcomes["onset_age", name] = entered[-1], ends[-1] - since[-1] / entered[-1]
+            outcomes["cases", name] = entered[-1]
+            outcomes["onset_age", name] = _age_at_end(setting, outside, entered[-1]) - since[-1] / entered[-1] / year
             trace["incidence", name] = np.diff(entered, axis=0, prepend=0)
         for index, state in enumerate(graph.states):
             outcomes["years", state], trace["occupancy", state] = time[index], occupancy[:, index]
             if alive[index]:
                 trace["prevalence", state] = occupancy[:, index] / occupancy[:, alive].sum(axis=1)
     outcomes["survival", "alive"] = time[alive].sum(axis=0)
-    outcomes |= {("side_years", name): spent[-1] for name, spent in whole.side.items()}
+    outcomes |= {("side_years", name): spent[-1] / year for name, spent in whole.side.items()}
     if valuation.costs or valuation.utilities:
         worth = setting.follow(replace(journey, discount=valuation.discount), ends[-1:])
         spent = dict(zip(graph.states, worth.flows.time[0], strict=True)) | {k: own[0] for k, own in worth.side.items()}
         for outcome, prices in (("cost", valuation.costs), ("qalys", valuation.utilities)):
             if prices:
                 outcomes[outcome, "all"] = np.sum(
-                    [price * spent[name] for name, price in _priced(setting, prices, outcome).items()], axis=0
+                    [price * spent[name] / year for name, price in _priced(setting, prices, outcome).items()], axis=0
                 )
 
     def by_arm(figures: dict[tuple[str, str], Floats], times: Any) -> list[Estimate]:
@@ -126,6 +130,22 @@ def project(
         return [setting.estimate(values[:, :, index], times, **labels) for index in range(len(journey.arms))]
 
     return Projection(by_arm(outcomes, None), by_arm(trace, ends))
+
+
+def _largest(utilities: Mapping[str, float]) -> float:
+    return max((abs(float(value)) for value in utilities.values() if isinstance(value, Real)), default=0.0)
+
+
+def _age_at_end(setting: Setting, journey: Journey, entered: Floats) -> Floats | float:
+    """In years, at the horizon: the mean age of those who have entered the states where the journey stops."""
+    scale, end = setting.scale, journey.ends[-1:]
+    if scale.age_advances:
+        setting.profiles.require([scale.age])
+    ages = scale.ages(scale.moved(setting.profiles_at(journey.start).frame, end[0]))
+    if not np.ptp(ages):
+        return float(ages[0])
+    by_age = setting.follow(replace(journey, initial=journey.initial * ages[:, None]), end)
+    return np.asarray(by_age.flows.occupancy[0, journey.stop].sum(axis=0) / entered)
 
 
 def _targets(setting: Setting, initial: Floats) -> dict[str, Bools]:

@@ -32,14 +32,17 @@ def plan_trials(
     setting, arms, years, ages = enrolment.setting, designs.arms, np.array(designs.years), designs.ages
     # Axes: [arms, durations, distributions of age, draws], where the first arm is the control.
     chances = np.zeros((1 + len(arms), len(years), len(ages), len(setting.draws.values)))
-    qualify = np.zeros(len(ages))
+    qualify, screened = np.zeros(len(ages)), np.zeros((len(ages), len(enrolment.endpoint)), bool)
+    setting.cautions.in_years(horizon=years.min())
     for age in sorted({age for _, shares in ages for age, share in shares.items() if share}):
-        initial, share = enrolment.at(setting.start(age))
-        journey = Journey(age, age + years, initial, stop=enrolment.endpoint, arms=((), *arms))
-        reached = setting.follow(journey, age + years).flows.occupancy[:, enrolment.endpoint].sum(axis=1)[:, :, 0]
+        entrants = enrolment.at(age)
+        ends = entrants.start + years * setting.scale.per_year
+        journey = Journey(entrants.start, ends, entrants.initial, stop=enrolment.endpoint, arms=((), *arms))
+        reached = entrants.setting.follow(journey, ends).flows.occupancy[:, enrolment.endpoint].sum(axis=1)[:, :, 0]
         weight = np.array([shares.get(age, 0.0) for _, shares in ages])
         chances += reached.swapaxes(0, 1)[:, :, None].clip(0, 1) * weight[:, None]
-        qualify += np.where(weight > 0, weight * share, 0.0)
+        qualify += np.where(weight > 0, weight * entrants.qualify, 0.0)
+        screened[weight > 0] |= entrants.screened
 
     treated = chances[1:].reshape(-1, chances.shape[3])
     control = np.tile(chances[0].reshape(-1, chances.shape[3]), (len(arms), 1))
@@ -77,7 +80,10 @@ def plan_trials(
     )
     if (events < _FEW_EVENTS).any():
         warn(f"An arm expects only {events.min():.1f} endpoints, so the normal approximation behind the size is rough.")
-    table = table.assign(**result)
+    who = [
+        ", ".join(setting.graph.names(own)) if share > 0 else None for own, share in zip(screened, qualify, strict=True)
+    ]
+    table = table.assign(**result, screened=who * (len(table) // len(ages)))
     counts = [name for name in result if name.startswith("n_") and not (np.abs(result[name]) > 1e18).any()]
     return table.astype(dict.fromkeys(counts, "Int64"))
 

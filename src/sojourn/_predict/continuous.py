@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ from sojourn._likelihood.threads import in_threads
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.graph import Graph
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import graph_of
+from sojourn._model.spec import graph_of, time_scale_of
+from sojourn._model.time_scale import TimeScale
 from sojourn._predict.effects import effect_breaks, multipliers
 from sojourn._predict.process import EMPTY, Journey, Outcome, never_ends
 from sojourn._predict.profiles import Profiles
@@ -40,13 +42,21 @@ class ContinuousProcess:
     def covariates(self) -> list[str]:
         return covariates_of(self.structure.model, self.structure.rates.formulas)
 
+    @property
+    def scale(self) -> TimeScale:
+        return time_scale_of(self.structure.model)
+
+    @cached_property
+    def breaking_columns(self) -> list[str]:
+        return list(Timeline.of(self.structure, 0.0, 0.0).own_breaks) if self.scale.advancing else []
+
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         if isinstance(self.structure.model.time.step, float):
             times = Timeline.of(self.structure, times.min(), times.max()).at_end(times, times)
         return self._rates(draws, self._design(profiles, times), len(times))
 
     def _design(self, profiles: pd.DataFrame, times: Floats) -> Design:
-        frame = at_times(profiles[self.covariates], self.structure.model.data.time, times)
+        frame = at_times(profiles[[*self.covariates, self.scale.column]], self.scale, times)
         return self.structure.design(self.structure.rates, frame)
 
     def _rates(self, draws: Floats, design: Design, times: int) -> Floats:
@@ -102,7 +112,7 @@ class ContinuousProcess:
             ladder = self._ladder(draws[:1], profiles.frame, journey)
             journey = replace(journey, ends=ladder[0][-1:])
         start, ends = journey.start, journey.ends
-        plain = timeline = Timeline.of(self.structure, start, ends[-1], at_visits=False)
+        plain = timeline = Timeline.of(self.structure, start, ends[-1]).for_one(profiles.frame, start, ends[-1])
         if breaks := [time for time in effect_breaks(journey.arms, start) if start < time < ends[-1]]:
             edges = np.union1d(plain.edges, breaks)
             bounds = np.concatenate([[start], edges.clip(start, ends[-1]), ends[-1:]])
@@ -137,7 +147,7 @@ class ContinuousProcess:
     def _ladder(self, estimates: Floats, frame: pd.DataFrame, journey: Journey) -> tuple[Floats, Floats]:
         """Roughly, over ever longer steps: (times, the most probability still on the way at each), until none is."""
         assert journey.until_empty is not None
-        unit = max(abs(journey.start), 1.0)
+        unit = max(abs(journey.start), self.scale.per_year)
         times, left = [journey.start], [1.0]
         initial = journey.initial[..., :1].mean(axis=0, keepdims=True)
         for first in range(-60, 140, 4):  # A few rungs at a time, since a formula may not hold far beyond the data.
@@ -165,7 +175,7 @@ class ContinuousProcess:
         ladder: tuple[Floats, Floats] | None,
     ) -> Timeline:
         """A grid that is accurate at the estimates, for a spread of the profiles."""
-        cases = telling_cases(frame[self.covariates])
+        cases = telling_cases(frame[[*self.covariates, self.scale.column]])
 
         def rates(times: Floats) -> Floats:
             untreated = self._rates(draws[:1], self._design(cases, self._held(plain, times)), len(times))[..., 0]

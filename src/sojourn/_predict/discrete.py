@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sojourn._engine.flows import Flows
-from sojourn._errors import InputError
+from sojourn._errors import InputError, warn
 from sojourn._likelihood.structure import Structure, at_times
 from sojourn._model.graph import Graph
-from sojourn._model.owners import covariates_of, owners_of
-from sojourn._model.spec import cycle_of, graph_of
+from sojourn._model.owners import covariates_of, has_tables_by_age, owners_of
+from sojourn._model.spec import cycle_of, graph_of, time_scale_of
 from sojourn._predict.effects import multipliers
 from sojourn._predict.moves import Moves, above_one
 from sojourn._predict.process import EMPTY, Journey, Outcome, never_ends
@@ -33,15 +33,22 @@ class DiscreteProcess:
 
     @property
     def covariates(self) -> list[str]:
-        owners = owners_of(self.structure.model)
+        model = self.structure.model
+        owners = owners_of(model)
         formulas = [*owners.given, *(owner.formula for group in owners.probits for owner in group)]
-        return covariates_of(self.structure.model, formulas)
+        names, scale = covariates_of(model, formulas), time_scale_of(model)
+        return list(dict.fromkeys([*names, scale.age])) if scale.age_advances and has_tables_by_age(model) else names
+
+    @property
+    def breaking_columns(self) -> list[str]:
+        return []
 
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         raise InputError("This model moves in cycles, and has no rates. Ask for its matrices instead.")
 
     def travel(self, draws: Floats, profiles: Profiles, journey: Journey) -> Outcome:
         graph, cycle = self.graph, cycle_of(self.structure.model)
+        _warn_of_parts_of_cycles(journey, cycle)
         # Arrays are [states or transitions, arms x starts, profiles, draws].
         initial = np.broadcast_to(journey.initial, (*journey.initial.shape[:2], len(profiles.frame), len(draws)))
         vector = np.tile(initial.swapaxes(0, 1), (1, len(journey.arms), 1, 1))
@@ -58,7 +65,7 @@ class DiscreteProcess:
                 finished = (
                     np.quantile(vector[journey.until_empty].sum(axis=0).max(axis=(0, 1)), 0.99) * worth[0] < EMPTY
                 )
-                if not finished and number >= 2000 / min(cycle, 1):
+                if not finished and number >= 2000 / min(cycle / time_scale_of(self.structure.model).per_year, 1):
                     if vector[journey.until_empty][..., 0].sum(axis=0).max() * worth[0] > 1e-9:
                         raise never_ends(graph, journey.until_empty & (vector[..., 0].max(axis=(1, 2)) > 1e-9))
                     finished = True
@@ -105,7 +112,7 @@ class DiscreteProcess:
         size = max(1, min(cycles or 8, _CHUNK // (len(frame) * len(draws) * len(leaves))))
         for first in count(0, size):
             times = journey.start + cycle * np.arange(first, min(first + size, cycles or np.inf) + 1)
-            rows = at_times(frame[self.covariates], model.data.time, times)
+            rows = at_times(frame[[*self.covariates, model.data.time]], time_scale_of(model), times)
             chances = source.transitions(draws, rows[: -len(frame)])
             chances = (
                 chances.reshape(len(times) - 1, len(frame), len(leaves), -1).swapaxes(1, 2) * moving[:, None, None]
@@ -128,3 +135,15 @@ class DiscreteProcess:
                         above_one(model, "under the effect")
                     treated = treated / np.maximum(total, 1e-300)[graph.source]
                 yield treated, sides[index], sides[index + 1]
+
+
+def _warn_of_parts_of_cycles(journey: Journey, cycle: float) -> None:
+    effects = [effect for arm in journey.arms for effect in arm]
+    waits = [max(effect.start - journey.start, 0) for effect in effects if effect.start is not None]
+    cycles = np.array([*waits, *(span for effect in effects for span in (effect.delay, effect.duration or 0))]) / cycle
+    brief = any((effect.half_life or cycle) < cycle * (1 - 1e-9) for effect in effects)
+    if brief or (np.abs(cycles - cycles.round()) > 1e-3).any():
+        warn(
+            "An effect starts, ends or mostly wanes within a cycle, but each cycle takes the effect as it is at its "
+            "start. Give its times in whole cycles, or shorten the [time] step."
+        )

@@ -16,11 +16,13 @@ from sojourn._types import Floats
 class Effect:
     """What a treatment does. It multiplies rates, or in a model with cycles, each cycle's probabilities.
 
+    Its times are in years, whatever the model's unit.
+
     Args:
         transitions: "A -> B", or several of those.
         multiplier: 0.8 takes a fifth off.
         delay: For this long after the effect starts, the transitions do not happen at all.
-        start: The time (the age) when treatment starts. By default, and at the earliest, the start of follow-up.
+        start: The age when treatment starts. By default, and at the earliest, the start of follow-up.
         duration: How long the effect lasts. By default, for ever.
         half_life: The multiplier's distance from 1 halves in this time.
     """
@@ -78,7 +80,12 @@ def _begins(effect: Effect, start: float) -> float:
 
 
 def effect_breaks(arms: Iterable[Arm], start: float) -> list[float]:
-    return [_begins(e, start) + span for arm in arms for e in arm for span in (0, e.delay, e.duration or 0)]
+    """Where a multiplier jumps, and enough times in its waning that no grid can step over that."""
+    breaks = []
+    for effect in (effect for arm in arms for effect in arm):
+        waning = [effect.half_life * 2**power for power in range(7)] if effect.half_life else []
+        breaks += [_begins(effect, start) + span for span in (0, effect.delay, effect.duration or 0, *waning)]
+    return breaks
 
 
 def multipliers(arm: Arm, graph: Graph, start: float, times: Floats, slack: float = 0.0) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from sojourn._data.life_tables import death_hazard
+from sojourn._data.life_tables import death_hazard, life_table_ages
 from sojourn._errors import InputError, listing, warn
 from sojourn._likelihood.probit import stage_floors
 from sojourn._likelihood.structure import Linear, Structure
@@ -14,8 +14,10 @@ from sojourn._model.cycle_rules import exit_sources
 from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS, Piece
 from sojourn._model.evaluate import evaluate_number
 from sojourn._model.formula import parse_arithmetic
-from sojourn._model.spec import Model, cycle_of, graph_of
+from sojourn._model.spec import Model, cycle_of, graph_of, time_scale_of
 from sojourn._types import Floats
+
+_ROUNDING = 1e-9  # In years.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Moves:
         model, graph, (ordered, *others) = self.structure.model, graph_of(self.structure.model), self.structure.probits
         assert model.ordered is not None
         elapsed = frame[ELAPSED] if ELAPSED in frame else cycle_of(model)
-        frame = frame.assign(**{ELAPSED: elapsed, model.data.time: frame[model.data.time] + elapsed})
+        frame = time_scale_of(model).moved(frame, frame[model.data.time] + elapsed).assign(**{ELAPSED: elapsed})
         joint, result = model.ordered.method == "joint", np.zeros((len(frame), len(graph.source), len(draws)))
         for state in graph.names(~graph.absorbing):
             row, left = dict[str, Floats](), np.ones((len(frame), len(draws)))
@@ -71,7 +73,7 @@ class Moves:
 
     def _from_tables(self, frame: pd.DataFrame) -> Floats:
         model, graph = self.structure.model, graph_of(self.structure.model)
-        time, share = frame[model.data.time].to_numpy(), cycle_of(model) / model.discrete.period
+        time, share = self._ages(frame), cycle_of(model) / model.discrete.period
         chances = self._interpolated(time) if model.matrices else np.zeros((len(time), len(graph.source)))
         for name, pieces in model.probabilities.items():
             chances[:, graph.transition(name)] = self._piecewise(
@@ -85,20 +87,42 @@ class Moves:
             leaving = (chances @ leaves).clip(1e-300, 1)
             with np.errstate(divide="ignore"):
                 chances *= (-np.expm1(share * np.log1p(-leaving)) / leaving)[:, graph.source]
-        if model.mortality and model.life_table:
-            hazard = death_hazard(model.life_table, frame.assign(**{model.data.time: time + 1e-9}), model.data.time)
-            if np.isnan(hazard).any():
-                raise InputError(f"The life table does not reach down to age {time.min():g}.")
-            factors = np.array([model.mortality.factors.get(state, 1.0) for state in model.states])
-            factors *= ~graph.absorbing
-            yearly = -np.expm1(-hazard)[:, None] * factors
-            divide = model.discrete.conversion == "divide"
-            death = yearly * cycle_of(model) if divide else 1 - (1 - yearly.clip(max=1)) ** cycle_of(model)
-            death = self._within_one(np.where((yearly > 1) & (not divide), yearly, death), np.eye(len(factors)), time)
+        if model.mortality:
+            death = self._dying(frame)
             # Death comes first, and the other moves are among those who survive the cycle.
             dying = graph.target == model.states.index(model.mortality.state)
             chances = np.where(dying, death[:, graph.source], chances * (1 - death[:, graph.source]))
         return chances
+
+    def _ages(self, frame: pd.DataFrame) -> Floats:
+        """What matrices and pieces are listed by: an advancing age, or else the time as it stands."""
+        scale = time_scale_of(self.structure.model)
+        return frame[scale.age if scale.age in frame else scale.column].to_numpy(float)
+
+    def _dying(self, frame: pd.DataFrame) -> Floats:
+        """[rows, states]: the chance of death in a cycle, through each year of the life table that it covers."""
+        model, scale = self.structure.model, time_scale_of(self.structure.model)
+        assert model.mortality is not None
+        assert model.life_table is not None
+        factors = np.array([model.mortality.factors.get(state, 1.0) for state in model.states])
+        factors *= ~graph_of(model).absorbing
+        birthdays = np.array([*sorted(life_table_ages(model.life_table)), np.inf])
+        age, survival = scale.ages(frame), np.ones((len(frame), len(factors)))
+        left = np.full(len(frame), cycle_of(model) / scale.per_year)
+        while left.max() > _ROUNDING:
+            hazard = death_hazard(model.life_table, frame, age + _ROUNDING)
+            if np.isnan(hazard).any():
+                raise InputError(f"The life table does not reach down to age {age.min():g}.")
+            birthday = birthdays[np.searchsorted(birthdays, age + _ROUNDING, side="right")]
+            years = np.where(left > _ROUNDING, np.minimum(left, birthday - age).clip(max=1), 0.0)[:, None]
+            yearly = -np.expm1(-hazard)[:, None] * factors * (years > 0)
+            if model.discrete.conversion == "divide":
+                death = yearly * years
+            else:
+                death = np.where(yearly > 1, yearly, 1 - (1 - yearly.clip(max=1)) ** years)
+            survival *= 1 - self._within_one(death, np.eye(len(factors)), self._ages(frame))
+            age, left = age + years[:, 0], left - years[:, 0]
+        return 1 - survival
 
     def _interpolated(self, time: Floats) -> Floats:
         model, graph = self.structure.model, graph_of(self.structure.model)
@@ -126,8 +150,8 @@ class Moves:
         return np.asarray(np.where((first % 1 > 0) & (second % 1 > 0), curved, straight))
 
     def _piecewise(self, pieces: tuple[Piece, ...], frame: pd.DataFrame, name: str, most: float = 1.0) -> Floats:
-        column = self.structure.model.data.time
-        time, chances = frame[column].to_numpy(), np.empty(len(frame))
+        scale = time_scale_of(self.structure.model)
+        column, time, chances = scale.column, self._ages(frame), np.empty(len(frame))
         number = np.searchsorted([piece.until or 0.0 for piece in pieces[:-1]], time - 1e-9)
         for index, piece in enumerate(pieces):
             tree = parse_arithmetic(piece.formula).offsets[0]
@@ -135,7 +159,7 @@ class Moves:
         if (wrong := ~((chances >= 0) & (chances <= most))).any():
             raise InputError(
                 f'The probability of "{name}" must lie from 0 to 1, but is {chances[wrong][0]:g} '
-                f"at {column} = {time[wrong][0]:g}."
+                f"at {scale.age if scale.age in frame else column} = {time[wrong][0]:g}."
             )
         return chances
 
@@ -144,7 +168,7 @@ class Moves:
         total, model = chances @ leaves, self.structure.model
         if (over := total > 1 + 1e-12).any():
             ages = np.where(over, time[:, None], np.inf).min(axis=0)
-            above_one(model, f'in "{model.states[ages.argmin()]}" at {model.data.time} = {ages.min():g}')
+            above_one(model, f'in "{model.states[ages.argmin()]}" at {time_scale_of(model).age} = {ages.min():g}')
         return np.asarray(chances / (np.maximum(total, 1) @ leaves.T))
 
 

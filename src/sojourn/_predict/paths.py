@@ -10,7 +10,7 @@ from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Pieces, Timeline
 from sojourn._model.spec import graph_of
-from sojourn._types import Floats, Ints
+from sojourn._types import Bools, Floats, Ints
 
 _MOST_MOVES = 20_000  # For one subject.
 
@@ -21,7 +21,12 @@ class Intervals(NamedTuple):
     subject: Ints  # From 0.
     begin: Floats
     end: Floats
-    covariates: pd.DataFrame
+    covariates: pd.DataFrame  # With the time at which they hold.
+    from_row: Bools  # Whether the interval starts at a row, and not at the origin.
+    recorded: Bools  # [intervals, states]: whether an entry to the state gets a row.
+
+    def take(self, rows: Bools | slice) -> "Intervals":
+        return Intervals._make(own[rows] for own in self)
 
 
 class Paths(NamedTuple):
@@ -37,6 +42,12 @@ def choose(weights: Floats, rng: np.random.Generator) -> Ints:
     return np.asarray((total > rng.random(len(total))[:, None] * total[:, -1:]).argmax(axis=1))
 
 
+def after(marked: Bools, subject: Ints) -> Bools:
+    """The rows that follow a marked row of the same subject."""
+    before: Ints = np.cumsum(marked) - marked
+    return np.asarray(before > before[np.searchsorted(subject, subject)])
+
+
 def draw_paths(
     structure: Structure,
     parameters: Floats,
@@ -45,13 +56,44 @@ def draw_paths(
     state: Ints,
     rng: np.random.Generator,
 ) -> Paths:
-    """From each subject's starting `state`, by inverting the cumulative hazard of leaving."""
+    """From each subject's starting `state`. Rates that are held from row to row are taken afresh at each new row."""
+    if not timeline.at_rows:
+        return _draw(structure, parameters, timeline, intervals, state, rng)
+    goes_on, number = ~graph_of(structure.model).absorbing, np.arange(len(intervals.end))
+    at_end, state, moves = np.empty(len(number), int), state.copy(), []
+    while len(number):
+        at_end[number], where, when, entered = _draw(structure, parameters, timeline, intervals, state, rng)
+        subject, new_row = intervals.subject[where], intervals.recorded[where, entered] & goes_on[entered]
+        kept = ~after(new_row, subject)
+        moves.append((number[where[kept]], when[kept], entered[kept]))
+        # Each subject with a new row is drawn again from there.
+        cut = new_row & kept
+        state[subject[cut]] = entered[cut]
+        begin, reopened = intervals.begin.copy(), np.zeros(len(number), bool)
+        begin[where[cut]], reopened[where[cut]] = when[cut], True
+        rest = reopened | after(reopened, intervals.subject)
+        intervals = intervals._replace(begin=begin, from_row=intervals.from_row | reopened).take(rest)
+        number = number[rest]
+    where, when, entered = (np.concatenate(each) for each in zip(*moves, strict=True))
+    order = np.argsort(where, kind="stable")
+    return Paths(at_end, where[order], when[order], entered[order])
+
+
+def _draw(
+    structure: Structure,
+    parameters: Floats,
+    timeline: Timeline,
+    intervals: Intervals,
+    state: Ints,
+    rng: np.random.Generator,
+) -> Paths:
+    """By inverting the cumulative hazard of leaving."""
     graph = graph_of(structure.model)
-    pieces = timeline.pieces(intervals.begin, intervals.end)
+    pieces = timeline.pieces(intervals.begin, intervals.end, intervals.covariates, intervals.from_row)
     interval, span, time, other = Pieces._make(array[pieces.span > 0] for array in pieces)
 
     def rates_at(times: Floats) -> Floats:
-        frame = intervals.covariates.iloc[interval].reset_index(drop=True).assign(**{structure.model.data.time: times})
+        frame = timeline.scale.moved(intervals.covariates.iloc[interval].reset_index(drop=True), times)
         predictor = structure.design(structure.rates, frame).predictor(structure.rates.coefficients(parameters))
         return np.exp(np.minimum(predictor, 600))
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sojourn._errors import InputError
-from sojourn._model.spec import cycle_of, dead_states, states_named
+from sojourn._errors import InputError, listing
+from sojourn._model.death import dead_states
+from sojourn._model.spec import cycle_of, states_named
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.process import Journey, Outcome
 from sojourn._predict.setting import FromState, Setting, States, Times
@@ -32,15 +33,17 @@ class Prediction:
         self._setting = setting
         self._graph = setting.graph
 
-    def rates(self, at: Times, transitions: str | Iterable[str] | None = None) -> Estimate:
-        """The rate of each transition at each time."""
+    def rates(
+        self, at: Times, transitions: str | Iterable[str] | None = None, *, start: float | None = None
+    ) -> Estimate:
+        """The rate of each transition at each time. Advancing columns have their set values at `start`."""
         setting, graph = self._setting, self._graph
         named = (
             graph.transitions if transitions is None else [transitions] if isinstance(transitions, str) else transitions
         )
         chosen, times = [graph.transition(name) for name in named], setting.times(at, "at")
-        frame, weight = setting.profiles.frame, setting.profiles.weight
         setting.profiles.require(setting.process.covariates)
+        frame, weight = setting.profiles_at(self._set_at(start, times)).frame, setting.profiles.weight
         each = (
             setting.process.rates(setting.draws.values, frame[i : i + 64], times)[:, chosen]
             for i in range(0, len(frame), 64)
@@ -60,14 +63,18 @@ class Prediction:
         labels = {"from": [states[row] for row in rows for _ in states], "to": [*states] * len(rows)}
         return setting.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, **labels)
 
-    def matrices(self, at: Times) -> Estimate:
-        """The transition matrix from each time over one cycle, or for a continuous-time model over one unit of time."""
+    def matrices(self, at: Times, *, start: float | None = None) -> Estimate:
+        """The transition matrix from each time over one cycle, or for a continuous-time model over one unit of time.
+
+        Advancing columns have their set values at `start`.
+        """
         setting, states = self._setting, self._graph.states
         span, times = (
             1.0 if setting.model.kind == "continuous-time" else cycle_of(setting.model),
             setting.times(at, "at"),
         )
-        journeys = (Journey(time, np.array([time + span]), np.eye(len(states))[..., None, None]) for time in times)
+        each_state, set_at = np.eye(len(states))[..., None, None], self._set_at(start, times)
+        journeys = (Journey(time, np.array([time + span]), each_state, set_at=set_at) for time in times)
         values = np.minimum([setting.travel(journey).flows.occupancy[0].swapaxes(0, 1) for journey in journeys], 1.0)
         labels = {"from": np.repeat(states, len(states)).tolist(), "to": [*states] * len(states)}
         return setting.estimate(values.reshape(len(times), -1, *values.shape[3:]), times, **labels)
@@ -107,7 +114,7 @@ class Prediction:
     ) -> Estimate:
         """The expected time in each state, or in the set `states`. For life, final states are left out.
 
-        Time `t` after the start counts (1 + discount) ** -t.
+        Time `t` years after the start counts (1 + discount) ** -t.
         """
         shown = self._named(states) if states is not None else ~self._graph.absorbing | (end is not None)
         if end is None and (final := shown & self._graph.absorbing).any():
@@ -185,6 +192,19 @@ class Prediction:
         names = list(graph.states) if states is None else [_name(states)]
         return self._setting.estimate(np.einsum("st,et...->es...", counted, moves), end, state=names)
 
+    def _set_at(self, start: float | None, times: Floats) -> float:
+        """When the profile's values hold, for figures at some times that need no start of their own."""
+        setting = self._setting
+        if set(setting.scale.advancing).isdisjoint(setting.process.covariates):
+            return float(times[0])
+        if start is None and len(times) == 1 and not (setting.scale.age_advances or setting.history):
+            start = times[0]  # Such as the rate at age 75 in the year 2010.
+        elif start is None and not (setting.scale.age_advances or setting.history):
+            raise InputError(f"Give the start: the time at which {listing(setting.scale.advancing)} is as set.")
+        set_at = setting.start(start)
+        setting.cautions.advancing_outside_data(setting.profiles_at(set_at).frame, times)
+        return set_at
+
     def _named(self, states: States) -> Bools:
         return states_named(self._setting.model, states)
 
@@ -202,8 +222,10 @@ class Prediction:
         until_empty: Bools | None = None,
         discount: float = 0.0,
     ) -> Outcome:
-        start = self._setting.start(start)
-        journey = Journey(start, _UNSET, self._setting.initial(from_state, start), discount=discount_rate(discount))
+        start, rate = self._setting.start(start), discount_rate(discount)
+        if rate:
+            self._setting.cautions.in_years(discount=rate)
+        journey = Journey(start, _UNSET, self._setting.initial(from_state, start), discount=rate)
         return self._setting.follow(journey, end, until_empty)
 
     def _first_entry(
@@ -214,7 +236,8 @@ class Prediction:
             raise InputError(
                 f'Someone in "{from_state}" is in {self._graph.describe(target)} already. Count entries instead.'
             )
-        journey = Journey(start, _UNSET, self._setting.initial(from_state, start, ~target), stop=target)
+        at_risk = ~target if from_state is not None else ~target & ~self._graph.beyond(target)
+        journey = Journey(start, _UNSET, self._setting.initial(from_state, start, at_risk), stop=target)
         return target, self._setting.follow(journey, end, self._leading_to(target) & ~target)
 
     def _stays(

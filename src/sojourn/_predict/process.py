@@ -30,6 +30,7 @@ class Journey:
     initial: Floats  # [starts, states, profiles or 1, draws or 1]
     stop: Bools | None = None  # States that nobody leaves.
     discount: float = 0.0  # A continuous rate.
+    set_at: float | None = None  # When the profiles' values hold, if that is not the start.
     # For a journey without end: the states whose emptying completes it. The one end is then to be found.
     until_empty: Bools | None = None
     arms: tuple[Arm, ...] = ((),)  # The starts are followed under each of these in turn.
@@ -44,13 +45,20 @@ class Outcome:
 
 
 class Process(Protocol):
-    """Whatever moves probability between states as time passes, for profiles and a batch of parameter draws."""
+    """Whatever moves probability between states as time passes, for profiles and a batch of parameter draws.
+
+    Profiles carry the time at which their values hold.
+    """
 
     @property
     def graph(self) -> Graph: ...
 
     @property
     def covariates(self) -> list[str]: ...
+
+    @property
+    def breaking_columns(self) -> list[str]:
+        """The advancing columns in which profiles that travel together must agree."""
 
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         """[times, transitions, profiles, draws]"""

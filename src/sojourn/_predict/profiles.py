@@ -1,7 +1,7 @@
 """The covariate values that a prediction is for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,10 @@ class Profiles:
     def averaged(self, values: Floats) -> Floats:
         """Values [..., profiles, draws], or their weighted mean with the same axes."""
         return values if self.weight is None else self.weight[None] @ values
+
+    def at(self, column: str, time: float) -> Self:
+        """With the time at which the values hold."""
+        return replace(self, frame=self.frame.assign(**{column: time}))
 
     def require(self, names: list[str]) -> None:
         if missing := [name for name in names if name not in self.frame]:

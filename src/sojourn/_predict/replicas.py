@@ -6,7 +6,7 @@ import pandas as pd
 from sojourn._data.histories import feasible
 from sojourn._data.visits import Visits
 from sojourn._model.sections import Cohort
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._predict.simulation import TRUE_STATE, Simulator
 from sojourn._types import Bools, Floats, Ints
 
@@ -15,12 +15,13 @@ def replica(simulator: Simulator, visits: Visits) -> pd.DataFrame:
     """The same people, covariates, first states and visits, with states drawn afresh."""
     model, rng = simulator.structure.model, simulator.rng
     subject, time, pattern, own = _planned_visits(model, visits, rng)
-    frame = visits.columns.iloc[own].reset_index(drop=True).assign(**{model.data.time: time})
+    scale = time_scale_of(model)
+    frame = scale.moved(visits.frame(scale).iloc[own].reset_index(drop=True), time)
     for marker in model.markers.values():
         if isinstance(marker.trials, str):
             frame[marker.trials] = frame[marker.trials].fillna(frame[marker.trials].median()).round()
     shares = None if model.initial else visits.allowed[visits.first].astype(float)
-    rows = simulator.histories(subject, frame, shares)
+    rows = simulator.histories(subject, frame, shares, np.full(len(time), model.data.continuous))
     source = pattern[rows.visit]
     coarse = np.where(rows.event, _event_codes(model, visits)[rows.state], _codes(model, visits.recorded)[source])
     made = simulator.written(

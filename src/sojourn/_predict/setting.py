@@ -12,21 +12,24 @@ import pandas as pd
 from sojourn._data.histories import chain_of
 from sojourn._engine.flows import Flows
 from sojourn._errors import InputError, warn
-from sojourn._likelihood import emissions
+from sojourn._model.death import dead_states
 from sojourn._model.graph import Graph
-from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model, cycle_of, dead_states, origin_of, states_named
+from sojourn._model.owners import changes_with_time_column, covariates_of
+from sojourn._model.spec import Model, cycle_of, origin_is_a_row, origin_of, states_named
+from sojourn._model.time_scale import TimeScale
+from sojourn._predict import calendar
+from sojourn._predict.cautions import Cautions
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.process import Journey, Outcome, Process
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.source import Draws, Source
+from sojourn._predict.starting import initial_shares, type_shares
 from sojourn._types import Bools, Floats
 
 States: TypeAlias = str | Iterable[str]
 FromState: TypeAlias = States | Mapping[str, float] | None
 Times: TypeAlias = float | Iterable[float]
 
-_FAR = 0.1  # Outside the data by this share of their range.
 _MOST_FIGURES = 400_000_000
 
 
@@ -48,6 +51,14 @@ class Setting:
     def graph(self) -> Graph:
         return self.process.graph
 
+    @property
+    def cautions(self) -> Cautions:
+        return self.source.cautions
+
+    @property
+    def scale(self) -> TimeScale:
+        return self.cautions.scale
+
     def times(self, values: Times, name: str) -> Floats:
         try:
             times = np.array(
@@ -57,32 +68,31 @@ class Setting:
             times = np.array([np.nan])
         if times.ndim != 1 or not len(times) or not (np.abs(times) < 1e100).all():
             raise InputError(f'"{name}" must be a finite number or a list of them, but is {values!r}.')
-        self.caution(self.model.data.time, times)
+        self.cautions.outside_data(self.scale.column, times)
         return times
-
-    def caution(self, column: str, values: Floats) -> None:
-        """Warn of values far outside the data."""
-        low, high = self._extent(column)
-        margin = _FAR * (high - low)
-        if len(far := values[(values < low - margin) | (values > high + margin)]):
-            warn(
-                f'"{column}" = {far[np.abs(far - low).argmax()]:g} is far outside the data, which run from {low:g} to '
-                f"{high:g}. The figure rests on the form of the model alone."
-            )
-
-    def _extent(self, column: str) -> tuple[float, float]:
-        low, high = self.source.ranges.get(column, (-np.inf, np.inf))
-        origin = origin_of(self.model)
-        return (low if origin is None or column != self.model.data.time else min(low, origin)), high
 
     def start(self, start: float | None) -> float:
         if start is None:
             start = self.history[0] if self.history else origin_of(self.model)
+        if start is None and self.scale.age_advances:
+            start = self.time_of_entry
         if not isinstance(start, Real):
             raise InputError(
                 f'The prediction needs one start: the value of "{self.model.data.time}" that it runs from.'
             )
         return float(self.times(start, "start")[0])
+
+    @property
+    def time_of_entry(self) -> float | None:
+        """When people enter, if time is not age: at 0, unless the data lie far from that."""
+        low, high = self.cautions.time_extent or (0.0, 0.0)
+        if low <= (high - low) / 10:
+            return 0.0
+        return None if changes_with_time_column(self.model) else low
+
+    def profiles_at(self, start: float) -> Profiles:
+        """The profiles with their time. Values that were set hold at the start, and a history's at its last row."""
+        return self.profiles.at(self.scale.column, self.history[0] if self.history else start)
 
     def initial(self, from_state: FromState, start: float, among: Bools | None = None) -> Floats:
         """[1, states, profiles or 1, draws or 1]: where people are at the start, given that they are `among` some."""
@@ -106,6 +116,7 @@ class Setting:
     def _population(self, start: float) -> Floats:
         """[states, profiles, draws] among those whom the study could enrol at `start`, or for the one person."""
         initial, each = self.model.initial, replace(self, profiles=Profiles(self.profiles.frame))
+        types: Floats | float = 1.0
         if self.history:
             origin, shares = self.history
             eligible = ~dead_states(self.model)
@@ -114,33 +125,31 @@ class Setting:
                 "The model has no [initial], so say which one state to start from (--from, or from_state)."
             )
         else:
-            origin, shares = start if initial.at is None else initial.at, self._choice("initial", start)
+            origin = start if initial.at is None else initial.at
+            shares, types = self._starting_shares(start, origin if origin_is_a_row(self.model) else start)
             eligible = self.graph.mask(initial.enrolled) if initial.enrolled else ~dead_states(self.model)
         if start < origin:
             raise InputError(
                 f"The states are known from {origin:g} on, so a start at {start:g} needs a state to start from."
             )
-        types = self._choice("types", start) if self.model.types and not self.history else 1.0
         late = bool(initial and initial.shares == "enrolled" and initial.enrolled and not self.history)
         if not late:
             shares = shares * types
         if start > origin:
-            shares = each.travel(Journey(origin, np.array([start]), shares[None])).flows.occupancy[0, :, 0]
+            journey = Journey(origin, np.array([start]), shares[None], set_at=start)
+            shares = each.travel(journey).flows.occupancy[0, :, 0]
         shares = shares * eligible[:, None, None]
         group = chain_of(self.model).group * late
         with np.errstate(invalid="ignore"):
             shares = np.nan_to_num(shares / np.tensordot(group[:, None] == group, shares, 1))
         return np.asarray(shares * types if late else shares)
 
-    def _choice(self, name: str, time: float) -> Floats:
-        structure = self.source.structure
-        linear = getattr(structure, name)
-        self.profiles.require(covariates_of(self.model, linear.formulas))
-        design = structure.design(linear, self.profiles.frame.assign(**{self.model.data.time: time}))
-        predictor = design.predictor(linear.coefficients(self.draws.values))  # [draws, profiles, owners]
-        choice = emissions.initial_states(self.model) if name == "initial" else emissions.type_shares(self.model)
-        log = choice(predictor.reshape(predictor.shape[0] * predictor.shape[1], -1))[0]
-        return np.exp(log).reshape(*predictor.shape[:2], -1).T
+    def _starting_shares(self, start: float, entry: float) -> tuple[Floats, Floats | float]:
+        """(Of states within their types, of types), for people whose first row is at `entry`."""
+        structure, draws = self.source.structure, self.draws.values
+        self.profiles.require(covariates_of(self.model, [*structure.initial.formulas, *structure.types.formulas]))
+        at_entry = self.scale.moved(self.profiles_at(start).frame, entry)
+        return initial_shares(structure, draws, at_entry), type_shares(structure, draws, at_entry)
 
     def travel(self, journey: Journey) -> Outcome:
         self.profiles.require(self.process.covariates)
@@ -153,7 +162,10 @@ class Setting:
         )
         if size * (2 * len(self.graph.states) + len(self.graph.source)) > _MOST_FIGURES:
             raise InputError("That is too many figures to hold at once. Ask for fewer times, profiles or draws.")
-        return self.process.travel(self.draws.values, self.profiles, journey)
+        if journey.until_empty is not None or journey.ends[-1] > journey.start:
+            self.cautions.held_still(self.process.covariates, for_life=journey.until_empty is not None)
+        profiles = self.profiles_at(journey.start if journey.set_at is None else journey.set_at)
+        return calendar.travel(self.process, self.scale, self.draws.values, profiles, journey)
 
     def follow(self, journey: Journey, end: Times | None, until_empty: Bools | None = None) -> Outcome:
         """Travel to each end, in the order given. With no end, go on until `until_empty` is."""
@@ -166,6 +178,7 @@ class Setting:
         ends, place = np.unique(self.times(end, "end"), return_inverse=True)
         if ends[0] < journey.start:
             raise InputError(f"The end, {ends[0]:g}, comes before the start, {journey.start:g}.")
+        self.cautions.advancing_outside_data(self.profiles_at(journey.start).frame, ends)
         outcome = self.travel(replace(journey, ends=ends))
         return Outcome(
             Flows._make(array[place] for array in outcome.flows),
@@ -174,16 +187,18 @@ class Setting:
         )
 
     def _caution_for_life(self, journey: Journey, on_the_way: Bools) -> None:
-        low, high = self._extent(self.model.data.time)
-        if journey.start < (edge := high + _FAR * (high - low)) < np.inf:
+        profiles = self.profiles_at(journey.start)
+        time, column, edge = self.cautions.leaving_data(profiles.frame)
+        if journey.start < time < np.inf:
             if self.model.kind != "continuous-time":
-                edge = journey.start + cycle_of(self.model) * np.ceil((edge - journey.start) / cycle_of(self.model))
-            rough = replace(journey, ends=np.array([edge]), initial=journey.initial[..., :1])
-            there = self.process.travel(self.draws.values[:1], self.profiles, rough).flows.occupancy[0]
+                time = journey.start + cycle_of(self.model) * np.ceil((time - journey.start) / cycle_of(self.model))
+            rough = replace(journey, ends=np.array([time]), initial=journey.initial[..., :1])
+            there = calendar.travel(self.process, self.scale, self.draws.values[:1], profiles, rough).flows.occupancy[0]
             if (left := there[on_the_way].sum(axis=0).max()) > 0.05:
                 warn(
-                    f'The figure runs for life, and {left:.0%} are still under way at "{self.model.data.time}" = '
-                    f"{edge:.4g}, far outside the data, which end at {high:g}. It rests on the form of the model."
+                    f'The figure runs for life, and {left:.0%} are still under way at "{column}" = {edge:.4g}, far '
+                    f"outside the data, which end at {self.cautions.extent(column)[1]:g}. "
+                    "It rests on the form of the model."
                 )
 
     def estimate(self, values: Floats, times: Times | None = None, **labels: list[Any]) -> Estimate:
@@ -214,7 +229,7 @@ class Setting:
             self.level,
             {self.draws.source: self.draws.seed},
             self.source.fit is not None and self.source.fit._record.uncertainty in ("posterior", "prior"),
-            self.model.data.time,
+            self.scale.label(self.cautions.time_extent),
         )
 
 

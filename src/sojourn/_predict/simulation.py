@@ -10,17 +10,25 @@ import pandas as pd
 from sojourn._data.histories import chain_of, read_visits
 from sojourn._errors import InputError
 from sojourn._likelihood.likelihood import Likelihood
-from sojourn._likelihood.smooth import refine, telling_cases
+from sojourn._likelihood.smooth import by_case, design_over_time, refine
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.sections import Cohort
-from sojourn._model.spec import Model, cycle_of, graph_of, origin_of
-from sojourn._predict.continuous import ContinuousProcess
+from sojourn._model.spec import (
+    Model,
+    cycle_of,
+    follows_from_origin,
+    graph_of,
+    origin_is_a_row,
+    origin_of,
+    time_scale_of,
+)
 from sojourn._predict.covariates import columns_needed
 from sojourn._predict.cycle_cohorts import walk
-from sojourn._predict.paths import Intervals, choose, draw_paths
+from sojourn._predict.paths import Intervals, Paths, after, choose, draw_paths
 from sojourn._predict.recording import Recorder
 from sojourn._predict.setting import start_shares
+from sojourn._predict.starting import initial_shares, type_shares
 from sojourn._types import Bools, Floats, Ints
 
 TRUE_STATE = "true_state"
@@ -51,8 +59,9 @@ class Simulator:
             if "every" in cohort.model_fields_set and cohort.every != cycle_of(model):
                 raise InputError(f"The model moves in cycles of {cycle_of(model):g}, and is seen once in each.")
             cohort = cohort.model_copy(update={"every": cycle_of(model), "jitter": 0.0})
-        subject, time = self._schedule(cohort, self.rng.uniform(low, high, subjects))
-        frame = covariates.iloc[subject].reset_index(drop=True).assign(**{model.data.time: time})
+        subject, time = self._schedule(cohort, entry := self.rng.uniform(low, high, subjects))
+        at_entry = covariates.assign(**{model.data.time: entry})
+        frame = time_scale_of(model).moved(at_entry.iloc[subject].reset_index(drop=True), time)
         shares = None
         if cohort.from_state is not None:
             given = {cohort.from_state: 1.0} if isinstance(cohort.from_state, str) else cohort.from_state
@@ -61,7 +70,7 @@ class Simulator:
             only = model.initial.states[0] if model.initial else model.states[0]
             shares = np.tile(start_shares(model, {only: 1.0}), (subjects, 1))
         if model.kind == "continuous-time":
-            rows = self.histories(subject, frame, shares)
+            rows = self.histories(subject, frame, shares, np.full(len(time), model.data.continuous))
         else:
             state, sides = walk(
                 self.structure, self.parameters, frame, np.diff(subject, prepend=-1) != 0, shares, self.rng
@@ -82,7 +91,7 @@ class Simulator:
         covariates = {name: rows.frame[name] for name in [*model.side_outcomes, *columns_needed(model)]}
         frame = pd.DataFrame({**lead, **covariates, **outcomes, TRUE_STATE: np.array(model.states)[rows.state]})
         order = dict.fromkeys([*lead, *outcomes, *covariates, TRUE_STATE])
-        return frame.loc[~_after(closed, rows.subject), list(order)]
+        return frame.loc[~after(closed, rows.subject), list(order)]
 
     def _schedule(self, cohort: Cohort, entry: Floats) -> tuple[Ints, Floats]:
         """(subject, time) of the visits that each subject would attend if alive.
@@ -95,62 +104,77 @@ class Simulator:
         subject, number = np.nonzero(since * cohort.dropout_rate <= self.rng.standard_exponential(len(entry))[:, None])
         return subject, entry[subject] + since[subject, number]
 
-    def histories(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None) -> "Rows":
+    def histories(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None, continuous: Bools) -> "Rows":
         """True states at planned visits (a frame of covariates and times), and at the exact events between them.
 
         Subjects start from `shares` [subjects, states] at their first visit, or else as [initial] says.
+        Every change is recorded in the intervals before the visits that are `continuous`.
         """
-        model = self.structure.model
-        time, first = frame[model.data.time].to_numpy(), np.diff(subject, prepend=-1) != 0
+        model, graph, scale = self.structure.model, graph_of(self.structure.model), time_scale_of(self.structure.model)
+        time, first = frame[scale.column].to_numpy(), np.diff(subject, prepend=-1) != 0
         _check_exact(model)
         origin = origin_of(model) if shares is None else None
-        graph = graph_of(model)
+        begin = np.where(first, time if origin is None else origin, np.roll(time, 1))
+        from_row = ~first | origin_is_a_row(model)
         occupied = graph.mask(model.initial.states if model.initial else ()) if shares is None else shares.any(axis=0)
-        timeline = self._timeline(frame, time.min() if origin is None else origin, time.max(), np.asarray(occupied))
-        # With nobody turned away at entry, a subject is followed from the origin.
-        followed = origin is not None and model.initial is not None and model.initial.enrolled is None
-        begin = np.where(first, origin if followed and origin is not None else time, np.roll(time, 1))
-        if shares is None:
-            shares = self._entry_shares(frame[first].assign(**{model.data.time: begin[first]}), timeline)
+        timeline = Timeline.of_rows(self.structure, begin, time, ~from_row)
+        timeline = self._refined(timeline, frame, np.where(occupied, begin.min(), np.inf))
+        if shares is None and follows_from_origin(model):
+            shares = self._origin_shares(scale.moved(frame[first], (begin if origin_is_a_row(model) else time)[first]))
+        else:
+            begin[first] = time[first]
+            shares = self._entry_shares(frame[first], timeline) if shares is None else shares
         state = choose(shares, self.rng)
         covariates = frame.iloc[np.arange(len(time)) - ~first].reset_index(drop=True)
+        recorded = graph.mask(model.data.exact) | (continuous & from_row)[:, None]
+        intervals = Intervals(subject, begin, time, covariates, from_row, recorded)
+        at_visit, where, when, entered = self._paths(timeline, intervals, state)
 
-        size = len(time) + len(state) * len(timeline.edges) * timeline.parts * 2
-        cuts = np.append(np.flatnonzero(first)[:: max(1, len(state) * _PIECES_AT_ONCE // size)], len(time))
-        parts = []
-        for low, high in pairwise(cuts):
-            own = Intervals(subject[low:high] - subject[low], begin[low:high], time[low:high], covariates[low:high])
-            paths = draw_paths(
-                self.structure, self.parameters, timeline, own, state[subject[low] : subject[high - 1] + 1], self.rng
-            )
-            parts.append(paths._replace(move_interval=paths.move_interval + low))
-        at_visit, where, when, entered = (np.concatenate(each) for each in zip(*parts, strict=True))
-
-        events = graph.mask(model.data.exact)[entered] | (model.data.continuous & ~first[where])
+        events = recorded[where, entered]
         where, when, entered = where[events], when[events], entered[events]
         order = np.argsort(np.concatenate([where, np.arange(len(time))]), kind="stable")
         rows = Rows(
             np.concatenate([subject[where], subject])[order],
-            pd.concat([covariates.iloc[where].assign(**{model.data.time: when}), frame], ignore_index=True).iloc[order],
+            pd.concat([scale.moved(covariates.iloc[where], when), frame], ignore_index=True).iloc[order],
             np.concatenate([entered, at_visit])[order],
             (np.arange(len(order)) < len(where))[order],
             np.concatenate([where, np.arange(len(time))])[order],
         )
         # Visits go on in a final state that is not exact: only a record of it can end them, or a fit would be biased.
-        final = graph.absorbing & (graph.mask(model.data.exact) | model.data.continuous)
-        return rows.take(~_after(final[rows.state], rows.subject))
+        final = graph.absorbing[rows.state] & recorded[rows.visit, rows.state]
+        return rows.take(~after(final, rows.subject))
 
-    def _timeline(self, frame: pd.DataFrame, start: float, end: float, occupied: Bools) -> Timeline:
-        timeline = Timeline.of(self.structure, start, end)
-        if timeline.mode != "smooth" or end == start:
+    def _paths(self, timeline: Timeline, intervals: Intervals, state: Ints) -> Paths:
+        """For some subjects at a time, to bound the memory."""
+        subject, rows = intervals.subject, len(intervals.subject)
+        cells = len(timeline.edges) + sum(map(len, timeline.own_breaks.values()))
+        at_once = max(1, len(state) * _PIECES_AT_ONCE // (rows + len(state) * cells * timeline.parts * 2))
+        parts = []
+        for low, high in pairwise([*np.flatnonzero(np.diff(subject, prepend=-1))[::at_once], rows]):
+            own = intervals.take(slice(low, high))._replace(subject=subject[low:high] - subject[low])
+            starts = state[subject[low] : subject[high - 1] + 1]
+            paths = draw_paths(self.structure, self.parameters, timeline, own, starts, self.rng)
+            parts.append(paths._replace(move_interval=paths.move_interval + low))
+        return Paths._make(np.concatenate(each) for each in zip(*parts, strict=True))
+
+    def _refined(self, timeline: Timeline, frame: pd.DataFrame, occupied_from: Floats) -> Timeline:
+        if timeline.mode != "smooth" or not (span := np.ptp(timeline.edges)):
             return timeline
-        process = ContinuousProcess(self.structure)
-        cases, chain = telling_cases(frame[process.covariates]), chain_of(self.structure.model)
+        if timeline.scale.advancing:  # Refinement follows only the time itself, so these get an even, fine grid.
+            cells = int(np.clip(4 * span / timeline.scale.per_year, 64, 1000))
+            even = np.linspace(timeline.edges[0], timeline.edges[-1], cells + 1)
+            timeline = replace(timeline, edges=np.union1d(timeline.edges, even[1:-1]))
+        design_at = design_over_time(self.structure, frame)
+        coefficients = self.structure.rates.coefficients(self.parameters)
 
         def rates(times: Floats) -> Floats:
-            return process.rates(self.parameters[None], cases, times)[..., 0]
+            return by_case(design_at(times).predictor(coefficients), times)
 
-        return refine(timeline, chain, rates, lambda _: 1e-8, np.where(occupied, start, np.inf))
+        return refine(timeline, chain_of(self.structure.model), rates, lambda _: 1e-8, occupied_from)
+
+    def _origin_shares(self, at_entry: pd.DataFrame) -> Floats:
+        structure, draws = self.structure, self.parameters[None]
+        return (initial_shares(structure, draws, at_entry) * type_shares(structure, draws, at_entry))[..., 0].T
 
     def _entry_shares(self, frame: pd.DataFrame, timeline: Timeline) -> Floats:
         """The state probabilities of a subject whose one row says nothing, as the likelihood has them."""
@@ -180,12 +204,6 @@ class Rows:
     def take(self, rows: Bools) -> "Rows":
         arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit")}
         return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
-
-
-def _after(marked: Bools, subject: Ints) -> Bools:
-    """The rows that follow a marked row of the same subject."""
-    before: Ints = np.cumsum(marked) - marked
-    return np.asarray(before > before[np.searchsorted(subject, subject)])
 
 
 def _check_exact(model: Model) -> None:

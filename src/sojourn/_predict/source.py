@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from sojourn._model.expression import Reference, function_name, options
 from sojourn._model.labels import NUMBER, find_label, label, sorted_labels
 from sojourn._model.owners import owners_of
 from sojourn._model.spec import Model, graph_of
+from sojourn._predict.cautions import Cautions
 from sojourn._types import Floats
 
 _MOST_VALUES = 200_000_000
@@ -75,6 +77,10 @@ class Source:
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The extent of the data, in time and in each numeric covariate."""
         return {} if self.fit is None else self.fit._record.data.ranges
+
+    @cached_property
+    def cautions(self) -> Cautions:
+        return Cautions(self.structure.model, self.ranges, [] if self.fit is None else self.fit._record.data.rising)
 
     @property
     def lopsided(self) -> Lopsided | None:

@@ -12,8 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from sojourn._api.predicting import predict
 from sojourn._api.sources import ModelSource, model_of, open_source
+from sojourn._model.death import dead_states
 from sojourn._model.graph import Graph
-from sojourn._model.spec import dead_states, graph_of
+from sojourn._model.spec import graph_of
 from sojourn._report.style import axes, plain
 from sojourn._types import Bools, Floats
 

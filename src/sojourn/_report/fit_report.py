@@ -19,8 +19,9 @@ from sojourn._errors import InputError, count, whole_number
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.maximum import fitted_likelihood, require_same_rows
 from sojourn._files import FilePath, check_writable
+from sojourn._model.death import dead_states
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import cycle_of, dead_states, graph_of
+from sojourn._model.spec import cycle_of, graph_of
 from sojourn._parallel import Workers, check_workers
 from sojourn._predict.prediction import Prediction
 from sojourn._report import figures

@@ -12,7 +12,8 @@ from sojourn._diagnose.description import Description
 from sojourn._diagnose.pairs import wide_transitions
 from sojourn._estimate import summary
 from sojourn._estimate.fit import Fit
-from sojourn._model.spec import Model, dead_states, graph_of
+from sojourn._model.death import dead_states
+from sojourn._model.spec import Model, graph_of
 from sojourn._report.diagram import LEAST_CHANCE, diagram, layout
 from sojourn._report.page import Page
 from sojourn._version import __version__

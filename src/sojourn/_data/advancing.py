@@ -1,0 +1,133 @@
+"""Columns that run on with time: working out their values, and noticing those that the model holds still."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn._data.life_tables import life_table_ages
+from sojourn._data.visits import Visits
+from sojourn._errors import InputError, count, listing
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import Model, follows_from_origin, origin_of, time_scale_of
+from sojourn._model.time_scale import OLDEST, PER_YEAR, names_age
+from sojourn._types import Floats
+
+_ROUNDED = 1.1  # In years. Two ages in whole years can differ by up to 1 from the time between them.
+_YOUNG = 30  # A cohort that ends below this age is rarer than a time on study that does.
+
+
+def with_advanced_columns(model: Model, visits: Visits) -> Visits:
+    """Each advancing column runs on from its subject's first value. Rows before that value stay blank."""
+    scale = time_scale_of(model)
+    if scale.advancing and (suspected := scale.suspected_unit(visits.extent)):
+        raise InputError(f"Advancing columns need the unit of time. {scale.unit_advice(suspected)}")
+    for name in scale.advancing:
+        visits = _advanced(model, visits, name)
+    return visits
+
+
+def _advanced(model: Model, visits: Visits, name: str) -> Visits:
+    scale, time = time_scale_of(model), visits.time
+    if visits.columns[name].dtype.kind != "f":
+        raise InputError(f'"{name}" is advancing, so it must be a number of years, but it holds categories.')
+    given = visits.columns[name].to_numpy()
+    source = visits.first_where(~np.isnan(given))
+    change, elapsed = given - given[source], (time - time[source]) / scale.per_year
+    later = ~np.isnan(change) & (elapsed > 0)
+    telling = later & (elapsed > _ROUNDED)
+    at_baseline = later.any() and np.mean(change[telling if telling.any() else later] == 0) > 0.9
+    # A baseline value is that of the first row, wherever it is written.
+    anchor = visits.first_where(visits.first) if at_baseline else source
+    values = scale.advanced(given[source], time - time[anchor])
+
+    astray = later & (change != 0) & (np.abs(change - elapsed) > _ROUNDED)
+    if astray.sum() > later.sum() / 3:
+        speed = np.median(change[later] / elapsed[later])
+        raise InputError(
+            f'"{name}" is advancing, so it should stay at its first value or rise by 1 a year, but it typically '
+            f'changes by {speed:.3g}. It must be in years, and [time] unit must be that of "{scale.column}".'
+        )
+    notes = []
+    if astray.any():
+        rows = count(int(astray.sum()), "row")
+        notes.append(f'"{name}" is over a year from its first value plus the time since in {rows}. The sum is used.')
+    origin = origin_of(model)
+    seen_before = origin is not None and follows_from_origin(model) and (time[visits.first] > origin).any()
+    if seen_before and (at_baseline or not later.any()):
+        notes.append(
+            f'"{name}" is taken to be the value at each subject\'s first row. If it is the value at the origin, '
+            "give each subject a row there."
+        )
+    columns = visits.columns.assign(**{name: np.where(np.arange(len(time)) < source, np.nan, values)})
+    return replace(visits, columns=columns, notes=(*visits.notes, *notes))
+
+
+def rising_columns(model: Model, visits: Visits) -> list[str]:
+    """Covariates that keep pace with time in a model that does not say which columns advance."""
+    if model.time.advancing is not None:
+        return []
+    first, last = np.flatnonzero(visits.first), np.flatnonzero(visits.last)
+    elapsed = visits.time[last] - visits.time[first]
+    found = []
+    for name in covariates_of(model):
+        if visits.columns[name].dtype.kind == "f":
+            values = visits.columns[name].to_numpy()
+            if _keeps_pace(values[last] - values[first], elapsed) and len(np.unique(values)) > 2:
+                found.append(name)
+    return found
+
+
+def _keeps_pace(change: Floats, elapsed: Floats) -> bool:
+    """Whether a column changes by about 1 a year, in some unit of time."""
+    change, elapsed = change[elapsed > 0], elapsed[elapsed > 0]
+    if not change.any():
+        return False
+    for per_year in PER_YEAR.values():
+        years = elapsed / per_year
+        if 0.7 < change.sum() / years.sum() < 1.2 and np.mean(np.abs(change - years) < _ROUNDED + years / 5) > 0.75:
+            return True
+    return False
+
+
+def advancing_advice(rising: list[str]) -> str:
+    line = f"advancing = [{listing(rising)}]"
+    return f"If that is a column in years, add {line} under [time]; to hold it on purpose, add advancing = []."
+
+
+def time_doubts(model: Model, visits: Visits) -> list[str]:
+    """Where the data contradict the defaults of [time]."""
+    scale, doubts = time_scale_of(model), []
+    if suspected := scale.suspected_unit(visits.extent):
+        doubts.append(f"{scale.unit_advice(suspected)} Discounts, projections and trials depend on it.")
+    if rising := rising_columns(model, visits):
+        doubts.append(
+            f"{listing(rising)} rises with time, but is held still between rows and in predictions. "
+            + advancing_advice(rising)
+        )
+    return doubts
+
+
+def check_life_table_ages(model: Model, visits: Visits) -> None:
+    """Refuse to read a life table at anything but an age."""
+    table, scale = model.life_table, time_scale_of(model)
+    if table is None:
+        return
+    ages, listed = scale.ages(visits.frame(scale)), life_table_ages(table)
+    advice = (
+        'Put a column of ages under [time], as advancing = ["age"], or give "birth" in [data]. '
+        f'If "{scale.column}" is age after all, add age = "{scale.column}" under [life_table].'
+    )
+    if not scale.age_advances and table.age is None:
+        from_entry = np.median(ages[visits.first]) < 1 or ages.max() < _YOUNG
+        unlike_age = not names_age(scale.column) and not model.data.birth and max(listed) > 2 * _YOUNG
+        if visits.since_first_visit or (from_entry and unlike_age):
+            raise InputError(
+                f'The life table would be read at ages {ages.min():.3g} to {ages.max():.3g}, since "{scale.column}" '
+                f"is taken as age, but it looks like time on study. {advice}"
+            )
+    need = f'"{scale.age}" as age in years' if scale.age_advances else f"time as age in {scale.unit}"
+    hint = "" if scale.stated_unit or scale.age_advances else " Another unit needs [time] unit."
+    visits.refuse(
+        (ages < min(listed)) | (ages > max(OLDEST, *listed)),
+        lambda row: f"a life table needs {need}, from {min(listed):g} years, but the age is {ages[row]:g}.{hint}",
+    )

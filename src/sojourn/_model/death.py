@@ -1,0 +1,58 @@
+"""Which states are death. Every figure that tells the living from the dead asks here."""
+
+from sojourn._errors import listing, warn
+from sojourn._model.cycle_rules import stated_dead
+from sojourn._model.spec import Model, graph_of
+from sojourn._model.time_scale import words_of
+from sojourn._types import Bools
+
+_DEATH_WORDS = {"dead", "death", "deaths", "deceased", "died"}
+_STAGE_WORDS = {"dementia", "demented", "disabled", "ill", "impaired", "mci", "sick"}
+
+
+def dead_states(model: Model) -> Bools:
+    """Those listed as `dead`. By default a final state is death if it is named so, and alive if it is named as a
+    stage of disease. Any other is death if it is `exact`, or if no final state is either named as death or exact."""
+    graph = graph_of(model)
+    if model.dead is not None:
+        return graph.mask(model.dead)
+    named, unclear = named_dead(model), unclear_states(model)
+    if model.kind != "continuous-time" and stated_dead(model):
+        return named | graph.mask(stated_dead(model))
+    exact = unclear & graph.mask(model.data.exact)
+    return named | (exact if named.any() or exact.any() else unclear)
+
+
+def named_dead(model: Model) -> Bools:
+    """The final states that their own name, or a code for them, calls death."""
+    graph = graph_of(model)
+    sets = {state: (state,) for state in model.states} | model.codes.get(model.data.state, {})
+    deaths = [states for name, states in sets.items() if words_of(name) & _DEATH_WORDS]
+    # A code such as "alive or dead" says nothing of its states.
+    final = [states for states in deaths if (graph.mask(states) <= graph.absorbing).all()]
+    stages = graph.mask(state for state in model.states if _names_stage(state))
+    return graph.mask(state for states in final for state in states) & ~stages
+
+
+def unclear_states(model: Model) -> Bools:
+    """The final states of which the model does not say whether they are death."""
+    graph = graph_of(model)
+    if model.dead is not None:
+        return graph.mask(())
+    stages = [*filter(_names_stage, model.states), *(model.ordered.states if model.ordered else ())]
+    return graph.absorbing & ~named_dead(model) & ~graph.mask(stages)
+
+
+def _names_stage(state: str) -> bool:
+    return bool(words_of(state) & _STAGE_WORDS) and not words_of(state) & _DEATH_WORDS
+
+
+def who_is_dead(model: Model) -> str:
+    """A sentence for any figure that depends on it. Warns where the model leaves real doubt."""
+    graph, dead = graph_of(model), dead_states(model)
+    if named_dead(model).any() and (guessed := dead & unclear_states(model)).any():
+        warn(
+            f'{listing(graph.names(guessed))} is counted as death, since it is final and "exact". Say which states '
+            f"are death, as in dead = [{listing(graph.names(named_dead(model)))}] beside the list of states."
+        )
+    return f"Counted as dead: {', '.join(graph.names(dead))}." if dead.any() else "No state is counted as dead."
