@@ -27,7 +27,6 @@ OPTIMA = [
     "psor-constrained",
 ]
 TRUTHS = ["biomarker-cohort", "dementia-types"]
-BIASED_BY_THE_DATA = [f"{state} -> dead: Intercept" for state in ("A-N-", "A+N-", "A-N+", "A+N+")]
 BARELY_DETERMINED = {"cav-covariates": "mild -> dead", "cav-piecewise": "mild -> dead"}
 
 
@@ -64,20 +63,8 @@ def test_fit_recovers_the_simulated_truth(name, command):
     assert found["undetermined"] == (["initial dementia I: Intercept"] if name == "dementia-types" else [])
     for parameter, truth in expected["parameters"].items():
         ours = found["parameters"][parameter]
-        if parameter not in found["undetermined"] and parameter not in BIASED_BY_THE_DATA:
+        if parameter not in found["undetermined"]:
             assert abs(ours["estimate"] - truth["estimate"]) < 4 * ours["se"]
-
-
-def test_biomarker_cohort_recovers_every_truth_once_survivors_are_followed_as_the_dead_were():
-    """That file has the deaths in the interval after the last visit, but no row for those who survived it."""
-    model, data, expected = case("biomarker-cohort")
-    data = pd.read_csv(data)
-    last = data.groupby("id").tail(1).query("state != 'dead'")
-    data = pd.concat([data, last.assign(age=last.age + 1.25, state="alive")])
-    model = sojourn.load_model(model)
-    fit = sojourn.fit(model.replace(codes={"state": model.codes["state"] | {"alive": model.states[:5]}}), data)
-    truth = pd.Series({name: value["estimate"] for name, value in expected["parameters"].items()})
-    assert ((estimates(fit) - truth).abs() < 3 * estimates(fit, "se")[truth.index]).all()
 
 
 def test_paquid_life_expectancies_are_those_of_smoothhazard(command, tmp_path):

@@ -66,7 +66,7 @@ class Graph:
         onward = self.reach[endpoint].any(axis=0) & ~endpoint
         returning = self.reach[:, endpoint].any(axis=1)
         # Where moves go both ways, only the order of the list tells an earlier stage from a later.
-        earlier = ~np.triu(self.reach)[endpoint].any(axis=0)
+        earlier = np.asarray(~np.triu(self.reach)[endpoint].any(axis=0))
         if not (earlier & returning).any():  # The endpoint is a recovery.
             return np.asarray(onward & ~returning)
         for _ in self.states:

@@ -83,7 +83,7 @@ def plan_trials(
     who = [
         ", ".join(setting.graph.names(own)) if share > 0 else None for own, share in zip(screened, qualify, strict=True)
     ]
-    table = table.assign(**result, screened=who * (len(table) // len(ages)))
+    table = table.assign(**result, screened=np.tile(np.array(who, dtype=object), len(table) // len(ages)))
     counts = [name for name in result if name.startswith("n_") and not (np.abs(result[name]) > 1e18).any()]
     return table.astype(dict.fromkeys(counts, "Int64"))
 

@@ -67,15 +67,11 @@ class Cautions:
 
     def is_no_age(self, age: float) -> bool:
         """Whether the time runs from about 0 to far short of an age that is asked for, as time on study does."""
+        named_for_unit = unit_named(self.scale.column) is not None and not names_age(self.scale.column)
         if self.time_extent is None:
-            return (
-                age > 0
-                and unit_named(self.scale.column) is not None
-                and not names_age(self.scale.column)
-                and bool(self.scale.stated_unit)
-            )
+            return age > 0 and named_for_unit and self.scale.stated_unit is not None
         low, high = self.time_extent
-        return low <= (high - low) / 10 and age * self.scale.per_year > 2 * high
+        return low <= (high - low) / 10 and age * self.scale.per_year > (1 if named_for_unit else 2) * high
 
     def held_still(self, covariates: list[str], for_life: bool) -> None:
         """Time is to pass while some covariates stay as they are."""
