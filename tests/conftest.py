@@ -1,17 +1,10 @@
-import hashlib
 import json
 import os
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-ROOT = Path(__file__).parent.parent
-
-# Numba does not renew a cached kernel when a helper in another file changes, so each engine gets its own cache.
-_engine = b"".join(path.read_bytes() for path in sorted((ROOT / "src/sojourn/_engine").glob("*.py")))
-os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".numba_cache" / hashlib.sha256(_engine).hexdigest()[:12])
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 

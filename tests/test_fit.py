@@ -231,7 +231,7 @@ def test_the_bootstrap_is_seeded_and_near_the_sandwich():
 
 def test_bootstrap_refits_are_the_optima_of_resampled_subjects():
     ends, data = lifetimes(10)
-    fit = sojourn.fit(survival(), data, bootstrap=5, seed=4)
+    fit = sojourn.fit(survival(), data, bootstrap=39, seed=4)
     for number, draw in enumerate(sojourn.predict(fit).rates(1).draws[0]):
         own = ends.iloc[np.random.default_rng([4, number]).integers(10, size=10)]
         assert draw == pytest.approx((own.state == "dead").sum() / own.t.sum(), rel=1e-4)
@@ -259,9 +259,10 @@ def test_moves_too_fast_for_the_visits_are_a_boundary_at_infinity():
 
 def test_fits_under_different_sampling_cannot_be_compared():
     followed, enrolled = ({"at": 0, "states": ["well"], "enrolled": states} for states in (None, ["well", "ill"]))
+    data = DATA.assign(t=DATA.t - DATA.groupby("id").t.transform("first"))
     with pytest.raises(sojourn.InputError, match="how subjects were sampled"):
         sojourn.likelihood_ratio_test(
-            quiet_fit(model(initial=followed), DATA), quiet_fit(model("z", initial=enrolled), DATA)
+            quiet_fit(model(initial=followed), data), quiet_fit(model("z", initial=enrolled), data)
         )
 
 

@@ -146,7 +146,7 @@ def test_profiles_and_the_average_over_a_cohort(fit):
     assert average.prevalence(states="ill", **options).draws[0] == pytest.approx(
         mean[1] / mean[:2].sum(axis=0), abs=1e-7
     )
-    rates = sojourn.predict(fit, {"x": 1}, profiles=people, draws=0).rates(2, "well -> ill")
+    rates = sojourn.predict(fit, {"x": 1}, profiles=people[["group"]], draws=0).rates(2, "well -> ill")
     assert figures(sojourn.predict(fit, {"x": 1}, cohort=DATA).rates(2, "well -> ill")) == pytest.approx(
         figures(rates).mean()
     )

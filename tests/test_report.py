@@ -43,7 +43,7 @@ def test_curves_and_stacks_show_their_figures(example_fit, ax):
     assert ax.lines[0].get_linestyle() != ax.lines[1].get_linestyle()
     assert ([text.get_text() for text in ax.get_legend().get_texts()], ax.get_xlabel()) == (
         ["normal -> mci", "mci -> dead"],
-        "age",
+        "age (years)",
     )
     top = plot.stacked(
         prediction.occupancy(start=70, end=[75, 80], from_state="mci"), ax=Figure().subplots()

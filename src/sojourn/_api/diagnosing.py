@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sojourn._api.sources import ModelSource, open_fit, open_model
-from sojourn._data.histories import read_visits
+from sojourn._data.attendance import with_living_stages
+from sojourn._data.histories import counted, read_visits
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.rows import wanted_by
 from sojourn._data.visits import Visits
@@ -15,7 +16,7 @@ from sojourn._diagnose import assessment, description, side_analyses
 from sojourn._diagnose.influence import influence as influence_of
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._estimate.fit import Fit
-from sojourn._estimate.hypotheses import require_comparable, require_converged
+from sojourn._estimate.hypotheses import caution_for_weights, require_comparable, require_converged, sampling_design
 from sojourn._estimate.intervals import tails
 from sojourn._estimate.maximum import fitted_likelihood
 from sojourn._files import FilePath
@@ -27,10 +28,11 @@ from sojourn._progress import progress_line
 
 
 def _visits_with(model: Model, data: DataSource, columns: Iterable[str]) -> Visits:
-    """Visits whose table also has some columns that the model does not use. Weights are not applied."""
+    """Visits whose table also has some columns that the model does not use. Only counts are applied as weights."""
     wanted = wanted_by(model)
     visits = read_visits(model, read_table(data, wanted._replace(columns=[*wanted.columns, *columns])))
-    for note in [*visits.notes, *["These figures do not use the weights."] * bool(model.data.weight)]:
+    visits = counted(model, visits)
+    for note in [*visits.notes, *["These figures do not use the weights."] * bool((visits.weight != 1).any())]:
         warn(note)
     return visits
 
@@ -54,6 +56,7 @@ def assess(
     data: DataSource,
     replicates: int | None = None,
     *,
+    at: Iterable[float] | None = None,
     level: float = 0.95,
     seed: int = 0,
     workers: Workers = 1,
@@ -61,7 +64,8 @@ def assess(
 ) -> assessment.Assessment:
     """Compare the fitted data with replicas simulated from the fit: a test of fit, prevalence and survival.
 
-    `replicates` is 199 by default, or more for a large model. `workers` is as in `fit`.
+    `replicates` is 199 by default, or more for a large model. `workers` is as in `fit`. `at` gives the times for
+    survival, and for the shares of people where every change has its exact time.
     """
     whole_number("seed", seed, 0)
     if replicates is not None:
@@ -71,12 +75,16 @@ def assess(
     if opened._record.uncertainty == "prior":
         raise InputError("The prior alone was not fitted to the outcomes. Look at its predictive distribution instead.")
     likelihood = fitted_likelihood(opened, read_visits(opened.model, data))
-    if np.ptp(likelihood.weight):
+    visits, times = counted(opened.model, likelihood.visits), None if at is None else np.unique(_numbers(at, "at"))
+    if (visits.weight != 1).any() and opened._record.data.weights != "sampling":
         warn(
-            "The replicas take weights as sampling weights. If they count identical subjects, the test is too lenient."
+            "The replicas take weights as sampling weights. If they count identical subjects, the test is too lenient: "
+            'they must then be whole numbers, with weight_kind = "frequency" under [data].'
         )
     with progress_line(progress) as report:
-        return assessment.assess(opened, likelihood, replicates, seed, level, Runner(workers, None, report))
+        return assessment.assess(
+            opened, visits, likelihood.timeline, times, replicates, seed, level, Runner(workers, None, report)
+        )
 
 
 def influence(fit: Fit | FilePath, data: DataSource) -> pd.DataFrame:
@@ -96,8 +104,10 @@ def compare(fits: Mapping[str, Fit | FilePath]) -> pd.DataFrame:
     first, *others = opened = [open_fit(fit) for fit in fits.values()]
     for other in others:
         require_comparable(first, other)
-    if first._record.data.weighted:
-        warn("AIC does not hold under sampling weights.")
+    caution_for_weights(first, "AIC")
+    for fit in opened:
+        if fit._record.data.weights == "sampling":
+            sampling_design(fit)  # A fit without it has no valid AIC.
     rows = [(fit._record.degrees_of_freedom, len(fit.undetermined), fit.minus2loglik, fit.aic) for fit in opened]
     table = pd.DataFrame(rows, pd.Index(fits, name="fit"), ["parameters", "undetermined", "minus2loglik", "aic"])
     behind = table["aic"] - table["aic"].min()
@@ -118,10 +128,10 @@ def cross_section(
     It uses the first rows that record one state `among` some, by default the living. The `knots` are by default
     four quantiles of their times, and `at` their range. The result has `time`, `state` and `estimate`.
     """
-    opened = open_model(model)
+    visits = _visits_with(opened := open_model(model), data, ())
+    opened = with_living_stages(opened, visits)
     within = ~dead_states(opened) if among is None else states_named(opened, among)
     times, cuts = (None if own is None else _numbers(own, name) for name, own in (("at", at), ("knots", knots)))
-    visits = _visits_with(opened, data, ())
     return side_analyses.cross_section(opened, visits, within, None if cuts is None else cuts.tolist(), times)
 
 
@@ -158,4 +168,6 @@ def cox(
         for name in covariates
     }
     marked = visits.table.flags(indicator)[visits.position] == 1
-    return side_analyses.cox(opened, visits, states_named(opened, endpoint), indicator, marked, others, level)
+    return side_analyses.cox(
+        with_living_stages(opened, visits), visits, states_named(opened, endpoint), indicator, marked, others, level
+    )

@@ -10,10 +10,12 @@ from sojourn._data.read import DataSource
 from sojourn._errors import InputError, listing, warn, whole_number
 from sojourn._estimate.bootstrap import bootstrapped
 from sojourn._estimate.fit import Fit
-from sojourn._estimate.intervals import half_width
+from sojourn._estimate.hypotheses import caution_for_weights, sampling_design
+from sojourn._estimate.intervals import FEWEST_DRAWS, half_width
 from sojourn._estimate.maximum import fit_of, maximise, resume
+from sojourn._estimate.problem import Problem
 from sojourn._estimate.profile import profile_curve, profile_limits
-from sojourn._estimate.summary import cautions
+from sojourn._estimate.summary import cautions, too_few_refits
 from sojourn._estimate.values import Values, ValuesSource, read_values
 from sojourn._files import FilePath
 from sojourn._likelihood.structure import Structure
@@ -41,7 +43,7 @@ def fit(
     Args:
         model: A `Model`, the path of a model file, or a bundled model's name.
         data: The visits: a pandas, Polars or Arrow frame, or a file's path.
-        robust: Give sandwich standard errors, with subjects as clusters.
+        robust: Give sandwich standard errors, with subjects as clusters. Sampling weights always get them.
         bootstrap: Take standard errors and intervals from this many refits to resampled subjects.
         start: One more start, such as the fit of a smaller model, which this fit then cannot end below.
         starts: How many starts to make. By default there is one, and more where several optima are likely.
@@ -71,12 +73,16 @@ def fit(
     with progress_line(progress) as report:
         runner = Runner(workers, checkpoint, report)
         found = maximise(structure, visits, starts, seed, given, runner)
-        result = fit_of(found, seed, robust)
+        result = fit_of(found, seed, robust, bootstrap is not None)
         if bootstrap is not None and result.converged:
             result = bootstrapped(result, found, bootstrap, seed, runner)
     runner.finish()
     if not result.converged or result.undetermined:
         warn(" ".join(cautions(result._record)))
+    elif bootstrap is not None:
+        caution_for_weights(result, "The bootstrap")
+        if bootstrap < FEWEST_DRAWS:
+            warn(" ".join(too_few_refits(result._record, 0.95)))
     return result
 
 
@@ -100,6 +106,16 @@ def minus2loglik(model: ModelSource, data: DataSource, at: ValuesSource | None =
     return likelihood_at(structure, visits, structure.ties.complete(values, where))[2]
 
 
+def _calibrated(fit: Fit, problem: Problem, parameter: int) -> Problem:
+    """Under sampling weights, the likelihood over the parameter's design effect has a chi-squared profile."""
+    if fit._record.data.weights != "sampling":
+        return problem
+    design, weights = sampling_design(fit), problem.likelihood.weight
+    if fit._structure.names[parameter] in fit.undetermined or not design.hessian[parameter].any():
+        return problem.reweighted(weights.sum() / (weights**2).sum())  # It has no errors, so Kish's effect serves.
+    return problem.reweighted(1 / design.effect_on(parameter))
+
+
 def profile_intervals(
     fit: Fit | FilePath,
     data: DataSource,
@@ -113,8 +129,7 @@ def profile_intervals(
     A limit is infinite where the data set none. `data` must be what was fitted, since a fit holds no rows.
     """
     opened, root = open_fit(fit), half_width(level)
-    if opened._record.data.weighted:
-        warn("A profile interval takes each weight as a count of subjects, and does not hold under sampling weights.")
+    caution_for_weights(opened, "A profile interval")
     names = opened._structure.names
     asked = names if parameters is None else [parameters] if isinstance(parameters, str) else parameters
     chosen = [find_parameter(name, names, "The request") for name in asked]
@@ -123,7 +138,8 @@ def profile_intervals(
     with progress_line(progress) as report:
         for index in chosen:
             report(f"Profiling: {len(rows)} of {len(chosen)} parameters")
-            rows.append((names[index], opened._estimates[index], *profile_limits(problem, optimum, index, root)))
+            limits = profile_limits(_calibrated(opened, problem, index), optimum, index, root)
+            rows.append((names[index], opened._estimates[index], *limits))
     table = pd.DataFrame(rows, columns=["parameter", "estimate", "lower", "upper", "rise"])
     if table["rise"].min() < -0.01:
         warn(f"Profiling found a -2 log-likelihood lower by {-table['rise'].min():.2f}. Fit again with more starts.")
@@ -139,5 +155,6 @@ def profile_likelihood(fit: Fit | FilePath, data: DataSource, parameter: str) ->
     problem, optimum = resume(opened, read_visits(opened.model, data))
     if not problem.coordinates.basis[index].any():
         raise InputError(f'"{names[index]}" is fixed, so it has no profile.')
-    values, rises = profile_curve(problem, optimum, index, 3.0)
+    caution_for_weights(opened, "A profile")
+    values, rises = profile_curve(_calibrated(opened, problem, index), optimum, index, 3.0)
     return pd.DataFrame({"parameter": names[index], "value": values, "rise": rises})

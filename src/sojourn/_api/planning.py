@@ -1,6 +1,7 @@
 """Projections and trials."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -97,9 +98,9 @@ def project(
     valuation = projection.Valuation(costs or {}, utilities or {}, discount_rate(discount))
     if discount and not (costs or utilities):
         raise InputError("The discount applies to costs and utilities, and there are none.")
-    setting = _population(fit, profile, cohort, draws, seed, level)
+    setting = replace(_population(fit, profile, cohort, draws, seed, level), half_cycle=half_cycle)
     arm = arm_of(effect, setting.graph)
-    result = projection.project(setting, from_state, setting.start(start), float(years), arm, valuation, half_cycle)
+    result = projection.project(setting, from_state, setting.start(start), float(years), arm, valuation)
     control, treated = (side.table()["estimate"] for side in (result.control, result.treated))
     if arm and np.allclose(control, treated, rtol=1e-9, atol=0, equal_nan=True):
         warn("The effect changes nothing here: nobody is exposed to its transitions while it lasts.")

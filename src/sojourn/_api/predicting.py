@@ -13,7 +13,8 @@ from sojourn._data.rows import read_for
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._estimate.fit import Fit
-from sojourn._estimate.intervals import tails
+from sojourn._estimate.intervals import FEWEST_DRAWS, tails
+from sojourn._estimate.summary import too_few_refits
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, graph_of, require_continuous
 from sojourn._predict.continuous import ContinuousProcess
@@ -34,6 +35,7 @@ def predict(
     profiles: DataSource | None = None,
     cohort: DataSource | None = None,
     history: DataSource | None = None,
+    half_cycle: bool = False,
     draws: int | None = None,
     seed: int = 0,
     level: float = 0.95,
@@ -46,6 +48,7 @@ def predict(
         profiles: A frame or file with one profile to a row, each to get its own figures.
         cohort: A frame or file of people, or of their visits, to average over.
         history: One person's visits. Figures then start from what those say of the state at the last one.
+        half_cycle: In a model with cycles, take moves to happen midway, not at the start of their cycle.
         draws: The number of parameter draws behind each interval; 0 for none. By default 1,000 normal
             draws, or all that a bootstrap or a posterior holds.
         seed: For the draws. Estimates from one fit can be combined if they share `seed` and `draws`.
@@ -58,7 +61,7 @@ def predict(
     opened = open_source(fit)
     raw = read_profiles(model_of(opened), profile, profiles if cohort is None else cohort, cohort is not None)
     if history is None:
-        return Prediction(setting_for(opened, raw, draws, seed, level))
+        return Prediction(replace(setting_for(opened, raw, draws, seed, level), half_cycle=half_cycle))
     visits = _one_living_person(open_model(opened), history, dict(profile or {}))
     latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
     setting = setting_for(opened, Profiles(latest), draws, seed, level)
@@ -81,7 +84,8 @@ def _one_living_person(model: Model, history: DataSource, profile: dict[str, Any
 def _read(model: Model, data: DataSource) -> Visits:
     """Visits whose weights do not matter, with a warning for each change made to them."""
     require_continuous(model, "Reading a history")
-    visits = read_visits(model.model_copy(update={"data": model.data.model_copy(update={"weight": None})}), data)
+    unweighted = model.data.model_copy(update={"weight": None, "weight_kind": None})
+    visits = read_visits(model.model_copy(update={"data": unweighted}), data, for_estimation=False)
     for note in visits.notes:
         warn(note)
     return visits
@@ -90,9 +94,12 @@ def _read(model: Model, data: DataSource) -> Visits:
 def setting_for(opened: Model | Fit, raw: Profiles, draws: int | None, seed: int, level: float) -> Setting:
     whole_number("seed", seed, 0)
     if draws is not None:
-        whole_number("draws", draws, 20 if draws else 0, MOST_DRAWS)
+        whole_number("draws", draws, FEWEST_DRAWS if draws else 0, MOST_DRAWS)
     tails(level)
     source = Source.of(opened, raw.frame)
+    if source.fit is not None and draws != 0:
+        for caution in too_few_refits(source.fit._record, level):
+            warn(caution)
     profiles = Profiles.encoded(source.structure, raw)
     continuous = model_of(opened).kind == "continuous-time"
     process = ContinuousProcess(source.structure, source.lopsided) if continuous else DiscreteProcess(source.structure)

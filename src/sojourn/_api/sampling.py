@@ -56,6 +56,11 @@ def sample(
     if approximate and prior_only:
         raise InputError("The prior alone is always sampled, never approximated.")
     require_continuous(opened := open_model(model), "Sampling")
+    if opened.data.weight_kind == "sampling":
+        raise InputError(
+            "A posterior would take sampling weights for counts of subjects, and be far too narrow. "
+            "Fit by maximum likelihood, which gives robust errors under them."
+        )
     visits = read_visits(opened, data)
     structure = Structure.learned(opened, visits)
     stated_priors(structure)

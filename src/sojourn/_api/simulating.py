@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._api.sources import ModelSource, model_of, open_model, open_source
-from sojourn._data.histories import read_visits
+from sojourn._data.histories import counted, read_visits
 from sojourn._data.read import DataSource
 from sojourn._diagnose.study import Quantity, Replicate, Study, figures_of
 from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
@@ -23,7 +23,7 @@ from sojourn._model.validation import plain_errors
 from sojourn._parallel import Runner, Workers
 from sojourn._predict.covariates import columns_needed, draw_covariates
 from sojourn._predict.profiles import Profiles, read_profiles
-from sojourn._predict.replicas import replica
+from sojourn._predict.replicas import Replicator
 from sojourn._predict.simulation import TRUE_STATE, Simulator
 from sojourn._predict.source import Source
 from sojourn._progress import progress_line
@@ -167,14 +167,12 @@ def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, see
     whole_number("replicates", replicates, 1, 100_000)
     opened = open_source(fit)
     require_continuous(model_of(opened), "Simulating the data again")
-    visits = read_visits(open_model(opened), data)
+    visits = counted(model := open_model(opened), read_visits(model, data))
     source = Source.of(opened, visits.columns)
     draws = source.draws(replicates, seed)
     values = draws.values[1 + draws.probes :] if source.fit else draws.values
+    replica = Replicator.of(source.structure, visits)
     frames = (
-        replica(
-            Simulator(source.structure, values[number % len(values)], np.random.default_rng([seed, number])), visits
-        )
-        for number in range(replicates)
+        replica(values[number % len(values)], np.random.default_rng([seed, number])) for number in range(replicates)
     )
     return pd.concat(dict(enumerate(frames)), names=["replicate"]).reset_index("replicate").reset_index(drop=True)

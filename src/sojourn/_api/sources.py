@@ -7,8 +7,8 @@ from typing import TypeAlias
 from sojourn._data.life_tables import with_own_life_table
 from sojourn._errors import InputError, suggestion
 from sojourn._estimate.fit import Fit
-from sojourn._estimate.record import read_record
-from sojourn._files import FilePath, read_text
+from sojourn._estimate.migration import opened_record
+from sojourn._files import FilePath, read_json, read_text
 from sojourn._model.spec import Model
 from sojourn._published import published_model, published_names
 
@@ -17,7 +17,7 @@ ModelSource: TypeAlias = Model | Fit | FilePath
 
 def load(source: FilePath) -> Fit:
     """Open a fit that `Fit.save` or `sojourn fit --out` wrote."""
-    fit = Fit(read_record(source))
+    fit = Fit(opened_record(read_json(source, "saved fit"), source))
     fit._structure  # noqa: B018  (checks that the parameters belong to the model)
     return fit
 

@@ -44,22 +44,32 @@ def assess(
     fit: SavedFitArgument,
     data: DataArgument,
     replicates: Annotated[int | None, typer.Option(help="Simulated replicas; by default 199 or more.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIMES", help="For survival and occupancy, as 5,10.")] = None,
     level: LevelOption = 0.95,
     seed: SeedOption = 0,
     workers: WorkersOption = "1",
     as_json: JsonOption = False,
 ) -> None:
     """Test the fit, and compare observed with expected."""
-    result = sojourn.assess(fit, data, replicates, level=level, seed=seed, workers=workers_from(workers))
+    times = None if at is None else numbers(at, "--at")
+    result = sojourn.assess(fit, data, replicates, at=times, level=level, seed=seed, workers=workers_from(workers))
     if as_json:
         test = {name: None if math.isnan(own := getattr(result, name)) else own for name in ("statistic", "p")}
-        tables = {name: records(getattr(result, name)) for name in ("transitions", "prevalence", "survival")}
+        tables = {
+            name: records(getattr(result, name)) for name in ("transitions", "prevalence", "survival", "occupancy")
+        }
         print_json({**test, "replicates": result.replicates, **tables})
     else:
         print(result)
-        print(f"\nShares among the living\n{result.prevalence.round(3).to_string(index=False)}")
-        if len(result.survival):
-            print(f"\nSurvival\n{result.survival[::10].round(3).to_string(index=False)}")
+        tables_by_title = {
+            "Shares among the living": result.prevalence,
+            "Shares of everyone, by Aalen and Johansen's estimate": result.occupancy,
+            "Survival": result.survival if times else result.survival[::10],
+        }
+        for title, table in tables_by_title.items():
+            if len(table):
+                print(f"\n{title}\n{table.round(3).to_string(index=False)}")
+        print(f"\n{result._footnote}")
 
 
 def influence(fit: SavedFitArgument, data: DataArgument, out: OutOption = None, as_json: JsonOption = False) -> None:

@@ -19,6 +19,7 @@ from sojourn._cli.common import (
     numbers,
     pairs,
     print_table,
+    say,
     say_description,
 )
 from sojourn._errors import InputError
@@ -46,6 +47,7 @@ def predict(
     over: Annotated[str | None, typer.Option(metavar='"A -> B"', help="Divide the rates by this one.")] = None,
     minus: Annotated[str | None, typer.Option(metavar='"A -> B"', help="Subtract this rate from the rates.")] = None,
     discount: Annotated[float | None, typer.Option(help="For a year, as 0.03.")] = None,
+    half_cycle: Annotated[bool, typer.Option("--half-cycle", help="Take moves to happen mid-cycle.")] = False,
     profile: SetOption = None,
     profiles: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict for each row.")] = None,
     cohort: Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")] = None,
@@ -80,7 +82,15 @@ def predict(
 
     def figures(values: dict[str, str]) -> "sojourn.Estimate":
         prediction = sojourn.predict(
-            fit, values, profiles=profiles, cohort=cohort, history=history, draws=draws, seed=seed, level=level
+            fit,
+            values,
+            profiles=profiles,
+            cohort=cohort,
+            history=history,
+            half_cycle=half_cycle,
+            draws=draws,
+            seed=seed,
+            level=level,
         )
         result: sojourn.Estimate = method(prediction, **arguments)
         if other := over or minus:
@@ -93,6 +103,8 @@ def predict(
         other = figures(pairs(profile, "--set") | pairs(versus, "--versus"))
         result = result / other if ratio else result - other
     say_description(fit)
+    if as_json and result._footnote:
+        say(result._footnote)
     print_table(result.table(), as_json, repr(result))
 
 

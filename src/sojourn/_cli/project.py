@@ -15,6 +15,7 @@ from sojourn._cli.common import (
     SeedOption,
     emit_table,
     from_option,
+    say,
     say_description,
     shares,
 )
@@ -67,4 +68,6 @@ def project(
         level=level,
     )
     say_description(fit)
+    if trace or out or as_json:
+        say(result._trace[0]._footnote if trace else result.control._footnote)
     emit_table(result.trace() if trace else result.table(), out, as_json, None if trace else repr(result))

@@ -5,59 +5,46 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn._data.advancing import check_life_table_ages
+from sojourn._data.attendance import living_stage_notes
+from sojourn._data.observation import feasible, interval_starts, reentry_notes, under_observation
 from sojourn._data.pairs import settled_visits
 from sojourn._data.read import DataSource
 from sojourn._data.rows import read_rows
 from sojourn._data.tidy import tidy
-from sojourn._data.visits import Visits
-from sojourn._engine.chain import Chain, new_chain
-from sojourn._engine.feasible import Feasible, feasible_states
+from sojourn._data.visits import Kind, Visits
+from sojourn._engine.feasible import Feasible
 from sojourn._errors import InputError
-from sojourn._model.spec import Model, graph_of, origin_of
-from sojourn._types import Bools, Floats
+from sojourn._model.death import dead_states, unclear_states
+from sojourn._model.owners import Owner, owners_of
+from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
+from sojourn._model.timing import depends_on_time
+from sojourn._types import Bools
 
 
-def read_visits(model: Model, source: DataSource) -> Visits:
-    """Visits that are possible under the model, whose life table must be written out."""
+def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -> Visits:
+    """Visits that are possible under the model, whose life table must be written out.
+
+    Only `for_estimation` can the rows before a covariate's first value bias anything, and so be left out.
+    """
     if model.kind == "discrete-time":
         raise InputError("A discrete-time model gives its own probabilities, and takes no visits.")
-    visits = tidy(model, read_rows(model, source))
+    visits = tidy(model, read_rows(model, source), for_estimation)
     if model.ordered:
         _check_deaths(model, visits)
-        return settled_visits(model, visits)
-    _check_ages(model, visits)
-    visits = _check_first_rows(model, visits)
-    _check_deaths(model, visits)
-    _check_moves(model, visits)
-    return visits
+        visits = settled_visits(model, visits)
+    else:
+        _check_ages(model, visits)
+        visits = _check_first_rows(model, visits)
+        _check_deaths(model, visits)
+        _check_kinds(model, visits)
+        _check_moves(model, visits)
+        visits = replace(visits, notes=(*visits.notes, *reentry_notes(model, visits)))
+    return replace(visits, notes=(*visits.notes, *living_stage_notes(model, visits)))
 
 
-def chain_of(model: Model) -> Chain:
-    graph, group = graph_of(model), np.zeros(len(model.states), dtype=np.int64)
-    if model.initial and model.initial.shares == "enrolled":
-        for number, states in enumerate(model.types.values()):
-            group[graph.mask(states)] = number
-    return new_chain(graph.source, graph.target, group, graph.depth)
-
-
-def interval_starts(model: Model, visits: Visits) -> Floats:
-    """When the interval that ends at each row began."""
-    origin = origin_of(model)
-    return np.where(visits.first, visits.time if origin is None else origin, np.roll(visits.time, 1))
-
-
-def feasible(model: Model, visits: Visits) -> Feasible:
-    moves = visits.time > interval_starts(model, visits)
-    initial = graph_of(model).mask(model.initial.states if model.initial else model.states)
-    # A first row is an event only if the subject was followed from an origin, rather than enrolled at it.
-    followed = moves & (model.initial is not None and model.initial.enrolled is None)
-    jump = visits.exact & (~visits.first | followed)
-    # Living states that cannot be left and entered again are simply seen again.
-    exact = np.flatnonzero(visits.exact)
-    same = (np.diff(visits.subject[exact]) == 0) & (visits.allowed[exact[1:]] == visits.allowed[exact[:-1]]).all(axis=1)
-    again, reach = visits.allowed[exact[1:][same]], graph_of(model).reach
-    jump[exact[1:][same]] = (((again @ reach) & ~again) @ reach & again).any(axis=1)
-    return feasible_states(chain_of(model), visits.first, moves, jump, visits.allowed, initial, model.data.continuous)
+def counted(model: Model, visits: Visits) -> Visits:
+    """With whole frequency weights written out as copies, for whatever must see one subject at a time."""
+    return visits.copies() if model.data.weight_kind == "frequency" and not (visits.weight % 1).any() else visits
 
 
 def _check_ages(model: Model, visits: Visits) -> None:
@@ -99,14 +86,41 @@ def _check_deaths(model: Model, visits: Visits) -> None:
     ended = ~allowed[:, ~graph.absorbing].any(axis=1)
     if not (later := np.roll(ended, 1) & ~visits.first).any():
         return
-    # A final state that is only seen at visits can be seen again.
-    again = (allowed & np.roll(allowed, 1, axis=0)).any(axis=1) & ~np.roll(visits.exact, 1)
+    # A final state can be seen again, unless it is a death whose moment is known.
+    timed_death = visits.exact & ~(allowed @ ~dead_states(model))
+    again = (allowed & np.roll(allowed, 1, axis=0)).any(axis=1) & ~np.roll(timed_death, 1)
     visits.refuse(
         later & ~again,
         lambda row: (
             f"there is a row after death or another final state: {_state(model, visits, row)} at "
             f"{visits.time[row]:.10g} follows {_state(model, visits, row - 1)} at {visits.time[row - 1]:.10g} "
             f"in {visits.row(row - 1)}."
+            + ' If people live on in that state, list those that are death as "dead".'
+            * bool((allowed[row] & allowed[row - 1] & unclear_states(model)).any())
+        ),
+    )
+
+
+def _check_kinds(model: Model, visits: Visits) -> None:
+    graph, column = graph_of(model), model.data.observation
+    if column is None:
+        return
+    newly = visits.first | ~(visits.allowed & np.roll(visits.allowed, 1, axis=0)).any(axis=1)
+    exact_death = ~(visits.allowed @ ~(graph.mask(model.data.exact) & dead_states(model)))
+    visits.refuse(
+        (visits.kind == Kind.VISIT) & exact_death & newly & under_observation(model, visits),
+        lambda row: (
+            f'"{column}" makes this a visit, but {_state(model, visits, row)} is "exact" in [data], so every entry '
+            "to it has its own time. Mark the row as exact, or if some deaths have no date, leave the state out of "
+            '"exact".'
+        ),
+    )
+    uncertain = visits.graded & (visits.allowed.sum(axis=1) > 1)
+    visits.refuse(
+        (visits.kind == Kind.CONTINUOUS) & ~visits.first & np.roll(uncertain, 1),
+        lambda row: (
+            f"observation is continuous from {visits.row(row - 1)}, whose state may be misclassified, so it is not "
+            'known whether this row is a change. Mark that row as "known" in [data], or this one as a visit or exact.'
         ),
     )
 
@@ -133,8 +147,10 @@ def _check_moves(model: Model, visits: Visits) -> None:
             reason = "no transitions lead that way"
         elif start[row] == visits.time[row]:
             reason = "no time passes, and no single transition leads that way" if found.jump[row] else "no time passes"
-        elif model.data.continuous:
+        elif visits.kind[row] == Kind.CONTINUOUS:
             reason = "continuous observation records every change, and no single transition leads that way"
+        elif (skipped := _unrecorded_entries(model, found, row, before, visits.allowed[row])).any():
+            reason = f'it needs an entry to {graph.describe(skipped)}, which is "exact", and no row records one'
         else:
             reason = 'the state is "exact", so this row is an entry into it, and no transition leads there'
         return (
@@ -143,3 +159,24 @@ def _check_moves(model: Model, visits: Visits) -> None:
         )
 
     visits.refuse(~possible & (first | np.roll(possible, 1)), rule)
+    if model.initial and any(depends_on_time(own.formula, time_scale_of(model)) for own in _starting_owners(model)):
+        visits.refuse(
+            first & found.jump,
+            lambda _: (
+                "the formulas of [initial] take the time of the first row, but this one is an event, whose time is "
+                "an outcome. Give each subject a row where they were enrolled, or leave time out of those formulas."
+            ),
+        )
+
+
+def _starting_owners(model: Model) -> list[Owner]:
+    owners = owners_of(model)
+    return [*owners.initial, *owners.types]
+
+
+def _unrecorded_entries(model: Model, found: Feasible, row: int, before: Bools, after: Bools) -> Bools:
+    """The states on the way between two rows that could not be entered without a row of their own."""
+    graph = graph_of(model)
+    barred = np.isin(np.arange(len(before)), graph.target[~found.passable[found.barred[row]]])
+    on_the_way = graph.reach[before].any(axis=0) & graph.reach[:, after].any(axis=1)
+    return np.asarray(barred & on_the_way & ~(after & found.jump[row]))

@@ -7,6 +7,8 @@ import numpy as np
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, count
 from sojourn._model.cycle_rules import stage_of
+from sojourn._model.cycles import ELAPSED
+from sojourn._model.formula import parse_formula
 from sojourn._model.spec import Model, graph_of
 
 
@@ -43,4 +45,36 @@ def settled_visits(model: Model, visits: Visits) -> Visits:
     changed = int((state != recorded).sum())
     notes = [f"Counted a recorded recovery as staying in {count(changed, 'row')}."] * bool(changed)
     settled = np.eye(len(stage), dtype=bool)[state]
-    return replace(visits, allowed=settled, recorded=settled, notes=(*visits.notes, *notes))
+    visits = replace(visits, allowed=settled, recorded=settled, notes=(*visits.notes, *notes))
+    _check_elapsed(model, visits)
+    return visits
+
+
+def exits_at_own_times(model: Model, visits: Visits) -> list[str]:
+    """The exits whose rows are at the moment of leaving, and not at the next visit.
+
+    The model may say so. Otherwise the gaps do: far more of them are short than of those between visits.
+    """
+    gap, later = np.diff(visits.time, prepend=0), ~visits.first
+    exits = {name: later & visits.allowed[:, model.states.index(name)] for name in model.exits}
+    exits = {name: rows & ~np.roll(visits.allowed[:, model.states.index(name)], 1) for name, rows in exits.items()}
+    visit = later & (visits.allowed @ ~graph_of(model).mask(model.exits))
+    short = gap < (np.quantile(gap[visit], 0.05) if visit.any() else 0.0) * (1 - 1e-6)
+    return [
+        name for name, rows in exits.items() if visits.timed[rows].any() or short[rows].sum() > 0.2 * rows.sum() + 2
+    ]
+
+
+def _check_elapsed(model: Model, visits: Visits) -> None:
+    """An exit's regression sees the pairs that end in it, or in any exit not yet taken."""
+    assert model.ordered is not None
+    names = list(model.exits)
+    using = [name for name in names if ELAPSED in parse_formula(model.exits[name].formula).variables]
+    for timed in exits_at_own_times(model, visits) if using else ():
+        for name in using:
+            if model.ordered.method == "separate" or names.index(name) <= names.index(timed):
+                raise InputError(
+                    f'The rows for "{timed}" are at the moment of leaving, so there "{ELAPSED}" is set by the outcome '
+                    f'and cannot predict it. Leave it out of the formula for "{name}" in [exits], and set the [time] '
+                    "step to the usual gap between visits; or use a continuous-time model."
+                )

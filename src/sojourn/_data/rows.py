@@ -8,9 +8,10 @@ import pandas as pd
 
 from sojourn._data.clock import read_times, with_end_rows
 from sojourn._data.life_tables import life_table_sex, unknown_sex
+from sojourn._data.observation import read_kinds
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.table import Covariate, Table, Wanted
-from sojourn._data.visits import Visits
+from sojourn._data.visits import Kind, Visits
 from sojourn._errors import listing, suggestion
 from sojourn._model.families import FAMILIES
 from sojourn._model.labels import find_label, label
@@ -49,15 +50,18 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     time, ends, since_first_visit = read_times(model, table, subject)
 
     recorded = _coded_states(model, table, data.state)
-    graded = ~recorded.all(axis=1) & bool(model.misclassification)
+    kind = read_kinds(model, table)
+    graded = ~recorded.all(axis=1) & bool(model.misclassification) & (kind <= Kind.VISIT)
     if data.known:
         graded &= table.flags(data.known) != 1
     allowed = recorded.copy()
     for true, seen in misclassified_pairs(model):
         allowed[:, true] |= graded & recorded[:, seen]
+    side = np.ones_like(allowed)
     for column in model.codes:
         if column != data.state:
-            allowed = _narrow(model, table, allowed, column)
+            side &= _side_evidence(model, table, allowed & side, column)
+    allowed &= side
 
     columns = read_covariates(model, table, covariates_of(model))
     for column in model.markers:
@@ -72,8 +76,10 @@ def read_rows(model: Model, source: DataSource) -> Visits:
         weight=_weights(table, data.weight) if data.weight else np.ones(len(time)),
         recorded=recorded,
         allowed=allowed,
+        side=side,
         graded=np.asarray(graded),
-        exact=np.asarray(~allowed[:, ~graph.mask(data.exact)].any(axis=1)),
+        exact=(kind == Kind.EXACT) | (~(allowed @ ~graph.mask(data.exact)) & (kind != Kind.VISIT)),
+        kind=kind,
         columns=pd.DataFrame(columns, index=pd.RangeIndex(len(time))),
         since_first_visit=since_first_visit,
     )
@@ -127,7 +133,7 @@ def _coded_states(model: Model, table: Table, column: str) -> Bools:
     return np.array([*(graph.mask(meaning[key] if key else ()) for key in keys), graph.mask(model.states)])[codes]
 
 
-def _narrow(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
+def _side_evidence(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
     says, graph = _coded_states(model, table, column), graph_of(model)
     table.refuse(
         ~(allowed & says).any(axis=1),
@@ -136,7 +142,7 @@ def _narrow(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
             f"means {graph.describe(says[row])}, but the rest of the row means {graph.describe(allowed[row])}."
         ),
     )
-    return allowed & says
+    return says
 
 
 def _weights(table: Table, column: str) -> Floats:

@@ -6,19 +6,24 @@ import numpy as np
 from pandas.api.extensions import ExtensionArray
 
 from sojourn._data.advancing import with_advanced_columns
-from sojourn._data.visits import Visits, first_in_group
+from sojourn._data.missing import with_filled_covariates
+from sojourn._data.observation import with_origin_rows
+from sojourn._data.visits import Kind, Visits, first_in_group
 from sojourn._engine.intern import distinct
-from sojourn._errors import InputError, count
+from sojourn._errors import count
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
-from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Ints
 
 
-def tidy(model: Model, rows: Visits) -> Visits:
+def tidy(model: Model, rows: Visits, for_estimation: bool) -> Visits:
+    if model.data.observation:  # A visit that finds the state which was entered at that moment is that entry.
+        same = distinct(rows.subject, rows.time, rows.recorded)[0]
+        rows = replace(rows, exact=np.isin(same, same[rows.exact]))
     # At one time, a visit comes before an exact entry, and death comes last.
     ended = ~rows.allowed[:, ~graph_of(model).absorbing].any(axis=1)
-    stage = rows.exact.astype(int) + (ended & (rows.exact | model.data.continuous | bool(model.ordered)))
+    stage = rows.exact.astype(int) + (ended & (rows.exact | (rows.kind == Kind.CONTINUOUS) | bool(model.ordered)))
     order = np.lexsort((stage, rows.time, rows.subject))
     visits = rows.take(order)
     repeats = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
@@ -26,18 +31,15 @@ def tidy(model: Model, rows: Visits) -> Visits:
         visits = _one_weight_each(visits, model.data.weight)
     if repeats.any():
         visits = _merge(model, visits, repeats)
-    if model.data.continuous and visits.blank.any():  # A blank at the end must not pass for time without a change.
-        said = np.zeros(visits.subject.max() + 1, int)
-        np.maximum.at(said, visits.subject, np.where(visits.blank & ~visits.first, 0, np.arange(len(visits.time))))
-        if (idle := np.arange(len(visits.time)) > said[visits.subject]).any():
+    visits = with_origin_rows(model, with_advanced_columns(model, visits))
+    # A blank at the end must not pass for time without a change.
+    if (unsaid := (visits.kind == Kind.CONTINUOUS) & ~visits.first & visits.blank).any():
+        idle = unsaid & visits.after_last(~visits.blank)
+        if idle.any():
             visits = visits.take(~idle, f"Left out {count(int(idle.sum()), 'row')} with a blank state at the end.")
     if (visits.weight == 0).any():
-        visits = _leave_out(visits, visits.weight == 0, "with a weight of 0")
-    visits = with_advanced_columns(model, visits)
-    for name in covariates_of(model):
-        if visits.columns[name].hasnans:
-            visits = _fill(model, visits, name)
-    return visits
+        visits = visits.without_subjects(visits.weight == 0, "with a weight of 0")
+    return with_filled_covariates(model, visits, for_estimation)
 
 
 def _one_weight_each(visits: Visits, column: str) -> Visits:
@@ -79,7 +81,14 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
     for name in model.markers:
         values = columns[name].to_numpy()
         columns[name] = np.where(np.isin(np.arange(len(group)), distinct(group, values)[1]), values, np.nan)
-    merged = replace(visits, recorded=recorded, allowed=allowed, graded=graded, columns=columns)
+    continuous = np.logical_or.reduceat(visits.kind == Kind.CONTINUOUS, starts)
+    kind = np.where(continuous, Kind.CONTINUOUS, np.maximum.reduceat(visits.kind, starts))[group]
+    kind = np.where(repeats & (kind == Kind.EXACT), Kind.VISIT, kind).astype(np.int8)  # One entry, however many rows.
+    exact = visits.exact & (kind != Kind.VISIT)
+    side = np.logical_and.reduceat(visits.side, starts)[group]
+    merged = replace(
+        visits, recorded=recorded, allowed=allowed, side=side, graded=graded, exact=exact, kind=kind, columns=columns
+    )
     kept = np.flatnonzero(~repeats | columns[list(model.markers)].notna().any(axis=1))
     dropped = len(group) - len(kept)
     notes = [f"Merged {count(dropped, 'row')} into another of the same subject and time."] if dropped else []
@@ -97,29 +106,3 @@ def _agreed(visits: Visits, name: str, group: Ints) -> ExtensionArray:
         ),
     )
     return values.take(leader)
-
-
-def _leave_out(visits: Visits, rows: Bools, reason: str) -> Visits:
-    if rows.all():
-        raise InputError(f"No subject is left in {visits.table.name} after leaving out those {reason}.")
-    subjects = count(int((rows & visits.first).sum()), "subject")
-    return visits.take(~rows, f"Left out {subjects} ({count(int(rows.sum()), 'row')}) {reason}.")
-
-
-def _fill(model: Model, visits: Visits, name: str) -> Visits:
-    values = visits.columns[name].array
-    present = ~values.isna()
-    index = np.arange(len(values))
-    latest = np.maximum.accumulate(np.where(present | visits.first, index, 0))
-    donor = np.where(present[latest], latest, visits.first_where(present))
-    notes = []
-    if forward := int((present[donor] & (donor < index)).sum()):
-        notes.append(f'Carried "{name}" forward into {count(forward, "row")} where it was missing.')
-    if back := int((donor > index).sum()):
-        notes.append(f'Carried "{name}" back into {count(back, "row")} before its first value.')
-    columns = visits.columns.copy()
-    columns[name] = values.take(donor)
-    if name in (scale := time_scale_of(model)).advancing:
-        columns[name] = scale.advanced(columns[name].to_numpy(), visits.time - visits.time[donor])
-    filled = replace(visits, columns=columns, notes=(*visits.notes, *notes))
-    return filled if present[donor].all() else _leave_out(filled, ~present[donor], f'with no value of "{name}"')

@@ -3,16 +3,30 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from enum import IntEnum
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from sojourn._data.table import RowsError, Table, likewise
 from sojourn._engine.intern import distinct
+from sojourn._errors import InputError, count
 from sojourn._model.time_scale import TimeScale
 from sojourn._types import Bools, Floats, Ints
+
+_MOST_COPIES = 5_000_000  # In rows.
+
+
+class Kind(IntEnum):
+    """How the interval that ends at a row was observed. The numbers 1 to 3 are those of R's msm."""
+
+    UNSTATED = 0  # An entry if the row lies within the model's exact states, and otherwise a visit.
+    VISIT = 1
+    CONTINUOUS = 2
+    EXACT = 3
+    ORIGIN = 4  # A row that was added where continuous observation starts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +41,10 @@ class Visits:
     weight: Floats
     recorded: Bools  # [rows, states]: what the state column says.
     allowed: Bools  # [rows, states]: the true states that the row leaves possible.
+    side: Bools  # [rows, states]: what the other coded columns say.
     graded: Bools  # The recorded state may be wrong.
-    exact: Bools  # The row is the moment of entering its state.
+    exact: Bools  # The row is marked as an entry, by its kind or its state. `feasible` says whether it is one.
+    kind: Ints
     columns: pd.DataFrame  # Covariates and markers.
     notes: tuple[str, ...] = ()  # What was changed or left out. Names no subject.
     since_first_visit: bool = False  # The time was worked out from dates, with no date of birth.
@@ -54,6 +70,17 @@ class Visits:
         """For each row, the first row of its subject that is `present`, or else the row itself."""
         return first_in_group(self.subject, present)
 
+    def after_last(self, present: Bools) -> Bools:
+        """The rows that follow their subject's last row that is `present`; all of them, if it has none."""
+        index, last = np.arange(len(present)), np.full(self.subject.max() + 1, -1)
+        last[self.subject[present]] = index[present]
+        return np.asarray(index > last[self.subject])
+
+    @property
+    def timed(self) -> Bools:
+        """Whether a row is declared to be at the moment of entering its state."""
+        return np.asarray(self.exact | (self.kind == Kind.EXACT))
+
     @property
     def blank(self) -> Bools:
         """Whether a row allows every state."""
@@ -68,6 +95,13 @@ class Visits:
         arrays = {f.name: value[rows] for f in fields(self) if isinstance(value := getattr(self, f.name), np.ndarray)}
         columns = self.columns.iloc[rows].reset_index(drop=True)
         return replace(self, **arrays, columns=columns, notes=self.notes + notes)  # type: ignore[arg-type]
+
+    def without_subjects(self, rows: Bools, reason: str) -> Self:
+        """Leave out whole subjects, with a note."""
+        if rows.all():
+            raise InputError(f"No subject is left in {self.table.name} after leaving out those {reason}.")
+        subjects = count(int((rows & self.first).sum()), "subject")
+        return self.take(~rows, f"Left out {subjects} ({count(int(rows.sum()), 'row')}) {reason}.")
 
     def row(self, index: int) -> str:
         return self.table.row(int(self.position[index]))
@@ -92,10 +126,37 @@ class Visits:
         """
         records = distinct(self.recorded)[0]
         measured = [self.columns[name].fillna(np.inf) for name in sorted(markers)]
-        digest = hashlib.sha256()
-        for array in (self.first, self.time, self.weight, self.exact, records, *measured):
-            digest.update(np.ascontiguousarray(array).tobytes())
-        return digest.hexdigest()[:16]
+        return _digest([self.first, self.time, self.weight, self.exact, records, *measured])
+
+    @property
+    def evidence(self) -> str:
+        """A digest of what else the likelihood explains: the side columns, and which intervals were watched."""
+        return _digest([distinct(self.side)[0], (self.kind == Kind.CONTINUOUS) & ~self.first])
+
+    def copies(self) -> Self:
+        """Each subject as many times as their weight, which must be whole."""
+        starts = np.flatnonzero(self.first)
+        times, lengths = self.weight[starts].astype(int), np.diff(starts, append=len(self.time))
+        if (times == 1).all():
+            return self
+        if (total := float(self.weight.sum())) > _MOST_COPIES:
+            raise InputError(
+                f"This needs a row for each subject that the weights count: {total:,.0f}, where the limit is "
+                f"{_MOST_COPIES:,}."
+            )
+        original = np.repeat(np.arange(len(starts)), times)
+        subject = np.repeat(np.arange(len(original)), lengths[original])
+        within = np.arange(len(subject)) - np.searchsorted(subject, subject)
+        names = [f"{name}/{copy + 1}" for name, own in zip(self.names, times, strict=True) for copy in range(own)]
+        copied = self.take(starts[original][subject] + within)
+        return replace(copied, identifiers=names, subject=subject, weight=np.ones(len(subject)))
+
+
+def _digest(arrays: list[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def first_in_group(group: Ints, present: Bools) -> Ints:

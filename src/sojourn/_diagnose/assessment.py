@@ -17,11 +17,11 @@ from sojourn._estimate.summary import number
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_states, who_is_dead
+from sojourn._model.spec import cycle_of, time_scale_of
 from sojourn._parallel import Runner
 from sojourn._predict.cycle_cohorts import next_states
-from sojourn._predict.replicas import replica
-from sojourn._predict.simulation import Simulator
+from sojourn._predict.replicas import Replicator
 from sojourn._types import Floats
 
 _SPARE_REPLICAS = 30  # Beyond one for each parameter.
@@ -38,7 +38,10 @@ class Assessment:
     transitions: pd.DataFrame  # `from`, `to`, `observed`, `expected`, and the standardised residual `z`
     prevalence: pd.DataFrame  # `time`, `state`, `observed`, `expected`, `lower`, `upper`
     survival: pd.DataFrame  # `time`, `at_risk`, `observed`, `expected`, `lower`, `upper`
+    # Where every change has its exact time, Aalen and Johansen's estimate: as `prevalence`, with its `se`.
+    occupancy: pd.DataFrame
     _time_name: str
+    _footnote: str
 
     def _verdict(self) -> str:
         if np.isnan(self.p):
@@ -63,13 +66,14 @@ class _Replicas:
     timeline: Timeline
     tallies: Tallies
     seed: int
+    replicator: Replicator | None  # An ordered probit has none.
 
     def __call__(self, number: int) -> list[Any]:
         """The summaries of a replica; those of the data themselves for number 0."""
         model, rng, visits = self.structure.model, np.random.default_rng([self.seed, number]), self.visits
-        if number and not model.ordered:
+        if number and self.replicator:
             with warnings.catch_warnings(action="ignore", category=SojournWarning):
-                visits = read_visits(model, replica(Simulator(self.structure, self.estimates, rng), visits))
+                visits = read_visits(model, self.replicator(self.estimates, rng))
         steps, score = Steps.of(model, visits, self.tallies.names), np.empty(0)
         if not model.ordered:
             likelihood = Likelihood.of(self.structure, visits, self.timeline)
@@ -81,39 +85,47 @@ class _Replicas:
         summaries = (
             self.tallies.cells(steps),
             self.tallies.prevalence(steps),
-            steps.survival(times) if len(times) else times,
+            steps.survival(self.tallies.start, times),
+            self.tallies.occupancy(steps).ravel(),
         )
         return [own.tolist() for own in (*summaries, score)]
 
     def _one_visit_ahead(self, steps: Steps, rng: np.random.Generator) -> Steps:
         """An ordered probit is fitted pair by pair, so each row is drawn afresh from the observed one before it."""
         model, record, later = self.structure.model, steps.record.copy(), np.flatnonzero(steps.before >= 0)
-        frame = (
-            self.visits.columns.iloc[later - 1].reset_index(drop=True).assign(**{model.data.time: steps.start[later]})
-        )
+        frame = self.visits.frame(time_scale_of(model)).iloc[later - 1].reset_index(drop=True)
         gaps = steps.time[later] - steps.start[later]
+        gaps = np.where(self.visits.timed[later], np.maximum(gaps, cycle_of(model)), gaps)
         record[later] = next_states(self.structure, self.estimates, frame, gaps, steps.before[later], rng)
         return replace(steps, record=record, dead=dead_states(model)[record])
 
 
 def assess(
-    fit: Fit, likelihood: Likelihood, replicates: int | None, seed: int, level: float, runner: Runner
+    fit: Fit,
+    visits: Visits,
+    timeline: Timeline,
+    at: Floats | None,
+    replicates: int | None,
+    seed: int,
+    level: float,
+    runner: Runner,
 ) -> Assessment:
-    model, visits, least = fit.model, likelihood.visits, fit._structure.ties.free + _SPARE_REPLICAS
+    model, least = fit.model, fit._structure.ties.free + _SPARE_REPLICAS
     if (replicates := replicates or max(199, 3 * least)) < least:
         raise InputError(
             f'The test needs at least {least:,} replicas for this model, but "replicates" is {replicates}.'
         )
-    tallies = Tallies.of(model, visits)
-    task = _Replicas(fit._structure, fit._estimates, visits, likelihood.timeline, tallies, seed)
+    tallies = Tallies.of(model, visits, at)
+    replicator = None if model.ordered else Replicator.of(fit._structure, visits)
+    task = _Replicas(fit._structure, fit._estimates, visits, timeline, tallies, seed, replicator)
     results = runner.map("Replicas", task, replicates + 1, lambda: (fit.to_dict(), seed))
-    cells, shares, survival, scores = (np.array(own) for own in zip(*results, strict=True))
+    cells, shares, survival, people, scores = (np.array(own) for own in zip(*results, strict=True))
     if not np.isfinite(scores).all():
         raise InputError("The likelihood of some replicas is beyond the range of floating point, so there is no test.")
     # Given its row's total, as in Pearson's test: the totals vary mostly with the schedule of visits.
     totals = np.add.reduceat(cells, np.flatnonzero(np.diff(tallies.rows, prepend=-1)), axis=1)[:, tallies.rows]
     pooled = totals * cells.sum(axis=0) / totals.sum(axis=0).clip(1e-300)
-    residuals = _standardised((cells - pooled) / likelihood.weight.mean(), scores)
+    residuals = _standardised((cells - pooled) / visits.weight[visits.first].mean(), scores)
     # Each residual over the spread of the others, which a large one would otherwise hide behind.
     sums = np.nansum(residuals**2 * replicates / (replicates + 1 - residuals**2).clip(1e-3), axis=1)
     tested = not model.ordered and np.isfinite(residuals).any()
@@ -122,21 +134,40 @@ def assess(
     pairs = pd.MultiIndex.from_product([names, names], names=["from", "to"]).to_frame(index=False)
     own, expected = slice(len(pairs)), totals[0] * cells[1:].sum(axis=0) / totals[1:].sum(axis=0).clip(1e-300)
     pairs = pairs.assign(observed=cells[0, own], expected=expected[own], z=residuals[0, own])
-    living, period = tallies.living(steps), tallies.period(steps)
-    middles = pd.Series(steps.time[living]).groupby(period[living]).mean().reindex(range(shares.shape[1]))
-    grid = pd.MultiIndex.from_product([middles, names], names=["time", "state"]).to_frame(index=False)
-    prevalence = grid.assign(**_beside(shares.reshape(len(shares), -1), level))
-    occurs = np.tile((shares > 0).any(axis=(0, 1)), shares.shape[1])
-    times = tallies.survival_times
+    times, at_risk = tallies.survival_times, steps.at_risk(tallies.survival_times)
+    at_risk = np.where(times == tallies.start, steps.at_risk_after(times), at_risk)
+    occupancy = pd.DataFrame(columns=["time", "state", "observed", "expected", "lower", "upper", "se"])
+    if len(middles := tallies.occupancy_times):  # The living among people, rather than among visits.
+        people = people.reshape(len(people), len(middles), -1)
+        errors = steps.stays(names).standard_errors(tallies.start, middles)
+        occupancy = _by_time_and_state(people, middles, names, level, se=errors.ravel())
+        living = people * ~np.isin(np.arange(len(names)), steps.record[steps.dead])
+        living[:, :, : len(model.states)] *= ~dead_states(model)
+        with np.errstate(invalid="ignore"):
+            shares = living / living.sum(axis=2, keepdims=True)
+    else:
+        seen, period = tallies.living(steps), tallies.period(steps)
+        by_period = pd.Series(steps.time[seen]).groupby(period[seen]).mean()
+        middles = np.array(by_period.reindex(range(shares.shape[1])), dtype=float)
+    scale = time_scale_of(model)
     return Assessment(
         float(sums[0]) if tested else np.nan,
         float((sums >= sums[0] - 1e-9).mean()) if tested else np.nan,
         replicates,
         pairs.iloc[np.flatnonzero(cells[:, own].any(axis=0))].reset_index(drop=True),
-        prevalence[occurs].reset_index(drop=True),
-        pd.DataFrame({"time": times, "at_risk": steps.at_risk(times).round().astype(int), **_beside(survival, level)}),
-        model.data.time,
+        _by_time_and_state(shares, middles, names, level),
+        pd.DataFrame({"time": times, "at_risk": at_risk.round().astype(int), **_beside(survival, level)}),
+        occupancy,
+        scale.label(visits.extent),
+        f"Times are in {scale.in_words(visits.extent)[1]}. {who_is_dead(model)}",
     )
+
+
+def _by_time_and_state(shares: Floats, times: Floats, names: list[str], level: float, **more: Floats) -> pd.DataFrame:
+    """From [the data and then the replicas, times, names], for the records that occur."""
+    grid = pd.MultiIndex.from_product([times, names], names=["time", "state"]).to_frame(index=False)
+    table = grid.assign(**_beside(shares.reshape(len(shares), -1), level), **more)
+    return table[np.tile((shares > 0).any(axis=(0, 1)), len(times))].reset_index(drop=True)
 
 
 def _standardised(cells: Floats, scores: Floats) -> Floats:

@@ -24,7 +24,11 @@ def influence(fit: Fit, visits: Visits) -> pd.DataFrame:
         raise InputError("The fit has no free parameter that the data determine, so nobody has any influence.")
     scores = likelihood.scores(likelihood.to_working @ fit._estimates, likelihood.to_working @ spread)
     # The step takes the Hessian. Its size is in the fit's own standard errors, which may be robust.
-    changes = -(scores * likelihood.weight[:, None]) @ (spread[free] / error[free, None]).T
+    one_copy = fit._record.data.weights == "frequency"
+    changes = (
+        -(scores * (likelihood.weight.clip(max=1) if one_copy else likelihood.weight)[:, None])
+        @ (spread[free] / error[free, None]).T
+    )
     whitened = changes @ np.linalg.pinv(fit._spread[free] / error[free, None], rcond=1e-10).T
     most = np.abs(changes).argmax(axis=1)
     table = {

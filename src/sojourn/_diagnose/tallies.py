@@ -5,10 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from sojourn._data.visits import Visits
+from sojourn._data.observation import feasible
+from sojourn._data.visits import Kind, Visits
+from sojourn._diagnose.aalen_johansen import Stays
 from sojourn._diagnose.pairs import BLANK, record_names, set_names
 from sojourn._model.death import dead_states
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of
 from sojourn._types import Bools, Floats, Ints
 
 _LEAST_AT_RISK = 20  # One death among fewer would move the whole curve.
@@ -26,21 +28,40 @@ class Steps:
     dead: Bools
     followed: Floats  # Since when the row shows the subject to have been at risk of death; NaN if it does not.
     markers: Floats  # [markers, rows]
+    event: Bools  # The row is the moment of a transition.
+    visit: Bools  # The row is a look at the subject, at a time that its outcome did not set.
+    origin: tuple[float, int] | None  # Where everyone is watched from, and the one record that they start in.
 
     @classmethod
     def of(cls, model: Model, visits: Visits, names: list[str]) -> Self:
         found, first, final = record_names(model, visits), visits.first, dead_states(model)
         record = np.array([names.index(name) for name in found.categories])[found.codes]
         dead, alive = ~(visits.allowed @ ~final), ~(visits.allowed @ final)
+        origin = origin_of(model) if follows_from_origin(model) and not model.ordered else None
+        entry = visits.time[visits.first_where(first)] if origin is None else np.full(len(first), origin)
         rows = np.flatnonzero(dead | alive)
-        pairs = (visits.subject[rows[1:]] == visits.subject[rows[:-1]]) & alive[rows[:-1]]
+        opens = np.diff(visits.subject[rows], prepend=-1) != 0
         followed = np.full(len(first), np.nan)
-        followed[rows[1:][pairs]] = visits.time[rows[:-1][pairs]]
-        # A death at the moment of entry has no time at risk.
-        followed[visits.time == visits.time[first][np.cumsum(first) - 1]] = np.nan
+        followed[rows] = np.where(np.roll(alive[rows], 1), np.roll(visits.time[rows], 1), np.nan)
+        followed[rows[opens]] = np.nan if origin is None else origin
+        followed[visits.time == entry] = np.nan  # A death at the moment of entry has no time at risk.
         markers = visits.columns[list(model.markers)].to_numpy(float).T
         start, before = np.where(first, np.nan, np.roll(visits.time, 1)), np.where(first, -1, np.roll(record, 1))
-        return cls(start, visits.time, before, record, visits.weight, dead, followed, markers)
+        event = visits.timed if model.ordered else feasible(model, visits).jump
+        visit = ~event & (first | (visits.kind != Kind.CONTINUOUS))
+        starts = model.initial.states if model.initial else ()
+        known = (origin, names.index(starts[0])) if origin is not None and len(starts) == 1 else None
+        return cls(start, visits.time, before, record, visits.weight, dead, followed, markers, event, visit, known)
+
+    def stays(self, names: list[str]) -> Stays:
+        """For data in which every change is an event."""
+        first, time, record, event, weight = self.before < 0, self.time, self.record, self.event, self.weight
+        if self.origin is not None:  # One more row for each subject, there.
+            rows = np.repeat(np.arange(len(first)), 1 + first)
+            first = np.append(np.diff(rows) == 0, False)
+            time, record = np.where(first, self.origin[0], time[rows]), np.where(first, self.origin[1], record[rows])
+            event, weight = event[rows], weight[rows]
+        return Stays.of(len(names), first, time, record, event, weight)
 
     def at_risk(self, times: Floats, weight: Floats | None = None) -> Floats:
         rows, total = ~np.isnan(self.followed), np.zeros(len(times))
@@ -50,12 +71,16 @@ class Steps:
             total += sign * sums[np.searchsorted(edges[order], times)]
         return total
 
-    def survival(self, times: Floats) -> Floats:
-        """Kaplan and Meier's estimate with delayed entry, for those alive at the first of the times."""
-        died = self.dead & ~np.isnan(self.followed) & (self.time > times[0]) & (self.weight > 0)
+    def at_risk_after(self, times: Floats) -> Floats:
+        return self.at_risk(np.nextafter(times, np.inf))
+
+    def survival(self, start: float, times: Floats) -> Floats:
+        """Kaplan and Meier's estimate with delayed entry, for those alive at the start. NaN before that."""
+        died = self.dead & ~np.isnan(self.followed) & (self.time > start) & (self.weight > 0)
         moments, which = np.unique(self.time[died], return_inverse=True)
         hazard = np.bincount(which, self.weight[died], len(moments)) / self.at_risk(moments, self.weight)
-        return np.append(1, np.cumprod(1 - hazard.clip(max=1)))[np.searchsorted(moments, times, side="right")]
+        curve = np.append(1, np.cumprod(1 - hazard.clip(max=1)))
+        return np.where(times < start, np.nan, curve[np.searchsorted(moments, times, side="right")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,31 +93,40 @@ class Tallies:
     thirds: Floats  # Inner edges, of the times when pairs start.
     usual_gap: float
     marker_thirds: list[Floats]
+    start: float  # Of the curves: the first time from which enough people are at risk.
     survival_times: Floats
+    occupancy_times: Floats  # None, unless every change has its exact time.
 
     @classmethod
-    def of(cls, model: Model, visits: Visits) -> Self:
+    def of(cls, model: Model, visits: Visits, at: Floats | None) -> Self:
         names = list(
             dict.fromkeys([*model.states, *record_names(model, visits).categories, *set_names(model).values(), BLANK])
         )
         steps = Steps.of(model, visits, names)
         later = steps.before >= 0 if (steps.before >= 0).any() else np.ones(len(steps.time), bool)
-        exits = np.unique(steps.time)
-        at_risk = steps.at_risk(exits)
-        enough = exits[at_risk >= np.clip(_LEAST_AT_RISK, at_risk.max() / 10, at_risk.max() / 2)]
-        curve = np.linspace(enough[0], enough[-1], 101) if len(enough) > 1 and steps.dead.any() else np.empty(0)
+        start, end = _well_followed(steps)
+        times = (
+            np.empty(0) if end <= start else np.linspace(start, end, 101) if at is None else at[at <= steps.time.max()]
+        )
+        curve = times if steps.dead.any() else np.empty(0)
+        shares_at = (times[10::10] if at is None else times) if _every_change_is_timed(model, visits) else np.empty(0)
         markers = [_cuts(own[~np.isnan(own)], 3) for own in steps.markers]
         gap, starts = float(np.median(np.nan_to_num(steps.time - steps.start)[later])), np.nan_to_num(steps.start)
         counts_first = model.initial is not None and model.kind == "continuous-time"
-        made = cls(names, counts_first, np.empty(0), _cuts(starts[later], 3), gap, markers, curve)
-        times = steps.time[made.living(steps)]
-        return replace(made, periods=_cuts(times, int(np.clip(len(times) // 60, 1, 10))))
+        made = cls(names, counts_first, np.empty(0), _cuts(starts[later], 3), gap, markers, start, curve, shares_at)
+        seen = steps.time[made.living(steps)]
+        return replace(made, periods=_cuts(seen, int(np.clip(len(seen) // 60, 1, 10))))
 
     def living(self, steps: Steps) -> Bools:
-        """The rows that count towards prevalence."""
-        return np.asarray(
-            ~steps.dead & (steps.record != self.names.index(BLANK)) & ((steps.before >= 0) | self.counts_first)
-        )
+        """The rows that count towards prevalence at visits."""
+        explained = (steps.before >= 0) | self.counts_first
+        return np.asarray(steps.visit & ~steps.dead & (steps.record != self.names.index(BLANK)) & explained)
+
+    def occupancy(self, steps: Steps) -> Floats:
+        """[times, names]"""
+        if not len(self.occupancy_times):
+            return np.empty((0, len(self.names)))
+        return steps.stays(self.names).occupancy(self.start, self.occupancy_times)
 
     def period(self, steps: Steps) -> Ints:
         return np.searchsorted(self.periods, steps.time, side="right")
@@ -132,6 +166,22 @@ class Tallies:
                 _count((len(self.periods) + 1, size), steps.weight * ~later, self.period(steps), steps.record)
             )
         return np.concatenate(tables)
+
+
+def _well_followed(steps: Steps) -> tuple[float, float]:
+    """From the first entry that makes enough people at risk, to the last time when there are."""
+    entries, exits = np.unique(steps.followed[~np.isnan(steps.followed)]), np.unique(steps.time)
+    if not len(entries) or not (at_risk := steps.at_risk(exits)).any():
+        return 0.0, 0.0
+    enough = np.clip(_LEAST_AT_RISK, at_risk.max() / 10, at_risk.max() / 2)
+    return float(entries[steps.at_risk_after(entries) >= enough][0]), float(exits[at_risk >= enough][-1])
+
+
+def _every_change_is_timed(model: Model, visits: Visits) -> bool:
+    graph = graph_of(model)
+    unseen = ~graph.mask(model.data.exact)[graph.target]
+    watched = (visits.kind == Kind.CONTINUOUS) | visits.first
+    return not model.ordered and bool(watched.all() or not unseen.any())
 
 
 def _cuts(values: Floats, parts: int) -> Floats:

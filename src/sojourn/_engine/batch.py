@@ -32,6 +32,7 @@ class Batch(NamedTuple):
     by_moves: Floats  # Out, a row per transition: the derivative by `moves`.
     diagonal: Floats
     off_diagonal: Floats  # A row per transition.
+    passable: Floats  # In, a row per transition: 0 where what takes it is lost, else 1.
     # The rest is for the caller.
     evidence: Floats
     result: Floats
@@ -53,7 +54,7 @@ def batch_for(chain: Chain) -> Batch:
 
 
 def _new_batch(states: int, moves: int, depth: int) -> Batch:
-    rows = dict.fromkeys(["moves", "by_moves", "off_diagonal", "rates"], moves) | {
+    rows = dict.fromkeys(["moves", "by_moves", "off_diagonal", "passable", "rates"], moves) | {
         "shift": 1,
         "log_scale": 1,
         "numbers": 2,
@@ -79,7 +80,7 @@ def carry(chain: Chain, batch: Batch) -> int:
     for move in range(len(source)):
         leaving = load(moves, move) * load(live, source[move])
         store(moves, move, leaving)
-        store(off_diagonal, move, leaving * load(live, target[move]))
+        store(off_diagonal, move, leaving * load(live, target[move]) * load(batch.passable, move))
         store(diagonal, source[move], load(diagonal, source[move]) + leaving)
     largest = zero
     for i in range(states):
@@ -133,7 +134,8 @@ def carry_back(chain: Chain, batch: Batch, terms: int) -> None:
             total, j = splat(0.0), target[move]
             for k in range(terms):
                 total = total + load(sums, (k + 1) * states + i) * load(adjoint, k * states + j)
-            store(by_moves, move, (total * load(live, j) - by_diagonal) * load(live, i))
+            kept = load(live, j) * load(batch.passable, move)
+            store(by_moves, move, (total * kept - by_diagonal) * load(live, i))
     for lane in range(LANES):
         if batch.shift[0, lane] > STIFF:
             _stiff_lane(chain, batch, lane, np.bool_(True))
@@ -154,7 +156,7 @@ def _stiff_lane(chain: Chain, batch: Batch, lane: int, reverse: np.bool_) -> Non
         if i < states and not live[i, lane]:
             space[GENERATOR, i, i], space[GENERATOR, i, states] = -shift, shift
     for move in range(len(source)):
-        i, j = source[move], target[move] if live[target[move], lane] else states
+        i, j = source[move], target[move] if live[target[move], lane] and batch.passable[move, lane] else states
         space[GENERATOR, i, j] += batch.moves[move, lane]
         space[GENERATOR, i, i] -= batch.moves[move, lane]
     batch.log_scale[0, lane] = square(batch.squares, shift, reverse)
@@ -167,5 +169,5 @@ def _stiff_lane(chain: Chain, batch: Batch, lane: int, reverse: np.bool_) -> Non
         else:
             batch.sums[i, lane] = total
     for move in range(len(source) if reverse else 0):
-        i, j = source[move], target[move] if live[target[move], lane] else states
+        i, j = source[move], target[move] if live[target[move], lane] and batch.passable[move, lane] else states
         batch.by_moves[move, lane] = (space[BY_GENERATOR, i, j] - space[BY_GENERATOR, i, i]) * live[i, lane]

@@ -4,8 +4,11 @@ Compiled code allocates nothing: its callers pass in all the space that it needs
 Numba's reference counts, which would otherwise take as long as the arithmetic.
 """
 
+import hashlib
 import sys
 from collections.abc import Callable
+from functools import cache
+from importlib import resources
 from typing import Any, TypeVar, cast
 
 import numba
@@ -35,11 +38,20 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
+@cache
+def _engine_digest() -> str:
+    files = [file for file in resources.files(__package__).iterdir() if file.name.endswith((".py", ".pyc"))]
+    source = b"".join(file.read_bytes() for file in sorted(files, key=lambda file: file.name))
+    return hashlib.sha256(source).hexdigest()[:12]
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk. Kernels release the interpreter lock.
 
-    Numba renews a cached kernel when its own file changes, but not when a helper in another file does.
+    Numba renews a cached kernel when its own file changes, but not when a helper in another file does. It names
+    the cache after the function, so that name carries a digest of the whole engine.
     """
+    function.__qualname__ += f"_{_engine_digest()}"
     try:
         return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
     except RuntimeError:  # No folder for the cache can be written.

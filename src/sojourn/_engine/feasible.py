@@ -9,23 +9,37 @@ from sojourn._engine.compile import helper, kernel
 from sojourn._types import Bools, Ints
 
 
-class Feasible(NamedTuple):
-    """All [rows, states], except `jump`. From an impossible row on, a subject's `so_far` is empty."""
+class Sightings(NamedTuple):
+    """Rows in order of subject and time."""
 
-    so_far: Bools  # At the row, given the rows up to it.
+    first: Bools  # The row is its subject's first.
+    moves: Bools  # Time has passed before it.
+    continuous: Bools  # Any change in that time would have been recorded.
+    allowed: Bools  # [rows, states]: what it says.
+    barred: Ints  # Its row in `passable`.
+    passable: Bools  # [masks, transitions]: those that can happen unrecorded.
+
+
+class Feasible(NamedTuple):
+    """From an impossible row on, a subject's `so_far` is empty."""
+
+    so_far: Bools  # [rows, states]: at the row, given the rows up to it.
     at_row: Bools  # At the row, given all of the subject's rows.
     live: Bools  # At some time in the interval that ends at the row, given all rows.
     jump: Bools  # [rows]: the row is the moment of a transition.
+    barred: Ints  # These two are as in `Sightings`.
+    passable: Bools
 
 
 @helper
-def _spread(states: Bools, within: Bools, row: int, source: Ints, target: Ints) -> None:
-    """Add to `states[row]` all that it reaches without leaving `within[row]`."""
+def _spread(states: Bools, within: Bools, row: int, source: Ints, target: Ints, seen: Sightings) -> None:
+    """Add to `states[row]` all that it reaches, by passable transitions, without leaving `within[row]`."""
     growing = True
     while growing:
         growing = False
         for move in range(len(source)):
-            if states[row, source[move]] and within[row, target[move]] and not states[row, target[move]]:
+            leads_on = states[row, source[move]] and within[row, target[move]] and not states[row, target[move]]
+            if leads_on and seen.passable[seen.barred[row], move]:
                 states[row, target[move]] = True
                 growing = True
 
@@ -37,24 +51,15 @@ def _enters(allowed: Bools, row: int, source: int, target: int) -> bool:
 
 
 @kernel
-def _sweep(
-    chain: Chain,
-    first: Bools,
-    moves: Bools,
-    allowed: Bools,
-    initial: Bools,
-    continuous: bool,
-    within: Bools,
-    reached: Bools,
-    out: Feasible,
-) -> None:
+def _sweep(chain: Chain, seen: Sightings, initial: Bools, within: Bools, reached: Bools, out: Feasible) -> None:
     source, target = chain.source, chain.target
-    so_far, at_row, live, jump = out
+    first, moves, continuous, allowed = seen[:4]
+    so_far, at_row, live, jump = out[:4]
     rows, states = allowed.shape
     for row in range(rows):
         for state in range(states):
             reached[row, state] = initial[state] if first[row] else so_far[row - 1, state]
-        if continuous and not first[row]:
+        if continuous[row]:
             # Nothing was recorded since the last row, so the subject stayed in what it allowed.
             stays = False
             for state in range(states):
@@ -63,7 +68,7 @@ def _sweep(
                 stays = stays or (within[row, state] and allowed[row, state])
             jump[row] = jump[row] or not stays
         if moves[row]:
-            _spread(reached, within, row, source, target)
+            _spread(reached, within, row, source, target, seen)
         if jump[row]:
             for move in range(len(source)):
                 if reached[row, source[move]] and _enters(allowed, row, source[move], target[move]):
@@ -84,19 +89,13 @@ def _sweep(
             for state in range(states):
                 live[row, state] = at_row[row, state]
         if moves[row]:
-            _spread(live, reached, row, target, source)
+            _spread(live, reached, row, target, source, seen)
 
 
-def feasible_states(
-    chain: Chain, first: Bools, moves: Bools, jump: Bools, allowed: Bools, initial: Bools, continuous: bool
-) -> Feasible:
-    """Sweep forward and back over rows in order of subject and time.
-
-    `first` marks each subject's first row, `moves` the rows that time has passed before, and `jump` the
-    exact entries. `allowed` [rows, states] is what each row says, and `initial` [states] where all start.
-    """
-    shape = allowed.shape
-    out = Feasible(np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, bool), jump.copy())
-    within, reached = np.ones(shape, bool), np.zeros(shape, bool)
-    _sweep(chain, first, moves, np.array(allowed, order="C"), initial, continuous, within, reached, out)
+def feasible_states(chain: Chain, seen: Sightings, entry: Bools, initial: Bools) -> Feasible:
+    """Sweep forward and back. `entry` marks the rows that are exact entries, and `initial` [states] where all start."""
+    shape = seen.allowed.shape
+    so_far, at_row, live, reached = (np.zeros(shape, bool) for _ in range(4))
+    out = Feasible(so_far, at_row, live, entry.copy(), seen.barred, seen.passable)
+    _sweep(chain, seen, initial, np.ones(shape, bool), reached, out)
     return out

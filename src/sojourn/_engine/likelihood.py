@@ -20,6 +20,7 @@ class Tables(NamedTuple):
     evidence: Floats  # [rows, states], each row over exp(its log_scale)
     log_scale: Floats  # [rows]
     masks: Floats  # [rows, states] of 0 and 1
+    passable: Floats = np.empty((0, 0))  # [rows, transitions] beside each mask; empty if all transitions are
 
 
 class Passes(NamedTuple):
@@ -70,6 +71,8 @@ def _gather(plan: Plan, tables: Tables, out: Passes, batch: Batch, first: int) -
     _fetch(batch.vector, tables.evidence, start, first, keep)
     _fetch(batch.vector, out.vector, plan.parent, first, keep)
     _fetch(batch.live, tables.masks, live, first, keep)
+    if len(tables.passable):
+        _fetch(batch.passable, tables.passable, live, first, keep)
     _fetch(moves, tables.rates, point, first, clear)
     length = load(span, first // LANES)
     if _any(other, first):
@@ -190,6 +193,8 @@ def _scatter(plan: Plan, out: Passes, batch: Batch, first: int) -> None:
 @kernel
 def _passes(chain: Chain, plan: Plan, tables: Tables, weight: Floats, out: Passes, batch: Batch) -> None:
     nodes, reverse = len(plan.parent), len(weight) > 0
+    for move in range(len(batch.passable)):
+        store(batch.passable, move, splat(1.0))
     # Forward through every batch, then back through those that are not leaves, whose steps are redone.
     for turn in range(0, nodes + (plan.inner if reverse else 0), LANES):
         first = turn if turn < nodes else nodes + plan.inner - LANES - turn

@@ -9,13 +9,14 @@ from sojourn._estimate.fit import Fit
 from sojourn._estimate.identify import collapsed_errors
 from sojourn._estimate.maximum import describe
 from sojourn._estimate.search import Search, refit
+from sojourn._estimate.weights import WeightKind, resampled
 from sojourn._parallel import Runner
 from sojourn._types import Floats
 
 
 def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, runner: Runner) -> Fit:
     """The fit, with the spread of refits in place of the Hessian's."""
-    task = partial(_replicate, found, seed)
+    task = partial(_replicate, found, fit._record.data.weights, seed)
     results = runner.map(
         "Bootstrap refits", task, replicates, lambda: (found.problem.identity(), seed, fit.minus2loglik)
     )
@@ -23,7 +24,7 @@ def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, runner: Ru
     if len(draws) < max(2, replicates / 2):
         raise ConvergenceError(f"Only {len(draws):,} of {replicates:,} bootstrap refits reached an optimum.")
     record = fit._record
-    findings = [finding for finding in record.findings if "sampling weights" not in finding]
+    findings = list(record.findings)
     if len(draws) < replicates:
         findings.append(
             f"{replicates - len(draws):,} of {replicates:,} bootstrap refits reached no optimum and are left out."
@@ -36,11 +37,10 @@ def bootstrapped(fit: Fit, found: Search, replicates: int, seed: int, runner: Ru
     return Fit(record.model_copy(update={"uncertainty": "bootstrap", **changes}))
 
 
-def _replicate(found: Search, seed: int, number: int) -> list[float] | None:
+def _replicate(found: Search, kind: WeightKind, seed: int, number: int) -> list[float] | None:
     """Resampling subjects only changes their weights, so nothing is laid out again."""
-    subjects = len(found.problem.likelihood.weight)
-    times = np.bincount(np.random.default_rng([seed, number]).integers(subjects, size=subjects), minlength=subjects)
-    point = refit(found.problem.reweighted(times.astype(float)), found.optimum)
+    factors = resampled(kind, found.problem.likelihood.weight, np.random.default_rng([seed, number]))
+    point = refit(found.problem.reweighted(factors), found.optimum)
     return None if point is None else list(map(float, found.problem.coordinates.parameters(point.x)))
 
 

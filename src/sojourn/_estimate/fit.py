@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._errors import InputError
+from sojourn._errors import InputError, warn
 from sojourn._estimate import summary
 from sojourn._estimate.intervals import half_width, tails, two_sided_p
 from sojourn._estimate.record import Record, write_record
@@ -37,8 +37,8 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        """NaN for a posterior."""
-        return math.nan if self._record.posterior else self.minus2loglik + 2 * self._record.degrees_of_freedom
+        """NaN for a posterior. Under sampling weights, it allows for their design effects."""
+        return math.nan if self._record.posterior else self._record.aic
 
     @property
     def converged(self) -> bool:
@@ -56,13 +56,16 @@ class Fit:
     @property
     def notes(self) -> list[str]:
         """What was done to the data, and what the data cannot tell."""
-        return [*self._record.data.notes, *summary.cautions(self._record)]
+        return summary.notes(self._record)
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's estimate, standard error, interval, and the p-value of a Wald test against 0.
 
         A sampled posterior has its mean, standard deviation and quantiles, and its diagnostics in place of `p`.
         """
+        if self._record.uncertainty == "bootstrap" and level != 0.95:  # The notes speak for that level.
+            for caution in summary.too_few_refits(self._record, level):
+                warn(caution)
         values = self._record.parameters.values()
         error = np.array([np.nan if value.se is None else value.se for value in values])
         lower, upper = interval(self._estimates, error, self._draws, level)

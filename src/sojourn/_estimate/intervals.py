@@ -5,6 +5,8 @@ from statistics import NormalDist
 
 from sojourn._errors import InputError
 
+FEWEST_DRAWS = 20  # For quantiles of any use.
+
 
 def tails(level: float) -> tuple[float, float]:
     """The quantiles that bound a central interval."""

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from sojourn._data.advancing import rising_columns, time_doubts
+from sojourn._data.pairs import exits_at_own_times
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
 from sojourn._estimate.fit import Fit, interval
@@ -14,8 +15,10 @@ from sojourn._estimate.hypotheses import require_maximum
 from sojourn._estimate.identify import collapsed_errors, identify, lopsided_rates
 from sojourn._estimate.optimise import Curvature, Optimum
 from sojourn._estimate.problem import Problem
-from sojourn._estimate.record import FORMAT, DataSummary, LocalOptimum, Parameter, Record
+from sojourn._estimate.record import FORMAT, DataSummary, LocalOptimum, Parameter, Record, Sampling
 from sojourn._estimate.search import Search, search
+from sojourn._estimate.selection import selection_findings
+from sojourn._estimate.weights import WeightKind, score_multipliers, weight_findings, weight_kind
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.smooth import tolerance_for
 from sojourn._likelihood.structure import Structure
@@ -68,22 +71,26 @@ def problem_for(structure: Structure, visits: Visits, report: Report) -> Problem
     return replace(Problem.of(Likelihood.of(structure, visits)), watch=watch)
 
 
-def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
+def fit_of(found: Search, seed: int, robust: bool = False, bootstrap: bool = False) -> Fit:
     problem, optimum = found.problem, found.optimum
     likelihood, coordinates = problem.likelihood, problem.coordinates
     structure, estimates = likelihood.structure, coordinates.parameters(optimum.point.x)
+    kind, weights = weight_kind(structure.model, likelihood.weight, robust, bootstrap), likelihood.weight
+    robust = robust or kind == "sampling"
     root = plain = optimum.curvature.root / np.sqrt(problem.unit)
-    if robust:  # The sandwich H^-1 (sum of w^2 s s') H^-1, as a square root.
+    if robust:  # The sandwich H^-1 J H^-1, as a square root.
         scores = likelihood.scores(coordinates.working(optimum.point.x), coordinates.working_basis @ root)
-        root = root @ np.transpose(np.linalg.qr(scores * likelihood.weight[:, None], mode="r"))
+        root = root @ np.transpose(np.linalg.qr(scores * score_multipliers(kind, weights)[:, None], mode="r"))
+    sampling, evidence = None, problem
+    if kind == "sampling":
+        hessian, sandwich = ((coordinates.basis @ own).tolist() for own in (plain, root))
+        sampling = Sampling(mean_weight=weights.mean(), hessian=hessian, sandwich=sandwich)
+        evidence = problem.reweighted(weights.sum() / (weights**2).sum())  # Kish's effective sample.
     undetermined, findings = identify(problem, optimum)
-    if not robust and (likelihood.weight % 1).any():
-        findings.append(
-            "The standard errors take each weight as a count of identical subjects. "
-            "For sampling weights, ask for robust standard errors."
-        )
+    findings += weight_findings(kind, weights)
     findings += collapsed_errors(structure.names, coordinates.basis @ plain, coordinates.basis @ root)
     findings += _cycle_findings(likelihood)
+    findings += selection_findings(likelihood, estimates) if problem.use_data else []
     if structure.model.priors and problem.prior is None:
         findings.append("Maximum likelihood does not use the model's [priors]. Sampling does, and its approximation.")
     spread, best = coordinates.basis @ root, 2 * optimum.point.value * problem.unit + 0.0
@@ -102,10 +109,11 @@ def fit_of(found: Search, seed: int, robust: bool = False) -> Fit:
         ],
         solver_error=found.solver_error,
         seed=seed,
-        data=_summarise(likelihood),
+        data=_summarise(likelihood, kind),
         model=structure.model,
         encoding=structure.encoding,
-        lopsided=lopsided_rates(problem, optimum),
+        lopsided=lopsided_rates(evidence, optimum),
+        sampling=sampling,
         spread=spread.tolist(),
         flat=(coordinates.basis @ optimum.curvature.flat * undetermined[:, None]).tolist(),
     )
@@ -119,14 +127,18 @@ def _cycle_findings(likelihood: Likelihood) -> list[str]:
     visits, structure = likelihood.visits, likelihood.structure
     if not structure.probits:
         return []
-    gap, cycle = float(np.median(np.diff(visits.time)[~visits.first[1:]])), cycle_of(structure.model)
+    timed = exits_at_own_times(structure.model, visits)
+    at_visit = ~visits.first & (visits.allowed @ ~graph_of(structure.model).mask(timed))
+    gaps = np.diff(visits.time, prepend=0)[at_visit if at_visit.any() else ~visits.first]
+    gap, cycle = float(np.median(gaps)), cycle_of(structure.model)
     moves = zip(["ordered", *structure.model.exits], structure.probits, strict=False)
     blind = [name for name, linear in moves if ELAPSED not in linear.formulas[0].variables]
     if not blind or 0.8 <= gap / cycle <= 1.25:
         return []
+    remedy = "Exits at their own times cannot take it, so set" if timed else "Add it, or set"
     return [
         f"Visits are typically {gap:.3g} apart, but predictions take cycles of {cycle:g}, and the formula for "
-        f'{listing(blind)} lacks "{ELAPSED}". Add it, or set the [time] step to the gap.'
+        f'{listing(blind)} lacks "{ELAPSED}". {remedy} the [time] step to the gap.'
     ]
 
 
@@ -141,7 +153,7 @@ def describe(
     return {name: Parameter(**dict(zip(keys, row, strict=True))) for name, row in zip(names, rows, strict=True)}
 
 
-def _summarise(likelihood: Likelihood) -> DataSummary:
+def _summarise(likelihood: Likelihood, kind: WeightKind) -> DataSummary:
     visits, structure = likelihood.visits, likelihood.structure
     model = structure.model
     numeric = {name: visits.columns[name] for name in covariates_of(model) if name not in structure.encoding.levels}
@@ -154,6 +166,8 @@ def _summarise(likelihood: Likelihood) -> DataSummary:
         fingerprint=visits.fingerprint([*model.markers, *fitted_side_outcomes(model)]),
         notes=[*visits.notes, *time_doubts(model, visits)],
         rising=rising_columns(model, visits),
+        evidence=visits.evidence,
+        weights=kind,
     )
 
 

@@ -16,7 +16,9 @@ from sojourn._estimate.prior import JointPrior
 from sojourn._estimate.problem import Problem
 from sojourn._estimate.record import Mixing, Posterior
 from sojourn._estimate.search import Search, search
+from sojourn._estimate.selection import selection_findings
 from sojourn._estimate.warp import Warp
+from sojourn._estimate.weights import weight_findings
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.smooth import solver_error, tolerance_for
 from sojourn._likelihood.threads import thread_count
@@ -39,8 +41,10 @@ def _as_posterior(found: Search, prior: JointPrior, seed: int, kind: str, estima
     likelihood = found.problem.likelihood
     value = -2 * likelihood(likelihood.to_working @ estimates)[0]
     changes["posterior"] = Posterior(priors=prior.descriptions, **changes["posterior"])
-    if record.data.weighted:
-        changes["findings"].append("The posterior takes each weight as a count of identical subjects.")
+    # What the fit says of the data holds for the posterior too, and the rest is for a maximum.
+    about_data = weight_findings(record.data.weights, likelihood.weight)
+    about_data += selection_findings(likelihood, estimates) if found.problem.use_data else []
+    changes["findings"] = list(dict.fromkeys([*changes["findings"], *about_data]))
     return Fit(
         record.model_copy(
             update={"uncertainty": kind, "minus2loglik": float(np.nan_to_num(value, nan=1e300)), **changes}
@@ -53,11 +57,7 @@ def approximate(found: Search, prior: JointPrior, seed: int, report: Report) -> 
     report("Checking the normal approximation")
     problem, optimum = found.problem, found.optimum
     spread = problem.coordinates.basis @ optimum.curvature.root / np.sqrt(problem.unit)
-    findings = (
-        fit_of(found, seed, robust=True)._record.findings
-        if optimum.curvature.flat.size
-        else _led_by_prior(found, spread)
-    )
+    findings = fit_of(found, seed)._record.findings if optimum.curvature.flat.size else _led_by_prior(found, spread)
     posterior = {"pareto_k": approximation_k(problem, optimum, seed) if optimum.converged else None}
     estimates = problem.coordinates.parameters(optimum.point.x)
     return _as_posterior(found, prior, seed, "mode", estimates, posterior=posterior, findings=findings)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sojourn._data.histories import interval_starts
+from sojourn._data.observation import interval_starts
 from sojourn._errors import InputError
 from sojourn._estimate.coordinates import owner_units
 from sojourn._estimate.densities import MOST_SKEW, Bell, Density, Dirichlet, OnCombinations, OnShares

@@ -34,8 +34,12 @@ class Problem:
 
     @property
     def unit(self) -> float:
-        """The objective is minus the log-likelihood over this, so that the scale of the weights is immaterial."""
-        return float(self.likelihood.weight.mean())
+        """The objective is minus the log-likelihood over this, so that the scale of the weights is immaterial.
+
+        That of frequencies is not: an event among a million copies determines as much as among a million rows.
+        """
+        mean = float(self.likelihood.weight.mean())
+        return min(mean, 1.0) if self.likelihood.structure.model.data.weight_kind == "frequency" else mean
 
     @property
     def objective(self) -> Objective:
@@ -70,7 +74,8 @@ class Problem:
 
     def rough_hessian(self) -> Floats:
         """A guess that costs nothing: each coordinate is informed by a few rows in a hundred."""
-        return np.eye(self.size) * max(len(self.likelihood.visits.time) / 30, 1.0)
+        rows = len(self.likelihood.visits.time) * (self.likelihood.weight.mean() / self.unit)
+        return np.eye(self.size) * max(float(rows) / 30, 1.0)
 
     def point_of(self, parameters: Floats) -> Floats:
         """The point nearest to some parameters, which is exact if they satisfy the constraints."""
@@ -89,5 +94,5 @@ class Problem:
     def unwatched(self) -> Self:
         return replace(self, watch=lambda _: None)
 
-    def reweighted(self, factors: Floats) -> Self:
+    def reweighted(self, factors: Floats | float) -> Self:
         return replace(self, likelihood=replace(self.likelihood, weight=self.likelihood.weight * factors))

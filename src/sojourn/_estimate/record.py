@@ -3,16 +3,18 @@
 import json
 from typing import Annotated, Any, Final, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from sojourn._errors import InputError
-from sojourn._files import FilePath, read_json, write_text
+from sojourn._estimate.weights import SamplingDesign, WeightKind
+from sojourn._files import FilePath, write_text
 from sojourn._model.evaluate import Encoding
-from sojourn._model.sections import Section
+from sojourn._model.sections import Positive, Section
 from sojourn._model.spec import Model
 from sojourn._model.validation import plain_errors
 
-FORMAT: Final = 1
+FORMAT: Final = 2
 
 
 class Parameter(Section):
@@ -34,10 +36,20 @@ class DataSummary(Section):
     subjects: int
     rows: int
     ranges: dict[str, tuple[float, float]]  # Of time and of each numeric covariate.
-    weighted: bool
+    weighted: bool  # Some weight is not a whole number.
     fingerprint: str
     notes: list[str]
     rising: list[str] = Field(default_factory=list)  # Covariates that keep pace with time, but do not advance.
+    evidence: str | None = None  # A digest of the side columns and of the rows' kinds.
+    weights: WeightKind = "none"
+
+
+class Sampling(Section):
+    """What tests need under sampling weights. The factors are like `Record.spread`."""
+
+    mean_weight: Positive
+    hessian: list[list[float]]
+    sandwich: list[list[float]]
 
 
 class Mixing(Section):
@@ -55,7 +67,7 @@ class Posterior(Section):
 
 
 class Record(Section):
-    format: Literal[1]
+    format: Literal[1, 2]
     sojourn: str
     minus2loglik: float
     converged: bool
@@ -75,11 +87,29 @@ class Record(Section):
     lopsided: list[str]  # Transitions whose normal draws are drawn in from above.
     draws: list[list[float]] | None = None  # [draws, parameters], which then take the place of `spread`.
     posterior: Posterior | None = None
+    sampling: Sampling | None = None
+    outdated: list[str] = Field(default_factory=list)  # Why a fit of an earlier format should be made again.
+
+    @property
+    def design(self) -> SamplingDesign | None:
+        if self.sampling is None:
+            return None
+        return SamplingDesign(np.array(self.sampling.hessian, ndmin=2), np.array(self.sampling.sandwich, ndmin=2))
+
+    @property
+    def aic(self) -> float:
+        """Under sampling weights, that of Lumley and Scott (2015): each parameter costs its design effect."""
+        if self.sampling is None or (design := self.design) is None:
+            return self.minus2loglik + 2 * self.degrees_of_freedom
+        return (self.minus2loglik + 2 * self.degrees_of_freedom * design.mean_effect) / self.sampling.mean_weight
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
         size = len(self.parameters)
-        for name, matrix in (("spread", self.spread), ("flat", self.flat)):
+        matrices = {"spread": self.spread, "flat": self.flat}
+        if self.sampling:
+            matrices |= {"hessian": self.sampling.hessian, "sandwich": self.sampling.sandwich}
+        for name, matrix in matrices.items():
             if len(matrix) != size or len(set(map(len, matrix))) > 1:
                 raise InputError(f'"{name}" does not have one even row for each parameter.')
         if self.draws is not None and set(map(len, self.draws)) != {size}:
@@ -99,10 +129,6 @@ def write_record(record: Record, path: FilePath) -> None:
     content = record.model_dump(mode="json") | {"model": record.model.model_dump(mode="json", exclude_defaults=True)}
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def read_record(path: FilePath) -> Record:
-    return parse_record(read_json(path, "saved fit"), path)
 
 
 def parse_record(content: Any, path: FilePath) -> Record:

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sojourn._errors import count, listing
+from sojourn._estimate.intervals import tails
 from sojourn._estimate.record import Record
 from sojourn._likelihood.structure import Linear, Structure
+from sojourn._model.spec import time_scale_of
 
 _SOURCES = {
     "hessian": "Standard errors from the Hessian.",
@@ -19,6 +21,7 @@ _SOURCES = {
     "mode": "Posterior mode, with a normal approximation.",
     "prior": "THE PRIOR ALONE: the outcomes were not used.",
 }
+_WEIGHTS = {"frequency": " Weights count identical subjects.", "sampling": " Weights are sampling weights."}
 
 
 class _Section(NamedTuple):
@@ -61,7 +64,7 @@ def alarms(record: Record) -> list[str]:
 
 def cautions(record: Record) -> list[str]:
     """What a reader must know before using the estimates."""
-    notes = [*alarms(record), *record.findings]
+    notes = [*alarms(record), *record.findings, *too_few_refits(record, 0.95)]
     if len(record.optima) > 1:
         own, *others = sorted(record.optima, key=lambda optimum: not optimum.chosen)
         gap = min(optimum.minus2loglik for optimum in others) - own.minus2loglik
@@ -74,9 +77,24 @@ def cautions(record: Record) -> list[str]:
     return notes
 
 
+def too_few_refits(record: Record, level: float) -> list[str]:
+    """The most extreme of B refits stands at about the 1 / (B + 1) quantile."""
+    refits, needed = len(record.draws or ()), math.ceil(1 / tails(level)[0] - 1 - 1e-9)
+    if record.uncertainty != "bootstrap" or refits >= needed:
+        return []
+    return [
+        f"{count(refits, 'bootstrap refit')} cannot give {level * 100:g}% limits, which come out too narrow. "
+        f"They need at least {needed:,}, and are steady from about {25 * (needed + 1):,}."
+    ]
+
+
+def notes(record: Record) -> list[str]:
+    return [*record.outdated, *record.data.notes, *cautions(record)]
+
+
 def headline(record: Record) -> list[str]:
     data, degrees, posterior = record.data, record.degrees_of_freedom, record.posterior
-    figures = f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {record.minus2loglik + 2 * degrees:.3f}."
+    figures = f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {record.aic:.3f}."
     if posterior and record.draws:
         figures = f"{len(record.draws):,} draws in {posterior.chains} chains, {len(posterior.divergent):,} divergent."
     elif posterior:
@@ -85,7 +103,7 @@ def headline(record: Record) -> list[str]:
     return [
         f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}.",
         f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
-        _SOURCES[record.uncertainty],
+        _SOURCES[record.uncertainty] + _WEIGHTS.get(data.weights, ""),
     ]
 
 
@@ -140,7 +158,8 @@ def sections(record: Record, structure: Structure, table: pd.DataFrame) -> list[
         header = ["", "log scale", "se", exponent] if exponent else ["", "estimate", "se"]
         return _Section(title, [*header, "95% interval", *checks], rows)
 
-    per = f'per unit of "{record.model.data.time}"'
+    scale = time_scale_of(record.model)
+    per = f"per {scale.in_words(record.data.ranges.get(scale.column))[0]}"
     found = [
         section(f"Rates {per} (Intercept: where every term is 0) and hazard ratios", structure.rates, "rate or ratio"),
         section("Misclassification: odds against a true record", structure.misclassification, "odds or ratio"),
@@ -165,11 +184,11 @@ def as_text(record: Record, structure: Structure, table: pd.DataFrame) -> str:
         for first, *rest in [header] * any(header) + rows:
             cells = (align(cell, width) for cell, width in zip(rest, widths[1:], strict=False))
             lines.append("  ".join(["", first.ljust(widths[0]), *cells]).rstrip() if rest else first)
-    if notes := [*record.data.notes, *cautions(record)]:
+    if remarks := notes(record):
         lines += [
             "",
             "Notes",
-            *(textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  ") for note in notes),
+            *(textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  ") for note in remarks),
         ]
     return "\n".join(lines)
 
@@ -189,6 +208,6 @@ def as_html(record: Record, structure: Structure, table: pd.DataFrame) -> str:
             )
             parts.append(f"<tr>{lead}{cells}</tr>")
         parts.append("</tbody></table>")
-    if notes := [*record.data.notes, *cautions(record)]:
-        parts.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>")
+    if remarks := notes(record):
+        parts.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in remarks)}</ul>")
     return f"<div>{''.join(parts)}</div>"

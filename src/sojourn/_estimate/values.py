@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn._errors import InputError
 from sojourn._estimate.fit import Fit
-from sojourn._estimate.record import parse_record
+from sojourn._estimate.migration import opened_record
 from sojourn._files import FilePath, read_json
 from sojourn._model.evaluate import Encoding
 
@@ -27,7 +27,7 @@ def read_values(source: ValuesSource) -> Values:
     if isinstance(source, str | os.PathLike):
         content, where = read_json(source, "file of values"), str(source)
         if isinstance(content, dict) and "format" in content and "model" in content:
-            content = Fit(parse_record(content, source))
+            content = Fit(opened_record(content, source))
     if isinstance(content, Fit):
         record = content._record
         return Values({name: value.estimate for name, value in record.parameters.items()}, where, record.encoding)

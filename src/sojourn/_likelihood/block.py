@@ -23,6 +23,7 @@ class Block:
     chain: Chain
     plan: Plan
     masks: Floats
+    passable: Floats
     log_evidence: Floats  # Before the sources are added.
     rates: Part
     sources: list[Source]
@@ -55,7 +56,7 @@ class Block:
     @np.errstate(all="ignore")
     def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
         rates, log_evidence, pullbacks = self.inputs(coefficients)
-        tables = Tables(rates, *scaled_evidence(log_evidence), self.masks)
+        tables = Tables(rates, *scaled_evidence(log_evidence), self.masks, self.passable)
         passes = run(self.chain, self.plan, tables, node_weights, evidence=bool(self.sources))
         if node_weights is None:
             return Evaluation(passes, [])

@@ -55,7 +55,7 @@ def _matrices(block: Block, coefficients: list[Floats], first: Bools) -> Floats:
     # Table rows from `extra` on are each single state, and after them no evidence at all.
     extra, rows = len(log_evidence), block.row_node
     table = np.vstack([log_evidence, np.log(np.eye(states)), np.zeros((1, states))])
-    tables = Tables(rates, *scaled_evidence(table), block.masks)
+    tables = Tables(rates, *scaled_evidence(table), block.masks, block.passable)
     ends_row = np.zeros(len(parent), bool)
     ends_row[rows] = True
     opens, node = np.zeros(len(parent), bool), rows[~first]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn._data.histories import chain_of, feasible, interval_starts
+from sojourn._data.observation import chain_of, feasible, interval_starts
 from sojourn._data.visits import Visits
 from sojourn._engine.intern import distinct
 from sojourn._engine.plan import Steps, arrange
@@ -13,7 +13,7 @@ from sojourn._likelihood.block import Block
 from sojourn._likelihood.evidence import EvidenceTable
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
-from sojourn._model.spec import graph_of
+from sojourn._model.spec import enrollable_states, graph_of
 from sojourn._types import Bools, Floats, Ints
 
 _ALL, _ENROLLED, _ENROLLABLE, _ROWS = range(4)  # The masks that come before those of the rows.
@@ -37,11 +37,14 @@ def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bo
     """A block for whole subjects. Unless work is `shared`, every node and table row has one subject."""
     model, rows, first = structure.model, np.arange(len(visits.time)), visits.first
     graph, found, subject = graph_of(model), feasible(model, visits), np.cumsum(first) - 1
-    enrolled = graph.mask((model.initial and model.initial.enrolled) or model.states)
+    enrolled = enrollable_states(model)
     stack = np.vstack(
         [graph.mask(model.states), enrolled, graph.reach[:, enrolled].any(axis=1), found.at_row, found.live]
     )
-    mask, distinct_masks = distinct(stack)
+    # Only the masks of intervals can bar a transition. The others take a last row, which bars none.
+    passable = np.vstack([found.passable, np.ones(len(graph.source), bool)])
+    barred = np.append(np.full(_ROWS + len(rows), -1), found.barred) if not passable.all() else np.full(len(stack), -1)
+    mask, distinct_masks = distinct(stack, barred)
     at_row, live = mask[_ROWS:].reshape(2, -1)
     table = EvidenceTable(structure, visits, subject, shared, np.where(stack[distinct_masks], 0.0, -np.inf))
 
@@ -92,6 +95,7 @@ def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bo
         chain=chain_of(model),
         plan=plan,
         masks=stack[distinct_masks].astype(float),
+        passable=np.empty((0, 0)) if passable.all() else passable[barred[distinct_masks]].astype(float),
         log_evidence=table.base,
         rates=table.part(structure.rates, donor[distinct_points], times[needed][distinct_points]),
         sources=table.sources,

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from sojourn._data.histories import interval_starts
+from sojourn._data.observation import interval_starts
 from sojourn._data.visits import Visits
 from sojourn._likelihood.block import Block
 from sojourn._likelihood.evidence import marker_trials

@@ -15,7 +15,7 @@ from sojourn._likelihood.evidence import Part
 from sojourn._likelihood.structure import Linear, Structure
 from sojourn._model.cycle_rules import exit_sources, stage_of
 from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS
-from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.spec import Model, cycle_of, graph_of, time_scale_of
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -84,7 +84,11 @@ def lay_out_probit(structure: Structure, visits: Visits) -> ProbitBlock:
     own[CURRENT] = pd.Categorical.from_codes(state, pd.Index(model.states))
     # Covariates come from the earlier visit of a pair, and the time from the later.
     pairs = own.iloc[rows - ~first].reset_index(drop=True).rename(columns={CURRENT: PREVIOUS})
-    pairs = scale.moved(pairs, visits.time).assign(**{ELAPSED: np.diff(visits.time, prepend=0)})
+    # The moment of a death must not predict it, so that pair takes the time when the next visit was due.
+    due = np.maximum(visits.time, pairs[scale.column].to_numpy() + cycle_of(model))
+    pairs = scale.moved(pairs, np.where(visits.timed & ~first, due, visits.time)).assign(
+        **{ELAPSED: np.diff(visits.time, prepend=0)}
+    )
 
     def regression(
         linear: Linear, frame: pd.DataFrame, used: Bools, outcome: Ints, floor: Ints | int = 0

@@ -8,7 +8,8 @@ import ast
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import reduce
+from typing import Any, cast
 
 import numpy as np
 
@@ -49,6 +50,7 @@ TRANSFORMS = {
 FUNCTIONS = sorted([*MATHS, *TRANSFORMS, "after"], key=str.casefold)
 _REFERENCE = ("Treatment", "contr.treatment")
 _DEEPEST = 40
+_TEXT = r""""[^"]*"|'[^']*'"""
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,12 @@ def walk(node: ast.expr, depth: int = 0) -> Iterator[ast.expr]:
         yield from walk(operand, depth + 1)
 
 
+class _WordsToSigns(ast.NodeTransformer):
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
+        sign = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
+        return cast(ast.expr, reduce(lambda left, right: ast.BinOp(left, sign, right), map(self.visit, node.values)))
+
+
 def parse_expression(text: str) -> ast.expr:
     """The checked tree of one factor. A column name in backticks becomes a plain name."""
     quoted: dict[str, str] = {}
@@ -155,15 +163,24 @@ def parse_expression(text: str) -> ast.expr:
         quoted[f"_quoted_{len(quoted)}_"] = match[1]
         return f" _quoted_{len(quoted) - 1}_ "
 
+    def as_word(match: re.Match[str]) -> str:
+        return {"&": " and ", "|": " or "}.get(match[0], match[0])
+
+    plain = re.sub(rf"`([^`]*)`|{_TEXT}", stand_in, text).strip()
     try:
-        tree = ast.parse(re.sub(r"""`([^`]*)`|"[^"]*"|'[^']*'""", stand_in, text).strip(), mode="eval").body
+        if any(isinstance(node, ast.BoolOp) for node in ast.walk(ast.parse(plain, mode="eval"))):
+            raise InputError('"and" and "or" are not allowed in a formula, which uses & and |')
+        # As in R, & and | bind less tightly than comparisons. In Python that holds for the words, not the signs.
+        tree = _WordsToSigns().visit(ast.parse(re.sub(rf"{_TEXT}|[&|]", as_word, plain), mode="eval").body)
+    except InputError:
+        raise
     except (SyntaxError, ValueError):
         raise InputError(f"{text} is not an expression") from None
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             node.id = quoted.get(node.id, node.id)
     list(walk(tree))
-    return tree
+    return cast(ast.expr, tree)
 
 
 def names_in(node: ast.expr) -> list[str]:

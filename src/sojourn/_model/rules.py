@@ -40,8 +40,9 @@ def check_tables(model: Model) -> None:
             raise InputError(f'[{foreign[0]}] is for a model of kind = "{kind}", and this one is "{model.kind}".')
     if used.isdisjoint(needed):
         raise InputError(f"A {model.kind} model needs {' or '.join(f'[{name}]' for name in needed)}.")
-    if model.kind != "continuous-time" and model.data.continuous:
-        raise InputError('"continuous" in [data] is for a continuous-time model.')
+    for key in ("continuous", "observation"):
+        if model.kind != "continuous-time" and getattr(model.data, key):
+            raise InputError(f'"{key}" in [data] is for a continuous-time model.')
 
 
 def check_model(model: Model, graph: Graph) -> None:
@@ -55,6 +56,8 @@ def _columns(model: Model, graph: Graph) -> None:
     roles = [*role_columns(data), *model.markers]
     if twice := [name for name, times in Counter(roles).items() if times > 1]:
         raise InputError(f"The column {listing(twice)} has two roles in the model.")
+    if data.weight_kind and not data.weight:
+        raise InputError('[data] has a "weight_kind", but no "weight": the column that holds the weights.')
     for text in model.transitions.values():
         if data.state in parse_formula(text).variables:
             raise InputError(f'The formula "{text}" uses the state column. Each transition has its own rate already.')

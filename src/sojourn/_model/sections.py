@@ -56,8 +56,10 @@ class Data(Section):
     state: str = "state"
     exact: Names = ()
     continuous: bool = False
+    observation: str | None = None
     known: str | None = None
     weight: str | None = None
+    weight_kind: Literal["frequency", "sampling"] | None = None
     date: str | None = None
     birth: str | None = None
     death: str | None = None
@@ -70,7 +72,7 @@ class Data(Section):
 def role_columns(data: Data) -> list[str]:
     """The columns that [data] gives a role, apart from `date`, which may also be the time."""
     named = data.subject, data.time, data.state, data.known, data.weight, data.birth, data.death, data.last_alive
-    return [name for name in named if name]
+    return [name for name in (*named, data.observation) if name]
 
 
 class Time(Section):

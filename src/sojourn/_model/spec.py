@@ -132,6 +132,11 @@ def follows_from_origin(model: Model) -> bool:
     return model.initial is not None and model.initial.at is not None and model.initial.enrolled is None
 
 
+def enrollable_states(model: Model) -> Bools:
+    """The states that a first row can be in."""
+    return graph_of(model).mask((model.initial and model.initial.enrolled) or model.states)
+
+
 def origin_is_a_row(model: Model) -> bool:
     """Continuous observation from the origin sees each subject there, whether or not the data have that row."""
     return model.data.continuous and follows_from_origin(model)

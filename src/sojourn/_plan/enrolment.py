@@ -142,6 +142,10 @@ class Enrolment:
             )
         if held := [name for name in setting.process.covariates if names_age(name)]:
             warn(f'The ages have no bearing: "{held[0]}" is a covariate that stays as it is set. {advice}')
+        elif (origin := origin_of(setting.model)) is not None and self.table is None:
+            warn(
+                f'The ages have no bearing: people are enrolled at the origin, "{scale.column}" = {origin:g}. {advice}'
+            )
         return setting, origin_of(setting.model) or 0.0
 
     def _cross_section(self, setting: Setting, start: float, age: float) -> Floats | None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sojourn._errors import InputError, suggestion, warn
 from sojourn._estimate.summary import number
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.spec import cycle_of, states_named
 from sojourn._predict.effects import Arm
 from sojourn._predict.estimate import Estimate
@@ -63,7 +63,8 @@ class Projection:
         if table[f"{main}_lower"].notna().any():
             bounds = table[f"{main}_lower"].map(number) + " to " + table[f"{main}_upper"].map(number)
             shown[f"interval of {main}"] = bounds.replace(" to ", "undetermined")
-        return shown.drop(columns=[*_COLUMNS[1:]] * (main == "control")).to_string(index=False)
+        text = shown.drop(columns=[*_COLUMNS[1:]] * (main == "control")).to_string(index=False)
+        return f"{text}\n{self.control._footnote}"
 
 
 def _side_by_side(arms: list[Estimate]) -> pd.DataFrame:
@@ -82,7 +83,6 @@ def project(
     years: float,
     arm: Arm,
     valuation: Valuation,
-    half_cycle: bool,
 ) -> Projection:
     model, graph, alive = setting.model, setting.graph, ~dead_states(setting.model)
     if (alive & graph.absorbing).any():
@@ -96,7 +96,7 @@ def project(
     step *= 10 ** max(0, np.ceil(np.log10(years * year / step / 1000)))  # A trace has at most 1,000 times.
     ends = start + np.append(np.arange(0, years * year - 1e-9 * step, step), years * year)
     initial = setting.initial(from_state, start)
-    journey = Journey(start, ends, initial, arms=((), arm) if arm else ((),), half_cycle=half_cycle)
+    journey = Journey(start, ends, initial, arms=((), arm) if arm else ((),))
     whole = setting.follow(journey, ends)
     occupancy, time = whole.flows.occupancy, whole.flows.time[-1] / year
     outcomes, trace = dict[tuple[str, str], Floats](), dict[tuple[str, str], Floats]()
@@ -123,11 +123,14 @@ def project(
                     [price * spent[name] / year for name, price in _priced(setting, prices, outcome).items()], axis=0
                 )
 
+    unit = setting.unit_names[1] if setting.cautions.suspected_unit else "years"
+    footnotes = [f"Ages and time spent are in {unit}.", who_is_dead(model), *setting.cycle_footnotes]
+
     def by_arm(figures: dict[tuple[str, str], Floats], times: Any) -> list[Estimate]:
         keys = sorted(figures, key=lambda key: [own for own, _ in figures].index(key[0]))
         values = np.stack([figures[key] if times is not None else figures[key][None] for key in keys], axis=1)
         labels = {"outcome": [key[0] for key in keys], "state": [key[1] for key in keys]}
-        return [setting.estimate(values[:, :, index], times, **labels) for index in range(len(journey.arms))]
+        return [setting.estimate(values[:, :, index], times, footnotes, **labels) for index in range(len(journey.arms))]
 
     return Projection(by_arm(outcomes, None), by_arm(trace, ends))
 

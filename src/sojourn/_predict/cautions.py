@@ -14,6 +14,8 @@ from sojourn._model.time_scale import PER_YEAR, TimeScale, names_age, unit_named
 from sojourn._types import Floats
 
 _FAR = 0.1  # Outside the data by this share of their range.
+_ADULT = 20
+_LONGEST_HOLD = 5  # In years. The fit itself held such a column from visit to visit.
 _STEEPEST_DISCOUNT = 0.1  # A year.
 
 
@@ -30,6 +32,10 @@ class Cautions:
     @property
     def time_extent(self) -> tuple[float, float] | None:
         return self.ranges.get(self.scale.column)
+
+    @property
+    def suspected_unit(self) -> str | None:
+        return self.scale.suspected_unit(self.time_extent)
 
     def extent(self, column: str) -> tuple[float, float]:
         """The values of a column that the data bear on."""
@@ -67,24 +73,26 @@ class Cautions:
 
     def is_no_age(self, age: float) -> bool:
         """Whether the time runs from about 0 to far short of an age that is asked for, as time on study does."""
+        if age < _ADULT:  # That may well be meant as a time.
+            return False
         named_for_unit = unit_named(self.scale.column) is not None and not names_age(self.scale.column)
         if self.time_extent is None:
-            return age > 0 and named_for_unit and self.scale.stated_unit is not None
+            return named_for_unit and self.scale.stated_unit is not None
         low, high = self.time_extent
         return low <= (high - low) / 10 and age * self.scale.per_year > (1 if named_for_unit else 2) * high
 
-    def held_still(self, covariates: list[str], for_life: bool) -> None:
-        """Time is to pass while some covariates stay as they are."""
-        if not (held := [name for name in self.rising if name in covariates]):
+    def held_still(self, covariates: list[str], span: float) -> None:
+        """Some time is to pass while covariates stay as they are."""
+        if not span or not (held := [name for name in self.rising if name in covariates]):
             return
         fault = f"{listing(held)} rose with time in the data, but the model holds it still"
-        if for_life:
-            raise InputError(f"{fault}, which makes a figure for life meaningless. {advancing_advice(held)}")
+        if span / PER_YEAR[self.suspected_unit or self.scale.unit] > _LONGEST_HOLD:
+            raise InputError(f"{fault}, which is meaningless for over {_LONGEST_HOLD} years. {advancing_advice(held)}")
         warn(f"{fault}, so this figure is for people in whom it never rises. {advancing_advice(held)}")
 
     def in_years(self, horizon: float | None = None, discount: float = 0.0, utility: float = 0.0) -> None:
         """Some figures are given in years. If the time is not, refuse those that cannot be meant in its unit."""
-        if (suspected := self.scale.suspected_unit(self.time_extent)) is None:
+        if (suspected := self.suspected_unit) is None:
             return
         per_year, advice = PER_YEAR[suspected], self.scale.unit_advice(suspected)
         senseless = {

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sojourn._data.histories import chain_of
+from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Course, Flows, advance
 from sojourn._engine.intern import distinct
 from sojourn._likelihood.smooth import refine, telling_cases

@@ -21,7 +21,7 @@ class Decoding:
         order = np.argsort(appears, kind="stable")
         hidden = hidden_states(*likelihood_at(source.structure, visits, source.estimates)[:2])
         self._model, self._last = source.structure.model, np.roll(visits.first, -1)[order]
-        self._time_name = self._model.data.time
+        self._time_name = source.cautions.scale.label(source.cautions.time_extent)
         self._chances, self._path = hidden.probabilities[order].clip(max=1), hidden.path[order]
         subjects = np.array(visits.identifiers)[visits.subject]
         self._rows = pd.DataFrame({"subject": subjects[order], "time": visits.time[order]})

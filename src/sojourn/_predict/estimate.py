@@ -1,5 +1,6 @@
 """Figures that carry their draws, so that any function of them has an interval too."""
 
+import html
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from sojourn._predict.source import PROBE
 from sojourn._types import Floats
 
 _FIGURES = ["estimate", "lower", "upper"]
+FIGURES_ARE = "Figures are "  # How the footnote that gives their unit begins.
 _HUGE = 1e300  # Stands for infinity among the draws, between which a quantile cannot interpolate.
 
 
@@ -31,6 +33,8 @@ class Estimate:
     _streams: dict[str, int]  # The seed of the draws, for each fit that contributed.
     _by_median: bool  # For a posterior, the figure is the median of its draws.
     _time_name: str
+    _footnotes: tuple[str, ...] = ()  # What the figures' units are, and what else they rest on.
+    _undrawn: bool = False  # The figures are uncertain, but no draws were asked for.
 
     __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
 
@@ -75,7 +79,8 @@ class Estimate:
                 arrays = {
                     name: operation(getattr(self, name), float(other)) for name in ("_point", "_probes", "_draws")
                 }
-            return replace(self, **arrays)
+            rescaled = sign in "*/" and other != 1
+            return replace(self, **arrays, _footnotes=_without_units(self._footnotes) if rescaled else self._footnotes)
         if not isinstance(other, Estimate):
             return NotImplemented  # type: ignore[no-any-return]
         labels, mine, theirs = _align(self._labels, other._labels, sign)
@@ -90,6 +95,10 @@ class Estimate:
                 probes = np.concatenate(sides, axis=2)
             point = operation(left._point, right._point)
             sample = operation(*draws) if left._draws.size or right._draws.size else left._draws
+        if undrawn := left._undrawn or right._undrawn:
+            if sample.size:
+                warn("One of the estimates was made with draws=0, so the result has no interval.")
+            sample = sample[:, :0]
         return type(self)(
             labels,
             point,
@@ -99,6 +108,8 @@ class Estimate:
             left._streams | right._streams,
             left._by_median or right._by_median,
             self._time_name,
+            _combined_footnotes(left, right, sign),
+            undrawn,
         )
 
     def __add__(self, other: Self | float) -> Self:
@@ -122,6 +133,10 @@ class Estimate:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    @property
+    def _footnote(self) -> str:
+        return " ".join(self._footnotes)
+
     def _shown(self) -> pd.DataFrame:
         table = self.table()
         shown = table.assign(**{name: table[name].map(number) for name in _FIGURES})
@@ -130,10 +145,24 @@ class Estimate:
         return shown if self._draws.shape[1] else shown.drop(columns=_FIGURES[1:])
 
     def __repr__(self) -> str:
-        return self._shown().to_string(index=False)
+        return f"{self._shown().to_string(index=False)}\n{self._footnote}".rstrip()
 
     def _repr_html_(self) -> str:
-        return self._shown().to_html(index=False, border=0)
+        return self._shown().to_html(index=False, border=0) + f"<p>{html.escape(self._footnote)}</p>"
+
+
+def _without_units(footnotes: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(text for text in footnotes if not text.startswith(FIGURES_ARE))
+
+
+def _combined_footnotes(left: Estimate, right: Estimate, sign: str) -> tuple[str, ...]:
+    """A product or a ratio is no longer in the unit of its parts. A sum must be of parts in one unit."""
+    footnotes = tuple(dict.fromkeys([*left._footnotes, *right._footnotes]))
+    if sign in "*/":
+        return _without_units(footnotes)
+    if len(units := [text for text in footnotes if text.startswith(FIGURES_ARE)]) > 1:
+        warn(f"The two estimates are not in one unit. {' '.join(units)}")
+    return footnotes
 
 
 def _check_streams(left: Estimate, right: Estimate) -> bool:

@@ -99,7 +99,7 @@ def _draw(
 
     rates = rates_at(time)
     if timeline.mode == "smooth":
-        rates = np.maximum(NEAR * rates + FAR * rates_at(other), 0)
+        rates = np.maximum(NEAR * rates + FAR * rates_at(np.where(np.isnan(other), time, other)), 0)
     leaves = np.eye(len(graph.states))[graph.source]
     exits = rates @ leaves
     # One running total serves all subjects. A piece that is certain to be left adds only enough to say so.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sojourn._errors import InputError, listing
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.spec import cycle_of, states_named
-from sojourn._predict.estimate import Estimate
+from sojourn._predict.estimate import FIGURES_ARE, Estimate
 from sojourn._predict.process import Journey, Outcome
 from sojourn._predict.setting import FromState, Setting, States, Times
 from sojourn._types import Bools, Floats
@@ -43,7 +43,8 @@ class Prediction:
         )
         chosen, times = [graph.transition(name) for name in named], setting.times(at, "at")
         setting.profiles.require(setting.process.covariates)
-        frame, weight = setting.profiles_at(self._set_at(start, times)).frame, setting.profiles.weight
+        set_at = self._set_at(start, times)
+        frame, weight = setting.profiles_at(set_at).frame, setting.profiles.weight
         each = (
             setting.process.rates(setting.draws.values, frame[i : i + 64], times)[:, chosen]
             for i in range(0, len(frame), 64)
@@ -52,7 +53,8 @@ class Prediction:
             values = np.concatenate(list(each), axis=2)
         else:
             values = np.sum([weight[None, 64 * i : 64 * i + 64] @ part for i, part in enumerate(each)], axis=0)
-        return setting.estimate(values, times, transition=[graph.transitions[index] for index in chosen])
+        footnotes = [f"{FIGURES_ARE}rates per {setting.unit_names[0]}.", *self._as_set(set_at)]
+        return setting.estimate(values, times, footnotes, transition=[graph.transitions[index] for index in chosen])
 
     def probabilities(self, *, start: float | None = None, end: Times, from_state: States | None = None) -> Estimate:
         """The probability of being in each state at the end, from each state at the start."""
@@ -61,7 +63,7 @@ class Prediction:
         journey = Journey(setting.start(start), _UNSET, np.eye(len(states))[rows, :, None, None])
         values = np.minimum(setting.follow(journey, end).flows.occupancy.swapaxes(1, 2), 1.0)
         labels = {"from": [states[row] for row in rows for _ in states], "to": [*states] * len(rows)}
-        return setting.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, **labels)
+        return setting.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, (), **labels)
 
     def matrices(self, at: Times, *, start: float | None = None) -> Estimate:
         """The transition matrix from each time over one cycle, or for a continuous-time model over one unit of time.
@@ -77,7 +79,8 @@ class Prediction:
         journeys = (Journey(time, np.array([time + span]), each_state, set_at=set_at) for time in times)
         values = np.minimum([setting.travel(journey).flows.occupancy[0].swapaxes(0, 1) for journey in journeys], 1.0)
         labels = {"from": np.repeat(states, len(states)).tolist(), "to": [*states] * len(states)}
-        return setting.estimate(values.reshape(len(times), -1, *values.shape[3:]), times, **labels)
+        footnotes = [f"Each matrix is over {span:g} {setting.unit_names[span != 1]}.", *self._as_set(set_at)]
+        return setting.estimate(values.reshape(len(times), -1, *values.shape[3:]), times, footnotes, **labels)
 
     def occupancy(
         self, *, start: float | None = None, end: Times, from_state: FromState = None, states: States | None = None
@@ -100,8 +103,9 @@ class Prediction:
         occupancy = self._run(start, end := _listed(end), from_state).flows.occupancy[:, :, 0] * within[:, None, None]
         if states is not None and not (self._named(states) & within).any():
             raise InputError(f"A prevalence among {self._graph.describe(within)} must be of some of those states.")
+        footnotes = [who_is_dead(self._setting.model)] if among is None else []
         with np.errstate(invalid="ignore"):
-            return self._by_state(occupancy / occupancy.sum(axis=1, keepdims=True), end, states, within)
+            return self._by_state(occupancy / occupancy.sum(axis=1, keepdims=True), end, states, within, footnotes)
 
     def time_in_state(
         self,
@@ -120,7 +124,7 @@ class Prediction:
         if end is None and (final := shown & self._graph.absorbing).any():
             raise InputError(f"Time in {self._graph.describe(final)} never ends, so the figure needs an end.")
         outcome = self._run(start, end := _listed(end), from_state, self._leading_to(shown), discount)
-        return self._by_state(outcome.flows.time[:, :, 0], end, states, shown)
+        return self._by_state(outcome.flows.time[:, :, 0], end, states, shown, self._time_spent)
 
     def life_expectancy(
         self,
@@ -130,12 +134,16 @@ class Prediction:
         from_state: FromState = None,
         discount: float = 0.0,
     ) -> Estimate:
-        """The expected time alive: until a final state, or the end."""
+        """The expected time alive: until death, or the end."""
         if self._living().all():
-            raise InputError("The model has no final state such as death, so it has no life expectancy.")
+            raise InputError(
+                "The model has no final state such as death, so it has no life expectancy. Ask for the time in some "
+                'states, or if one is death, list it as "dead".'
+            )
         living = self._living()
         outcome = self._run(start, end := _listed(end), from_state, living, discount)
-        return self._setting.estimate(outcome.flows.time[:, living, 0].sum(axis=1, keepdims=True), end)
+        footnotes = [*self._time_spent, who_is_dead(self._setting.model)]
+        return self._setting.estimate(outcome.flows.time[:, living, 0].sum(axis=1, keepdims=True), end, footnotes)
 
     def mean_stay(
         self, *, start: float | None = None, from_state: States | None = None, states: States | None = None
@@ -143,7 +151,7 @@ class Prediction:
         """The expected time until someone in a state at the start first leaves it, or leaves the set `states`."""
         stays = self._stays(start, from_state, states)
         values = [outcome.flows.time[:, within, 0].sum(axis=1) for within, outcome in stays.values()]
-        return self._setting.estimate(np.stack(values, axis=1), state=list(stays))
+        return self._setting.estimate(np.stack(values, axis=1), None, self._time_spent, state=list(stays))
 
     def next_state(self, *, start: float | None = None, from_state: States | None = None) -> Estimate:
         """The probability of each transition being the next, for someone in a state at the start."""
@@ -155,7 +163,7 @@ class Prediction:
         ]
         values = np.stack([stays[state][1].flows.occupancy[:, target, 0] for state, target in pairs], axis=1)
         labels = {"from": [state for state, _ in pairs], "to": [graph.states[target] for _, target in pairs]}
-        return self._setting.estimate(np.minimum(values, 1.0), None, **labels)
+        return self._setting.estimate(np.minimum(values, 1.0), None, (), **labels)
 
     def risk(
         self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
@@ -172,7 +180,7 @@ class Prediction:
         entered, since = (array[:, target, 0].sum(axis=1, keepdims=True) for array in outcome.flows[:2])
         with np.errstate(invalid="ignore"):
             return self._setting.estimate(
-                outcome.elapsed[:, None, None, None] - since / entered, end, state=[_name(states)]
+                outcome.elapsed[:, None, None, None] - since / entered, end, self._time_spent, state=[_name(states)]
             )
 
     def entries(
@@ -204,6 +212,16 @@ class Prediction:
         set_at = setting.start(start)
         setting.cautions.advancing_outside_data(setting.profiles_at(set_at).frame, times)
         return set_at
+
+    def _as_set(self, time: float) -> list[str]:
+        scale = self._setting.scale
+        names = [name for name in scale.advancing if name in self._setting.process.covariates]
+        time = self._setting.history[0] if self._setting.history else time
+        return [f"{listing(names)} is as set at {scale.column} = {time:g}, and advances from there."] * bool(names)
+
+    @property
+    def _time_spent(self) -> list[str]:
+        return [f"{FIGURES_ARE}in {self._setting.unit_names[1]}.", *self._setting.cycle_footnotes]
 
     def _named(self, states: States) -> Bools:
         return states_named(self._setting.model, states)
@@ -256,15 +274,20 @@ class Prediction:
         return stays
 
     def _by_state(
-        self, values: Floats, end: Times | None, states: States | None, shown: Bools | None = None
+        self,
+        values: Floats,
+        end: Times | None,
+        states: States | None,
+        shown: Bools | None = None,
+        footnotes: Iterable[str] = (),
     ) -> Estimate:
         """From values [ends, states, profiles, draws], a row for each state shown or one for the set."""
         if states is not None:
             return self._setting.estimate(
-                values[:, self._named(states)].sum(axis=1, keepdims=True), end, state=[_name(states)]
+                values[:, self._named(states)].sum(axis=1, keepdims=True), end, footnotes, state=[_name(states)]
             )
         shown = np.ones(values.shape[1], bool) if shown is None else shown
-        return self._setting.estimate(values[:, shown], end, state=self._graph.names(shown))
+        return self._setting.estimate(values[:, shown], end, footnotes, state=self._graph.names(shown))
 
 
 def discount_rate(discount: float) -> float:

@@ -17,7 +17,10 @@ from sojourn._model.evaluate import known_level
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model
+from sojourn._model.time_scale import words_of
 from sojourn._types import Floats
+
+_WEIGHT_WORDS = {"count", "freq", "frequency", "weight", "weights", "wgt", "wt"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,24 @@ def _is_text(structure: Structure, frame: pd.DataFrame, name: str) -> bool:
     return life is not None and life.sex == name and pd.to_numeric(frame[name], errors="coerce").hasnans
 
 
+def _warn_of_unused_columns(model: Model, source: Table, average: bool) -> None:
+    """Name the columns that a reader would take to be applied: a time for each person, and weights."""
+    data, header = model.data, [name for name in source.header or source.frame.columns if name]
+    unused = [name for name in header if not find_column(name, covariates_of(model))]
+    is_visits = average and source.has(data.subject) and source.column(data.subject).duplicated().any()
+    if (time := find_column(data.time, unused)) and not is_visits:
+        warn(
+            f'"{time}" in {source.name} is not used: it is the time, and everyone starts at the same one. '
+            "For people of different ages, make age an advancing column under [time]."
+        )
+    weights = [name for name in unused if words_of(name) & _WEIGHT_WORDS or name.casefold() in ("w", "n")]
+    if not average or (data.weight and source.has(data.weight)):
+        return
+    if weights:
+        applied = f'"{data.weight}"' if data.weight else 'the column that [data] names as "weight"'
+        warn(f"{listing(weights)} in {source.name} is not used, so everyone counts alike. Only {applied} is a weight.")
+
+
 def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSource | None, average: bool) -> Profiles:
     """Profiles as the user wrote them. The values in `profile` take the place of the table's."""
     known = covariates_of(model)
@@ -90,6 +111,7 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
         if name not in profile and find_column(name, header):
             codes, found = source.labels(name, model.levels.get(name, ()))
             columns[name] = pd.Categorical.from_codes(codes, pd.Index(found))
+    _warn_of_unused_columns(model, source, average)
     frame = pd.DataFrame(columns, index=range(len(source.frame)))
     if not average:
         for name in columns:

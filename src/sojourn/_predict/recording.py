@@ -1,7 +1,7 @@
 """From true states to the rows that a study would record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,22 @@ from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, graph_of
 from sojourn._predict.paths import choose
 from sojourn._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """True states, at planned visits and at the events between them."""
+
+    subject: Ints
+    frame: pd.DataFrame
+    state: Ints
+    event: Bools  # The moment of an entry, and not a visit.
+    visit: Ints  # The planned visit that the row is, or comes before.
+    continuous: Bools  # Every change since the row before is recorded.
+
+    def take(self, rows: Bools) -> "Rows":
+        arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit", "continuous")}
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,22 +71,25 @@ class Recorder:
             raise InputError(f'Cannot draw the marker "{column}" at these values: {error}.') from None
         return values
 
+    def blanks(self, cohort: Cohort, visits: int) -> tuple[dict[str, Bools], Bools]:
+        """(The planned visits at which the state or a marker will be missing, those that will still say something)"""
+        model = self.structure.model
+        outcomes = [model.data.state, *model.markers]
+        blanks = {name: self.rng.random(visits) < cohort.missing[name] for name in outcomes if name in cohort.missing}
+        never_written = cohort.coarsen is None and pd.isna(_usual_spelling(model)).any()
+        shown = [~blanks.get(name, np.zeros(visits, bool)) for name in outcomes[int(never_written) :]]
+        return blanks, np.asarray(np.any(shown, axis=0))
+
     def columns(
-        self,
-        cohort: Cohort,
-        frame: pd.DataFrame,
-        state: Ints,
-        first: Bools,
-        event: Bools,
-        coarse: Any,
-        sure: Bools | None,
+        self, cohort: Cohort, rows: Rows, blanks: dict[str, Bools], coarse: Any, sure: Bools | None
     ) -> tuple[dict[str, Any], Bools]:
-        """(Every outcome column, the rows that show a final state for certain). An `event` is an exact entry."""
+        """(Every outcome column, the rows that show their true state for certain)"""
         model, rng = self.structure.model, self.rng
+        frame, state, event, first = rows.frame, rows.state, rows.event, np.diff(rows.subject, prepend=-1) != 0
         data, graph = model.data, graph_of(model)
         anchor = first & (model.initial is None)  # The likelihood is conditional on these, so they must be clear.
         known = (first if sure is None else sure) & (data.known is not None) | anchor
-        seen = self.graded(frame, state, known)
+        seen = self.graded(frame, state, known | event | rows.continuous)
         plain = _spelling(model, data.state, single=True)
         clear = anchor | (cohort.coarsen is not None if coarse is None else pd.isna(coarse))
         text = np.where(clear, plain[seen], _usual_spelling(model)[seen])
@@ -91,14 +110,17 @@ class Recorder:
                 raise InputError(
                     f'"missing" names "{column}", which is not a recorded column. {suggestion(column, columns)}'
                 )
-            blank = (rng.random(len(state)) < chance) & ~((event | anchor) & (column == data.state))
+            blank = blanks[column][rows.visit] if column in blanks else rng.random(len(state)) < chance
+            blank &= ~((event | anchor) & (column == data.state))
             columns[column][blank] = np.nan if column in model.markers else None
+        if data.observation:
+            columns[data.observation] = np.where(rows.continuous, "continuous", np.where(event, "exact", "visit"))
         if data.known:
             columns[data.known] = known.astype(int)
         if data.weight:
             columns[data.weight] = np.ones(len(state), int)
         certain = (text == plain[state]) & (not model.misclassification and not model.markers)
-        return columns, certain & graph.absorbing[state]
+        return columns, certain
 
 
 def _spelling(model: Model, column: str, single: bool) -> Any:

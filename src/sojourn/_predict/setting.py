@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sojourn._data.histories import chain_of
+from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Flows
 from sojourn._errors import InputError, warn
 from sojourn._model.death import dead_states
@@ -42,6 +42,7 @@ class Setting:
     level: float
     # For one person: the time of the last row, and the state probabilities there [states, 1, draws].
     history: tuple[float, Floats] | None = None
+    half_cycle: bool = False
 
     @property
     def model(self) -> Model:
@@ -58,6 +59,20 @@ class Setting:
     @property
     def scale(self) -> TimeScale:
         return self.cautions.scale
+
+    @property
+    def unit_names(self) -> tuple[str, str]:
+        """What to call one unit of time, and several."""
+        return self.scale.in_words(self.cautions.time_extent)
+
+    @property
+    def cycle_footnotes(self) -> list[str]:
+        """For figures of time spent, which depend on when in a cycle the moves are taken to happen."""
+        if self.model.kind == "continuous-time":
+            return []
+        if self.half_cycle:
+            return ["Moves happen midway through their cycle."]
+        return ["Moves happen at the start of their cycle, which counts in the state at its end; see half_cycle."]
 
     def times(self, values: Times, name: str) -> Floats:
         try:
@@ -162,10 +177,12 @@ class Setting:
         )
         if size * (2 * len(self.graph.states) + len(self.graph.source)) > _MOST_FIGURES:
             raise InputError("That is too many figures to hold at once. Ask for fewer times, profiles or draws.")
-        if journey.until_empty is not None or journey.ends[-1] > journey.start:
-            self.cautions.held_still(self.process.covariates, for_life=journey.until_empty is not None)
+        span = np.inf if journey.until_empty is not None else journey.ends[-1] - journey.start
+        self.cautions.held_still(self.process.covariates, span)
         profiles = self.profiles_at(journey.start if journey.set_at is None else journey.set_at)
-        return calendar.travel(self.process, self.scale, self.draws.values, profiles, journey)
+        return calendar.travel(
+            self.process, self.scale, self.draws.values, profiles, replace(journey, half_cycle=self.half_cycle)
+        )
 
     def follow(self, journey: Journey, end: Times | None, until_empty: Bools | None = None) -> Outcome:
         """Travel to each end, in the order given. With no end, go on until `until_empty` is."""
@@ -201,7 +218,9 @@ class Setting:
                     "It rests on the form of the model."
                 )
 
-    def estimate(self, values: Floats, times: Times | None = None, **labels: list[Any]) -> Estimate:
+    def estimate(
+        self, values: Floats, times: Times | None = None, footnotes: Iterable[str] = (), **labels: list[Any]
+    ) -> Estimate:
         """Label values [times, rows, profiles, draws]. Each list of labels has one entry per row."""
         moments = {"time": [float(time) for time in times]} if isinstance(times, Iterable) else {}
         frames = [
@@ -230,6 +249,8 @@ class Setting:
             {self.draws.source: self.draws.seed},
             self.source.fit is not None and self.source.fit._record.uncertainty in ("posterior", "prior"),
             self.scale.label(self.cautions.time_extent),
+            (*footnotes, *[f"Times are in {self.unit_names[1]}."] * bool(moments)),
+            self.source.fit is not None and len(self.draws.values) == 1,
         )
 
 

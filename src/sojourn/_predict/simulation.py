@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._data.histories import chain_of, read_visits
+from sojourn._data.histories import read_visits
+from sojourn._data.observation import can_return_unseen, chain_of
 from sojourn._errors import InputError
-from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.entry import entry_shares
 from sojourn._likelihood.smooth import by_case, design_over_time, refine
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
@@ -26,7 +27,7 @@ from sojourn._model.spec import (
 from sojourn._predict.covariates import columns_needed
 from sojourn._predict.cycle_cohorts import walk
 from sojourn._predict.paths import Intervals, Paths, after, choose, draw_paths
-from sojourn._predict.recording import Recorder
+from sojourn._predict.recording import Recorder, Rows
 from sojourn._predict.setting import start_shares
 from sojourn._predict.starting import initial_shares, type_shares
 from sojourn._types import Bools, Floats, Ints
@@ -41,6 +42,7 @@ class Simulator:
     structure: Structure
     parameters: Floats
     rng: np.random.Generator
+    attended: tuple[str, ...] = ()  # Final states in which visits go on.
 
     def cohort(self, cohort: Cohort, covariates: pd.DataFrame, earliest: float) -> pd.DataFrame:
         """A frame of visits, with the true state in a last column. `earliest` is the default time of entry."""
@@ -75,18 +77,30 @@ class Simulator:
             state, sides = walk(
                 self.structure, self.parameters, frame, np.diff(subject, prepend=-1) != 0, shares, self.rng
             )
-            rows = Rows(subject, frame.assign(**sides), state, np.zeros(len(state), bool), np.arange(len(state)))
+            no = np.zeros(len(state), bool)
+            rows = Rows(subject, frame.assign(**sides), state, no, np.arange(len(state)), no)
         names = np.char.add("sim", np.char.zfill(np.arange(1, subjects + 1).astype(str), len(str(subjects))))
-        return self.written(rows, names, cohort).reset_index(drop=True)
+        # A blank says nothing, so follow-up ends at the last visit that is not blank: for deaths too.
+        blanks, informative = Recorder(self.structure, self.parameters, self.rng).blanks(cohort, len(time))
+        followed = (informative | after(informative[::-1], subject.max() - subject[::-1])[::-1])[rows.visit]
+        return self.written(rows.take(followed | ~rows.event), names, cohort, blanks).reset_index(drop=True)
 
     def written(
-        self, rows: "Rows", names: Any, cohort: Cohort, coarse: Any = None, sure: Bools | None = None
+        self,
+        rows: Rows,
+        names: Any,
+        cohort: Cohort,
+        blanks: dict[str, Bools],
+        coarse: Any = None,
+        sure: Bools | None = None,
     ) -> pd.DataFrame:
         """The rows as a study would record them. `coarse` may give a code, or "", that each row is limited to, and
         `sure` the rows that are free of error. The index is that of the rows."""
-        model, first = self.structure.model, np.diff(rows.subject, prepend=-1) != 0
-        recorder = Recorder(self.structure, self.parameters, self.rng)
-        outcomes, closed = recorder.columns(cohort, rows.frame, rows.state, first, rows.event, coarse, sure)
+        model = self.structure.model
+        outcomes, certain = Recorder(self.structure, self.parameters, self.rng).columns(
+            cohort, rows, blanks, coarse, sure
+        )
+        closed = certain & self._ends_visits[rows.state]
         lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time]}
         covariates = {name: rows.frame[name] for name in [*model.side_outcomes, *columns_needed(model)]}
         frame = pd.DataFrame({**lead, **covariates, **outcomes, TRUE_STATE: np.array(model.states)[rows.state]})
@@ -104,7 +118,7 @@ class Simulator:
         subject, number = np.nonzero(since * cohort.dropout_rate <= self.rng.standard_exponential(len(entry))[:, None])
         return subject, entry[subject] + since[subject, number]
 
-    def histories(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None, continuous: Bools) -> "Rows":
+    def histories(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None, continuous: Bools) -> Rows:
         """True states at planned visits (a frame of covariates and times), and at the exact events between them.
 
         Subjects start from `shares` [subjects, states] at their first visit, or else as [initial] says.
@@ -133,16 +147,23 @@ class Simulator:
         events = recorded[where, entered]
         where, when, entered = where[events], when[events], entered[events]
         order = np.argsort(np.concatenate([where, np.arange(len(time))]), kind="stable")
+        visit = np.concatenate([where, np.arange(len(time))])[order]
         rows = Rows(
-            np.concatenate([subject[where], subject])[order],
+            subject[visit],
             pd.concat([scale.moved(covariates.iloc[where], when), frame], ignore_index=True).iloc[order],
             np.concatenate([entered, at_visit])[order],
             (np.arange(len(order)) < len(where))[order],
-            np.concatenate([where, np.arange(len(time))])[order],
+            visit,
+            continuous[visit],
         )
         # Visits go on in a final state that is not exact: only a record of it can end them, or a fit would be biased.
-        final = graph.absorbing[rows.state] & recorded[rows.visit, rows.state]
+        final = self._ends_visits[rows.state] & recorded[rows.visit, rows.state]
         return rows.take(~after(final, rows.subject))
+
+    @property
+    def _ends_visits(self) -> Bools:
+        graph = graph_of(self.structure.model)
+        return graph.absorbing & ~graph.mask(self.attended)
 
     def _paths(self, timeline: Timeline, intervals: Intervals, state: Ints) -> Paths:
         """For some subjects at a time, to bound the memory."""
@@ -180,37 +201,21 @@ class Simulator:
         """The state probabilities of a subject whose one row says nothing, as the likelihood has them."""
         model = self.structure.model
         blanks: dict[str, Any] = dict.fromkeys([model.data.state, *model.codes, *model.markers], np.nan)
+        blanks |= dict.fromkeys(filter(None, [model.data.observation]), "visit")
         ones = dict.fromkeys(filter(None, [model.data.known, model.data.weight]), 1)
         names = np.char.zfill(np.arange(len(frame)).astype(str), 9)
         visits = read_visits(model, frame.assign(**{model.data.subject: names, **blanks, **ones}))
-        likelihood = Likelihood.of(self.structure, visits, timeline)
-        coefficients = likelihood.coefficients(likelihood.to_working @ self.parameters)
-        shares = np.vstack(
-            [block.evaluate(coefficients).passes.vector[block.row_node] for block in likelihood.chain_blocks]
-        )
+        shares = entry_shares(self.structure, self.parameters, visits, timeline)
         if not np.isfinite(shares).all():
             raise InputError("At these values almost nobody lives to be enrolled. Check the times of entry.")
         return shares
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    subject: Ints
-    frame: pd.DataFrame
-    state: Ints
-    event: Bools  # An exact entry, and not a visit.
-    visit: Ints  # The planned visit that the row is, or comes before.
-
-    def take(self, rows: Bools) -> "Rows":
-        arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit")}
-        return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
-
-
 def _check_exact(model: Model) -> None:
-    graph = graph_of(model)
-    returns = (graph.reach & graph.reach.T).sum(axis=1) > 1
-    if not model.data.continuous and (wrong := graph.mask(model.data.exact) & returns).any():
+    graph, exact = graph_of(model), graph_of(model).mask(model.data.exact)
+    wrong = exact & can_return_unseen(graph, exact, np.eye(len(exact), dtype=bool))
+    if wrong.any() and not (model.data.continuous or model.data.observation):
         raise InputError(
-            f'Cannot simulate visits when the "exact" state {graph.describe(wrong)} can be entered again: '
-            "a visit in it would be read as a new entry."
+            f'Cannot simulate visits when the "exact" state {graph.describe(wrong)} can be entered again: a visit in '
+            'it would be read as a new entry. Name a column for each row\'s kind, as "observation" in [data].'
         )

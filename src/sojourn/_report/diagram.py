@@ -28,7 +28,7 @@ def diagram(
 ) -> Axes:
     """The state diagram. Given a time `at`, arrows show their rates for the `profile`, or their chances in a cycle.
 
-    Chances below 0.005 get no arrow.
+    Advancing columns are as the profile sets them. Chances below 0.005 get no arrow.
     """
     opened = open_source(model)
     graph, dead = graph_of(model_of(opened)), dead_states(model_of(opened))
@@ -36,9 +36,13 @@ def diagram(
     if at is not None:
         prediction = predict(opened, profile, draws=0)
         if model_of(opened).kind == "continuous-time":
-            values = prediction.rates(at).table()["estimate"].to_numpy()
+            values = prediction.rates(at, start=at).table()["estimate"].to_numpy()
         else:
-            values = prediction.matrices(at).table()["estimate"].to_numpy()[graph.source * len(dead) + graph.target]
+            values = (
+                prediction.matrices(at, start=at)
+                .table()["estimate"]
+                .to_numpy()[graph.source * len(dead) + graph.target]
+            )
             drawn = values >= LEAST_CHANCE
         figures = [f"{value:#.2g}".rstrip(".") if value else "0" for value in values[drawn]]
     ax, places, taken = axes(ax), layout(graph, dead), list[Floats]()

@@ -19,9 +19,9 @@ from sojourn._errors import InputError, count, whole_number
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.maximum import fitted_likelihood, require_same_rows
 from sojourn._files import FilePath, check_writable
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import cycle_of, graph_of
+from sojourn._model.spec import cycle_of, graph_of, time_scale_of
 from sojourn._parallel import Workers, check_workers
 from sojourn._predict.prediction import Prediction
 from sojourn._report import figures
@@ -132,11 +132,13 @@ def _add_checks(page: Page, fit: Fit, data: DataSource, **options: Any) -> None:
     else:
         page.text(found._verdict())
     if found.prevalence["time"].nunique() > 1 and found.prevalence["state"].nunique() > 1:
-        with page.figure("Records at visits of the living. Bands hold 95% of replicas simulated from the fit") as ax:
+        what = "Aalen-Johansen shares among the living" if len(found.occupancy) else "Records at visits of the living"
+        with page.figure(f"{what}. Bands hold 95% of replicas simulated from the fit") as ax:
             figures.observed(found, ax=ax)
     if len(found.survival):
         with page.figure("Survival with delayed entry. The band holds 95% of replicas") as ax:
             figures.survival(found, ax=ax)
+    page.text(found._footnote)
     page.table("Pairs of successive rows, with residuals that allow for estimation", found.transitions.round(2))
 
 
@@ -158,8 +160,10 @@ def _add_predictions(page: Page, fit: Fit, visits: Visits, profile: dict[str, An
         else graph.states[visits.allowed[visits.first].sum(axis=0).nonzero()[0][0]]
     )
     who = "as the model says that people are spread then" if first is None else f'in "{first}"'
+    scale = time_scale_of(model)
     page.text(
-        f"For {describe_profile(profile) or 'everyone'}, starting at {model.data.time} = {start:g} {who}. "
+        f"For {describe_profile(profile) or 'everyone'}, starting at {scale.label(visits.extent)} = {start:g} {who}. "
+        f"{who_is_dead(model)} "
         "Intervals and bands are 95%. Any that the data do not determine are left out."
     )
     journey: dict[str, Any] = {"start": start, "from_state": first}
@@ -173,16 +177,22 @@ def _add_predictions(page: Page, fit: Fit, visits: Visits, profile: dict[str, An
                 figures.curves(prediction.prevalence(end=times, **journey), label="Share", ax=ax)
     with page.optional("The rates"):
         if model.kind == "continuous-time":
-            _add_rates(page, prediction, times[int(start == 0) :])  # A Weibull rate has no value at 0.
+            _add_rates(
+                page, prediction, start, times[int(start == 0) :], scale.in_words(visits.extent)[0]
+            )  # A Weibull rate has no value at 0.
         else:
-            page.table(f"One cycle from {start:g}", prediction.matrices(start)._shown().query("estimate != '0'"))
+            page.table(
+                f"One cycle from {start:g}", prediction.matrices(start, start=start)._shown().query("estimate != '0'")
+            )
 
 
-def _add_rates(page: Page, prediction: Prediction, times: Floats) -> None:
-    page.table(f"Rates at {times[0]:g}", prediction.rates(times[0])._shown().drop(columns="time"))
-    rates = prediction.rates(times)
+def _add_rates(page: Page, prediction: Prediction, start: float, times: Floats, unit: str) -> None:
+    page.table(
+        f"Rates per {unit} at {times[0]:g}", prediction.rates(times[0], start=start)._shown().drop(columns="time")
+    )
+    rates = prediction.rates(times, start=start)
     ranges = rates.table().groupby("transition", sort=False)["estimate"].agg(["min", "max"])
     changing = ranges.index[ranges["max"] > ranges["min"] * (1 + 1e-9)].to_numpy()
     for group in np.array_split(changing, -(-len(changing) // _CURVES_AT_ONCE)) if len(changing) else []:
         with page.figure("Rates" if len(group) > 1 else f"The rate of {group[0]}", 3.2) as ax:
-            figures.curves(rates.where(transition=group), label="Rate", log=True, ax=ax)
+            figures.curves(rates.where(transition=group), label=f"Rate per {unit}", log=True, ax=ax)

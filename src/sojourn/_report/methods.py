@@ -2,6 +2,7 @@
 
 from sojourn._errors import listing
 from sojourn._estimate.fit import Fit
+from sojourn._model.spec import time_scale_of
 
 _DRAWS = "Intervals for predictions are quantiles over"
 _UNCERTAINTY = {
@@ -17,6 +18,8 @@ _UNCERTAINTY = {
 def methods_of(fit: Fit) -> str:
     model, record = fit.model, fit._record
     data, initial, step = model.data, model.initial, model.time.step
+    scale = time_scale_of(model)
+    counting = "as sampling weights" if record.data.weights == "sampling" else "as counts of identical subjects"
     if model.ordered:
         sentences = [
             f"The state at each visit follows an ordered probit on the one before ({model.ordered.method} with "
@@ -25,10 +28,13 @@ def methods_of(fit: Fit) -> str:
         ]
     else:
         seen = "Every change was seen when it happened." if data.continuous else "States were seen only at visits."
+        if data.observation:
+            seen = f'"{data.observation}" says how each row was observed.'
+        time = scale.label(record.data.ranges.get(data.time))
         held = "the last visit" if step == "visit" else f"the last multiple of {step}"
         sentences = [
-            f'The model is a continuous-time Markov chain in "{data.time}", with log-linear rates. {seen}',
-            f"Entry into {listing(data.exact)} was timed exactly, from an unknown state." * bool(data.exact),
+            f"The model is a continuous-time Markov chain in {time}, with log-linear rates. {seen}",
+            f"Every entry into {listing(data.exact)} was timed exactly, from an unknown state." * bool(data.exact),
             f"Terms in time were held at their value at {held}." if step else "Any terms in time vary continuously.",
             "Covariates come from the row that starts each interval.",
             "Recorded states may be misclassified." * bool(model.misclassification),
@@ -39,7 +45,8 @@ def methods_of(fit: Fit) -> str:
         ]
     sentences += [
         "Visits and dropout are assumed to depend only on what was seen.",
-        f'Subjects are weighted by "{data.weight}".' * bool(data.weight),
+        f"{listing(scale.advancing)} advances with time from each subject's first row." * bool(scale.advancing),
+        f'Subjects are weighted by "{data.weight}", {counting}.' * bool(data.weight),
         _UNCERTAINTY[record.uncertainty],
         f"The fit was made by Sojourn {record.sojourn} with seed {record.seed}.",
     ]

@@ -65,6 +65,8 @@ class Page:
 
     def table(self, caption: str, table: pd.DataFrame | Estimate) -> None:
         frame = table._shown() if isinstance(table, Estimate) else table
+        if isinstance(table, Estimate) and table._footnote:
+            caption = f"{caption}. {table._footnote}"
         columns = [_cells(str(name), own) for name, own in frame.items()]
         self.rows(caption, [str(name) for name in frame.columns], list(zip(*columns, strict=True)))
 

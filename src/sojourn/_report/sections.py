@@ -13,7 +13,7 @@ from sojourn._diagnose.pairs import wide_transitions
 from sojourn._estimate import summary
 from sojourn._estimate.fit import Fit
 from sojourn._model.death import dead_states
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._report.diagram import LEAST_CHANCE, diagram, layout
 from sojourn._report.page import Page
 from sojourn._version import __version__
@@ -37,7 +37,11 @@ def add_diagram(
     page: Page, source: Fit | Model, profile: Mapping[str, Any] | None = None, at: float | None = None
 ) -> None:
     model = model_of(source)
-    figures = "rates" if model.kind == "continuous-time" else f"chances in one cycle of {LEAST_CHANCE} or more"
+    scale = time_scale_of(model)
+    unit = scale.in_words(source._record.data.ranges.get(scale.column) if isinstance(source, Fit) else None)[0]
+    figures = (
+        f"rates per {unit}" if model.kind == "continuous-time" else f"chances in one cycle of {LEAST_CHANCE} or more"
+    )
     caption = (
         "States and transitions"
         if at is None
