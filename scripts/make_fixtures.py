@@ -24,6 +24,18 @@ KINDS = {
     ),
     "robust": (lambda: sojourn.fit(model("x"), cohort(), robust=True), PLAIN),
     "bootstrap": (lambda: sojourn.fit(model("x"), cohort(), bootstrap=20), PLAIN),
+    "sampling-weights": (
+        lambda: sojourn.fit(
+            model("x", data={"weight": "w", "weight_kind": "sampling"}), cohort().eval("w = 1 + id % 5")
+        ),
+        PLAIN,
+    ),
+    "advancing": (
+        lambda: sojourn.fit(
+            model("age", time={"unit": "months", "advancing": ["age"]}), cohort().eval("age = 60 + id % 20")
+        ),
+        PLAIN | {"profile": {"age": 70}},
+    ),
     "posterior": (lambda: sojourn.sample(model("x"), cohort(), chains=2, draws=100), PLAIN),
     "mode": (lambda: sojourn.sample(model("x"), cohort(), approximate=True), PLAIN),
     "hidden": (

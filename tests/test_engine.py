@@ -1,5 +1,10 @@
 """The kernels alone, against SciPy and against arbitrary-precision arithmetic."""
 
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import mpmath
 import numpy as np
 import pytest
@@ -8,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.stats import poisson
 
+import sojourn
 from sojourn._engine.chain import new_chain
 from sojourn._engine.flows import Course, advance
 from sojourn._engine.intern import distinct
@@ -144,3 +150,47 @@ def test_distinct_numbers_equal_beginnings_alike(table):
     number, leaders = distinct(first, second, fresh=fresh)
     assert number.tolist() == expected
     assert leaders.tolist() == [expected.index(value) for value in range(len(seen))]
+
+
+def test_an_upgrade_that_changes_only_a_helper_renews_the_cached_kernels(tmp_path):
+    package = tmp_path / "sojourn"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    source = Path(sojourn.__file__).parent / "_engine"
+    (engine := package / "_engine").mkdir()
+    for name in ("__init__.py", "compile.py"):
+        shutil.copy(source / name, engine)
+    (engine / "outer.py").write_text(
+        "from sojourn._engine.compile import kernel\nfrom sojourn._engine.inner import inner\n"
+        "@kernel\ndef outer():\n    return inner()\n"
+    )
+
+    def answer(returned):
+        helper = f"from sojourn._engine.compile import helper\n@helper\ndef inner():\n    return {returned}\n"
+        (engine / "inner.py").write_text(helper)
+        program = "from sojourn._engine.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True
+        )
+        return done.stdout.split()
+
+    assert [answer(1), answer(1), answer(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+
+
+@pytest.mark.parametrize("span", [1.0, 200.0])
+def test_what_takes_a_barred_transition_is_lost(span):
+    """From a to c by way of b only, with the direct move barred; the longer span is solved by squaring."""
+    graph = Graph(("a", "b", "c"), np.array([0, 0, 1, 2]), np.array([1, 2, 2, 0]))
+    rates, passable, one = np.array([0.3, 0.02, 0.5, 0.4]), np.array([1.0, 0.0, 1.0, 1.0]), np.ones(1, int)
+
+    def expected(rates):
+        q = generator(graph, rates)
+        q[0, 2] = 0.0
+        return np.log(expm(q * span)[0, 2])
+
+    plan, node = arrange(Steps(0 * one, span * one, 0 * one, -one, 0 * one, -one, 2 * one, one < 0))
+    tables = Tables(rates[None], np.eye(3), np.zeros(3), np.ones((1, 3)), passable[None])
+    passes = run(chain_of(graph), plan, tables, np.bincount(node, minlength=len(plan.parent)).astype(float))
+    assert passes.log_likelihood[node[0]] == pytest.approx(expected(rates), rel=1e-10)
+    slopes = [(expected(rates + step) - expected(rates - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    assert passes.by_rate[0] == pytest.approx(slopes, rel=1e-6)

@@ -1,3 +1,4 @@
+import json
 import re
 import runpy
 import sys
@@ -6,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sojourn
 
@@ -150,3 +152,73 @@ def test_the_example_goes_from_paquid_to_a_trial_size(capsys, monkeypatch):
         r"(\d+) in each arm .* (\d+) to (\d+)", capsys.readouterr().out.replace(",", "")
     ).groups()
     assert int(lower) < int(size) < int(upper)
+
+
+def peer(name):
+    folder = FOLDER / "peers" / name
+    return pd.read_csv(folder / "data.csv"), json.loads((folder / "expected.json").read_text())
+
+
+def assert_agrees(fit, expected, ours_for):
+    assert fit.minus2loglik == pytest.approx(expected["minus2loglik"], abs=0.001)
+    for name, theirs in expected["parameters"].items():
+        assert estimates(fit)[ours_for(name)] == pytest.approx(theirs["estimate"], abs=0.1 * theirs["se"])
+        assert estimates(fit, "se")[ours_for(name)] == pytest.approx(theirs["se"], rel=0.05)
+
+
+def test_kinds_of_observation_by_row_are_those_of_msm():
+    data, expected = peer("msm-obstype-cav")
+    moves = dict.fromkeys(["2 -> 1", "2 -> 3", "2 -> 4", "3 -> 2", "3 -> 4"], "1") | {"1 -> 2": "sex", "1 -> 4": "sex"}
+    model = sojourn.Model(states=list("1234"), data={"time": "years", "observation": "obstype"}, transitions=moves)
+    assert sojourn.minus2loglik(model, data, expected) == pytest.approx(expected["minus2loglik"], abs=1e-6)
+    assert_agrees(sojourn.fit(model, data), expected, str)
+
+
+@pytest.mark.parametrize("column", ["time", "since"])
+def test_gompertz_rates_with_grading_errors_are_those_of_nhm(column):
+    """With the trend in the time itself, or in a column that advances with it."""
+    data, expected = peer("nhm-cav-gompertz")
+    model = sojourn.Model(
+        states=list("1234"),
+        data={"time": "time", "exact": ["4"], "known": "first"},
+        time={"advancing": ["since"]} if column == "since" else {},
+        transitions=dict.fromkeys(["1 -> 2", "1 -> 4", "2 -> 3", "2 -> 4", "3 -> 4"], column),
+        misclassification=dict.fromkeys(["1 as 2", "2 as 1", "2 as 3", "3 as 2"], "1"),
+    )
+    forms = {"Base": "{} -> {}: Intercept", "Trend": "{} -> {}: " + column, "Emat": "{} as {}: Intercept"}
+    fit = sojourn.fit(model, data.assign(first=~data.id.duplicated(), since=0.0))
+    assert_agrees(fit, expected, lambda name: forms[name.partition(":")[0]].format(*re.findall(r"\d", name)))
+
+
+def test_movers_and_stayers_are_those_of_msm():
+    data, expected = peer("mover-stayer-psor")
+    model = sojourn.Model(
+        states=["early", "2", "3", "4", "stayer"],
+        data={"time": "years"},
+        codes={"state": {"1": ["early", "stayer"]}},
+        types={"movers": ["early", "2", "3", "4"], "stayers": ["stayer"]},
+        initial={"states": ["early", "stayer"]},
+        transitions=dict.fromkeys(["early -> 2", "2 -> 3", "3 -> 4"], "1"),
+    )
+    fit = sojourn.fit(model, data)
+    special = {"logit share of stayers": "type stayers", "1 -> 2": "early -> 2"}
+    assert_agrees(fit, expected, lambda name: f"{special.get(name, name)}: Intercept")
+
+
+def test_aalen_johansen_estimates_and_errors_are_those_of_survival():
+    data, expected = peer("aalen-johansen-mgus2")
+    model = sojourn.Model(
+        states=expected["states"],
+        data={"time": "months", "continuous": True},
+        time={"unit": "months"},
+        transitions=dict.fromkeys(["mgus -> pcm", "mgus -> dead", "pcm -> dead"], "1"),
+    )
+    found = sojourn.assess(sojourn.fit(model, data), data, 33, at=expected["months"], progress=False)
+    occupancy = np.array(expected["occupancy"])
+    assert found.occupancy.observed.to_numpy() == pytest.approx(occupancy.ravel(), abs=1e-9)
+    assert found.occupancy.se.to_numpy() == pytest.approx(np.ravel(expected["se"]), abs=1e-9)
+    last = data.groupby("id").last()
+    lives = stats.CensoredData.right_censored(last.months, last.state != "dead")
+    assert found.survival.observed.to_numpy() == pytest.approx(stats.ecdf(lives).sf.evaluate(expected["months"]))
+    living = occupancy[:, :2] / occupancy[:, :2].sum(axis=1, keepdims=True)
+    assert found.prevalence.observed.to_numpy() == pytest.approx(living.ravel(), abs=1e-9)

@@ -72,7 +72,7 @@ def test_half_a_file_is_explained(example_fit, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(FIXTURES.glob("format-*/*.json")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+    "path", sorted(FIXTURES.glob("format-?/*.json")), ids=lambda path: f"{path.parent.name}/{path.stem}"
 )
 def test_fits_saved_in_every_format_still_open(path):
     kept = json.loads((FIXTURES / "expected.json").read_text())[f"{path.parent.name}/{path.stem}"]
@@ -81,3 +81,43 @@ def test_fits_saved_in_every_format_still_open(path):
     assert {name: {key: own[key] for key in saved[name]} for name, own in opened.items()} == saved
     found = sojourn.predict(fit, kept["profile"], draws=0).probabilities(start=kept["start"], end=kept["end"]).table()
     assert found.estimate.to_numpy() == pytest.approx(kept["probabilities"], abs=1e-7)
+
+
+OUTDATED = {
+    "carried-back": "immortal",
+    "continuous-from-origin": "gap between visits",
+    "count-bootstrap": "resampled whole rows",
+    "exact-living-state": 'enter the exact state "stroke" unrecorded',
+    "life-table": "time on study",
+    "not-enrolled": 'without "enrolled"',
+    "precedence": "before the comparisons",
+    "probit-elapsed": '"elapsed"',
+    "sampling-weights": "take sampling weights for counts",
+    "step-from-origin": "rates of the origin",
+}
+
+
+@pytest.mark.parametrize(("name", "reason"), OUTDATED.items())
+def test_a_fit_whose_meaning_has_changed_opens_whole_and_asks_to_be_refitted(name, reason, tmp_path):
+    path = FIXTURES / "format-1-outdated" / f"{name}.json"
+    with pytest.warns(sojourn.SojournWarning, match=f"should be refitted: .*{reason}"):
+        fit = sojourn.load(path)
+    assert fit.to_dict()["parameters"] == json.loads(path.read_text())["parameters"]
+    assert reason in fit.notes[0]
+    fit.save(tmp_path / "again.json")
+    with pytest.warns(sojourn.SojournWarning, match="should be refitted"):
+        assert sojourn.load(tmp_path / "again.json").notes == fit.notes
+
+
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_a_saved_fit_still_knows_its_data(folder):
+    old, new = sojourn.load(FIXTURES / folder / "robust.json"), sojourn.fit(model(), cohort())
+    assert sojourn.likelihood_ratio_test(new, old).statistic == pytest.approx(new.minus2loglik - old.minus2loglik)
+    assert len(sojourn.influence(old, cohort())) == 150
+
+
+def test_an_old_fit_under_sampling_weights_gives_no_unadjusted_test():
+    with pytest.warns(sojourn.SojournWarning, match="should be refitted"):
+        old = sojourn.load(FIXTURES / "format-1-outdated" / "sampling-weights.json")
+    with pytest.raises(sojourn.InputError, match="Fit it again"):
+        sojourn.profile_intervals(old, cohort(300).eval("w = 1 + id % 5"))

@@ -15,6 +15,8 @@ def attended_states(model: Model, visits: Visits) -> Bools:
     in_final = ~(visits.recorded @ ~final)
     for state in np.flatnonzero(final):
         there = in_final & visits.recorded[:, state]
+        if not there.any():  # It is hidden under codes that it shares with living states.
+            there = visits.recorded[:, state] & ~visits.recorded.all(axis=1)
         again = there & np.roll(there, 1) & ~visits.first & (visits.time > np.roll(visits.time, 1))
         returning, arriving = (len(np.unique(visits.subject[rows])) for rows in (again, there))
         attended[state] = returning >= 2 or 0 < arriving <= 10 * returning

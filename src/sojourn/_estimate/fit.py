@@ -14,7 +14,7 @@ from sojourn._estimate.intervals import half_width, tails, two_sided_p
 from sojourn._estimate.record import Record, write_record
 from sojourn._files import FilePath
 from sojourn._likelihood.structure import Structure
-from sojourn._model.spec import Model, require_continuous
+from sojourn._model.spec import Model, require_continuous, time_scale_of
 from sojourn._types import Floats
 
 
@@ -111,7 +111,9 @@ class Fit:
         """What `sojourn fit --json` prints."""
         shown = {"minus2loglik", "converged", "parameters", "undetermined", "degrees_of_freedom", "optima"}
         data = self._record.data
-        extra = {"aic": self.aic, "subjects": data.subjects, "rows": data.rows, "notes": self.notes}
+        extra: dict[str, Any] = {"aic": self.aic, "subjects": data.subjects, "rows": data.rows, "notes": self.notes}
+        scale = time_scale_of(self.model)
+        extra["unit"] = None if scale.suspected_unit(data.ranges.get(scale.column)) else scale.unit
         result: dict[str, Any] = self._record.model_dump(mode="json", include=shown) | extra
         if (posterior := self._record.posterior) is not None:
             result |= {"aic": None, "priors": dict(posterior.priors), "pareto_k": posterior.pareto_k}

@@ -1,5 +1,7 @@
 """Which states are death. Every figure that tells the living from the dead asks here."""
 
+import numpy as np
+
 from sojourn._errors import listing, warn
 from sojourn._model.cycle_rules import stated_dead
 from sojourn._model.spec import Model, graph_of
@@ -12,7 +14,8 @@ _STAGE_WORDS = {"dementia", "demented", "disabled", "ill", "impaired", "mci", "s
 
 def dead_states(model: Model) -> Bools:
     """Those listed as `dead`. By default a final state is death if it is named so, and alive if it is named as a
-    stage of disease. Any other is death if it is `exact`, or if no final state is either named as death or exact."""
+    stage of disease or people start in it. Any other is death if it is `exact`, or if no final state is either named
+    as death or exact."""
     graph = graph_of(model)
     if model.dead is not None:
         return graph.mask(model.dead)
@@ -40,7 +43,9 @@ def unclear_states(model: Model) -> Bools:
     if model.dead is not None:
         return graph.mask(())
     stages = [*filter(_names_stage, model.states), *(model.ordered.states if model.ordered else ())]
-    return graph.absorbing & ~named_dead(model) & ~graph.mask(stages)
+    never_entered = ~np.isin(np.arange(len(model.states)), graph.target)
+    starting = graph.mask(model.initial.states if model.initial else ())
+    return np.asarray(graph.absorbing & ~named_dead(model) & ~graph.mask(stages) & ~never_entered & ~starting)
 
 
 def _names_stage(state: str) -> bool:
