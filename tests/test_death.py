@@ -2,6 +2,7 @@
 
 from math import exp, log
 
+import pandas as pd
 import pytest
 
 import sojourn
@@ -25,9 +26,8 @@ def among_the_living(source):
     [
         (finals("dementia", "dead", data={"exact": ["dead"]}), ["dementia"], "dead"),
         (finals("dementia", "dead", data={"exact": ["dementia", "dead"]}), ["dementia"], "dead"),
-        (finals("AD", "4", data={"exact": ["4"]}), ["AD"], "4"),
-        (finals("AD", "Died"), ["AD"], "Died"),
-        (finals("AD", "4", codes={"state": {"deceased": "4"}}), ["AD"], "4"),
+        (finals("ill", "4", data={"exact": ["4"]}), ["ill"], "4"),
+        (finals("fatal dementia", "non-fatal dementia"), ["non-fatal dementia"], "fatal dementia"),
         (finals("dementia death", "other_death"), [], "dementia death, other_death"),
         (finals("3", "4"), [], "3, 4"),
         (finals("dementia", "dead", dead=["dementia", "dead"]), [], "dementia, dead"),
@@ -40,9 +40,19 @@ def test_the_default_for_final_states(model, living, dead):
     assert f"Counted as dead: {dead}." in repr(prevalence)
 
 
-def test_an_exact_final_state_beside_death_is_warned_of():
-    with pytest.warns(sojourn.SojournWarning, match=r'"AD" is counted as death.*dead = \["dead"\]'):
-        among_the_living(finals("AD", "dead", data={"exact": ["AD", "dead"]}))
+@pytest.mark.parametrize(
+    ("model", "counted"),
+    [
+        (finals("AD", "dead", data={"exact": ["AD", "dead"]}), "death"),
+        (finals("AD", "dead", data={"continuous": True}), "death"),
+        (finals("AD", "4", data={"exact": ["4"]}), "alive"),
+        (finals("AD", "Died"), "alive"),
+        (finals("AD", "4", codes={"state": {"deceased": "4"}}), "alive"),
+    ],
+)
+def test_an_unclear_final_state_beside_death_is_warned_of(model, counted):
+    with pytest.warns(sojourn.SojournWarning, match=rf'"AD" is counted as {counted}.*dead = \["{model.states[2]}"\]'):
+        assert among_the_living(model).table().state.tolist() == ["well", *["AD"] * (counted == "alive")]
 
 
 def test_a_drug_that_changes_no_death_rate_buys_no_years_by_preventing_a_final_stage():
@@ -117,3 +127,17 @@ def test_predictions_with_cycles_say_when_moves_happen_and_can_take_the_middle(c
         )
         assert run.json[0]["estimate"] == pytest.approx(stay)
         assert words in run.err
+
+
+def test_a_column_of_deaths_is_not_credited_to_a_diagnosis():
+    data = rows("id,age,state,died \n 1,70,well, \n 1,72,AD, \n 2,70,well,73 \n 3,70,well, \n 3,75,alive,")
+    keys = {"data": {"exact": ["AD", "dead"], "death": "died"}, "codes": {"state": {"alive": ["well", "AD"]}}}
+    with pytest.raises(sojourn.InputError, match=r'"died" has no death at this time.*dead = \["dead"\]'):
+        sojourn.fit(finals("AD", "dead", **keys), data)
+    by_rows = pd.concat([data, data[2:3].assign(age=73, state="dead")])
+    for fit in (
+        sojourn.fit(finals("AD", "dead", dead=["dead"], **keys), data),
+        sojourn.fit(finals("AD", "dead", dead=["AD", "dead"], **keys), data.replace("alive", "well")),
+        sojourn.fit(finals("AD", "dead", **keys | {"data": {"exact": ["AD", "dead"]}}), by_rows),
+    ):
+        assert fit.parameters().estimate.tolist() == pytest.approx([log(0.1)] * 2)

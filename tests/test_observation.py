@@ -129,6 +129,7 @@ def test_kinds_by_row_have_their_own_factors():
             "1,0,well,1 \n 1,1,ill,1 \n 1,2,ill,2",
             "may be misclassified",
         ),
+        (model(data={"observation": "seen"}), "1,0,well,1 \n 1,2,,1 \n 1,3,dead,2", "whether this row is a change"),
         (stroke({"exact": ["stroke"], "observation": "seen"}), "1,0,well, \n 1,1,stroke,1", "no row records one"),
         (
             model(data={"continuous": True}, initial={"at": 0, "states": ["well", "ill"]}),
@@ -277,3 +278,48 @@ def test_a_simulated_blank_at_the_last_visit_does_not_inflate_deaths():
     )
     found = sojourn.fit(truth, sojourn.simulate(truth, subjects=4000, follow_up=2, missing={"state": 0.5})).parameters()
     assert abs(found.estimate[0] - log(0.1)) < 3 * found.se[0]
+
+
+@pytest.mark.parametrize("exact", [["dead"], ["stroke", "dead"]])
+def test_blank_rows_at_the_end_are_no_time_at_risk_in_the_checks(exact):
+    last = EVENTS.groupby("id").tail(1).query("state != 'dead'")
+    padded = pd.concat([EVENTS, last.assign(t=last.t + 5, state=None)])
+    fits = [(sojourn.fit(stroke({"exact": exact}), data), data) for data in (EVENTS, padded)]
+    right, found = (sojourn.assess(*own, 33, progress=False) for own in fits)
+    for table in ("survival", "prevalence", "occupancy"):
+        pd.testing.assert_frame_equal(getattr(found, table), getattr(right, table), rtol=1e-3)
+
+
+def test_frequencies_count_towards_immortal_time():
+    lines = "1,0,well,,200 \n 1,1,dead,,200 \n 2,0,well,,900 \n 2,1,well,1,900 \n 2,2,well,1,900"
+    data = rows(f"id,t,state,x,w \n {lines} \n 3,0,well,,100 \n 3,1,well,1,100 \n 3,1.5,dead,1,100")
+    keys = {"time": "t", "exact": ["dead"], "weight": "w", "weight_kind": "frequency"}
+    declared = sojourn.Model(states=["well", "dead"], data=keys, transitions={"well -> dead": "0 + x"})
+    assert estimates(sojourn.fit(declared, data[2:])).iloc[0] == pytest.approx(log(100 / 950))
+
+
+def mixed_kinds():
+    visits = cohort(300, effect=0).assign(seen=lambda d: np.where(d.state == "dead", "exact", "visit"))
+    keys = {"data": {"continuous": True}, "values": intercepts()}
+    records = sojourn.simulate(model(**keys), subjects=300, every=6, follow_up=6).assign(seen="continuous")
+    return model(data={"observation": "seen"}), pd.concat([visits.astype({"id": str}), records])
+
+
+def last_news():
+    ends = EVENTS.groupby("id").tail(1).set_index("id")
+    died, news = (EVENTS.id.map(ends.t[(ends.state == "dead") == dead]) for dead in (True, False))
+    data = EVENTS.assign(died=died, news=news)[(EVENTS.state != "dead") & (EVENTS.t != news)]
+    return stroke({"exact": ["stroke", "dead"], "death": "died", "last_alive": "news"}), data
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [mixed_kinds, last_news, lambda: (stroke({"exact": ["stroke", "dead"]}, initial=ORIGIN), EVENTS[EVENTS.t > 0])],
+)
+def test_replicas_have_the_rows_of_the_data(layout):
+    declared, data = layout()
+    fit = sojourn.fit(declared, data)
+    found = sojourn.assess(fit, data, 39, progress=False)
+    assert found.p > 0.05
+    assert found.transitions.z.abs().max() < 3
+    assert len(sojourn.predictive(fit, data, 10)) / 10 == pytest.approx(fit.to_dict()["rows"], rel=0.05)

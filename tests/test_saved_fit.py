@@ -88,6 +88,7 @@ OUTDATED = {
     "continuous-from-origin": "gap between visits",
     "count-bootstrap": "resampled whole rows",
     "exact-living-state": 'enter the exact state "stroke" unrecorded',
+    "last-stage": "attend visits",
     "life-table": "time on study",
     "not-enrolled": 'without "enrolled"',
     "precedence": "before the comparisons",
@@ -121,3 +122,9 @@ def test_an_old_fit_under_sampling_weights_gives_no_unadjusted_test():
         old = sojourn.load(FIXTURES / "format-1-outdated" / "sampling-weights.json")
     with pytest.raises(sojourn.InputError, match="Fit it again"):
         sojourn.profile_intervals(old, cohort(300).eval("w = 1 + id % 5"))
+
+
+def test_an_old_fit_warns_when_it_holds_an_age_still():
+    old = sojourn.load(FIXTURES / "format-1-outdated" / "held-age.json")
+    with pytest.warns(sojourn.SojournWarning, match=r'should be refitted with advancing = \["age"\]'):
+        sojourn.predict(old, {"age": 65}).risk("dead", start=0, end=5, from_state="well")

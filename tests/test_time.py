@@ -298,3 +298,60 @@ def test_an_effect_that_changes_within_a_cycle_is_warned_of():
     for timing in ({"half_life": 0.1}, {"duration": 0.5}, {"start": 1.5}):
         with pytest.warns(sojourn.SojournWarning, match="within a cycle"):
             sojourn.project(table, sojourn.Effect("well -> dead", 0.5, **timing), years=5, start=0, from_state="well")
+
+
+def test_a_baseline_beside_events_from_the_origin_is_the_value_there():
+    keys = {"time": {"advancing": ["age"]}, "transitions": {"well -> dead": "I(age - 70)"}, "values": {}}
+    followed = mortal(data={"time": "t", "continuous": True}, initial={"at": 0, "states": ["well"]}, **keys)
+    data = rows("id,t,state,age \n 1,2,well,70 \n 1,4,dead,70 \n 2,3,dead,75")
+    values = {"well -> dead: Intercept": log(0.1), "well -> dead: I(age - 70)": 0.1}
+    right = 2 * log(0.1) + 0.4 + 0.8 - (exp(0.4) - 1) - (exp(0.8) - exp(0.5))
+    for age in (data.age, data.age + data.t):
+        with pytest.warns(sojourn.SojournWarning, match="Added 2 rows at the origin"):
+            assert sojourn.minus2loglik(followed, data.assign(age=age), values) == pytest.approx(-2 * right)
+    with pytest.raises(sojourn.InputError, match="their value there or at their first row"):
+        sojourn.minus2loglik(followed, data[1:], values)
+
+
+def test_a_cox_model_takes_an_advancing_column_as_its_baseline(twins):
+    options = {"endpoint": "dead", "indicator": "x", "covariates": "age"}
+    right = sojourn.cox(model(data={"time": "days"}, time={"unit": "days"}), ON_STUDY, **options)
+    pd.testing.assert_frame_equal(sojourn.cox(twins[1], ON_STUDY, **options), right)
+
+
+def test_an_advancing_age_under_another_name_is_found_or_asked_for():
+    design = {"endpoint": "ill", "from_state": "well", "years": 4, "ages": 66, "draws": 0}
+
+    def fitted(name):
+        data = ON_STUDY.rename(columns={"age": name})
+        return sojourn.fit(model(name, data={"time": "days"}, time={"unit": "days", "advancing": [name]}), data)
+
+    right, found = (sojourn.trial(fitted(name), {"well -> ill": 0.7}, **design) for name in ("age", "BaselineAge"))
+    assert found.p_control[0] == pytest.approx(right.p_control[0])
+    with pytest.raises(sojourn.InputError, match='If "alter" is, call it "age"'):
+        sojourn.trial(fitted("alter"), {"well -> ill": 0.7}, profile={"alter": 70}, **design)
+    with pytest.warns(sojourn.SojournWarning, match="onset_age is time on study"):
+        sojourn.project(fitted("alter"), years=3, start=0, from_state="well", profile={"alter": 70}, draws=0)
+
+
+@pytest.mark.parametrize("rescaled", ["(age - 75) / 10", "12 * age", "100 - age"])
+def test_a_rescaled_age_is_seen_to_keep_pace_with_time(rescaled):
+    data = BY_AGE.assign(t=BY_AGE.age - BASELINE, years_old=BY_AGE.eval(rescaled))
+    assert 'advancing = ["years_old"]' in sojourn.check(model("years_old"), data).notes[0]
+
+
+@pytest.mark.parametrize("column", ["years_since_dx", "age_c"])
+def test_a_life_table_is_not_read_at_a_time_with_delayed_entry_or_a_centred_age(column):
+    table = {"name": "us", "year": 2014, "sex": "sex"}
+    declared = model("1", {"well -> dead": "offset(log(life_table))"}, {"time": column}, life_table=table)
+    with pytest.raises(sojourn.InputError, match="looks like time on study"):
+        sojourn.fit(declared, BY_AGE.assign(sex="male", **{column: BY_AGE.age - 55}))
+
+
+@pytest.mark.parametrize(("before", "words"), [(np.nan, "not known when it held"), (0.0, "run on from the first row")])
+def test_a_clock_that_starts_during_follow_up_is_refused(before, words):
+    data = cohort()
+    started = data.groupby("id").cumcount() >= 3
+    since = (data.t - data.t.where(started).groupby(data.id).transform("first")) * (before == 0)
+    with pytest.raises(sojourn.InputError, match=words):
+        sojourn.fit(model("since", time={"advancing": ["since"]}), data.assign(since=since.where(started, before)))

@@ -133,6 +133,7 @@ def test_whole_weights_of_no_stated_kind_keep_every_caution():
     assert "weight_kind" in large.notes[0]
     for request in (
         lambda: sojourn.likelihood_ratio_test(small, large),
+        lambda: sojourn.wald_test(large, "x"),
         lambda: sojourn.compare({"small": small, "large": large}),
         lambda: sojourn.profile_intervals(large, SURVEY, "well -> ill: x"),
         lambda: sojourn.profile_likelihood(large, SURVEY, "well -> ill: x"),

@@ -9,6 +9,7 @@ import pandas as pd
 from sojourn._api.sources import ModelSource, open_fit, open_model
 from sojourn._data.attendance import with_living_stages
 from sojourn._data.histories import counted, read_visits
+from sojourn._data.observation import while_followed
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.rows import wanted_by
 from sojourn._data.visits import Visits
@@ -21,7 +22,7 @@ from sojourn._estimate.intervals import tails
 from sojourn._estimate.maximum import fitted_likelihood
 from sojourn._files import FilePath
 from sojourn._model.death import dead_states
-from sojourn._model.spec import Model, states_named
+from sojourn._model.spec import Model, states_named, time_scale_of
 from sojourn._parallel import Runner, Workers
 from sojourn._predict.setting import States
 from sojourn._progress import progress_line
@@ -75,7 +76,8 @@ def assess(
     if opened._record.uncertainty == "prior":
         raise InputError("The prior alone was not fitted to the outcomes. Look at its predictive distribution instead.")
     likelihood = fitted_likelihood(opened, read_visits(opened.model, data))
-    visits, times = counted(opened.model, likelihood.visits), None if at is None else np.unique(_numbers(at, "at"))
+    visits = counted(opened.model, while_followed(opened.model, likelihood.visits))
+    times = None if at is None else np.unique(_numbers(at, "at"))
     if (visits.weight != 1).any() and opened._record.data.weights != "sampling":
         warn(
             "The replicas take weights as sampling weights. If they count identical subjects, the test is too lenient: "
@@ -157,14 +159,18 @@ def cox(
 
     The event is the first row that records the `endpoint`. Others are censored at the last row that shows
     them at risk, which a death does not. The `indicator` is a column of 0 and 1, such as "was imaged at this visit",
-    and holds from a subject's first 1 on. `covariates` come from the row that starts each interval.
+    and holds from a subject's first 1 on. `covariates` come from the row that starts each interval,
+    but those that advance in the model advance here too.
     """
     tails(level)
     visits = _visits_with(opened := open_model(model), data, [indicator, *(covariates := _names(covariates))])
     if opened.data.time in covariates:
         raise InputError(f'"{opened.data.time}" is the time scale, so the model allows for it already. Leave it out.')
+    # On a common time scale, an advancing column differs between subjects only by its value at time 0.
+    scale = time_scale_of(opened)
+    columns = scale.moved(visits.frame(scale), 0.0)
     others = {
-        name: visits.columns[name].array if name in visits.columns else visits.table.covariate(name)[visits.position]
+        name: columns[name].array if name in visits.columns else visits.table.covariate(name)[visits.position]
         for name in covariates
     }
     marked = visits.table.flags(indicator)[visits.position] == 1

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sojourn._api.sources import ModelSource, model_of, open_model, open_source
 from sojourn._data.histories import counted, read_visits
+from sojourn._data.observation import while_followed
 from sojourn._data.read import DataSource
 from sojourn._diagnose.study import Quantity, Replicate, Study, figures_of
 from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
@@ -167,7 +168,8 @@ def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, see
     whole_number("replicates", replicates, 1, 100_000)
     opened = open_source(fit)
     require_continuous(model_of(opened), "Simulating the data again")
-    visits = counted(model := open_model(opened), read_visits(model, data))
+    model = open_model(opened)
+    visits = counted(model, while_followed(model, read_visits(model, data)))
     source = Source.of(opened, visits.columns)
     draws = source.draws(replicates, seed)
     values = draws.values[1 + draws.probes :] if source.fit else draws.values

@@ -118,5 +118,5 @@ def _describe(row: dict[str, Any], level: float) -> str:
         )
         lines += [f"{title:<33}{row[name]:{form}}{bounds}"] if row[name] is not None else []
     if row["screened"]:
-        lines.append(f"The screened are in: {row['screened']}")
+        lines.append(f"The screened have those ages, and are in: {row['screened']}")
     return "\n".join(lines)

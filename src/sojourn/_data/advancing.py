@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn._data.life_tables import life_table_ages
-from sojourn._data.visits import Visits
+from sojourn._data.visits import Kind, Visits
 from sojourn._errors import InputError, count, listing
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, follows_from_origin, origin_of, time_scale_of
-from sojourn._model.time_scale import OLDEST, PER_YEAR, names_age
+from sojourn._model.time_scale import OLDEST, PER_YEAR, words_of
 from sojourn._types import Floats
 
 _ROUNDED = 1.1  # In years. Two ages in whole years can differ by up to 1 from the time between them.
-_YOUNG = 30  # A cohort that ends below this age is rarer than a time on study that does.
+_YOUNG = 45  # A cohort that ends below this age is rarer than a time on study that does.
+_PLAIN_AGE = {"age", "at", "attained", "in", "visit", "days", "weeks", "months", "years", "yrs"}
 
 
 def with_advanced_columns(model: Model, visits: Visits) -> Visits:
@@ -36,30 +37,49 @@ def _advanced(model: Model, visits: Visits, name: str) -> Visits:
     later = ~np.isnan(change) & (elapsed > 0)
     telling = later & (elapsed > _ROUNDED)
     at_baseline = later.any() and np.mean(change[telling if telling.any() else later] == 0) > 0.9
-    # A baseline value is that of the first row, wherever it is written.
-    anchor = visits.first_where(visits.first) if at_baseline else source
-    values = scale.advanced(given[source], time - time[anchor])
+    notes: list[str] = []
+    if at_baseline or not later.any():
+        since, notes = _time_of_baseline(model, visits, name, repeated=bool(at_baseline))
+    visits.refuse(
+        at_baseline & ~visits.first & (source == np.arange(len(time))) & ~np.isnan(given),
+        lambda _: (
+            f'"{name}" repeats one value, which is first given here, so it is not known when it held. '
+            "Write it in the subject's first row too, or give the value that each row has attained."
+        ),
+    )
+    values = scale.advanced(given[source], time - (since if at_baseline else time[source]))
 
     astray = later & (change != 0) & (np.abs(change - elapsed) > _ROUNDED)
-    if astray.sum() > later.sum() / 3:
-        speed = np.median(change[later] / elapsed[later])
+    subjects, strays = (len(np.unique(visits.subject[rows])) for rows in (later, astray))
+    if strays > subjects / 10:
+        speed = np.median(change[astray] / elapsed[astray])
         raise InputError(
-            f'"{name}" is advancing, so it should stay at its first value or rise by 1 a year, but it typically '
-            f'changes by {speed:.3g}. It must be in years, and [time] unit must be that of "{scale.column}".'
+            f'"{name}" is advancing, so it should stay at its first value or rise by 1 a year, but in '
+            f"{count(strays, 'subject')} it changes by about {speed:.2g}. It must be in years, and run on from the "
+            f'first row; and [time] unit must be that of "{scale.column}".'
         )
-    notes = []
     if astray.any():
         rows = count(int(astray.sum()), "row")
         notes.append(f'"{name}" is over a year from its first value plus the time since in {rows}. The sum is used.')
-    origin = origin_of(model)
-    seen_before = origin is not None and follows_from_origin(model) and (time[visits.first] > origin).any()
-    if seen_before and (at_baseline or not later.any()):
-        notes.append(
-            f'"{name}" is taken to be the value at each subject\'s first row. If it is the value at the origin, '
-            "give each subject a row there."
-        )
     columns = visits.columns.assign(**{name: np.where(np.arange(len(time)) < source, np.nan, values)})
     return replace(visits, columns=columns, notes=(*visits.notes, *notes))
+
+
+def _time_of_baseline(model: Model, visits: Visits, name: str, repeated: bool) -> tuple[Floats, list[str]]:
+    """(For each row, when a value that does not rise was taken; notes). The time of an event is no baseline."""
+    origin, first = origin_of(model), visits.first_where(visits.first)
+    if origin is None or not follows_from_origin(model) or not (late := visits.time[first] > origin).any():
+        return visits.time[first], []
+    by_outcome = late & (visits.exact | (visits.kind == Kind.CONTINUOUS))[first]
+    remedy = "give each subject a row at the origin, with the value there"
+    if not by_outcome.any():
+        return visits.time[first], [f'"{name}" is taken to be the value at the first row. If it is not, {remedy}.']
+    if repeated and (by_outcome == late).all():
+        return np.full(len(first), origin), []
+    raise InputError(
+        f'Subjects are followed from the origin, and "{name}" may be their value there or at their first row, which '
+        f"can be an event. To settle that, {remedy}."
+    )
 
 
 def rising_columns(model: Model, visits: Visits) -> list[str]:
@@ -78,10 +98,13 @@ def rising_columns(model: Model, visits: Visits) -> list[str]:
 
 
 def _keeps_pace(change: Floats, elapsed: Floats) -> bool:
-    """Whether a column changes by about 1 a year, in some unit of time."""
+    """Whether a column is a straight line in time, or in some unit of time rises by 1 a year but for rounding."""
     change, elapsed = change[elapsed > 0], elapsed[elapsed > 0]
     if not change.any():
         return False
+    pace = change / elapsed
+    if np.mean(np.abs(pace - np.median(pace)) < 0.05 * np.abs(np.median(pace))) > 0.5 and np.ptp(elapsed):
+        return True
     for per_year in PER_YEAR.values():
         years = elapsed / per_year
         if 0.7 < change.sum() / years.sum() < 1.2 and np.mean(np.abs(change - years) < _ROUNDED + years / 5) > 0.75:
@@ -91,7 +114,7 @@ def _keeps_pace(change: Floats, elapsed: Floats) -> bool:
 
 def advancing_advice(rising: list[str]) -> str:
     line = f"advancing = [{listing(rising)}]"
-    return f"If that is a column in years, add {line} under [time]; to hold it on purpose, add advancing = []."
+    return f"To let it run on, give it in years and add {line} under [time]; to hold it on purpose, add advancing = []."
 
 
 def time_doubts(model: Model, visits: Visits) -> list[str]:
@@ -118,8 +141,9 @@ def check_life_table_ages(model: Model, visits: Visits) -> None:
         f'If "{scale.column}" is age after all, add age = "{scale.column}" under [life_table].'
     )
     if not scale.age_advances and table.age is None:
-        from_entry = np.median(ages[visits.first]) < 1 or ages.max() < _YOUNG
-        unlike_age = not names_age(scale.column) and not model.data.birth and max(listed) > 2 * _YOUNG
+        words = words_of(scale.column)
+        from_entry = np.median(ages[visits.first]) < 1 or ages.max() < _YOUNG or "since" in words
+        unlike_age = not ("age" in words and words <= _PLAIN_AGE) and not model.data.birth and max(listed) > 60
         if visits.since_first_visit or (from_entry and unlike_age):
             raise InputError(
                 f'The life table would be read at ages {ages.min():.3g} to {ages.max():.3g}, since "{scale.column}" '

@@ -24,10 +24,8 @@ def attended_states(model: Model, visits: Visits) -> Bools:
 
 
 def with_living_stages(model: Model, visits: Visits) -> Model:
-    """The model with `dead` written out, if its default would take for death a state that people attend visits in."""
-    if not (doubtful := unclear_states(model) & dead_states(model)).any():
-        return model
-    if not (living := doubtful & attended_states(model, visits)).any():
+    """The model with `dead` written out, if people attend visits in a final state that it leaves unclear."""
+    if not (unclear := unclear_states(model)).any() or not (living := unclear & attended_states(model, visits)).any():
         return model
     graph = graph_of(model)
     settled = model.model_copy(update={"dead": tuple(graph.names(dead_states(model) & ~living))})

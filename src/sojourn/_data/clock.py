@@ -9,9 +9,9 @@ from sojourn._data.dates import YEAR, holds_dates, read_dates
 from sojourn._data.table import Table
 from sojourn._data.visits import Kind, Visits
 from sojourn._errors import InputError, count, listing
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_advice, dead_states, guessed_dead, named_dead
 from sojourn._model.spec import Model, graph_of, time_scale_of
-from sojourn._types import Floats, Ints
+from sojourn._types import Bools, Floats, Ints
 
 
 class Times(NamedTuple):
@@ -50,6 +50,14 @@ def read_times(model: Model, table: Table, subject: Ints) -> Times:
     return Times(time, dict(zip(ends, others, strict=True)), from_dates and not data.birth)
 
 
+def _states_of_death(model: Model, rows: Visits, dead: Bools, time_of_death: Floats) -> Bools:
+    """What a column of deaths records. Beside a state named as death, not one such as "lost" whose rows it lacks."""
+    certain = rows.allowed & (rows.allowed.sum(axis=1) == 1)[:, None]
+    in_column = time_of_death[rows.subject] == rows.time
+    apart = certain.any(axis=0) & ~certain[in_column].any(axis=0) & ~named_dead(model)
+    return dead & ~apart if (dead & named_dead(model)).any() else dead
+
+
 def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits:
     """Add a row for each death, and one for the last news of each survivor, where those have columns."""
     data, graph, dead = model.data, graph_of(model), dead_states(model)
@@ -66,11 +74,19 @@ def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits
             rows.table.refuse(
                 times < own[rows.subject], lambda _: f'"{data.death}" differs between this subject\'s rows.'
             )
+            rows.table.refuse(
+                ~(rows.allowed @ ~guessed_dead(model)) & (own[rows.subject] != rows.time),
+                lambda row: (
+                    f"{graph.describe(rows.allowed[row])} counts as death, since it is final and timed exactly, but "
+                    f'"{data.death}" has no death at this time. {dead_advice(model)}'
+                ),
+            )
+            states = _states_of_death(model, rows, dead, own)
             wanted, died = ~np.isnan(own), died | ~np.isnan(own)
         else:
-            wanted = (own > latest) & ~died
+            wanted, states = (own > latest) & ~died, ~dead
         source = np.unique(rows.subject[::-1], return_index=True)[1][wanted]
-        added.append((len(rows.time) - 1 - source, own[wanted], dead if name == data.death else ~dead))
+        added.append((len(rows.time) - 1 - source, own[wanted], states))
         rows.table.notes.append(f'Added {count(len(source), "row")} from "{name}".')
     if data.death and not data.last_alive and not model.ordered:
         rows.table.notes.append(

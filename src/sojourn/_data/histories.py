@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.advancing import check_life_table_ages
-from sojourn._data.attendance import living_stage_notes
+from sojourn._data.advancing import check_life_table_ages, time_doubts
+from sojourn._data.attendance import living_stage_notes, with_living_stages
 from sojourn._data.observation import feasible, interval_starts, reentry_notes, under_observation
 from sojourn._data.pairs import settled_visits
 from sojourn._data.read import DataSource
@@ -37,9 +37,9 @@ def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -
         visits = _check_first_rows(model, visits)
         _check_deaths(model, visits)
         _check_kinds(model, visits)
-        _check_moves(model, visits)
+        _check_moves(with_living_stages(model, visits), visits)
         visits = replace(visits, notes=(*visits.notes, *reentry_notes(model, visits)))
-    return replace(visits, notes=(*visits.notes, *living_stage_notes(model, visits)))
+    return replace(visits, doubts=(*living_stage_notes(model, visits), *time_doubts(model, visits)))
 
 
 def counted(model: Model, visits: Visits) -> Visits:
@@ -115,12 +115,15 @@ def _check_kinds(model: Model, visits: Visits) -> None:
             '"exact".'
         ),
     )
-    uncertain = visits.graded & (visits.allowed.sum(axis=1) > 1)
+    before, watched = np.roll(visits.allowed, 1, axis=0), (visits.kind == Kind.CONTINUOUS) & ~visits.first
+    after_visit = watched & ~np.roll(watched | (visits.kind == Kind.ORIGIN), 1) & (before.sum(axis=1) > 1)
+    may_be_either = (before & visits.allowed).any(axis=1) & (before & ~visits.allowed).any(axis=1)
     visits.refuse(
-        (visits.kind == Kind.CONTINUOUS) & ~visits.first & np.roll(uncertain, 1),
+        after_visit & (np.roll(visits.graded, 1) | may_be_either),
         lambda row: (
-            f"observation is continuous from {visits.row(row - 1)}, whose state may be misclassified, so it is not "
-            'known whether this row is a change. Mark that row as "known" in [data], or this one as a visit or exact.'
+            f"observation is continuous from {visits.row(row - 1)}, whose state is open or may be misclassified, so it "
+            'is not known whether this row is a change. Give that row a certain state (with "known" in [data]), or '
+            "mark this one as a visit or exact."
         ),
     )
 

@@ -52,14 +52,15 @@ def _makes_immortal_time(model: Model, visits: Visits, early: Bools, lacking: Bo
 
     It does not if the time before is negligible, or if everyone has a value and that time has its share of deaths.
     """
-    gap = np.where(visits.first | lacking, 0.0, np.diff(visits.time, prepend=0))
+    copies = visits.weight if model.data.weight_kind == "frequency" else np.ones(len(early))
+    gap = np.where(visits.first | lacking, 0.0, np.diff(visits.time, prepend=0)) * copies
     before_value = np.roll(early, 1) & ~visits.first
     share = gap[before_value].sum() / (gap.sum() or 1.0)
     if lacking.any() and share > _NEGLIGIBLE_SHARE:
         return True
     final = ~(visits.allowed @ ~graph_of(model).absorbing)
-    ends = final & ~np.roll(final, 1) & ~visits.first & ~lacking
-    seen, expected = (ends & before_value).sum(), share * ends.sum()
+    ends = (final & ~np.roll(final, 1) & ~visits.first & ~lacking) * copies
+    seen, expected = ends[before_value].sum(), share * ends.sum()
     # A shortfall counts if it is beyond chance, and would move a death rate by a fifth of its standard error.
     return bool(expected - seen > 2 * np.sqrt(seen) + max(1.0, np.sqrt(ends.sum()) / 5))
 

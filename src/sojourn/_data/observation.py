@@ -13,7 +13,7 @@ from sojourn._engine.chain import Chain, new_chain
 from sojourn._engine.feasible import Feasible, Sightings, feasible_states
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_states, guessed_dead
 from sojourn._model.graph import Graph
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of, time_scale_of
 from sojourn._types import Bools, Floats, Ints
@@ -63,10 +63,11 @@ def under_observation(model: Model, visits: Visits) -> Bools:
 def feasible(model: Model, visits: Visits) -> Feasible:
     graph, watched = graph_of(model), under_observation(model, visits)
     continuous = (visits.kind == Kind.CONTINUOUS) & ~visits.first
-    entry = visits.exact & watched & ~continuous
+    # A continuous row is a change if it differs from the one before, and an exact death is one in any case.
+    entry = visits.exact & watched & ~(continuous & (visits.allowed @ ~dead_states(model)))
     passable: Bools = np.ones((1, len(graph.source)), bool)
     barred: Ints = np.zeros(len(entry), np.int64)
-    if (graph.mask(model.data.exact) & ~dead_states(model)).any():
+    if _living_exact_states(model).any():
         latest = _latest_exact_states(model, visits)
         entry &= ~_seen_again(model, visits, latest)
         passable, barred = _passable_moves(model, watched & ~_says_nothing_more(model, visits), latest)
@@ -80,6 +81,10 @@ def feasible(model: Model, visits: Visits) -> Feasible:
     )
     initial = graph.mask(model.initial.states if model.initial else model.states)
     return feasible_states(chain_of(model), sightings, entry, initial)
+
+
+def _living_exact_states(model: Model) -> Bools:
+    return graph_of(model).mask(model.data.exact) & (~dead_states(model) | guessed_dead(model))
 
 
 def _latest_exact_states(model: Model, visits: Visits) -> Bools:
@@ -114,6 +119,12 @@ def _says_nothing_more(model: Model, visits: Visits) -> Bools:
     return visits.after_last(informative)
 
 
+def while_followed(model: Model, visits: Visits) -> Visits:
+    """Without the time in which an exact event would have gone unrecorded: that of blank rows at the end."""
+    idle = _says_nothing_more(model, visits) & ~visits.first
+    return visits.take(~idle) if idle.any() and (model.data.exact or visits.exact.any()) else visits
+
+
 def _passable_moves(model: Model, watched: Bools, latest: Bools) -> tuple[Bools, Ints]:
     """(Masks of the transitions that can happen with no row to show it, the mask of each interval)
 
@@ -121,7 +132,7 @@ def _passable_moves(model: Model, watched: Bools, latest: Bools) -> tuple[Bools,
     bar, since any row that shows the subject alive rules them out.
     """
     graph = graph_of(model)
-    announced = (graph.mask(model.data.exact) & ~dead_states(model))[graph.target]
+    announced = _living_exact_states(model)[graph.target]
     number, rows = distinct(watched, latest)
     within_code = latest[rows][:, graph.source] & latest[rows][:, graph.target]
     return np.ascontiguousarray(~announced | within_code | ~watched[rows, None]), number

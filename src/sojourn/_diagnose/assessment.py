@@ -73,7 +73,7 @@ class _Replicas:
         model, rng, visits = self.structure.model, np.random.default_rng([self.seed, number]), self.visits
         if number and self.replicator:
             with warnings.catch_warnings(action="ignore", category=SojournWarning):
-                visits = read_visits(model, self.replicator(self.estimates, rng))
+                visits = read_visits(self.replicator.reader, self.replicator(self.estimates, rng))
         steps, score = Steps.of(model, visits, self.tallies.names), np.empty(0)
         if not model.ordered:
             likelihood = Likelihood.of(self.structure, visits, self.timeline)

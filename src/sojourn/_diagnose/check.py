@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sojourn._data.advancing import time_doubts
 from sojourn._data.histories import read_visits
 from sojourn._data.read import DataSource
 from sojourn._data.rows import read_for, wanted_by
@@ -61,4 +60,4 @@ def check(model: Model, source: DataSource) -> Check:
         break
     if visits is None:
         return Check(problems, table.notes, pd.DataFrame(columns=["from", "to", "count"]))
-    return Check(problems, [*visits.notes, *time_doubts(model, visits)], observed_transitions(model, visits))
+    return Check(problems, [*visits.notes, *visits.doubts], observed_transitions(model, visits))

@@ -33,6 +33,7 @@ def wald_test(fit: Fit, *terms: str) -> ChiSquared:
     names = np.array(list(fit._record.parameters))
     if not terms:
         raise InputError("A Wald test needs at least one term.")
+    caution_for_weights(fit, "A Wald test")
     contrasts = np.vstack([null_contrasts(fit._structure, term) for term in terms])
     if len(loose := names[contrasts.any(axis=0) & np.isin(names, fit.undetermined)]):
         raise InputError(f"The data do not determine {listing(loose)}, so use a likelihood-ratio test instead.")

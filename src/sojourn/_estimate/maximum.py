@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from sojourn._data.advancing import rising_columns, time_doubts
+from sojourn._data.advancing import rising_columns
 from sojourn._data.pairs import exits_at_own_times
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
@@ -164,7 +164,7 @@ def _summarise(likelihood: Likelihood, kind: WeightKind) -> DataSummary:
         ranges=ranges,
         weighted=bool((likelihood.weight % 1).any()),
         fingerprint=visits.fingerprint([*model.markers, *fitted_side_outcomes(model)]),
-        notes=[*visits.notes, *time_doubts(model, visits)],
+        notes=[*visits.notes, *visits.doubts],
         rising=rising_columns(model, visits),
         evidence=visits.evidence,
         weights=kind,

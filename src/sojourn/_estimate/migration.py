@@ -10,7 +10,7 @@ from sojourn._errors import listing, warn
 from sojourn._estimate.record import FORMAT, Record, parse_record
 from sojourn._files import FilePath
 from sojourn._model.cycles import ELAPSED
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_states, unclear_states
 from sojourn._model.formula import Formula, parse_formula
 from sojourn._model.owners import owners_of
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_is_a_row, origin_of, time_scale_of
@@ -66,6 +66,9 @@ def _changed_data(record: Record) -> Iterator[str]:
             yield "it held the rates of the origin up to each first row"
         if follows_from_origin(model) and low > origin and dead_states(model).any():
             yield 'nothing checked that deaths before the first rows were recorded, as they must be without "enrolled"'
+    untimed = dead_states(model) & unclear_states(model) & ~graph_of(model).mask(model.data.exact)
+    if untimed.any() and not model.data.continuous:
+        yield f"it counts {graph_of(model).describe(untimed)} as death, without knowing if people attend visits in it"
     from_dates = any("since the first visit" in note for note in data.notes)
     if model.life_table and (from_dates or (low < 1 and not names_age(scale.column) and _reaches_old_age(model))):
         yield f'it read the life table at "{scale.column}" from {low:g} to {high:g}, which looks like time on study'

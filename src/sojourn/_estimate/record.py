@@ -39,7 +39,7 @@ class DataSummary(Section):
     weighted: bool  # Some weight is not a whole number.
     fingerprint: str
     notes: list[str]
-    rising: list[str] = Field(default_factory=list)  # Covariates that keep pace with time, but do not advance.
+    rising: list[str] | None = None  # Covariates that keep pace with time, but do not advance.
     evidence: str | None = None  # A digest of the side columns and of the rows' kinds.
     weights: WeightKind = "none"
 

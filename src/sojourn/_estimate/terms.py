@@ -75,8 +75,11 @@ def _coefficients(structure: Structure) -> Iterator[_Coefficient]:
 
 
 def _factors(formula: Formula, column: str, time: str) -> list[_Factor]:
-    """A column's name is its factors' texts, each with any level, joined by colons."""
-    for term in formula.terms:
+    """A column's name is its factors' texts, each with any level, joined by colons.
+
+    A level may hold any sign, so the longest terms are tried first: "g[a]:s[m]" is not g at the level "a]:s[m".
+    """
+    for term in sorted(formula.terms, key=lambda term: -len(term.factors)):
         texts = [factor.expr for factor in term.factors if factor.expr in formula.factors]
         pattern = ":".join(rf"{re.escape(text)}((?:\[.*?\])?)" for text in texts)
         if texts and (match := re.fullmatch(pattern, column)):

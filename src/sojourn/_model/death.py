@@ -1,5 +1,7 @@
 """Which states are death. Every figure that tells the living from the dead asks here."""
 
+import re
+
 import numpy as np
 
 from sojourn._errors import listing, warn
@@ -8,21 +10,23 @@ from sojourn._model.spec import Model, graph_of
 from sojourn._model.time_scale import words_of
 from sojourn._types import Bools
 
-_DEATH_WORDS = {"dead", "death", "deaths", "deceased", "died"}
+_DEATH_WORDS = {"dead", "death", "deaths", "deceased", "died", "fatal", "mortality"}
 _STAGE_WORDS = {"dementia", "demented", "disabled", "ill", "impaired", "mci", "sick"}
 
 
 def dead_states(model: Model) -> Bools:
-    """Those listed as `dead`. By default a final state is death if it is named so, and alive if it is named as a
-    stage of disease or people start in it. Any other is death if it is `exact`, or if no final state is either named
-    as death or exact."""
+    """Those listed as `dead`, or else a default among the final states.
+
+    One is death if it is named so, and alive if it is named as a stage of disease or people start in it. Any other is
+    death if it is timed exactly, or if no final state is either named as death or timed exactly.
+    """
     graph = graph_of(model)
     if model.dead is not None:
         return graph.mask(model.dead)
     named, unclear = named_dead(model), unclear_states(model)
     if model.kind != "continuous-time" and stated_dead(model):
         return named | graph.mask(stated_dead(model))
-    exact = unclear & graph.mask(model.data.exact)
+    exact = unclear & (graph.mask(model.data.exact) | model.data.continuous | bool(model.data.observation))
     return named | (exact if named.any() or exact.any() else unclear)
 
 
@@ -30,7 +34,7 @@ def named_dead(model: Model) -> Bools:
     """The final states that their own name, or a code for them, calls death."""
     graph = graph_of(model)
     sets = {state: (state,) for state in model.states} | model.codes.get(model.data.state, {})
-    deaths = [states for name, states in sets.items() if words_of(name) & _DEATH_WORDS]
+    deaths = [states for name, states in sets.items() if _names_death(name)]
     # A code such as "alive or dead" says nothing of its states.
     final = [states for states in deaths if (graph.mask(states) <= graph.absorbing).all()]
     stages = graph.mask(state for state in model.states if _names_stage(state))
@@ -48,16 +52,30 @@ def unclear_states(model: Model) -> Bools:
     return np.asarray(graph.absorbing & ~named_dead(model) & ~graph.mask(stages) & ~never_entered & ~starting)
 
 
+def _names_death(name: str) -> bool:
+    return bool(words_of(re.sub(r"(?i)non[\W_]?fatal", "", name)) & _DEATH_WORDS)
+
+
 def _names_stage(state: str) -> bool:
-    return bool(words_of(state) & _STAGE_WORDS) and not words_of(state) & _DEATH_WORDS
+    return bool(words_of(state) & _STAGE_WORDS) and not _names_death(state)
+
+
+def guessed_dead(model: Model) -> Bools:
+    """Exact final states that count as death only for want of a word, beside others that are named as death."""
+    return dead_states(model) & unclear_states(model) & bool(named_dead(model).any())
+
+
+def dead_advice(model: Model) -> str:
+    named = named_dead(model)
+    line = f"dead = [{listing(graph_of(model).names(named if named.any() else dead_states(model)))}]"
+    return f"Say which states are death, as in {line} beside the list of states."
 
 
 def who_is_dead(model: Model) -> str:
     """A sentence for any figure that depends on it. Warns where the model leaves real doubt."""
     graph, dead = graph_of(model), dead_states(model)
-    if named_dead(model).any() and (guessed := dead & unclear_states(model)).any():
-        warn(
-            f'{listing(graph.names(guessed))} is counted as death, since it is final and "exact". Say which states '
-            f"are death, as in dead = [{listing(graph.names(named_dead(model)))}] beside the list of states."
-        )
+    if guessed := graph.names(guessed_dead(model)):
+        warn(f"{listing(guessed)} is counted as death, since it is final and timed exactly. {dead_advice(model)}")
+    elif model.kind == "continuous-time" and (guessed := graph.names(unclear_states(model) & ~dead)):
+        warn(f"{listing(guessed)} is counted as alive, although nobody leaves it. {dead_advice(model)}")
     return f"Counted as dead: {', '.join(graph.names(dead))}." if dead.any() else "No state is counted as dead."

@@ -96,7 +96,7 @@ def _time(model: Model, graph: Graph) -> None:
     if model.life_table is not None and not used:
         raise InputError(f'No rate uses the [life_table]. Add "offset(log({LIFE_TABLE}))" to a formula.')
     if model.time.step is None:
-        time_dependence(formulas, TimeScale.of(model.data.time, model.time, model.life_table))
+        time_dependence(formulas, TimeScale.of(model.data, model.time, model.life_table))
 
 
 def _initial(model: Model, graph: Graph) -> None:

@@ -143,7 +143,7 @@ def origin_is_a_row(model: Model) -> bool:
 
 
 def time_scale_of(model: Model) -> TimeScale:
-    return TimeScale.of(model.data.time, model.time, model.life_table)
+    return TimeScale.of(model.data, model.time, model.life_table)
 
 
 def cycle_of(model: Model) -> float:

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sojourn._model.sections import LifeTable, Time
+from sojourn._model.sections import Data, LifeTable, Time
 from sojourn._types import Floats
 
 PER_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
@@ -45,10 +45,10 @@ class TimeScale:
     age: str  # One of those, or else the time's own column.
 
     @classmethod
-    def of(cls, column: str, time: Time, life_table: LifeTable | None) -> Self:
-        advancing = time.advancing or ()
+    def of(cls, data: Data, time: Time, life_table: LifeTable | None) -> Self:
+        column, advancing = data.time, time.advancing or ()
         ages = [name for name in advancing if name.casefold() == "age"]
-        if not ages and not names_age(column):
+        if not ages and (not names_age(column) or (data.date and not data.birth)):
             ages = [name for name in advancing if names_age(name)]
         default = ages[0] if len(ages) == 1 else column
         return cls(column, time.unit, advancing, (life_table and life_table.age) or default)

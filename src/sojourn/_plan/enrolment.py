@@ -134,6 +134,11 @@ class Enrolment:
             return replace(setting, profiles=aged), setting.start(self.start)
         if not setting.cautions.is_no_age(age):
             return setting, setting.start(age * scale.per_year)
+        if unnamed := setting.cautions.unnamed_ages(setting.profiles.frame):
+            raise InputError(
+                f'No column is known to be age, so the ages cannot be applied. If "{unnamed[0]}" is, call it "age". '
+                "Or give 0 as the age, to enrol at time 0 with the values that are set."
+            )
         advice = 'To follow age, add a column of it under [time], as advancing = ["age"].'
         if changes_with_time_column(setting.model):
             raise InputError(

@@ -12,6 +12,7 @@ from sojourn._errors import InputError, suggestion, warn
 from sojourn._estimate.summary import number
 from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.spec import cycle_of, states_named
+from sojourn._model.time_scale import names_age
 from sojourn._predict.effects import Arm
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.process import Journey
@@ -125,6 +126,11 @@ def project(
 
     unit = setting.unit_names[1] if setting.cautions.suspected_unit else "years"
     footnotes = [f"Ages and time spent are in {unit}.", who_is_dead(model), *setting.cycle_footnotes]
+
+    if not setting.scale.age_advances and (not names_age(setting.scale.column) or setting.cautions.is_no_age()):
+        footnotes.insert(1, f'onset_age is the value of "{setting.scale.age}".')
+    for name in setting.cautions.unnamed_ages(setting.profiles.frame):
+        warn(f'onset_age is time on study, since no column is known to be age. If "{name}" is, call it "age".')
 
     def by_arm(figures: dict[tuple[str, str], Floats], times: Any) -> list[Estimate]:
         keys = sorted(figures, key=lambda key: [own for own, _ in figures].index(key[0]))

@@ -10,7 +10,7 @@ from sojourn._data.advancing import advancing_advice
 from sojourn._errors import InputError, listing, warn
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import Model, origin_of, time_scale_of
-from sojourn._model.time_scale import PER_YEAR, TimeScale, names_age, unit_named
+from sojourn._model.time_scale import OLDEST, PER_YEAR, TimeScale, names_age, unit_named
 from sojourn._types import Floats
 
 _FAR = 0.1  # Outside the data by this share of their range.
@@ -23,7 +23,7 @@ _STEEPEST_DISCOUNT = 0.1  # A year.
 class Cautions:
     model: Model
     ranges: dict[str, tuple[float, float]]  # Of time and of each numeric covariate, in the fitted data.
-    rising: list[str]  # Covariates that kept pace with time there, but do not advance.
+    rising: list[str] | None  # Covariates that kept pace with time there, but do not advance; None if unknown.
 
     @cached_property
     def scale(self) -> TimeScale:
@@ -71,7 +71,7 @@ class Cautions:
             found.append((float(time), name, edge))
         return min(found)
 
-    def is_no_age(self, age: float) -> bool:
+    def is_no_age(self, age: float = 70) -> bool:
         """Whether the time runs from about 0 to far short of an age that is asked for, as time on study does."""
         if age < _ADULT:  # That may well be meant as a time.
             return False
@@ -81,9 +81,26 @@ class Cautions:
         low, high = self.time_extent
         return low <= (high - low) / 10 and age * self.scale.per_year > (1 if named_for_unit else 2) * high
 
+    def unnamed_ages(self, profiles: pd.DataFrame) -> list[str]:
+        """Advancing columns that are set to an adult's age, where the time does not look like one."""
+        if self.scale.age_advances or not self.is_no_age():
+            return []
+        return [
+            name for name in self.scale.advancing if name in profiles and profiles[name].between(_ADULT, OLDEST).all()
+        ]
+
     def held_still(self, covariates: list[str], span: float) -> None:
         """Some time is to pass while covariates stay as they are."""
-        if not span or not (held := [name for name in self.rising if name in covariates]):
+        if (
+            span
+            and self.rising is None
+            and (ages := [name for name in covariates if names_age(name) and name in self.ranges])
+        ):
+            warn(
+                f"{listing(ages)} is held still. If it rose with time in the data, this fit of an earlier Sojourn "
+                f"should be refitted with advancing = [{listing(ages)}] under [time]."
+            )
+        if not span or not (held := [name for name in self.rising or () if name in covariates]):
             return
         fault = f"{listing(held)} rose with time in the data, but the model holds it still"
         if span / PER_YEAR[self.suspected_unit or self.scale.unit] > _LONGEST_HOLD:

@@ -79,8 +79,8 @@ class Estimate:
                 arrays = {
                     name: operation(getattr(self, name), float(other)) for name in ("_point", "_probes", "_draws")
                 }
-            rescaled = sign in "*/" and other != 1
-            return replace(self, **arrays, _footnotes=_without_units(self._footnotes) if rescaled else self._footnotes)
+            footnotes = _without_units(self._footnotes) if sign in "*/" else self._footnotes
+            return replace(self, **arrays, _footnotes=footnotes)
         if not isinstance(other, Estimate):
             return NotImplemented  # type: ignore[no-any-return]
         labels, mine, theirs = _align(self._labels, other._labels, sign)

@@ -9,11 +9,12 @@ import pandas as pd
 from sojourn._data.attendance import attended_states
 from sojourn._data.observation import feasible
 from sojourn._data.visits import Kind, Visits
+from sojourn._engine.intern import distinct
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._model.death import dead_states
 from sojourn._model.sections import Cohort
-from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of, time_scale_of
 from sojourn._predict.simulation import TRUE_STATE, Simulator
 from sojourn._types import Bools, Floats, Ints
 
@@ -23,15 +24,16 @@ class Replicator:
     """Makes data sets with the same people, covariates, first states and visits, and with states drawn afresh."""
 
     structure: Structure  # Its model lists as exact any final state whose entries were all timed.
+    reader: Model  # The fitted one, with a code for every set of states that the data record.
     visits: Visits
     event: Bools  # The rows that are the moment of a transition.
     attended: Bools  # The final states in which visits go on.
 
     @classmethod
     def of(cls, structure: Structure, visits: Visits) -> Self:
-        model, event = structure.model, feasible(structure.model, visits).jump
+        model, event = _with_codes(structure.model, visits), feasible(structure.model, visits).jump
         timed = _with_timed_states(model, visits, event) if model.data.observation else model
-        return cls(replace(structure, model=timed), visits, event, attended_states(model, visits))
+        return cls(replace(structure, model=timed), model, visits, event, attended_states(model, visits))
 
     def __call__(self, parameters: Floats, rng: np.random.Generator) -> pd.DataFrame:
         model, visits = self.structure.model, self.visits
@@ -57,42 +59,69 @@ class Replicator:
         return made.drop(columns=TRUE_STATE).reset_index(drop=True)
 
     def _planned_visits(self, rng: np.random.Generator) -> tuple[Ints, Floats, Ints, Ints]:
-        """(Subject, time, the row that says how it is recorded, the row with its covariates) of each planned visit.
-
-        Nobody saw when the dead would have been visited next. Each borrows the later visits of someone who was
-        followed for longer, and so on if that one died too: the Kaplan-Meier way of handing on what is unseen.
-        """
-        visits, first = self.visits, self.visits.first
-        subject, last = np.cumsum(first) - 1, np.flatnonzero(visits.last)
-        entry = visits.time[first]
-        since = visits.time - entry[subject]
-        goes_on = ~graph_of(self.structure.model).absorbing | self.attended
-        length, died = since[last], ~(visits.allowed[last] @ goes_on)
-        event = self.event & ~first
-        seen = np.flatnonzero(~event)
+        """(Subject, time, the row that says how it is recorded, the row with its covariates) of each planned visit."""
+        model, visits, planned = self.structure.model, self.visits, ~self.event
+        subject, first, last = np.cumsum(visits.first) - 1, np.flatnonzero(visits.first), np.flatnonzero(visits.last)
+        entry = np.full(len(first), origin_of(model)) if follows_from_origin(model) else visits.time[first]
+        since, seen = visits.time - entry[subject], np.flatnonzero(planned)
+        died = ~(visits.allowed[last] @ (~graph_of(model).absorbing | self.attended))
         parts = [(subject[seen], visits.time[seen], seen, seen)]
-        by_length, who = np.argsort(length), np.flatnonzero(died)
-        reached, latest = length[who], np.maximum.reduceat(np.where(event, 0.0, since), np.flatnonzero(first))[who]
-        bounds = np.searchsorted(subject[seen], np.arange(len(entry) + 1))
-        while len(who):
-            longer = np.searchsorted(length[by_length], reached, side="right")
-            alone = longer == len(entry)  # Nobody was followed for longer, so follow-up ends here.
-            unclosed = alone & (reached > latest)
-            closing = who[unclosed]
-            parts.append((closing, entry[closing] + reached[unclosed], np.flatnonzero(first)[closing], last[closing]))
-            who, reached, latest, longer = who[~alone], reached[~alone], latest[~alone], longer[~alone]
-            donor = by_length[rng.integers(longer, len(entry))]
-            counts = bounds[donor + 1] - bounds[donor]
-            taker = np.repeat(np.arange(len(who)), counts)
-            row = seen[np.arange(len(taker)) - (np.cumsum(counts) - counts)[taker] + bounds[donor][taker]]
-            taker, row = taker[since[row] > reached[taker]], row[since[row] > reached[taker]]
-            parts.append((who[taker], entry[who[taker]] + since[row], row, last[who[taker]]))
-            np.maximum.at(latest, taker, since[row])
-            who, reached, latest = who[died[donor]], length[donor][died[donor]], latest[died[donor]]
-        columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
-        order = np.lexsort((columns[1], columns[0]))
-        order = order[columns[1][order] <= visits.time.max()]  # The formulas may not hold beyond the data.
-        return columns[0][order], columns[1][order], columns[2][order], columns[3][order]
+        watched = visits.kind[last] == Kind.CONTINUOUS
+        for alike in filter(np.any, (watched, ~watched)):  # Schedules pass only between those observed in one way.
+            members, rows = np.flatnonzero(alike), np.flatnonzero(alike[subject])
+            within = np.cumsum(visits.first[rows]) - 1
+            taker, row = _borrowed_visits(since[rows], within, planned[rows], died[members], rng)
+            taker, row = members[taker], rows[row]
+            # A visit that only closes follow-up is recorded as a first row is.
+            parts.append((taker, entry[taker] + since[row], np.where(planned[row], row, first[taker]), last[taker]))
+        who, time, pattern, own = (np.concatenate(each) for each in zip(*parts, strict=True))
+        kept = time <= visits.time.max()  # The formulas may not hold beyond the data.
+        left_out = np.setdiff1d(subject, who[kept])  # Those with nothing but events are followed to the last.
+        ends = (left_out, visits.time[last[left_out]], first[left_out], last[left_out])
+        who, time, pattern, own = (np.append(a[kept], b) for a, b in zip((who, time, pattern, own), ends, strict=True))
+        order = np.lexsort((time, who))
+        # A borrowed visit may fall on one that the subject has, as when death was found at a visit.
+        borrowed = order >= len(seen)
+        order = order[~(borrowed & (np.diff(who[order], prepend=-1) == 0) & (np.diff(time[order], prepend=0) < 1e-9))]
+        return who[order], time[order], pattern[order], own[order]
+
+
+def _borrowed_visits(
+    since: Floats, subject: Ints, planned: Bools, died: Bools, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """(Subject, row): the rows of others whose times since entry the dead take for their own later visits.
+
+    Nobody saw when the dead would have been visited next. Each borrows from someone who was followed for longer, and
+    so on if that one died too: the Kaplan-Meier way of handing on what is unseen. Subjects are numbered from 0.
+    """
+    last = np.flatnonzero(np.diff(subject, append=-1))
+    length, seen = since[last], np.flatnonzero(planned)
+    bounds, by_length = np.searchsorted(subject[seen], np.arange(len(last) + 1)), np.argsort(length)
+    who = ended_by = np.flatnonzero(died)
+    takers, rows = [who[:0]], [who[:0]]
+    while len(who):
+        longer = np.searchsorted(length[by_length], length[ended_by], side="right")
+        alone = longer == len(last)  # Nobody was followed for longer, so follow-up ends with that death.
+        takers.append(who[alone])
+        rows.append(last[ended_by[alone]])
+        who, reached = who[~alone], length[ended_by[~alone]]
+        donor = by_length[rng.integers(longer[~alone], len(last))]
+        counts = bounds[donor + 1] - bounds[donor]
+        taker = np.repeat(np.arange(len(who)), counts)
+        row = seen[np.arange(len(taker)) - (np.cumsum(counts) - counts)[taker] + bounds[donor][taker]]
+        later = since[row] > reached[taker]
+        takers.append(who[taker[later]])
+        rows.append(row[later])
+        who, ended_by = who[died[donor]], donor[died[donor]]
+    return np.concatenate(takers), np.concatenate(rows)
+
+
+def _with_codes(model: Model, visits: Visits) -> Model:
+    """A column of deaths or of last news records sets of states that may have no code."""
+    sets = visits.recorded[distinct(visits.recorded)[1]]
+    names = [graph_of(model).names(own) for own in sets[pd.isna(_codes(model, sets)) & (sets.sum(axis=1) > 1)]]
+    codes = model.codes.get(model.data.state, {}) | {" or ".join(own): tuple(own) for own in names}
+    return model.model_copy(update={"codes": model.codes | {model.data.state: codes}}) if names else model
 
 
 def _with_timed_states(model: Model, visits: Visits, event: Bools) -> Model:
