@@ -60,6 +60,11 @@ def test_a_wald_test_does_not_depend_on_the_coding(plain, other, term, degrees):
     assert found == pytest.approx(right, rel=1e-3)
 
 
+def test_a_wald_test_refuses_terms_that_stand_in_for_the_constant():
+    with pytest.raises(sojourn.InputError, match="has no constant"):
+        sojourn.wald_test(sojourn.fit(model("0 + I(t < 4) + after(4)"), DATA), "t")
+
+
 def test_fits_to_different_evidence_or_enrolment_are_not_compared():
     data = DATA.assign(chart=DATA.state.where((DATA.id % 2 == 0) & (DATA.state != "dead")))
     data["state"] = data.state.where((data.state == "dead") | (data.z > 0) | ~data.id.duplicated(), "alive")

@@ -140,6 +140,13 @@ def test_years_since_diagnosis_can_advance_from_zero_beside_age():
     assert found == pytest.approx(-2 * (log(0.2 * 2.5**-0.3) - cumulative), abs=2e-4)
 
 
+def test_a_weibull_rate_in_a_clock_that_starts_at_zero_for_everyone():
+    data = rows("id,t,state,since \n 1,0,well,0 \n 1,2.5,dead, \n 2,0,well,0 \n 2,4,well,")
+    weibull = mortal("t", transitions={"well -> dead": "log(since)"}, time={"advancing": ["since"]}, values={})
+    found = sojourn.minus2loglik(weibull, data, {"well -> dead: Intercept": log(2), "well -> dead: log(since)": -0.5})
+    assert found == pytest.approx(-2 * (log(2 * 2.5**-0.5) - 4 * (2.5**0.5 + 2)), abs=2e-4)
+
+
 def test_a_death_on_a_birthday_takes_the_rate_just_before():
     table = {"hazards": {"all": {"age": [70, 71, 72], "hazard": [0.1, 0.2, 0.4]}}}
     on_study = mortal(

@@ -2,11 +2,13 @@
 
 import ast
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._model.constraints import find_parameter
 from sojourn._model.expression import calls_in, function_name, names_in, options
@@ -40,6 +42,7 @@ def null_contrasts(structure: Structure, request: str) -> Floats:
         return unit[[find_parameter(request, structure.names, "The test")]]
     if any(own.on_transition for own, _ in found):
         found = [(own, tested) for own, tested in found if own.on_transition]
+    _check_constant_remains(request, [own for own, tested in found if tested], coefficients)
     contrasts, references = [], dict[object, int]()
     for own, tested in found:
         if tested and all(factor.spans_constant for factor in tested):
@@ -51,6 +54,18 @@ def null_contrasts(structure: Structure, request: str) -> Floats:
         else:
             contrasts.append(unit[own.parameter])
     return np.reshape(contrasts, (-1, len(unit)))
+
+
+def _check_constant_remains(request: str, tested: list[_Coefficient], everything: list[_Coefficient]) -> None:
+    """Terms such as I(t < 5) and after(5) may stand in for a constant, and all being 0 then means a rate of 1."""
+    has_constant = {own.owner for own in everything if all(factor.spans_constant for factor in own.factors)}
+    main_terms = {(own.owner, own.factors[0].text) for own in tested if len(own.factors) == 1}
+    for owner, terms in Counter(owner for owner, _ in main_terms).items():
+        if terms > 1 and owner not in has_constant:
+            raise InputError(
+                f'"{owner}" has no constant, so the terms of "{request}" may stand in for it, and being 0 would not '
+                "mean no effect. Keep the constant in the formula, or use a likelihood-ratio test."
+            )
 
 
 def _tested_factors(coefficient: _Coefficient, name: str) -> list[_Factor] | None:

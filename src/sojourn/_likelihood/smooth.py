@@ -129,12 +129,12 @@ def telling_cases(covariates: pd.DataFrame) -> pd.DataFrame:
 
 
 def design_over_time(structure: Structure, covariates: pd.DataFrame) -> Callable[[Floats], Design]:
-    """The rates' design [times x cases] for telling cases, whose advancing columns are held at a late value.
+    """The rates' design [times x cases] for telling cases, whose advancing columns are held at their highest.
 
     Left to advance over the whole timeline, those would reach values that nobody has.
     """
     scale, names = time_scale_of(structure.model), covariates_of(structure.model, structure.rates.formulas)
-    late = {name: covariates[name].quantile(0.9) for name in scale.advancing if name in names}
+    late = {name: covariates[name].max() for name in scale.advancing if name in names}
     cases = telling_cases(covariates[names].assign(**late))
     held = replace(scale, advancing=())
     return lambda times: structure.design(structure.rates, at_times(cases, held, times))
@@ -147,7 +147,9 @@ def by_case(log_rates: Floats, times: Floats) -> Floats:
 
 def _rates_over_time(likelihood: Likelihood, working: Floats) -> Callable[[Floats], Floats]:
     visits = likelihood.visits
-    design_at = design_over_time(likelihood.structure, visits.columns[~visits.last | visits.first])
+    # Last rows start no interval, but they show how far the advancing columns get.
+    used = ~visits.last | visits.first | bool(likelihood.timeline.scale.advancing)
+    design_at = design_over_time(likelihood.structure, visits.columns[used])
     (centre, scale), coefficients = likelihood.scalings[0], likelihood.coefficients(working)[0]
 
     def rates(times: Floats) -> Floats:
