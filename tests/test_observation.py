@@ -323,3 +323,14 @@ def test_replicas_have_the_rows_of_the_data(layout):
     assert found.p > 0.05
     assert found.transitions.z.abs().max() < 3
     assert len(sojourn.predictive(fit, data, 10)) / 10 == pytest.approx(fit.to_dict()["rows"], rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["frequency", None])
+def test_grouped_deaths_before_the_first_wave_are_counted_by_their_weight(kind):
+    lines = ["1,1,dead,300", *(f"{n},1,well,20 \n {n},2,{'dead' if n < 12 else 'well'},20" for n in range(2, 37))]
+    keys = {"data": {"time": "t", "weight": "w", "weight_kind": kind}, "transitions": {"well -> dead": "1"}}
+    fit = sojourn.fit(
+        sojourn.Model(states=["well", "dead"], initial=ORIGIN, **keys), rows("\n".join(["id,t,state,w", *lines]))
+    )
+    assert estimates(fit).iloc[0] == pytest.approx(log(-log(1 - 500 / 1700)))
+    assert not any("enrolled" in note for note in fit.notes)

@@ -362,3 +362,28 @@ def test_a_clock_that_starts_during_follow_up_is_refused(before, words):
     since = (data.t - data.t.where(started).groupby(data.id).transform("first")) * (before == 0)
     with pytest.raises(sojourn.InputError, match=words):
         sojourn.fit(model("since", time={"advancing": ["since"]}), data.assign(since=since.where(started, before)))
+
+
+@pytest.mark.parametrize("yearly", [0.02, 0.08, 1])
+def test_a_running_count_is_not_taken_for_a_clock(yearly):
+    gaps = BY_AGE.groupby("id").age.diff().fillna(0)
+    strokes = pd.Series(np.random.default_rng(0).poisson(yearly * gaps)).groupby(BY_AGE.id).cumsum()
+    assert sojourn.check(model("strokes", data={"time": "age"}), BY_AGE.assign(strokes=strokes)).notes == []
+
+
+def test_a_probit_in_days_has_the_cycle_and_the_figures_of_the_age_scale():
+    def fitted(data, time, **keys):
+        tables = {
+            "ordered": {"states": ["well", "ill"], "formula": "previous + age + elapsed"},
+            "exits": {"dead": "age"},
+        }
+        columns = {"time": time, "exact": ["dead"]}
+        return sojourn.fit(sojourn.Model(kind="ordered-probit", states=STATES, data=columns, time=keys, **tables), data)
+
+    by_age, on_study = fitted(BY_AGE, "age"), fitted(ON_STUDY, "days", **ADVANCING)
+    design = {"endpoint": "ill", "from_state": "well", "years": 4, "ages": 70, "draws": 0}
+    right, found = (sojourn.trial(fit, {"well -> ill": 0.7}, **design).p_control[0] for fit in (by_age, on_study))
+    assert found == pytest.approx(right, rel=1e-5)
+    assert "Set the [time] step to a usual gap" in fitted(ON_STUDY, "days", step=1, **ADVANCING).notes[0]
+    again = sojourn.simulate(on_study, subjects=20, follow_up=3 * DAYS, jitter=0, covariates={"age": 70})
+    assert set(again.age) == {70, 71, 72, 73}

@@ -106,9 +106,12 @@ def _keeps_pace(change: Floats, elapsed: Floats) -> bool:
     if np.mean(np.abs(pace - np.median(pace)) < 0.05 * np.abs(np.median(pace))) > 0.5 and np.ptp(elapsed):
         return True
     for per_year in PER_YEAR.values():
-        years = elapsed / per_year
-        if 0.7 < change.sum() / years.sum() < 1.2 and np.mean(np.abs(change - years) < _ROUNDED + years / 5) > 0.75:
-            return True
+        telling = elapsed / per_year > _ROUNDED  # Over less, a rounded age need not change at all.
+        if telling.mean() > 0.25:
+            rise, years = change[telling], elapsed[telling] / per_year
+            near = np.abs(rise - years) < _ROUNDED + years / 5
+            if 0.7 < rise.sum() / years.sum() < 1.2 and near.mean() > 0.75 and (rise > 0).mean() > 0.9:
+                return True
     return False
 
 

@@ -131,6 +131,13 @@ def _cycle_findings(likelihood: Likelihood) -> list[str]:
     at_visit = ~visits.first & (visits.allowed @ ~graph_of(structure.model).mask(timed))
     gaps = np.diff(visits.time, prepend=0)[at_visit if at_visit.any() else ~visits.first]
     gap, cycle = float(np.median(gaps)), cycle_of(structure.model)
+    if not gaps.min() / 2 <= cycle <= 2 * gaps.max() and any(
+        ELAPSED in own.formulas[0].variables for own in structure.probits
+    ):
+        return [
+            f'Predictions take cycles of {cycle:g}, but "{ELAPSED}" was fitted to gaps from {gaps.min():.3g} to '
+            f"{gaps.max():.3g}. Set the [time] step to a usual gap, such as {gap:.3g}."
+        ]
     moves = zip(["ordered", *structure.model.exits], structure.probits, strict=False)
     blind = [name for name, linear in moves if ELAPSED not in linear.formulas[0].variables]
     if not blind or 0.8 <= gap / cycle <= 1.25:

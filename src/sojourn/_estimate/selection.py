@@ -26,18 +26,18 @@ def selection_findings(likelihood: Likelihood, parameters: Floats) -> list[str]:
     if not (visits.time[first] > origin).any():
         return []
     dead, rows = dead_states(model), visits.take(first)
-    events = (feasible(model, visits).jump[first] | ~(rows.allowed @ ~dead)).sum()
+    counts = rows.weight if model.data.weight_kind == "frequency" else rows.weight / rows.weight.mean()
+    events = counts @ (feasible(model, visits).jump[first] | ~(rows.allowed @ ~dead))
     unseen = enrollable_states(model) & ~rows.allowed.any(axis=0) & (events == 0)
-    may_lack_deaths = follows_from_origin(model) and dead.any() and events < len(first) / 10
+    may_lack_deaths = follows_from_origin(model) and dead.any() and events < counts.sum() / 10
     if not (may_lack_deaths or unseen.any()):
         return []
-    counts = rows.weight if model.data.weight_kind == "frequency" else np.ones(len(first))
     expected = counts @ np.nan_to_num(entry_shares(structure, parameters, rows))
     deaths, advice = expected[dead].sum(), f"enrolled = [{listing(graph.names(~dead & ~unseen), 200)}] under [initial]"
-    if may_lack_deaths and deaths > max(_UNLIKELY, 10 * events * counts.mean()):
+    if may_lack_deaths and deaths > max(_UNLIKELY, 10 * events):
         doubt = (
             f"[initial] follows everyone from {origin:g}, so about {deaths:,.0f} subjects should have died before "
-            f"their first row, but {'at most ' * bool(events)}{events:,} did. If only the living could be sampled, "
+            f"their first row, but {'at most ' * bool(events)}{np.ceil(events):,.0f} did. If only the living could be sampled, "
             f"death rates come out too low: add {advice}."
         )
         if deaths > _INCREDIBLE:

@@ -147,8 +147,10 @@ def time_scale_of(model: Model) -> TimeScale:
 
 
 def cycle_of(model: Model) -> float:
-    """The length of a cycle, in a model that has them."""
-    return model.time.step if isinstance(model.time.step, float) else 1.0
+    """The length of a cycle, in a model that has them. By default a year for a probit, and one unit for a table."""
+    if isinstance(model.time.step, float):
+        return model.time.step
+    return time_scale_of(model).per_year if model.ordered else 1.0
 
 
 def require_continuous(model: Model, what: str) -> None:

@@ -61,6 +61,10 @@ class Simulator:
             if "every" in cohort.model_fields_set and cohort.every != cycle_of(model):
                 raise InputError(f"The model moves in cycles of {cycle_of(model):g}, and is seen once in each.")
             cohort = cohort.model_copy(update={"every": cycle_of(model), "jitter": 0.0})
+        elif model.ordered and "every" not in cohort.model_fields_set:
+            cohort = cohort.model_copy(update={"every": cycle_of(model)})
+        if cohort.every > cohort.follow_up:
+            raise InputError(f'A cycle is {cohort.every:g}, so none fits in a "follow_up" of {cohort.follow_up:g}.')
         subject, time = self._schedule(cohort, entry := self.rng.uniform(low, high, subjects))
         at_entry = covariates.assign(**{model.data.time: entry})
         frame = time_scale_of(model).moved(at_entry.iloc[subject].reset_index(drop=True), time)
