@@ -141,3 +141,10 @@ def test_a_column_of_deaths_is_not_credited_to_a_diagnosis():
         sojourn.fit(finals("AD", "dead", **keys | {"data": {"exact": ["AD", "dead"]}}), by_rows),
     ):
         assert fit.parameters().estimate.tolist() == pytest.approx([log(0.1)] * 2)
+
+
+@pytest.mark.parametrize("names", [("2", "3"), ("cancer death", "other death")])
+def test_a_column_of_deaths_is_refused_where_it_may_not_mean_every_final_state(names):
+    data = rows(f"id,age,state,died \n 1,70,well, \n 1,72,{names[0]}, \n 2,70,well,73")
+    with pytest.raises(sojourn.InputError, match="not clear whether that column can mean it"):
+        sojourn.fit(finals(*names, data={"exact": names, "death": "died"}), data)

@@ -205,10 +205,13 @@ def test_the_date_of_a_death_does_not_predict_it_in_a_probit():
     for exact in (["dead"], []):
         with pytest.raises(sojourn.InputError, match="set by the outcome"):
             sojourn.fit(probit("elapsed", exact), data)
-        assert "cannot take it" in sojourn.fit(probit("1", exact, 0.5), data).notes[0]
+        assert "cannot take it" in sojourn.fit(probit("1", exact, 0.5), data).notes[-1]
     fit = sojourn.fit(probit("age", ["dead"]), data)
     at_next_visit = data.age.where(data.state != "dead", np.maximum(data.age, data.age.shift() + 1))
     right = sojourn.fit(probit("age", []), data.assign(age=at_next_visit))
+    undeclared = sojourn.fit(probit("age", []), data)
+    assert estimates(undeclared).to_numpy() == pytest.approx(estimates(fit))
+    assert "at the moment of leaving" in undeclared.notes[0]
     assert estimates(fit).to_numpy() == pytest.approx(estimates(right), abs=1e-5)
     risk = sojourn.predict(fit).risk("dead", start=70, end=75, from_state="mild").table().iloc[0]
     assert risk.lower < 1 - exp(-0.5) < risk.upper
@@ -290,10 +293,11 @@ def test_blank_rows_at_the_end_are_no_time_at_risk_in_the_checks(exact):
         pd.testing.assert_frame_equal(getattr(found, table), getattr(right, table), rtol=1e-3)
 
 
-def test_frequencies_count_towards_immortal_time():
+@pytest.mark.parametrize("kind", ["frequency", None])
+def test_frequencies_count_towards_immortal_time(kind):
     lines = "1,0,well,,200 \n 1,1,dead,,200 \n 2,0,well,,900 \n 2,1,well,1,900 \n 2,2,well,1,900"
     data = rows(f"id,t,state,x,w \n {lines} \n 3,0,well,,100 \n 3,1,well,1,100 \n 3,1.5,dead,1,100")
-    keys = {"time": "t", "exact": ["dead"], "weight": "w", "weight_kind": "frequency"}
+    keys = {"time": "t", "exact": ["dead"], "weight": "w", "weight_kind": kind}
     declared = sojourn.Model(states=["well", "dead"], data=keys, transitions={"well -> dead": "0 + x"})
     assert estimates(sojourn.fit(declared, data[2:])).iloc[0] == pytest.approx(log(100 / 950))
 
@@ -334,3 +338,33 @@ def test_grouped_deaths_before_the_first_wave_are_counted_by_their_weight(kind):
     )
     assert estimates(fit).iloc[0] == pytest.approx(log(-log(1 - 500 / 1700)))
     assert not any("enrolled" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize("keys", [{"exact": ["stroke", "dead"]}, {"continuous": True}])
+def test_prevalent_cases_do_not_hide_a_sample_of_the_living(keys):
+    entry = 2 + EVENTS.id % 3
+    at_entry = EVENTS[EVENTS.t <= entry].groupby("id").tail(1).assign(t=entry).query("state != 'dead'")
+    data = pd.concat([at_entry, EVENTS[(EVENTS.t > entry) & EVENTS.id.isin(at_entry.id)]])
+    with pytest.raises(sojourn.InputError, match="should have died before their first row"):
+        sojourn.fit(stroke(keys, initial=ORIGIN), data)
+
+
+@pytest.mark.parametrize("keys", [{"exact": ["dead"]}, {"continuous": True}])
+def test_replicas_keep_hidden_phases_hidden(keys):
+    rates = {"well -> early": 0.2, "early -> late": 0.6, "late -> dead": 0.3}
+    tables = {"codes": {"state": {"ill": ["early", "late"]}}, "transitions": dict.fromkeys(rates, "1"), "data": keys}
+    truth = sojourn.Model(states=["well", "early", "late", "dead"], values=intercepts(rates), **tables)
+    data = sojourn.simulate(truth, subjects=400, every=2, truth=True)
+    data = data[(data.true_state != "late") | (data.true_state.shift() != "early") | ("exact" in keys)]
+    data = data.assign(state=data.state.replace({"early": "ill", "late": "ill"}))
+    again = sojourn.predictive(truth, data, 10)
+    assert (again.state.value_counts() / 10).to_dict() == pytest.approx(data.state.value_counts().to_dict(), rel=0.1)
+
+
+def test_one_subject_with_no_value_does_not_stop_a_harmless_carrying_back():
+    data = cohort()
+    gaps = data.assign(x=data.x.where((data.id != 0) & ~((data.id % 10 == 1) & ~data.id.duplicated())))
+    declared = model("x", initial={"states": ["well"]})
+    assert sojourn.fit(declared, gaps).minus2loglik == pytest.approx(
+        sojourn.fit(declared, data[data.id != 0]).minus2loglik
+    )

@@ -172,7 +172,7 @@ def test_discounts_utilities_and_trials_are_in_years(unit, per_year):
 @pytest.mark.parametrize("column", ["days", "t"])
 def test_days_with_no_unit_are_noted_and_refused_where_years_are_meant(column):
     data = ON_STUDY.rename(columns={"days": column})
-    fit, line = sojourn.fit(model(data={"time": column}), data), 'Add unit = "days" under \\[time\\]'
+    fit, line = sojourn.fit(model(data={"time": column}), data), 'unit = "days" under \\[time\\]'
     assert 'unit = "days"' in fit.notes[0]
     assert sojourn.check(fit.model, data).notes == fit.notes
     assert f'per unit of "{column}"' in repr(fit)
@@ -387,3 +387,45 @@ def test_a_probit_in_days_has_the_cycle_and_the_figures_of_the_age_scale():
     assert "Set the [time] step to a usual gap" in fitted(ON_STUDY, "days", step=1, **ADVANCING).notes[0]
     again = sojourn.simulate(on_study, subjects=20, follow_up=3 * DAYS, jitter=0, covariates={"age": 70})
     assert set(again.age) == {70, 71, 72, 73}
+
+
+def test_a_model_with_values_has_the_guards_of_a_fit():
+    table = {
+        "life_table": {"name": "us", "year": 2014, "sex": "sex"},
+        "transitions": {"well -> dead": "offset(log(life_table))"},
+    }
+    for request in (
+        lambda: sojourn.predict(mortal("years", **table), {"sex": "male"}).risk(
+            "dead", start=0, end=9, from_state="well"
+        ),
+        lambda: sojourn.simulate(mortal("years", **table), covariates={"sex": "male"}),
+    ):
+        with pytest.raises(sojourn.InputError, match="looks like time on study"):
+            request()
+    with pytest.raises(sojourn.InputError, match="need the unit of time"):
+        mortal("days", time={"advancing": ["age"]})
+    trend = mortal("years_on_study", transitions={"well -> dead": "0 + after(3)"}, values={"well -> dead: after(3)": 1})
+    with pytest.raises(sojourn.InputError, match="looks like time on study"):
+        sojourn.trial(trend, {"well -> dead": 0.7}, endpoint="dead", from_state="well", years=3, ages=70)
+    monthly = sojourn.Model(
+        kind="discrete-time",
+        states=["well", "dead"],
+        probabilities={"well -> dead": 0.05},
+        time={"unit": "months", "step": 12},
+    )
+    with pytest.warns(sojourn.SojournWarning, match="period = 12"):
+        sojourn.predict(monthly)
+
+
+def test_long_follow_up_in_months_keeps_the_answers_that_were_asked_for_in_months():
+    fit = sojourn.fit(model(), ON_STUDY.assign(t=ON_STUDY.days / 10))
+    with pytest.warns(sojourn.SojournWarning, match="looks like months or weeks or days"):
+        found = sojourn.trial(fit, {"well -> ill": 0.7}, endpoint="ill", from_state="well", years=24, ages=0, draws=0)
+    risk = sojourn.predict(fit, draws=0).risk("ill", start=0, end=24, from_state="well")
+    assert found.p_control[0] == pytest.approx(figure(risk)[0])
+
+
+def test_a_cross_section_is_by_an_advancing_age(twins):
+    later = [data[data.id.duplicated()] for data in (BY_AGE, ON_STUDY.assign(age=BY_AGE.age))]
+    right, found = (sojourn.cross_section(fit, data, at=[65, 75]) for fit, data in zip(twins, later, strict=True))
+    pd.testing.assert_frame_equal(found, right, rtol=1e-5)

@@ -155,3 +155,18 @@ def test_what_cannot_hold_under_sampling_weights_is_refused():
         sojourn.likelihood_ratio_test(fits[0], fits[1])
     with pytest.raises(sojourn.InputError, match="Only one of the fits"):
         sojourn.likelihood_ratio_test(fits[0], fits[2])
+
+
+def test_arviz_gets_the_likelihood_of_each_copy():
+    data = GROUPED.assign(w=GROUPED.w // 100)
+    posterior = sojourn.sample(lifetimes(kind="frequency"), data, chains=2, draws=1500, progress=False)
+    found = sojourn.to_arviz(posterior, data)
+    rate = np.exp(found.posterior["well -> dead: Intercept"].to_numpy()[0, 0])
+    assert found.log_likelihood["history"][0, 0].to_numpy() == pytest.approx(
+        [np.log(rate) - rate] * 3 + [-2 * rate] * 20
+    )
+
+
+def test_the_test_of_fit_says_what_it_assumes_of_sampling_weights():
+    with pytest.warns(sojourn.SojournWarning, match="do not depend on the outcomes"):
+        sojourn.assess(sojourn.fit(weighted("1", "sampling"), DATA), DATA, 34, progress=False)

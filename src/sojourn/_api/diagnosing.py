@@ -78,7 +78,12 @@ def assess(
     likelihood = fitted_likelihood(opened, read_visits(opened.model, data))
     visits = counted(opened.model, while_followed(opened.model, likelihood.visits))
     times = None if at is None else np.unique(_numbers(at, "at"))
-    if (visits.weight != 1).any() and opened._record.data.weights != "sampling":
+    if opened._record.data.weights == "sampling" and np.ptp(visits.weight):
+        warn(
+            "The replicas keep each weight and draw the outcomes again, so p and the bands "
+            "hold only if the weights do not depend on the outcomes."
+        )
+    elif (visits.weight != 1).any() and opened._record.data.weights != "sampling":
         warn(
             "The replicas take weights as sampling weights. If they count identical subjects, the test is too lenient: "
             'they must then be whole numbers, with weight_kind = "frequency" under [data].'
@@ -129,6 +134,7 @@ def cross_section(
 
     It uses the first rows that record one state `among` some, by default the living. The `knots` are by default
     four quantiles of their times, and `at` their range. The result has `time`, `state` and `estimate`.
+    Where age is an advancing column, it takes the place of the time.
     """
     visits = _visits_with(opened := open_model(model), data, ())
     opened = with_living_stages(opened, visits)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sojourn._api.sources import ModelSource, open_fit, open_model
-from sojourn._data.histories import read_visits
+from sojourn._data.histories import counted, read_visits
 from sojourn._data.read import DataSource
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._estimate import posterior
@@ -13,6 +13,7 @@ from sojourn._estimate.nuts import require_bayes
 from sojourn._estimate.prior import stated_priors
 from sojourn._estimate.summary import alarms
 from sojourn._files import FilePath
+from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import require_continuous
 from sojourn._progress import progress_line
@@ -85,4 +86,6 @@ def to_arviz(fit: Fit | FilePath, data: DataSource | None = None) -> Any:
     """
     opened = open_fit(fit)
     likelihood = None if data is None else fitted_likelihood(opened, read_visits(opened.model, data))
+    if likelihood is not None and (copies := counted(opened.model, likelihood.visits)) is not likelihood.visits:
+        likelihood = Likelihood.of(likelihood.structure, copies, likelihood.timeline)
     return posterior.inference_data(opened, likelihood)

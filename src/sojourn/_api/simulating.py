@@ -19,7 +19,7 @@ from sojourn._estimate.fit import Fit
 from sojourn._estimate.intervals import tails
 from sojourn._files import FilePath
 from sojourn._model.sections import Cohort
-from sojourn._model.spec import Model, require_continuous
+from sojourn._model.spec import Model, origin_of, require_continuous
 from sojourn._model.validation import plain_errors
 from sojourn._parallel import Runner, Workers
 from sojourn._predict.covariates import columns_needed, draw_covariates
@@ -72,6 +72,8 @@ class _Recipe:
     def __call__(self, rng: np.random.Generator) -> pd.DataFrame:
         source, covariates = self.recruit(rng)
         earliest = source.ranges.get(source.structure.model.data.time, (0.0,))[0]
+        origin = origin_of(source.structure.model)
+        source.cautions.life_table_from(max(self.cohort.entry or [earliest if origin is None else origin]))
         return Simulator(source.structure, source.estimates, rng).cohort(self.cohort, covariates, earliest)
 
 

@@ -9,7 +9,7 @@ from sojourn._data.visits import Kind, Visits
 from sojourn._errors import InputError, count, listing
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, follows_from_origin, origin_of, time_scale_of
-from sojourn._model.time_scale import OLDEST, PER_YEAR, words_of
+from sojourn._model.time_scale import OLDEST, PER_YEAR, names_time_on_study, words_of
 from sojourn._types import Floats
 
 _ROUNDED = 1.1  # In years. Two ages in whole years can differ by up to 1 from the time between them.
@@ -133,25 +133,30 @@ def time_doubts(model: Model, visits: Visits) -> list[str]:
     return doubts
 
 
+def refuse_time_on_study(model: Model, youngest: float, from_entry: bool, certain: bool = False) -> None:
+    """Refuse a life table on a time that is taken as age by default, if it is `certain` to be none; or if it is not
+    plainly named as age, and its values run `from_entry` or its name says that they do."""
+    table, scale = model.life_table, time_scale_of(model)
+    if table is None or table.age is not None or scale.age_advances or model.data.birth:
+        return
+    words = words_of(scale.column)
+    unlike_age = not ("age" in words and words <= _PLAIN_AGE) and max(life_table_ages(table)) > 60
+    if certain or (unlike_age and (from_entry or names_time_on_study(scale.column))):
+        raise InputError(
+            f'The life table would be read from an age of {youngest:.3g}, since "{scale.column}" is taken as age, but '
+            'it looks like time on study. Put a column of ages under [time], as advancing = ["age"], or give "birth" '
+            f'in [data]. If "{scale.column}" is age after all, add age = "{scale.column}" under [life_table].'
+        )
+
+
 def check_life_table_ages(model: Model, visits: Visits) -> None:
     """Refuse to read a life table at anything but an age."""
     table, scale = model.life_table, time_scale_of(model)
     if table is None:
         return
     ages, listed = scale.ages(visits.frame(scale)), life_table_ages(table)
-    advice = (
-        'Put a column of ages under [time], as advancing = ["age"], or give "birth" in [data]. '
-        f'If "{scale.column}" is age after all, add age = "{scale.column}" under [life_table].'
-    )
-    if not scale.age_advances and table.age is None:
-        words = words_of(scale.column)
-        from_entry = np.median(ages[visits.first]) < 1 or ages.max() < _YOUNG or "since" in words
-        unlike_age = not ("age" in words and words <= _PLAIN_AGE) and not model.data.birth and max(listed) > 60
-        if visits.since_first_visit or (from_entry and unlike_age):
-            raise InputError(
-                f'The life table would be read at ages {ages.min():.3g} to {ages.max():.3g}, since "{scale.column}" '
-                f"is taken as age, but it looks like time on study. {advice}"
-            )
+    from_entry = np.median(ages[visits.first]) < 1 or ages.max() < _YOUNG
+    refuse_time_on_study(model, ages.min(), bool(from_entry), visits.since_first_visit)
     need = f'"{scale.age}" as age in years' if scale.age_advances else f"time as age in {scale.unit}"
     hint = "" if scale.stated_unit or scale.age_advances else " Another unit needs [time] unit."
     visits.refuse(

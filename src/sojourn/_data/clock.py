@@ -51,11 +51,19 @@ def read_times(model: Model, table: Table, subject: Ints) -> Times:
 
 
 def _states_of_death(model: Model, rows: Visits, dead: Bools, time_of_death: Floats) -> Bools:
-    """What a column of deaths records. Beside a state named as death, not one such as "lost" whose rows it lacks."""
-    certain = rows.allowed & (rows.allowed.sum(axis=1) == 1)[:, None]
+    """What a column of deaths records: not a state such as "lost" that has rows of its own, all outside the column."""
+    certain, named = rows.allowed & (rows.allowed.sum(axis=1) == 1)[:, None], named_dead(model)
     in_column = time_of_death[rows.subject] == rows.time
-    apart = certain.any(axis=0) & ~certain[in_column].any(axis=0) & ~named_dead(model)
-    return dead & ~apart if (dead & named_dead(model)).any() else dead
+    apart = dead & certain.any(axis=0) & ~certain[in_column].any(axis=0)
+    if not apart.any() or not (dead & ~apart).any():
+        return dead
+    if (apart & named).any() or not (dead & named).any():
+        graph = graph_of(model)
+        raise InputError(
+            f'{graph.describe(apart)} has rows at times that "{model.data.death}" lacks, so it is not clear whether '
+            'that column can mean it. Give every death a row, or list only what the column records as "dead".'
+        )
+    return np.asarray(dead & ~apart)
 
 
 def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits:

@@ -39,7 +39,7 @@ def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -
         _check_kinds(model, visits)
         _check_moves(with_living_stages(model, visits), visits)
         visits = replace(visits, notes=(*visits.notes, *reentry_notes(model, visits)))
-    return replace(visits, doubts=(*living_stage_notes(model, visits), *time_doubts(model, visits)))
+    return replace(visits, doubts=(*visits.doubts, *living_stage_notes(model, visits), *time_doubts(model, visits)))
 
 
 def counted(model: Model, visits: Visits) -> Visits:

@@ -50,13 +50,15 @@ def with_filled_covariates(model: Model, visits: Visits, for_estimation: bool) -
 def _makes_immortal_time(model: Model, visits: Visits, early: Bools, lacking: Bools) -> bool:
     """Whether having a value seems to depend on what happened before it was taken.
 
-    It does not if the time before is negligible, or if everyone has a value and that time has its share of deaths.
+    It does not if the time before is negligible, or if nearly all have a value and that time has its share of deaths.
     """
-    copies = visits.weight if model.data.weight_kind == "frequency" else np.ones(len(early))
+    are_counts = model.data.weight_kind == "frequency" or not (model.data.weight_kind or (visits.weight % 1).any())
+    copies = visits.weight if are_counts else np.ones(len(early))
     gap = np.where(visits.first | lacking, 0.0, np.diff(visits.time, prepend=0)) * copies
     before_value = np.roll(early, 1) & ~visits.first
     share = gap[before_value].sum() / (gap.sum() or 1.0)
-    if lacking.any() and share > _NEGLIGIBLE_SHARE:
+    subjects, left_out = copies[visits.first].sum(), copies[visits.first & lacking].sum()
+    if left_out > max(1.0, np.sqrt(subjects) / 5) and share > _NEGLIGIBLE_SHARE:
         return True
     final = ~(visits.allowed @ ~graph_of(model).absorbing)
     ends = (final & ~np.roll(final, 1) & ~visits.first & ~lacking) * copies

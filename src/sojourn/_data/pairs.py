@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.visits import Visits
+from sojourn._data.visits import Kind, Visits
 from sojourn._errors import InputError, count
 from sojourn._model.cycle_rules import stage_of
 from sojourn._model.cycles import ELAPSED
@@ -46,23 +46,33 @@ def settled_visits(model: Model, visits: Visits) -> Visits:
     notes = [f"Counted a recorded recovery as staying in {count(changed, 'row')}."] * bool(changed)
     settled = np.eye(len(stage), dtype=bool)[state]
     visits = replace(visits, allowed=settled, recorded=settled, notes=(*visits.notes, *notes))
+    visits = _with_timed_exits(model, visits)
     _check_elapsed(model, visits)
     return visits
 
 
-def exits_at_own_times(model: Model, visits: Visits) -> list[str]:
-    """The exits whose rows are at the moment of leaving, and not at the next visit.
-
-    The model may say so. Otherwise the gaps do: far more of them are short than of those between visits.
-    """
+def _with_timed_exits(model: Model, visits: Visits) -> Visits:
+    """Mark the exits that are at the moment of leaving, although the model does not say so: far more of their gaps
+    are short than of those between visits."""
     gap, later = np.diff(visits.time, prepend=0), ~visits.first
-    exits = {name: later & visits.allowed[:, model.states.index(name)] for name in model.exits}
-    exits = {name: rows & ~np.roll(visits.allowed[:, model.states.index(name)], 1) for name, rows in exits.items()}
-    visit = later & (visits.allowed @ ~graph_of(model).mask(model.exits))
-    short = gap < (np.quantile(gap[visit], 0.05) if visit.any() else 0.0) * (1 - 1e-6)
-    return [
-        name for name, rows in exits.items() if visits.timed[rows].any() or short[rows].sum() > 0.2 * rows.sum() + 2
-    ]
+    at_visit = later & (visits.allowed @ ~graph_of(model).mask(model.exits))
+    short = gap < (np.quantile(gap[at_visit], 0.05) if at_visit.any() else 0.0) * (1 - 1e-6)
+    for name in model.exits:
+        there = visits.allowed[:, model.states.index(name)]
+        rows = later & there & ~np.roll(there, 1) & ~visits.timed
+        if short[rows].sum() > 0.2 * rows.sum() + 2:
+            doubt = (
+                f'The rows for "{name}" come sooner than visits do, so they are taken to be at the moment of leaving.'
+            )
+            kind = np.where(rows, Kind.EXACT, visits.kind).astype(np.int8)
+            visits = replace(visits, kind=kind, doubts=(*visits.doubts, doubt))
+    return visits
+
+
+def exits_at_own_times(model: Model, visits: Visits) -> list[str]:
+    """The exits whose rows are at the moment of leaving, and not at the next visit."""
+    timed = (visits.timed & ~visits.first) @ visits.allowed
+    return [name for name in model.exits if timed[model.states.index(name)]]
 
 
 def _check_elapsed(model: Model, visits: Visits) -> None:

@@ -13,7 +13,7 @@ from sojourn._errors import InputError, count, listing, warn
 from sojourn._estimate.intervals import half_width, two_sided_p
 from sojourn._model.death import dead_states
 from sojourn._model.evaluate import restricted_cubic_spline
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._types import Bools, Floats
 
 _KNOT_QUANTILES = [0.05, 0.35, 0.65, 0.95]  # Harrell's, for four knots.
@@ -22,14 +22,15 @@ _KNOT_QUANTILES = [0.05, 0.35, 0.65, 0.95]  # Harrell's, for four knots.
 def cross_section(
     model: Model, visits: Visits, among: Bools, knots: list[float] | None, at: Floats | None
 ) -> pd.DataFrame:
-    """A multinomial logit of the state at the first visit on a spline of time."""
+    """A multinomial logit of the state at the first visit on a spline of time, or of an age that advances beside it."""
     from statsmodels.discrete.discrete_model import MNLogit
 
+    ages = visits.frame(scale := time_scale_of(model))[scale.age].to_numpy()
     # Where no first row records a single state, codes for several are what there is to see.
     rows = visits.first & ~(visits.recorded @ ~among) & ~visits.recorded.all(axis=1)
     if (single := rows & (visits.recorded.sum(axis=1) == 1)).any():
         rows = single
-    state, time = record_names(model, visits)[np.flatnonzero(rows)].remove_unused_categories(), visits.time[rows]
+    state, time = record_names(model, visits)[np.flatnonzero(rows)].remove_unused_categories(), ages[rows]
     if len(state.categories) < 2 or len(np.unique(time)) < 5:
         raise InputError("A cross-section needs first visits in at least two states, and at five or more times.")
     knots = np.unique(np.quantile(time, _KNOT_QUANTILES)).tolist() if knots is None else knots

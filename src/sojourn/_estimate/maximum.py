@@ -188,12 +188,17 @@ def resume(fit: Fit, visits: Visits) -> tuple[Problem, Optimum]:
     return problem, Optimum(point, Curvature.of((objective.hessian(point, 1) + objective.hessian(point, -1)) / 2), True)
 
 
+def _perhaps_outdated(fit: Fit) -> str:
+    earlier = fit._record.data.evidence is None
+    return " Or an earlier Sojourn read them in a way that has been corrected, and they should be refitted." * earlier
+
+
 def require_same_rows(fit: Fit, visits: Visits) -> None:
     data = fit._record.data
     if visits.fingerprint([*fit.model.markers, *fitted_side_outcomes(fit.model)]) != data.fingerprint:
         raise InputError(
             f"These are not the data that were fitted: they have {len(visits.time):,} rows, the fit had "
-            f"{data.rows:,}, and their times or outcomes differ."
+            f"{data.rows:,}, and their times or outcomes differ.{_perhaps_outdated(fit)}"
         )
 
 
@@ -204,6 +209,6 @@ def fitted_likelihood(fit: Fit, visits: Visits) -> Likelihood:
     if abs(value - fit.minus2loglik) > tolerance_for(likelihood) * (10 if fit._draws is None else 1000):
         raise InputError(
             f"These are not the data that were fitted: their -2 log-likelihood is {value:.3f}, "
-            f"and the fit had {fit.minus2loglik:.3f}."
+            f"and the fit had {fit.minus2loglik:.3f}.{_perhaps_outdated(fit)}"
         )
     return likelihood

@@ -8,19 +8,30 @@ from sojourn._data.visits import Kind, Visits
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
-from sojourn._model.spec import enrollable_states
-from sojourn._types import Floats
+from sojourn._model.death import dead_states
+from sojourn._model.spec import enrollable_states, graph_of
+from sojourn._types import Bools, Floats
 
 
 def entry_shares(
-    structure: Structure, parameters: Floats, first_rows: Visits, timeline: Timeline | None = None
+    structure: Structure,
+    parameters: Floats,
+    first_rows: Visits,
+    timeline: Timeline | None = None,
+    timed: Bools | None = None,
 ) -> Floats:
-    """[subjects, states], were those rows to say nothing."""
+    """[subjects, states], were those rows to say nothing. Whoever enters a living state that is `timed` is left out."""
     model, no = structure.model, np.zeros(len(first_rows.time), bool)
+    allowed = enrollable_states(model)
+    if timed is not None and timed.any():
+        graph = graph_of(model)
+        data = model.data.model_copy(update={"exact": tuple(graph.names(timed))})
+        model = model.model_copy(update={"data": data, "dead": tuple(graph.names(dead_states(model)))})
+        structure, allowed = replace(structure, model=model), allowed & ~timed
     blank = replace(
         first_rows,
         recorded=np.ones_like(first_rows.recorded),
-        allowed=np.tile(enrollable_states(model), (len(no), 1)),
+        allowed=np.tile(allowed, (len(no), 1)),
         graded=no,
         exact=no,
         kind=np.full(len(no), Kind.UNSTATED, np.int8),
@@ -28,4 +39,8 @@ def entry_shares(
     )
     likelihood = Likelihood.of(structure, blank, timeline)
     coefficients = likelihood.coefficients(likelihood.to_working @ parameters)
-    return np.vstack([block.evaluate(coefficients).passes.vector[block.row_node] for block in likelihood.chain_blocks])
+    shares = []
+    for block in likelihood.chain_blocks:
+        passes = block.evaluate(coefficients).passes
+        shares.append(passes.vector[block.row_node] * np.exp(passes.log_likelihood[block.row_node, None]))
+    return np.vstack(shares)

@@ -69,6 +69,9 @@ def _advancing(model: Model, graph: Graph) -> None:
         raise InputError(
             f'"{time}" is the time, so it cannot also be "advancing" in [time]. Give the time another name in [data].'
         )
+    scale = TimeScale.of(model.data, model.time, model.life_table)
+    if advancing and (suspected := scale.suspected_unit(None)):
+        raise InputError(f"Advancing columns need the unit of time. {scale.unit_advice(suspected)}")
     roles = [*role_columns(model.data), *model.markers, *model.codes, *model.levels]
     if taken := [name for name in advancing if name in roles or advancing.count(name) > 1]:
         raise InputError(f'"{taken[0]}" is "advancing" in [time], so it must be a numeric covariate, listed once.')

@@ -32,6 +32,10 @@ def names_age(column: str) -> bool:
     return "age" in words_of(column)
 
 
+def names_time_on_study(column: str) -> bool:
+    return bool(words_of(column) & {"since", "study", "follow", "followup"}) and not names_age(column)
+
+
 def unit_named(column: str) -> str | None:
     """The unit other than years that a column's name gives."""
     return next((unit for unit, words in _UNIT_WORDS.items() if words & words_of(column)), None)
@@ -85,7 +89,7 @@ class TimeScale:
         return values if self.age_advances or self.per_year == 1 else self.advanced(0.0, values)
 
     def suspected_unit(self, extent: tuple[float, float] | None) -> str | None:
-        """Where no unit is stated, the one other than years that the column's name or the data's extent suggests."""
+        """Where no unit is stated, the longest but years that the column's name or the data's extent allows."""
         if self.stated_unit is not None:
             return None
         if (named := unit_named(self.column)) or extent is None:
@@ -94,15 +98,14 @@ class TimeScale:
         if low > 1800 and high < 2200:  # Calendar years.
             return None
         if high > OLDEST:
-            return "months" if _LONGEST_STUDY < low < high < 12 * OLDEST else "days"
+            return "months" if high < 12 * OLDEST else "days"
         on_study = low < 1 and not words_of(self.column) & {"age", "year", "years", "yrs"}
         return "months" if on_study and high > _LONGEST_STUDY else None
 
     def unit_advice(self, suspected: str) -> str:
-        return (
-            f'"{self.column}" looks like {suspected}, but is taken as years. '
-            f'Add unit = "{suspected}" under [time], or its true unit.'
-        )
+        units = [suspected] if unit_named(self.column) or suspected == "days" else ["months", "weeks", "days"]
+        lines = " or ".join(f'unit = "{unit}"' for unit in units)
+        return f'"{self.column}" looks like {" or ".join(units)}, but is taken as years. Add {lines} under [time].'
 
     def label(self, extent: tuple[float, float] | None = None) -> str:
         """The time's name with its unit, as for an axis."""

@@ -189,7 +189,7 @@ def _read(setting: Setting, source: Any) -> dict[float, dict[str, float]]:
     table = read_table(source, Wanted([scale.age, "age", *setting.model.states], all_columns=True), "prevalence")
     time = "age" if table.has("age") and not table.has(scale.age) else scale.age
     ages = table.numbers(time)
-    if time == scale.column:
+    if time == scale.column and time.casefold() != "age":
         ages = scale.ages(pd.DataFrame({time: ages}))
     header = [name for name in table.frame.columns if name]
     columns = {name: table.numbers(name) for name in header if name != find_column(time, header)}

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sojourn._data.advancing import advancing_advice
+from sojourn._data.advancing import advancing_advice, refuse_time_on_study
 from sojourn._errors import InputError, listing, warn
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import Model, origin_of, time_scale_of
-from sojourn._model.time_scale import OLDEST, PER_YEAR, TimeScale, names_age, unit_named
+from sojourn._model.time_scale import OLDEST, PER_YEAR, TimeScale, names_age, names_time_on_study, unit_named
 from sojourn._types import Floats
 
 _FAR = 0.1  # Outside the data by this share of their range.
@@ -71,13 +71,18 @@ class Cautions:
             found.append((float(time), name, edge))
         return min(found)
 
+    def life_table_from(self, start: float) -> None:
+        """With no data to show what the time is, a start at about 0 does."""
+        if self.time_extent is None:
+            refuse_time_on_study(self.model, start / self.scale.per_year, start < self.scale.per_year)
+
     def is_no_age(self, age: float = 70) -> bool:
         """Whether the time runs from about 0 to far short of an age that is asked for, as time on study does."""
         if age < _ADULT:  # That may well be meant as a time.
             return False
         named_for_unit = unit_named(self.scale.column) is not None and not names_age(self.scale.column)
         if self.time_extent is None:
-            return named_for_unit and self.scale.stated_unit is not None
+            return (named_for_unit and self.scale.stated_unit is not None) or names_time_on_study(self.scale.column)
         low, high = self.time_extent
         return low <= (high - low) / 10 and age * self.scale.per_year > (1 if named_for_unit else 2) * high
 

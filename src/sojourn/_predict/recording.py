@@ -97,7 +97,8 @@ class Recorder:
             _coarsening(model, cohort) if coarse is None else dict.fromkeys(set(coarse) - {None}, 0.0)
         ).items():
             states = graph.mask(model.codes[data.state][code] if code else model.states)
-            serves = ~event if (states & ~graph.mask(data.exact)).any() else np.ones(len(seen), bool)
+            blurs_events = coarse is None and (states & ~graph.mask(data.exact)).any()
+            serves = ~event if blurs_events else np.ones(len(seen), bool)
             chosen = rng.random(len(seen)) < chance if coarse is None else coarse == code
             text[states[seen] & serves & ~anchor & chosen] = code or None
         columns: dict[str, Any] = {data.state: text}

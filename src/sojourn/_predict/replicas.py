@@ -46,9 +46,11 @@ class Replicator:
                 frame[marker.trials] = frame[marker.trials].fillna(frame[marker.trials].median()).round()
         shares = None if model.initial else visits.allowed[visits.first].astype(float)
         rows = simulator.histories(subject, frame, shares, visits.kind[own] == Kind.CONTINUOUS)
-        source = pattern[rows.visit]
         event_codes = _event_codes(model, visits.recorded[self.event])
-        coarse = np.where(rows.event, event_codes[rows.state], _codes(model, visits.recorded)[source])
+        hidden = _covers(model, event_codes[rows.state], np.roll(rows.state, 1))  # A move within one code.
+        rows = rows.take(~(rows.event & hidden & (np.diff(rows.subject, prepend=-1) == 0)))
+        source = pattern[rows.visit]
+        coarse = np.where(rows.event, event_codes[rows.state], self._visit_codes(source, rows.state, rng))
         made = simulator.written(
             rows, np.array(visits.names), Cohort(missing=_missing(model, visits)), {}, coarse, ~visits.graded[source]
         )
@@ -57,6 +59,24 @@ class Replicator:
         if model.data.weight:
             made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
         return made.drop(columns=TRUE_STATE).reset_index(drop=True)
+
+    def _visit_codes(self, source: Ints, state: Ints, rng: np.random.Generator) -> Floats:
+        """The code that each visit is recorded with, or None: as in its `source` row, where that shows it.
+
+        A row outside a code's states does not show whether the code would have been used, so that is drawn.
+        """
+        model, visits = self.structure.model, self.visits
+        coarse, free = _codes(model, visits.recorded)[source], ~self.event & (~visits.first | bool(model.initial))
+        sets = {code: own for code, own in model.codes.get(model.data.state, {}).items() if len(own) > 1}
+        for code in sorted(sets, key=lambda code: -len(sets[code])):
+            states = graph_of(model).mask(sets[code])
+            within = ~(visits.recorded @ ~states)
+            if not (shown := within & free).any():
+                continue
+            share = (visits.recorded[shown] == states).all(axis=1).mean()
+            undecided = ~(within & free)[source] & ~_covers(model, coarse, state) & (states[state] | pd.isna(coarse))
+            coarse[undecided & (rng.random(len(state)) < share)] = code
+        return coarse
 
     def _planned_visits(self, rng: np.random.Generator) -> tuple[Ints, Floats, Ints, Ints]:
         """(Subject, time, the row that says how it is recorded, the row with its covariates) of each planned visit."""
@@ -148,6 +168,14 @@ def _codes(model: Model, recorded: Bools) -> Floats:
             codes[(recorded == graph_of(model).mask(states)).all(axis=1)] = code
     codes[recorded.all(axis=1)] = ""
     return codes
+
+
+def _covers(model: Model, codes: Floats, state: Ints) -> Bools:
+    """Whether each row's code, which may be "" for a blank or None, allows its state."""
+    covers = np.zeros(len(state), bool)
+    for code, states in (model.codes.get(model.data.state, {}) | {"": model.states}).items():
+        covers |= (codes == code) & graph_of(model).mask(states)[state]
+    return covers
 
 
 def _event_codes(model: Model, recorded: Bools) -> Floats:

@@ -95,7 +95,9 @@ class Setting:
             raise InputError(
                 f'The prediction needs one start: the value of "{self.model.data.time}" that it runs from.'
             )
-        return float(self.times(start, "start")[0])
+        time = float(self.times(start, "start")[0])
+        self.cautions.life_table_from(time)
+        return time
 
     @property
     def time_of_entry(self) -> float | None:

@@ -21,7 +21,7 @@ from sojourn._model.evaluate import Encoding
 from sojourn._model.expression import Reference, function_name, options
 from sojourn._model.labels import NUMBER, find_label, label, sorted_labels
 from sojourn._model.owners import owners_of
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, cycle_of, graph_of, time_scale_of
 from sojourn._predict.cautions import Cautions
 from sojourn._types import Floats
 
@@ -70,6 +70,13 @@ class Source:
             return cls(source._structure, source._estimates, source)
         if not source.values and not source.constraints.fixed and source.kind != "discrete-time":
             raise InputError("The model has no [values]. Fit it first, or give it a value for each parameter.")
+        scale, tabulated = time_scale_of(source), bool(source.probabilities or source.matrices)
+        one_cycle = cycle_of(source) == 1 and scale.unit != "days"
+        if tabulated and scale.per_year != 1 and "period" not in source.discrete.model_fields_set and not one_cycle:
+            warn(
+                f"The probabilities are taken to be for one {scale.in_words()[0]}. If they are yearly, add "
+                f"period = {scale.per_year:g} under [discrete]."
+            )
         structure = Structure.of(with_own_life_table(source), _encoding_from_values(source, seen))
         return cls(structure, structure.ties.complete(source.values, "[values]"), None)
 
