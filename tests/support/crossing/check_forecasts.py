@@ -1,0 +1,34 @@
+"""Predictions, projections and trials equal the naive simulator's frequencies, however the model is written."""
+
+from dataclasses import replace
+
+from support.crossing import answers, frequencies
+from support.crossing.comparisons import Comparison, against_sample
+from support.crossing.questions import draw_question
+from support.crossing.rewriting import in_another_unit, on_another_clock
+
+RELATIVE_ERROR = 1e-6  # Predictions allow 1e-9 for each cell of their grid.
+
+
+def check_forecasts(case, rng):
+    question = draw_question(case)
+    found = answers.everything(case, question)
+    comparisons = []
+    for (check, what), sample in frequencies.everything(case, question, rng).items():
+        comparisons += against_sample(check, what, sample, found[check, what])
+    return comparisons + rewritten(case, question, found, rng)
+
+
+def rewritten(case, question, expected, rng):
+    """In another unit, and on another clock too if one time at the start serves everyone on both."""
+    other, name = in_another_unit(case, rng), "unit"
+    if (case.clock == "age" or case.population == "profile") and on_another_clock(other):
+        other, name = on_another_clock(other), "unit and clock"
+        question = replace(question, start=question.people["age"][0] if other.clock == "age" else 0.0)
+    found = answers.everything(other, question)
+    return [
+        Comparison(
+            f"rewritten {check}: {name}", what, value, found[check, what], tolerance=RELATIVE_ERROR * (1 + value)
+        )
+        for (check, what), value in expected.items()
+    ]

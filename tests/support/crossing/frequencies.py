@@ -1,0 +1,106 @@
+"""The naive answers to a question, by (check, what): for each, a sample whose mean Sojourn should give."""
+
+import numpy as np
+
+from support.crossing.case import DEAD, WELL, some
+from support.crossing.cohorts import cross_section, people_at
+from support.crossing.cycles import follow_cycles
+from support.crossing.questions import COSTS, QUOTAS, UTILITIES, has_initial, prevalence_table
+from support.crossing.rates import follow_rates
+
+PEOPLE = 5000
+LABELS = ["well", "ill", "dementia", "dead"]
+
+
+def everything(case, question, rng):
+    start = np.full(PEOPLE, question.start)
+    people = people_at(case, start, draw_people(question, PEOPLE, rng))
+    if case.from_state == "one":
+        first = np.full(PEOPLE, WELL)
+    elif case.from_state == "none" and has_initial(case):
+        first = cross_section(case, people, start, rng)
+    else:
+        first = rng.choice(list(QUOTAS), PEOPLE, p=list(QUOTAS.values()))
+    arms = both_arms(case, question, people, first, start, rng)
+    samples = predictions(case, question, arms["control"]) | trial(case, question, rng)
+    for arm, paths in arms.items():
+        samples |= projections(case, question, people, paths, arm)
+    return samples
+
+
+def draw_people(question, size, rng):
+    weight = question.people["weight"]
+    return some(question.people, rng.choice(len(weight), size, p=weight / weight.sum()))
+
+
+def both_arms(case, question, people, first, start, rng):
+    follow = follow_cycles if case.kind == "cycles" else follow_rates
+    return {
+        arm: follow(case, people, first, start, start + question.years, rng, treatment)
+        for arm, treatment in (("control", None), ("treated", question.treatment))
+    }
+
+
+def years_in_states(case, question, paths, discount):
+    if case.kind == "cycles":
+        return paths.years_in_states_by_cycle(question.years, discount, case.cycle_length, case.half_cycle == "yes")
+    return paths.years_in_states(question.years, discount)
+
+
+def predictions(case, question, paths):
+    last, years = paths.last, years_in_states(case, question, paths, question.discount)
+    samples = {}
+    for state in (*case.living, DEAD):
+        samples["occupancy", LABELS[state]] = last == state
+        samples["time in state", LABELS[state]] = years[:, state]
+    for state in case.living:
+        samples["prevalence", LABELS[state]] = last[last != DEAD] == state
+    worst = case.living[-1]
+    samples["risk", LABELS[worst]] = np.isfinite(paths.years_to(worst))[paths.first != worst]
+    return samples
+
+
+def projections(case, question, people, paths, arm):
+    years = years_in_states(case, question, paths, 0.0)
+    discounted = years_in_states(case, question, paths, question.discount)
+    samples = {
+        ("projected survival", f"all, {arm}"): years[:, case.living].sum(axis=1),
+        ("projected cost", f"all, {arm}"): sum(COSTS[state] * discounted[:, state] for state in case.living),
+        ("projected qalys", f"all, {arm}"): sum(UTILITIES[state] * discounted[:, state] for state in case.living),
+    }
+    for state in (*case.living, DEAD):
+        what = f"{LABELS[state]}, {arm}"
+        samples["projected years", what] = years[:, state]
+        if state not in paths.first:
+            onset = case.moment(people, paths.start)["age"] + paths.years_to(state)
+            if case.kind == "cycles":  # At the start of its cycle, or in the middle.
+                onset -= case.cycle_length * (0.5 if case.half_cycle == "yes" else 1.0)
+            samples["projected cases", what] = np.isfinite(onset)
+            samples["projected onset_age", what] = onset[np.isfinite(onset)]
+    return samples
+
+
+def screen(case, question, age, size, rng):
+    """(People, their time, their states) in a cross-section at one age."""
+    start = np.full(size, question.start if case.age_advances else age)
+    people = people_at(case, start, draw_people(question, size, rng) | {"age": np.full(size, age)})
+    if has_initial(case):
+        return people, start, cross_section(case, people, start, rng)
+    table = prevalence_table(case)
+    shares = [np.interp(age, list(table), [row[state] for row in table.values()]) for state in case.living]
+    return people, start, rng.choice(case.living, size, p=shares)
+
+
+def trial(case, question, rng):
+    """People are screened one by one, until as many qualify at each age."""
+    qualifying = question.trial_states or range(question.endpoint)
+    screenings = [screen(case, question, age, PEOPLE // len(question.trial_ages), rng) for age in question.trial_ages]
+    qualifiers = [np.flatnonzero(np.isin(state, qualifying)) for _, _, state in screenings]
+    size = min(map(len, qualifiers))
+    parts = {("trial", "control"): [], ("trial", "treated"): [], ("screening factor", "all"): []}
+    for (people, start, state), who in zip(screenings, qualifiers, strict=True):
+        who = who[:size]
+        parts["screening factor", "all"].append(np.diff(who, prepend=-1))
+        for arm, paths in both_arms(case, question, some(people, who), state[who], start[who], rng).items():
+            parts["trial", arm].append(np.isfinite(paths.years_to(question.endpoint)))
+    return {key: np.concatenate(own) for key, own in parts.items()}

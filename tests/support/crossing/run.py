@@ -1,0 +1,29 @@
+"""Every check of one case."""
+
+import warnings
+
+import numpy as np
+
+import sojourn
+
+from support.crossing.check_forecasts import check_forecasts
+from support.crossing.check_likelihood import check_likelihood
+from support.crossing.check_simulate import check_simulate
+from support.crossing.comparisons import MOST_IN_A_CASE
+
+# Any other warning about a valid case is a failure, as a refusal is.
+EXPECTED_WARNINGS = []
+
+
+def compare(case):
+    checks = [check_forecasts, check_simulate]
+    if case.kind == "rates":
+        checks.append(check_likelihood)
+    comparisons = []
+    with warnings.catch_warnings(action="error"):
+        for text in EXPECTED_WARNINGS:
+            warnings.filterwarnings("ignore", f".*{text}", sojourn.SojournWarning)
+        for number, check in enumerate(checks, start=2):
+            comparisons += check(case, np.random.default_rng([case.seed, number]))
+    assert sum(own.z is not None for own in comparisons) <= MOST_IN_A_CASE, "The limit on z allows for fewer."
+    return comparisons
