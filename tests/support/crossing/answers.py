@@ -12,11 +12,6 @@ from support.crossing.writing import by_name, covariate_columns, model_of, named
 LABELS = {"well": "well", "ill": "ill", "dementia": "dementia", "dead": "dead", "gone": "dead"}
 
 
-def everything(case, question):
-    model = model_of(case)
-    return predictions(case, model, question) | projections(case, model, question) | trial(case, model, question)
-
-
 def population(case, question, without=()):
     """The argument that says for whom."""
     columns = {name: own for name, own in covariate_columns(case, question.people).items() if name not in without}
@@ -48,8 +43,8 @@ def half_cycle(case):
     return {"half_cycle": True} if case.half_cycle == "yes" else {}
 
 
-def predictions(case, model, question):
-    prediction = sojourn.predict(model, **population(case, question), **half_cycle(case))
+def predictions(case, question):
+    prediction = sojourn.predict(model_of(case), **population(case, question), **half_cycle(case))
     start, end = question.start * case.per_year, (question.start + question.years) * case.per_year
     span = {"start": start, "end": end, "from_state": from_state(case)}
     estimates = {
@@ -66,9 +61,9 @@ def predictions(case, model, question):
     return found
 
 
-def projections(case, model, question):
+def projections(case, question):
     projection = sojourn.project(
-        model,
+        model_of(case),
         effect_of(case, question.treatment),
         years=question.years,
         start=question.start * case.per_year,
@@ -87,9 +82,9 @@ def projections(case, model, question):
     return found
 
 
-def trial(case, model, question):
+def trial(case, question):
     table = sojourn.trial(
-        model,
+        model_of(case),
         effect_of(case, question.treatment),
         endpoint=state_names(case)[question.endpoint],
         years=question.years,

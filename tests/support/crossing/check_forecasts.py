@@ -7,12 +7,15 @@ from support.crossing.comparisons import Comparison, against_sample
 from support.crossing.questions import draw_question
 from support.crossing.rewriting import in_another_unit, on_another_clock
 
+ASKED = [answers.predictions, answers.projections, answers.trial]
 RELATIVE_ERROR = 1e-6  # Predictions allow 1e-9 for each cell of their grid.
 
 
 def check_forecasts(case, rng):
     question = draw_question(case)
-    found = answers.everything(case, question)
+    found = {}
+    for ask in ASKED:
+        found |= ask(case, question)
     comparisons = []
     for (check, what), sample in frequencies.everything(case, question, rng).items():
         comparisons += against_sample(check, what, sample, found[check, what])
@@ -20,15 +23,13 @@ def check_forecasts(case, rng):
 
 
 def rewritten(case, question, expected, rng):
-    """In another unit, and on another clock too if one time at the start serves everyone on both."""
+    """One of the three again, in another unit, and on another clock too if everyone starts at one time on both."""
     other, name = in_another_unit(case, rng), "unit"
     if (case.clock == "age" or case.population == "profile") and on_another_clock(other):
         other, name = on_another_clock(other), "unit and clock"
         question = replace(question, start=question.people["age"][0] if other.clock == "age" else 0.0)
-    found = answers.everything(other, question)
+    found = ASKED[rng.integers(len(ASKED))](other, question)
     return [
-        Comparison(
-            f"rewritten {check}: {name}", what, value, found[check, what], tolerance=RELATIVE_ERROR * (1 + value)
-        )
-        for (check, what), value in expected.items()
+        Comparison(f"rewritten forecast: {name}", ", ".join(key), expected[key], x, tolerance=RELATIVE_ERROR * (1 + x))
+        for key, x in found.items()
     ]

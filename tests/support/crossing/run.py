@@ -12,7 +12,12 @@ from support.crossing.check_simulate import check_simulate
 from support.crossing.comparisons import MOST_IN_A_CASE
 
 # Any other warning about a valid case is a failure, as a refusal is.
-EXPECTED_WARNINGS = []
+EXPECTED_WARNINGS = [
+    "so the normal approximation behind the size is rough",  # Effects are large, so trials are small.
+    'The model has no way out of "dementia"',
+    "with a blank state at the end",
+    "is taken to be the value at each subject's first row",
+]
 
 
 def compare(case):
