@@ -6,7 +6,7 @@ import pandas as pd
 import sojourn
 
 from support.crossing.case import WELL
-from support.crossing.questions import COSTS, QUOTAS, UTILITIES, has_initial
+from support.crossing.questions import COSTS, QUOTAS, UTILITIES
 from support.crossing.writing import by_name, covariate_columns, model_of, named, state_names, transition_name
 
 LABELS = {"well": "well", "ill": "ill", "dementia": "dementia", "dead": "dead", "gone": "dead"}
@@ -25,7 +25,7 @@ def population(case, question, without=()):
 def from_state(case):
     if case.from_state == "one":
         return state_names(case)[WELL]
-    return None if case.from_state == "none" and has_initial(case) else by_name(case, QUOTAS)
+    return None if case.from_state == "none" and case.has_initial else by_name(case, QUOTAS)
 
 
 def effect_of(case, treatment):

@@ -55,8 +55,16 @@ class Case:
         return self.clock in ("baseline age", "attained age")
 
     @property
+    def has_initial(self):
+        return self.entry in ("shares", "enrolled", "origin")
+
+    @property
     def has_origin(self):
         return self.entry in ("enrolled", "origin")
+
+    @property
+    def has_known_column(self):
+        return self.misclassification == "yes" and (self.entry == "first state" or self.observation == "by row")
 
     @property
     def origin(self):

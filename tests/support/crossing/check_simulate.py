@@ -5,7 +5,6 @@ import sojourn
 from support.crossing import cohorts
 from support.crossing.case import DEAD
 from support.crossing.comparisons import between_samples
-from support.crossing.questions import has_initial
 from support.crossing.writing import (
     advancing_columns,
     by_name,
@@ -33,7 +32,7 @@ def check_simulate(case, rng):
         model_of(case),
         subjects=SUBJECTS,
         entry=[time * case.per_year for time in cohorts.entry_range(case)],
-        from_state=None if has_initial(case) else by_name(case, cohorts.FIRST_SHARES),
+        from_state=None if case.has_initial else by_name(case, cohorts.FIRST_SHARES),
         every=cohorts.visit_gap(case) * case.per_year,
         follow_up=cohorts.visit_gap(case) * (cohorts.VISITS - 1) * case.per_year,
         jitter=0,

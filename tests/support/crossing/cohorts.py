@@ -143,6 +143,7 @@ def visit_rows(case, people, who, state, plan, visit, rng, plain):
     # A state must be certain where the likelihood conditions on it, and where a watched interval begins or ends.
     conditioned = (visit == plan.measured[who]) & (case.entry == "first state" or case.observation == "continuous")
     known = conditioned | ((watched | plan.watched[who, visit + 1]) & (case.observation == "by row"))
+    known |= plain and visit == 0 and case.has_known_column  # As `sojourn.simulate` fills that column.
     recorded = state.copy()
     if case.misclassification == "yes":
         for true, wrong in ((WELL, ILL), (ILL, WELL)):

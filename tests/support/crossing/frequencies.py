@@ -5,7 +5,7 @@ import numpy as np
 from support.crossing.case import DEAD, WELL, some
 from support.crossing.cohorts import cross_section, people_at
 from support.crossing.cycles import follow_cycles
-from support.crossing.questions import COSTS, QUOTAS, UTILITIES, has_initial, prevalence_table
+from support.crossing.questions import COSTS, QUOTAS, UTILITIES, prevalence_table
 from support.crossing.rates import follow_rates
 
 PEOPLE = 5000
@@ -17,7 +17,7 @@ def everything(case, question, rng):
     people = people_at(case, start, draw_people(question, PEOPLE, rng))
     if case.from_state == "one":
         first = np.full(PEOPLE, WELL)
-    elif case.from_state == "none" and has_initial(case):
+    elif case.from_state == "none" and case.has_initial:
         first = cross_section(case, people, start, rng)
     else:
         first = rng.choice(list(QUOTAS), PEOPLE, p=list(QUOTAS.values()))
@@ -84,7 +84,7 @@ def screen(case, question, age, size, rng):
     """(People, their time, their states) in a cross-section at one age."""
     start = np.full(size, question.start if case.age_advances else age)
     people = people_at(case, start, draw_people(question, size, rng) | {"age": np.full(size, age)})
-    if has_initial(case):
+    if case.has_initial:
         return people, start, cross_section(case, people, start, rng)
     table = prevalence_table(case)
     shares = [np.interp(age, list(table), [row[state] for row in table.values()]) for state in case.living]

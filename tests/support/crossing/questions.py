@@ -61,10 +61,6 @@ def prevalence_table(case):
     return table
 
 
-def has_initial(case):
-    return case.entry in ("shares", "enrolled", "origin")
-
-
 def draw_question(case):
     rng = np.random.default_rng([case.seed, 1])
     # With cycles, every age and span is a whole number of the longest cycle.

@@ -16,6 +16,9 @@ EXPECTED_WARNINGS = [
     "so the normal approximation behind the size is rough",  # Effects are large, so trials are small.
     'The model has no way out of "dementia"',
     "with a blank state at the end",
+    'with no value of "z"',
+    'follow-up starts where "z" is first measured',
+    "at the origin, where observation starts",
     "is taken to be the value at each subject's first row",
 ]
 

@@ -8,7 +8,7 @@ import sojourn
 from support.crossing import cycles
 from support.crossing.case import DEAD, ILL, WELL
 from support.crossing.cohorts import BLANK
-from support.crossing.questions import has_initial, prevalence_table
+from support.crossing.questions import prevalence_table
 from support.crossing.terms import MALE_RATIO, TABLE_AGES, TABLE_HAZARDS, TERMS
 
 
@@ -93,7 +93,7 @@ def model_of(case):
         ratios = {"all": 1} if case.life_table == "one" else {"female": 1, "male": MALE_RATIO}
         hazards = {sex: {"age": list(TABLE_AGES), "hazard": list(TABLE_HAZARDS * r)} for sex, r in ratios.items()}
         tables["life_table"] = {"hazards": hazards} | ({"sex": "sex"} if case.life_table == "by sex" else {})
-    if not has_initial(case):
+    if not case.has_initial:
         tables["prevalence"] = {str(age): by_name(case, row) for age, row in prevalence_table(case).items()}
     if case.kind == "cycles":
         add_cycles(case, tables)
@@ -108,7 +108,7 @@ def add_rates(case, tables):
     tables["values"] = values_of(case)
     if case.step != "none":
         tables["time"]["step"] = "visit" if case.step == "visit" else case.step_length * case.per_year
-    if has_initial(case):
+    if case.has_initial:
         initial = tables["initial"] = {"states": ["well"]}
         if "initial" in case.odds:
             initial |= {"states": ["well", "ill"], "formula": formula(case, case.odds["initial"])}
@@ -130,8 +130,8 @@ def add_observation(case, tables):
     if case.misclassification == "yes":
         errors = {" as ".join(named(case, pair)): formula(case, case.odds[pair]) for pair in ((WELL, ILL), (ILL, WELL))}
         tables["misclassification"] = errors
-        if case.entry == "first state" or case.observation == "by row":
-            data["known"] = "known"
+    if case.has_known_column:
+        data["known"] = "known"
 
 
 def add_cycles(case, tables):
@@ -176,7 +176,7 @@ def file_of(case, rows):
         frame[advancing_columns(case)] = frame.groupby("id")[advancing_columns(case)].transform("first")
     if case.covariate == "late":
         frame["z"] = frame["z"].where(rows["measured"])
-    if case.misclassification == "yes":
+    if case.has_known_column:
         frame["known"] = rows["known"].astype(int)
     if case.weights in ("frequency", "sampling") and "weight" in rows:
         frame["weight"] = rows["weight"]
