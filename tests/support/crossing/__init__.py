@@ -6,6 +6,8 @@
 | terms, case, questions | The truth: formulas, parameters, and what is asked about them |
 | rates, cycles, paths, cohorts | The naive simulator. It works in years, and never imports Sojourn |
 | writing | The truth as a user would write it for Sojourn: a model and a file, in the case's unit and clock |
+| rewriting | The same model in another unit, or on another clock |
+| frequencies, answers | The naive answers to the question, and Sojourn's |
 | comparisons | z values, differences, and their limits |
 | check_*, run | The checks |
 

@@ -142,7 +142,7 @@ def draw_odds(case, rng):
         # A strong covariate makes it matter who qualifies for a trial.
         odds["initial"] = {"Intercept": rng.uniform(-2, -1.5), "x": rng.uniform(2, 3)}
     if case.starting == "by time":
-        odds["initial"]["time" if case.clock == "no age" else "linear"] = rng.uniform(0.15, 0.25)
+        odds["initial"]["time" if case.clock == "no age" else "linear"] = rng.uniform(0.3, 0.4)
     if case.misclassification == "yes":
         odds[WELL, ILL] = {"Intercept": rng.uniform(-2.5, -1.5)} | draw_slopes(["x"], rng)
         odds[ILL, WELL] = {"Intercept": rng.uniform(-2, -1)}

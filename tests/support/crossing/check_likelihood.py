@@ -23,7 +23,10 @@ SOLVER_ERROR = 2e-4  # In -2 log-likelihood, as docs/methods.md promises.
 
 def check_likelihood(case, rng):
     rows = weighted(case, draw_cohort(case, SUBJECTS, rng), rng)
-    comparisons = scores(case, rows) + rewritten(case, rows[rows["id"] < FEW], rng)
+    few = rows[rows["id"] < FEW]
+    comparisons = scores(case, rows) + rewritten(case, few, rng)
+    if case.step == "visit" and case.has_origin and (case.observation, case.entry) != ("continuous", "origin"):
+        comparisons += up_to_first_rows(case, few)
     if case.weights != "none" and case.misclassification == "no" and case.trend in ("none", "linear", "after"):
         comparisons += standard_errors(case, rows[rows["id"] < FITTED], rng)
     return comparisons
@@ -36,6 +39,8 @@ def directions(case):
     rest = {}
     for move, own in case.rates.items():
         rest |= {(move, term): TERMS[term].size for term in own if term != "Intercept"}
+    for owner, own in case.odds.items():
+        rest |= {(("odds", owner), term): TERMS[term].size for term in own}
     return {"disease": disease, "death": death, "slopes and odds": rest}
 
 
@@ -44,12 +49,10 @@ def shifted(case, direction, distance):
         move: {term: value + distance * direction.get((move, term), 0) for term, value in own.items()}
         for move, own in case.rates.items()
     }
-    odds = case.odds
-    if any(term != "Intercept" for _, term in direction):
-        odds = {
-            owner: {term: value + distance * TERMS[term].size for term, value in own.items()}
-            for owner, own in case.odds.items()
-        }
+    odds = {
+        owner: {term: value + distance * direction.get((("odds", owner), term), 0) for term, value in own.items()}
+        for owner, own in case.odds.items()
+    }
     return replace(case, rates=rates, odds=odds)
 
 
@@ -96,10 +99,11 @@ def other_writings(case, rows, rng):
         others["copies"] = (case.written_with(weights="none"), copies_of(rows))
     # With step = "visit" it matters whether the origin counts as a row.
     held_from_origin = case.entry == "origin" and case.step == "visit"
-    if case.observation == "continuous" and case.vague_rows == "none" and not held_from_origin:
-        others["observation column"] = (case.written_with(observation="by row"), rows)
-        everything = tuple(sorted({target for _, target in case.rates}))
-        others["exact states"] = (replace(case, exact=everything).written_with(observation="exact illness"), rows)
+    entered = tuple(sorted({target for _, target in case.rates}))
+    if case.observation == "continuous" and not held_from_origin:
+        others["exact states"] = (replace(case, exact=entered).written_with(observation="exact illness"), rows)
+        if case.vague_rows == "none":
+            others["observation column"] = (case.written_with(observation="by row"), rows)
     if case.observation == "exact death":
         others["observation column"] = (replace(case, exact=()).written_with(observation="by row"), rows)
     known_origin = case.entry == "origin" and case.starting == "well" and case.misclassification == "no"
@@ -124,6 +128,13 @@ def rewritten(case, rows, rng):
         Comparison(f"rewritten: {name}", "-2LL", expected, minus2loglik_in_years(*other), tolerance=2 * SOLVER_ERROR)
         for name, other in other_writings(case, rows, rng).items()
     ]
+
+
+def up_to_first_rows(case, rows):
+    """There is no row for step = "visit" to hold the rates at, so it changes nothing."""
+    first = rows.groupby("id").head(1)
+    expected, found = (minus2loglik_in_years(own, first) for own in (case.written_with(step="none"), case))
+    return [Comparison("rewritten: no step before a row", "-2LL", expected, found, tolerance=2 * SOLVER_ERROR)]
 
 
 def standard_errors(case, rows, rng):

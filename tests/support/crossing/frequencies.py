@@ -8,19 +8,24 @@ from support.crossing.cycles import follow_cycles
 from support.crossing.questions import COSTS, QUOTAS, UTILITIES, prevalence_table
 from support.crossing.rates import follow_rates
 
-PEOPLE = 5000
 LABELS = ["well", "ill", "dementia", "dead"]
 
 
+def sample_size(case):
+    """Long cycles are quick to simulate."""
+    return round(10_000 * case.cycle_length) if case.kind == "cycles" else 5000
+
+
 def everything(case, question, rng):
-    start = np.full(PEOPLE, question.start)
-    people = people_at(case, start, draw_people(question, PEOPLE, rng))
+    size = sample_size(case)
+    start = np.full(size, question.start)
+    people = people_at(case, start, draw_people(question, size, rng))
     if case.from_state == "one":
-        first = np.full(PEOPLE, WELL)
+        first = np.full(size, WELL)
     elif case.from_state == "none" and case.has_initial:
         first = cross_section(case, people, start, rng)
     else:
-        first = rng.choice(list(QUOTAS), PEOPLE, p=list(QUOTAS.values()))
+        first = rng.choice(list(QUOTAS), size, p=list(QUOTAS.values()))
     arms = both_arms(case, question, people, first, start, rng)
     samples = predictions(case, question, arms["control"]) | trial(case, question, rng)
     for arm, paths in arms.items():
@@ -94,7 +99,8 @@ def screen(case, question, age, size, rng):
 def trial(case, question, rng):
     """People are screened one by one, until as many qualify at each age."""
     qualifying = question.trial_states or range(question.endpoint)
-    screenings = [screen(case, question, age, PEOPLE // len(question.trial_ages), rng) for age in question.trial_ages]
+    screened = sample_size(case) // len(question.trial_ages)
+    screenings = [screen(case, question, age, screened, rng) for age in question.trial_ages]
     qualifiers = [np.flatnonzero(np.isin(state, qualifying)) for _, _, state in screenings]
     size = min(map(len, qualifiers))
     parts = {("trial", "control"): [], ("trial", "treated"): [], ("screening factor", "all"): []}

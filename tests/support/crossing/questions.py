@@ -72,12 +72,12 @@ def draw_question(case):
         start = float(rng.choice([4, 6])) + odd if case.has_origin or rng.random() < 0.4 else 0.0
     if case.clock == "no age":
         age = start
-    size = 1 if case.population == "profile" else 4
+    size = 1 if case.population == "profile" else 3
     people = {
         "x": (np.arange(size) + rng.integers(2)) % 2,
         "z": rng.uniform(-1, 1, size).round(2),
         "male": rng.random(size) < 0.5,
-        "age": age + (np.array([0, 6, -2, 4])[:size] if case.age_advances else np.zeros(size)),
+        "age": age + (np.array([0, 6, -2])[:size] if case.age_advances else np.zeros(size)),
         "calendar": rng.uniform(2000, 2012, size).round(1),
         "weight": rng.integers(1, 4, size) if case.weights in ("frequency", "sampling") else np.ones(size, int),
     }

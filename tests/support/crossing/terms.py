@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-TABLE_AGES = np.array([0, 50, 58, 62, 65, 67, 69, 70, 71, 73, 76, 80, 85])
-TABLE_HAZARDS = 0.04 * np.exp(0.09 * (TABLE_AGES - 70))
+TABLE_AGES = np.array([0, 50, 58, 62, 65, 67, 69, 70, 71, 73, 76, 80])
+TABLE_HAZARDS = 0.04 * np.exp(0.06 * (TABLE_AGES - 70)) * np.where(TABLE_AGES < 69, 0.6, 1.4)  # A jump is hard to miss.
 MALE_RATIO = 1.7
 
 
