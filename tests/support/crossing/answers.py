@@ -97,5 +97,5 @@ def trial(case, question):
     return {
         ("trial", "control"): row["p_control"],
         ("trial", "treated"): row["p_treated"],
-        ("screening factor", "all"): row["screening_factor"],
+        ("screening factor", "its inverse"): 1 / row["screening_factor"],
     }

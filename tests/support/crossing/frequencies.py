@@ -97,16 +97,16 @@ def screen(case, question, age, size, rng):
 
 
 def trial(case, question, rng):
-    """People are screened one by one, until as many qualify at each age."""
+    """As many are screened at each age, and as many enrolled: the convention of Brookmeyer and Abdalla."""
     qualifying = question.trial_states or range(question.endpoint)
     screened = sample_size(case) // len(question.trial_ages)
     screenings = [screen(case, question, age, screened, rng) for age in question.trial_ages]
-    qualifiers = [np.flatnonzero(np.isin(state, qualifying)) for _, _, state in screenings]
-    size = min(map(len, qualifiers))
-    parts = {("trial", "control"): [], ("trial", "treated"): [], ("screening factor", "all"): []}
-    for (people, start, state), who in zip(screenings, qualifiers, strict=True):
-        who = who[:size]
-        parts["screening factor", "all"].append(np.diff(who, prepend=-1))
+    qualifies = [np.isin(state, qualifying) for _, _, state in screenings]
+    enrolled = min(own.sum() for own in qualifies)
+    reached = {"control": [], "treated": []}
+    for (people, start, state), own in zip(screenings, qualifies, strict=True):
+        who = np.flatnonzero(own)[:enrolled]
         for arm, paths in both_arms(case, question, some(people, who), state[who], start[who], rng).items():
-            parts["trial", arm].append(np.isfinite(paths.years_to(question.endpoint)))
-    return {key: np.concatenate(own) for key, own in parts.items()}
+            reached[arm].append(np.isfinite(paths.years_to(question.endpoint)))
+    samples = {("trial", arm): np.concatenate(own) for arm, own in reached.items()}
+    return samples | {("screening factor", "its inverse"): np.concatenate(qualifies)}
