@@ -102,8 +102,8 @@ def other_writings(case, rows, rng):
     entered = tuple(sorted({target for _, target in case.rates}))
     if case.observation == "continuous" and not held_from_origin:
         others["exact states"] = (replace(case, exact=entered).written_with(observation="exact illness"), rows)
-        if case.vague_rows == "none":
-            others["observation column"] = (case.written_with(observation="by row"), rows)
+    if case.observation == "continuous" and case.vague_rows == "none":
+        others["observation column"] = (case.written_with(observation="by row"), rows)
     if case.observation == "exact death":
         others["observation column"] = (replace(case, exact=()).written_with(observation="by row"), rows)
     known_origin = case.entry == "origin" and case.starting == "well" and case.misclassification == "no"
@@ -131,8 +131,8 @@ def rewritten(case, rows, rng):
 
 
 def up_to_first_rows(case, rows):
-    """There is no row for step = "visit" to hold the rates at, so it changes nothing."""
-    first = rows.groupby("id").head(1)
+    """There is no row for step = "visit" to hold the rates at, so it changes nothing, unless the origin was seen."""
+    first = rows.groupby("id").head(1).query("not watched")
     expected, found = (minus2loglik_in_years(own, first) for own in (case.written_with(step="none"), case))
     return [Comparison("rewritten: no step before a row", "-2LL", expected, found, tolerance=2 * SOLVER_ERROR)]
 

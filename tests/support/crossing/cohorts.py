@@ -89,8 +89,7 @@ def draw_cohort(case, size, rng, plain=False):
     time, last_row = entry.copy(), np.full(size, np.nan)
     if case.entry == "origin":
         state, time[:] = starting_states(case, people, entry, rng), case.origin
-        if case.observation == "continuous":
-            last_row[:] = case.origin
+        last_row[plan.watched[:, 0]] = case.origin  # Those watched from the origin were seen there.
     elif case.entry in ("shares", "enrolled"):
         state = cross_section(case, people, entry, rng)
     else:
