@@ -12,7 +12,7 @@ from support.crossing.cohorts import BLANK, SAMPLING_WEIGHT, draw_cohort, weight
 from support.crossing.comparisons import Comparison
 from support.crossing.rewriting import in_another_unit, on_another_clock
 from support.crossing.terms import TERMS
-from support.crossing.writing import file_of, model_of, values_of
+from support.crossing.writing import file_of, model_of, values_of, with_origin_rows
 
 SUBJECTS = 1500
 FEW = 60  # Enough to compare two likelihoods.
@@ -114,14 +114,6 @@ def other_writings(case, rows, rng):
     return others
 
 
-def with_origin_rows(case, rows):
-    first = rows.groupby("id").head(1).assign(state=WELL, event=False, watched=False)
-    for name in ("age", "calendar"):
-        first[name] -= first["time"] - case.origin
-    first["time"] = case.origin
-    return pd.concat([first, rows]).sort_values(["id", "time"], ignore_index=True)
-
-
 def rewritten(case, rows, rng):
     expected = minus2loglik_in_years(case, rows)
     return [
@@ -132,7 +124,7 @@ def rewritten(case, rows, rng):
 
 def up_to_first_rows(case, rows):
     """There is no row for step = "visit" to hold the rates at, so it changes nothing, unless the origin was seen."""
-    first = rows.groupby("id").head(1).query("not watched")
+    first = rows.groupby("id").head(1).query("not watched and not event")
     expected, found = (minus2loglik_in_years(own, first) for own in (case.written_with(step="none"), case))
     return [Comparison("rewritten: no step before a row", "-2LL", expected, found, tolerance=2 * SOLVER_ERROR)]
 

@@ -27,7 +27,7 @@ DRAWN = {
 
 def check_simulate(case, rng):
     rows = cohorts.draw_cohort(case, SUBJECTS, rng, plain=True)
-    naive = file_of(case, rows).assign(**{name: rows[name] for name in advancing_columns(case)})
+    naive = file_of(case.written_with(clock="attained age") if case.age_advances else case, rows)
     found = sojourn.simulate(
         model_of(case),
         subjects=SUBJECTS,

@@ -44,6 +44,7 @@ ONLY_FOR = {
     ],
     "cycles": ["table", "cycle", "conversion", "half_cycle"],
 }
+MIXED_FIRST_ROWS = ("exact death", "exact illness", "by row")  # From an origin, some are events and some visits.
 
 
 def ruled_out(name, level, chosen):
@@ -58,6 +59,9 @@ def ruled_out(name, level, chosen):
             return ageless
         case "trend", "time":
             return chosen["clock"] == "age"
+        case "entry", "origin":
+            # A baseline age may need a row at the origin, which would change where the rates are held.
+            return (chosen["clock"], chosen["step"]) == ("baseline age", "visit") and observation in MIXED_FIRST_ROWS
         case "starting", "well":
             return entry == "shares"
         case "starting", "by covariate":

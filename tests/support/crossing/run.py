@@ -19,7 +19,7 @@ EXPECTED_WARNINGS = [
     'with no value of "z"',
     'follow-up starts where "z" is first measured',
     "at the origin, where observation starts",
-    "is taken to be the value at each subject's first row",
+    "is taken to be the value at the first row",
 ]
 
 

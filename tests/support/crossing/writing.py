@@ -169,11 +169,17 @@ def matrix(case, chances, ratio):
 
 def file_of(case, rows):
     """The naive simulator's rows as a frame for Sojourn."""
+    baseline_at_origin = case.clock == "baseline age" and case.entry == "origin" and case.observation != "visits"
+    if baseline_at_origin and case.observation != "continuous":  # Some first rows are events, which are no baseline.
+        rows = with_origin_rows(case, rows)
     states = np.array([*state_names(case), "alive", None])[rows["state"]]
     frame = pd.DataFrame({"id": rows["id"], time_column(case): rows["time"] * case.per_year, "state": states})
     frame = frame.assign(**covariate_columns(case, rows))
     if case.clock == "baseline age":
         frame[advancing_columns(case)] = frame.groupby("id")[advancing_columns(case)].transform("first")
+        if baseline_at_origin:
+            since_origin = rows.groupby("id")["time"].transform("first") - case.origin
+            frame[advancing_columns(case)] = frame[advancing_columns(case)].sub(since_origin, axis=0)
     if case.covariate == "late":
         frame["z"] = frame["z"].where(rows["measured"])
     if case.has_known_column:
@@ -192,3 +198,14 @@ def kinds_of(case, rows):
     if case.seed % 3 == 0 and case.exact:
         return kinds.where(rows["watched"] | ~rows["state"].isin([WELL, DEAD, BLANK]))
     return kinds
+
+
+def with_origin_rows(case, rows):
+    """For each subject who has none. It has a state only where the model leaves no doubt of it."""
+    known = case.starting == "well"
+    first = rows.groupby("id").head(1).assign(state=WELL if known else BLANK, event=False, watched=False, known=known)
+    first = first[first["time"] > case.origin]
+    for name in ("age", "calendar"):
+        first[name] -= first["time"] - case.origin
+    first["time"] = case.origin
+    return pd.concat([first, rows]).sort_values(["id", "time"], ignore_index=True)
