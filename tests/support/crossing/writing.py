@@ -202,7 +202,7 @@ def kinds_of(case, rows):
 
 def with_origin_rows(case, rows):
     """For each subject who has none. It has a state only where the model leaves no doubt of it."""
-    known = case.starting == "well"
+    known = case.starting == "well" and (case.misclassification == "no" or case.has_known_column)
     first = rows.groupby("id").head(1).assign(state=WELL if known else BLANK, event=False, watched=False, known=known)
     first = first[first["time"] > case.origin]
     for name in ("age", "calendar"):
