@@ -10,7 +10,7 @@ import pytest
 import rdata
 
 import sojourn
-from sojourn._data import formats
+from sojourn._data.formats import workbooks
 
 from support.cohorts import cohort, estimates, intercepts, model
 
@@ -179,7 +179,7 @@ def test_other_programs_files(tmp_path, suffix):
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(formats, "LARGEST_WORKBOOK", 10_000)
+    monkeypatch.setattr(workbooks, "LARGEST_WORKBOOK", 10_000)
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet", "0" * 20_000)
     with pytest.raises(sojourn.InputError, match="unpacks to 20,000 bytes"):

@@ -10,8 +10,8 @@ from sojourn._api.sources import ModelSource, open_fit, open_model
 from sojourn._data.attendance import with_living_stages
 from sojourn._data.histories import counted, read_visits
 from sojourn._data.observation import while_followed
-from sojourn._data.read import DataSource, read_table
-from sojourn._data.rows import wanted_by
+from sojourn._data.opening import read_for
+from sojourn._data.read import DataSource
 from sojourn._data.visits import Visits
 from sojourn._diagnose import assessment, description, side_analyses
 from sojourn._diagnose.influence import influence as influence_of
@@ -30,8 +30,7 @@ from sojourn._progress import progress_line
 
 def _visits_with(model: Model, data: DataSource, columns: Iterable[str]) -> Visits:
     """Visits whose table also has some columns that the model does not use. Only counts are applied as weights."""
-    wanted = wanted_by(model)
-    visits = read_visits(model, read_table(data, wanted._replace(columns=[*wanted.columns, *columns])))
+    visits = read_visits(model, read_for(model, data, columns))
     visits = counted(model, visits)
     for note in [*visits.notes, *["These figures do not use the weights."] * bool((visits.weight != 1).any())]:
         warn(note)

@@ -1,10 +1,12 @@
 """Fitting a model, and evaluating its likelihood."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
 from sojourn._api.sources import ModelSource, open_fit, open_model, open_source
+from sojourn._data.doubts import read_doubted
 from sojourn._data.histories import read_visits
 from sojourn._data.read import DataSource
 from sojourn._errors import InputError, listing, warn, whole_number
@@ -15,6 +17,7 @@ from sojourn._estimate.intervals import FEWEST_DRAWS, half_width
 from sojourn._estimate.maximum import fit_of, maximise, resume
 from sojourn._estimate.problem import Problem
 from sojourn._estimate.profile import profile_curve, profile_limits
+from sojourn._estimate.splines import spline_notes, with_identified_splines
 from sojourn._estimate.summary import cautions, too_few_refits
 from sojourn._estimate.values import Values, ValuesSource, read_values
 from sojourn._files import FilePath
@@ -64,8 +67,9 @@ def fit(
         if robust:
             raise InputError("Ask for robust or for bootstrap standard errors, not for both.")
     opened = open_model(model)
-    visits = read_visits(opened, data)
-    structure = Structure.learned(opened, visits)
+    visits = read_doubted(opened, data)
+    structure = with_identified_splines(Structure.learned(opened, visits))
+    visits = replace(visits, notes=(*visits.notes, *spline_notes(opened, structure)))
     given = None
     if start is not None:
         values, where, _ = read_values(start)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sojourn._api.sources import ModelSource, model_of, open_model, open_source
 from sojourn._data.histories import read_visits
+from sojourn._data.opening import read_for
 from sojourn._data.read import DataSource
-from sojourn._data.rows import read_for
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._estimate.fit import Fit

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sojourn._api.sources import ModelSource, open_fit, open_model
+from sojourn._data.doubts import read_doubted
 from sojourn._data.histories import counted, read_visits
 from sojourn._data.read import DataSource
 from sojourn._errors import InputError, warn, whole_number
@@ -62,7 +63,7 @@ def sample(
             "A posterior would take sampling weights for counts of subjects, and be far too narrow. "
             "Fit by maximum likelihood, which gives robust errors under them."
         )
-    visits = read_visits(opened, data)
+    visits = read_doubted(opened, data)
     structure = Structure.learned(opened, visits)
     stated_priors(structure)
     if not approximate:

@@ -85,9 +85,9 @@ def main(arguments: list[str] | None = None) -> None:
     ):  # The process is ours. Collecting during the imports and at exit takes a fifth of a short run.
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):  # A state's name may not fit a legacy console.
+    for stream in (sys.stdout, sys.stderr):  # A state's name may not fit a legacy console. A file can hold any.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     with warnings.catch_warnings(action="always", category=SojournWarning):
         say_once = cache(say)
         warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")

@@ -36,6 +36,9 @@ CheckpointOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Keep finished work here, and resume from it.")
 ]
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A file of visits, one to a row.")]
+SheetOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet, data frame or member, in a file that has several.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 SeedOption = Annotated[int, typer.Option(help="The seed of all that is random.")]
 SetOption = Annotated[

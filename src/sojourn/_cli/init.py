@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn._cli.common import DataArgument
+from sojourn._cli.common import DataArgument, SheetOption, say
 from sojourn._errors import InputError
 from sojourn._files import write_text
 
@@ -19,12 +19,16 @@ def init(
     subject: Column = None,
     time: Column = None,
     state: Column = None,
+    sheet: SheetOption = None,
 ) -> None:
-    """Draft a model file from a file of visits."""
+    """Draft a model file from a file of data."""
     if out and out.is_file():
         raise InputError(f"{out} exists, and a draft would replace your work. Name another file.")
-    text = sojourn.draft_model(data, subject=subject, time=time, state=state)
+    text = sojourn.draft_model(data, subject=subject, time=time, state=state, sheet=sheet)
     if out:
         write_text(out, text)
+        for line in text.splitlines():
+            if line.startswith("# NOT SETTLED"):
+                say(f"{line.removeprefix('# ')} See {out}.")
     else:
         print(text, end="")

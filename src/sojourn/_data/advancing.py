@@ -120,19 +120,6 @@ def advancing_advice(rising: list[str]) -> str:
     return f"To let it run on, give it in years and add {line} under [time]; to hold it on purpose, add advancing = []."
 
 
-def time_doubts(model: Model, visits: Visits) -> list[str]:
-    """Where the data contradict the defaults of [time]."""
-    scale, doubts = time_scale_of(model), []
-    if suspected := scale.suspected_unit(visits.extent):
-        doubts.append(f"{scale.unit_advice(suspected)} Discounts, projections and trials depend on it.")
-    if rising := rising_columns(model, visits):
-        doubts.append(
-            f"{listing(rising)} rises with time, but is held still between rows and in predictions. "
-            + advancing_advice(rising)
-        )
-    return doubts
-
-
 def refuse_time_on_study(model: Model, youngest: float, from_entry: bool, certain: bool = False) -> None:
     """Refuse a life table on a time that is taken as age by default, if it is `certain` to be none; or if it is not
     plainly named as age, and its values run `from_entry` or its name says that they do."""

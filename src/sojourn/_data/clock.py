@@ -1,16 +1,14 @@
-"""The time of each row, and the rows that a column of deaths or of last news stands for."""
+"""The time of each row, from numbers or from dates."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sojourn._data.dates import YEAR, holds_dates, read_dates
+from sojourn._data.dates import YEAR, Period, holds_dates, read_periods
 from sojourn._data.table import Table
-from sojourn._data.visits import Kind, Visits
-from sojourn._errors import InputError, count, listing
-from sojourn._model.death import dead_advice, dead_states, guessed_dead, named_dead
-from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._data.ties import without_rounding
+from sojourn._errors import count, listing
+from sojourn._model.spec import Model, origin_of, time_scale_of
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -20,7 +18,8 @@ class Times(NamedTuple):
     since_first_visit: bool
 
 
-def read_times(model: Model, table: Table, subject: Ints) -> Times:
+def read_times(model: Model, table: Table, subject: Ints, died: Bools) -> Times:
+    """`died` marks the rows that record a death."""
     data, scale = model.data, time_scale_of(model)
     column, ends = data.date or data.time, [name for name in (data.death, data.last_alive) if name]
     dated = list(filter(None, [data.date, data.birth, *ends]))
@@ -34,85 +33,59 @@ def read_times(model: Model, table: Table, subject: Ints) -> Times:
     if not from_dates:
         time, *others = map(table.numbers, [column, *ends])
     else:
-        time, *others = read_dates(table, [column, *ends, *filter(None, [data.birth])], data.date_order)
-        origin = np.full(subject.max() + 1, np.inf)
-        np.fmin.at(origin, subject, birth := others.pop() if data.birth else time)
-        if data.birth:
-            table.refuse(
-                np.isinf(origin[subject]), lambda _: f'"{data.birth}" is blank in all of this subject\'s rows.'
-            )
-            table.refuse(birth > origin[subject], lambda _: f'"{data.birth}" differs between this subject\'s rows.')
-            table.refuse(time < origin[subject], lambda _: f'"{column}" is before "{data.birth}".')
-        time, *others = ((days - origin[subject]) / (YEAR / scale.per_year) for days in (time, *others))
+        periods = read_periods(table, [column, *ends, *filter(None, [data.birth])], data.date_order)
+        birth = periods.pop() if data.birth else None
+        time, *others = _days_within(periods, subject, died, ends[:1] == [data.death])
+        origin = _by_subject(np.fmin, subject, time)
+        if birth is not None:
+            origin = _birth(table, str(data.birth), birth, subject, origin)
+            table.refuse(time < origin, lambda _: f'"{column}" is before "{data.birth}".')
+        time, *others = ((days - origin) / (YEAR / scale.per_year) for days in (time, *others))
         meaning = f"age in {scale.unit}" if data.birth else f"{scale.unit} since the first visit"
         table.notes.append(f'"{data.time}" is {meaning}, from dates.')
     table.refuse(np.isnan(time), lambda _: f'"{column}" is blank, but every row needs its time.')
+    given = np.concatenate([time, *others])
+    settled = without_rounding(np.tile(subject, 1 + len(others)), given, origin_of(model))
+    if moved := int((np.abs(settled - given) > 0).sum()):
+        table.notes.append(f"Took {count(moved, 'time')} to equal another that differs only by rounding.")
+    time, *others = np.split(settled, 1 + len(others))
     return Times(time, dict(zip(ends, others, strict=True)), from_dates and not data.birth)
 
 
-def _states_of_death(model: Model, rows: Visits, dead: Bools, time_of_death: Floats) -> Bools:
-    """What a column of deaths records: not a state such as "lost" that has rows of its own, all outside the column."""
-    certain, named = rows.allowed & (rows.allowed.sum(axis=1) == 1)[:, None], named_dead(model)
-    in_column = time_of_death[rows.subject] == rows.time
-    apart = dead & certain.any(axis=0) & ~certain[in_column].any(axis=0)
-    if not apart.any() or not (dead & ~apart).any():
-        return dead
-    if (apart & named).any() or not (dead & named).any():
-        graph = graph_of(model)
-        raise InputError(
-            f'{graph.describe(apart)} has rows at times that "{model.data.death}" lacks, so it is not clear whether '
-            'that column can mean it. Give every death a row, or list only what the column records as "dead".'
-        )
-    return np.asarray(dead & ~apart)
+def _by_subject(combine: np.ufunc, subject: Ints, values: Floats) -> Floats:
+    """For each row, its subject's least or greatest value; NaN if there is none."""
+    found = np.full(subject.max() + 1, np.nan)
+    combine.at(found, subject, values)
+    return found[subject]
 
 
-def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits:
-    """Add a row for each death, and one for the last news of each survivor, where those have columns."""
-    data, graph, dead = model.data, graph_of(model), dead_states(model)
-    dead = dead & graph.mask(data.exact) if (dead & graph.mask(data.exact)).any() else dead
-    if data.death and not (dead.any() and (model.ordered or (dead <= graph.mask(data.exact)).all())):
-        raise InputError(f'"{data.death}" holds exact deaths, so list the state of death under "exact" in [data].')
-    latest = np.full(rows.subject.max() + 1, -np.inf)
-    np.maximum.at(latest, rows.subject, rows.time)
-    died, added = np.isin(np.arange(len(latest)), rows.subject[~(rows.allowed @ ~dead)]), []
-    for name, times in ends.items():
-        own = np.full(len(latest), np.nan)
-        np.fmax.at(own, rows.subject, times)
-        if name == data.death:
-            rows.table.refuse(
-                times < own[rows.subject], lambda _: f'"{data.death}" differs between this subject\'s rows.'
-            )
-            rows.table.refuse(
-                ~(rows.allowed @ ~guessed_dead(model)) & (own[rows.subject] != rows.time),
-                lambda row: (
-                    f"{graph.describe(rows.allowed[row])} counts as death, since it is final and timed exactly, but "
-                    f'"{data.death}" has no death at this time. {dead_advice(model)}'
-                ),
-            )
-            states = _states_of_death(model, rows, dead, own)
-            wanted, died = ~np.isnan(own), died | ~np.isnan(own)
-        else:
-            wanted, states = (own > latest) & ~died, ~dead
-        source = np.unique(rows.subject[::-1], return_index=True)[1][wanted]
-        added.append((len(rows.time) - 1 - source, own[wanted], states))
-        rows.table.notes.append(f'Added {count(len(source), "row")} from "{name}".')
-    if data.death and not data.last_alive and not model.ordered:
-        rows.table.notes.append(
-            'Survivors are followed to their last visit. If deaths are known for longer, set "last_alive" in [data], '
-            "or death rates come out too high."
-        )
-    size = len(rows.time)
-    both = rows.take(np.concatenate([np.arange(size), *(source for source, _, _ in added)]))
-    states = np.vstack([np.tile(mask, (len(source), 1)) for source, _, mask in added])
-    new = np.arange(len(both.time)) >= size
-    kind = np.where(states @ dead, Kind.EXACT, Kind.UNSTATED)
-    return replace(
-        both,
-        kind=np.append(rows.kind, np.where(data.continuous, Kind.CONTINUOUS, kind)).astype(np.int8),
-        time=np.concatenate([rows.time, *(times for _, times, _ in added)]),
-        recorded=np.vstack([rows.recorded, states]),
-        allowed=np.vstack([rows.allowed, states]),
-        graded=both.graded & ~new,
-        exact=np.append(rows.exact, ~(states @ ~graph.mask(data.exact))),
-        columns=both.columns.mask(np.broadcast_to(new[:, None], both.columns.shape)),
-    )
+def _days_within(periods: list[Period], subject: Ints, died: Bools, with_deaths: bool) -> list[Floats]:
+    """A day in each period of the rows, then of the columns of ends, such that the living come before their deaths."""
+    rows, *ends = periods
+    if not any((own.closes > own.opens).any() for own in periods):
+        return [own.opens for own in periods]
+    deaths = np.fmin(np.where(died, rows.closes, np.nan), ends[0].closes if with_deaths else np.nan)
+    dead_by = _by_subject(np.fmin, subject, deaths)
+    alive = (rows.opens + np.where(dead_by >= rows.opens, np.fmin(rows.closes, dead_by), rows.closes)) / 2
+    last_seen = _by_subject(np.fmax, subject, np.where(died, np.nan, alive))
+
+    def after_last_visit(period: Period) -> Floats:
+        opens = np.where(last_seen <= period.closes, np.fmax(period.opens, last_seen), period.opens)
+        return (opens + period.closes) / 2
+
+    time, others = np.where(died, after_last_visit(rows), alive), list(map(after_last_visit, ends))
+    if with_deaths:  # A row and the column are one death if their periods overlap, and the narrower one dates it.
+        one = died & (ends[0].opens <= rows.closes) & (rows.opens <= ends[0].closes)
+        by_row = rows.closes - rows.opens <= ends[0].closes - ends[0].opens
+        from_row = _by_subject(np.fmax, subject, np.where(one & by_row, time, np.nan))
+        others[0] = np.where(np.isnan(from_row) | np.isnan(others[0]), others[0], from_row)
+        time = np.where(one, others[0], time)
+    return [time, *others]
+
+
+def _birth(table: Table, name: str, birth: Period, subject: Ints, first_seen: Floats) -> Floats:
+    days = (birth.opens + np.where(first_seen >= birth.opens, np.fmin(birth.closes, first_seen), birth.closes)) / 2
+    earliest = _by_subject(np.fmin, subject, days)
+    table.refuse(np.isnan(earliest), lambda _: f'"{name}" is blank in all of this subject\'s rows.')
+    table.refuse(days > earliest, lambda _: f'"{name}" differs between this subject\'s rows.')
+    return earliest

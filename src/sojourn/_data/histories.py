@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.advancing import check_life_table_ages, time_doubts
-from sojourn._data.attendance import living_stage_notes, with_living_stages
+from sojourn._data.advancing import check_life_table_ages
+from sojourn._data.attendance import with_living_stages
 from sojourn._data.observation import feasible, interval_starts, reentry_notes, under_observation
 from sojourn._data.pairs import settled_visits
 from sojourn._data.read import DataSource
@@ -13,7 +13,6 @@ from sojourn._data.rows import read_rows
 from sojourn._data.tidy import tidy
 from sojourn._data.visits import Kind, Visits
 from sojourn._engine.feasible import Feasible
-from sojourn._errors import InputError
 from sojourn._model.death import dead_states, unclear_states
 from sojourn._model.owners import Owner, owners_of
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
@@ -26,9 +25,11 @@ def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -
 
     Only `for_estimation` can the rows before a covariate's first value bias anything, and so be left out.
     """
-    if model.kind == "discrete-time":
-        raise InputError("A discrete-time model gives its own probabilities, and takes no visits.")
-    visits = tidy(model, read_rows(model, source), for_estimation)
+    return checked_histories(model, read_rows(model, source), for_estimation)
+
+
+def checked_histories(model: Model, rows: Visits, for_estimation: bool = True) -> Visits:
+    visits = tidy(model, rows, for_estimation)
     if model.ordered:
         _check_deaths(model, visits)
         visits = settled_visits(model, visits)
@@ -39,7 +40,7 @@ def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -
         _check_kinds(model, visits)
         _check_moves(with_living_stages(model, visits), visits)
         visits = replace(visits, notes=(*visits.notes, *reentry_notes(model, visits)))
-    return replace(visits, doubts=(*visits.doubts, *living_stage_notes(model, visits), *time_doubts(model, visits)))
+    return visits
 
 
 def counted(model: Model, visits: Visits) -> Visits:

@@ -7,17 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._data.read import read_table
-from sojourn._data.table import Wanted
-from sojourn._errors import InputError, listing, suggestion
+from sojourn._data.life_table_files import BOTH, read_life_table, sex_named
+from sojourn._errors import InputError, listing, suggestion, warn
 from sojourn._model.labels import find_label, label
 from sojourn._model.sections import Hazards, LifeTable
 from sojourn._model.spec import Model
 from sojourn._types import Floats
 
 BUILT_IN = ("us", "minnesota")
-_BOTH = "all"
-_SPELLINGS = {"m": "male", "man": "male", "men": "male", "f": "female", "woman": "female", "women": "female"}
 
 
 def with_own_life_table(model: Model) -> Model:
@@ -26,8 +23,12 @@ def with_own_life_table(model: Model) -> Model:
     if table is None:
         return model
     if table.hazards is None:
-        hazards = _from_file(table.file) if table.file is not None else _built_in(str(table.name), table.year)
-        table = LifeTable(hazards=hazards, sex=table.sex, age=table.age, codes=table.codes)
+        hazards, notes = read_life_table(table) if table.file else (_built_in(str(table.name), table.year), [])
+        for note in notes:
+            warn(note)
+        table = LifeTable(
+            hazards=hazards, sex=table.sex, age=table.age, codes=table.codes, notes=(*table.notes, *notes)
+        )
         model = model.model_copy(update={"life_table": table})
     if table.sex is None and len(table.hazards or {}) > 1:
         raise InputError('The life table differs by sex, so [life_table] needs "sex": the column that holds it.')
@@ -45,20 +46,6 @@ def _built_in(name: str, year: int) -> dict[str, Hazards]:
     return {str(sex): Hazards(age=tuple(rows.age), hazard=tuple(rows[str(year)])) for sex, rows in frame.groupby("sex")}
 
 
-def _from_file(path: str) -> dict[str, Hazards]:
-    table = read_table(path, Wanted(["age", "sex", "hazard"], ["sex"]), "life table")
-    age, hazard = table.numbers("age"), table.numbers("hazard")
-    by_sex = table.has("sex")
-    sex, sexes = table.labels("sex", merge_case=True) if by_sex else (np.zeros(len(age), int), [_BOTH])
-    table.refuse(np.isnan(age) | (sex < 0), lambda _: "the age or the sex is blank.")
-    table.refuse(~(hazard > 0), lambda row: f"a hazard must be above 0, but is {hazard[row]:g}.")
-    repeated = pd.DataFrame({"age": age, "sex": sex}).duplicated()
-    table.refuse(repeated, lambda row: f"age {age[row]:g} is listed twice for one sex.")
-    order = np.argsort(age)
-    rows = {name: order[sex[order] == code] for code, name in enumerate(sexes)}
-    return {name: Hazards(age=tuple(age[own]), hazard=tuple(hazard[own])) for name, own in rows.items()}
-
-
 def life_table_ages(table: LifeTable | None) -> set[float]:
     return {age for hazards in ((table and table.hazards) or {}).values() for age in hazards.age}
 
@@ -67,7 +54,8 @@ def life_table_sex(table: LifeTable, value: Any) -> str | None:
     """The sex in the table that a value of the sex column stands for."""
     code = find_label(value, table.codes)
     text = label(value) if code is None else table.codes[code]
-    return find_label(text, table.hazards or ()) or find_label(_SPELLINGS.get(text.casefold()), table.hazards or ())
+    by_word = [sex for sex in table.hazards or () if sex_named(sex) is not None and sex_named(sex) == sex_named(text)]
+    return find_label(text, table.hazards or ()) or (by_word[0] if len(by_word) == 1 else None)
 
 
 def unknown_sex(table: LifeTable, value: Any) -> str:
@@ -81,9 +69,9 @@ def death_hazard(table: LifeTable, frame: pd.DataFrame, age: Floats) -> Floats:
     """The yearly hazard for each row of `frame`, at its age in years. The table must be written out."""
     by_sex = table.hazards or {}
     hazard = np.empty(len(frame))
-    codes, values = pd.factorize(frame[table.sex]) if table.sex else (np.zeros(len(age), int), pd.Index([_BOTH]))
+    codes, values = pd.factorize(frame[table.sex]) if table.sex else (np.zeros(len(age), int), pd.Index([BOTH]))
     for code, value in enumerate(values):
-        sex = next(iter(by_sex)) if table.sex is None or list(by_sex) == [_BOTH] else life_table_sex(table, value)
+        sex = next(iter(by_sex)) if table.sex is None or list(by_sex) == [BOTH] else life_table_sex(table, value)
         if sex is None:
             raise InputError(unknown_sex(table, value))
         own = codes == code

@@ -31,7 +31,7 @@ def read_kinds(model: Model, table: Table) -> Ints:
     if column is None:
         return np.full(len(table.frame), default, np.int8)
     codes, found = table.labels(column)
-    values = table.codes.get(str(table.column(column).name), {})
+    values = table.codes(column)
     kinds = [_SPELLINGS.get(text.casefold(), _SPELLINGS.get(values.get(text, ""), -1)) for text in found]
     kind = np.array([*kinds, default], np.int8)[codes]
     table.refuse(

@@ -10,7 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sojourn._data.formats import READERS, plain_frame, read_format
+from sojourn._data.archives import is_packed, unpack
+from sojourn._data.formats import READERS, read_format
+from sojourn._data.frames import table_of
 from sojourn._data.numerals import with_plain_numbers
 from sojourn._data.table import Table, Wanted
 from sojourn._data.text import read_text_table
@@ -26,7 +28,7 @@ def read_table(source: DataSource, wanted: Wanted, what: str = "data") -> Table:
     if isinstance(source, str | os.PathLike):
         table = _from_file(Path(source), f"the {what} file {source}", wanted)
     else:
-        table = Table(_as_frame(source, what), f"the {what}")
+        table = table_of(source, what)
     table = _without_empty_rows(table)
     if table.frame.empty:
         raise InputError(f"There are no rows in {table.name}.")
@@ -41,24 +43,20 @@ def _from_file(path: Path, name: str, wanted: Wanted) -> Table:
                     shutil.copyfileobj(file, target)
                     target.flush()
                     return read_text_table(copy, name, wanted)
-        return (read_format if path.suffix.lower() in READERS else read_text_table)(path, name, wanted)
+        if not is_packed(path):
+            return _read_plain(path, name, wanted)
+        with tempfile.TemporaryDirectory() as folder:
+            inner, wanted, notes = unpack(path, Path(folder), name, wanted)
+            table = _read_plain(inner, name, wanted)
+        return replace(table, notes=[*notes, *table.notes])
     except InputError:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def _as_frame(source: Any, what: str) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return plain_frame(source)
-    if hasattr(source, "to_pydict"):  # Arrow
-        return plain_frame(source.to_pandas())
-    if hasattr(source, "get_columns"):  # Polars, whose own conversion needs Arrow
-        return pd.DataFrame({column.name: column.to_numpy() for column in source.get_columns()})
-    try:
-        return plain_frame(pd.DataFrame(source))
-    except (ValueError, TypeError):
-        raise InputError(f"The {what} must be a frame or a file's path, not {type(source).__name__}.") from None
+def _read_plain(path: Path, name: str, wanted: Wanted) -> Table:
+    return (read_format if path.suffix.lower() in READERS else read_text_table)(path, name, wanted)
 
 
 def _without_empty_rows(table: Table) -> Table:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -39,6 +39,12 @@ MISSING = frozenset(
     }
 )
 _TRUTH = {"true": 1.0, "false": 0.0}
+_UNKNOWN = re.compile(
+    r"\b(unknown|unk|missing|refused?|refusal|declined|(do not|don.?t) know|dk|no (answer|response)|n/a"
+    r"|not (known|available|applicable|assessed|asked|answered|collected|done|recorded|reported|stated))\b"
+)
+UNCOMPUTED = "#FORMULA!"  # Stands for a spreadsheet's formula that has no stored value.
+_CELL_ERROR = re.compile(r"#(VALUE!|REF!|DIV/0!|NAME\?|NUM!|SPILL!|CALC!|FIELD!|GETTING_DATA|FORMULA!)|#{4,}|Err:5\d\d")
 
 
 class Wanted(NamedTuple):
@@ -51,6 +57,16 @@ class Wanted(NamedTuple):
     all_columns: bool = False
     encoding: str | None = None
     decimal: str | None = None
+    sheet: str | None = None  # Or the frame in an R file, or the member of an archive.
+    sheet_option: str = 'sheet = "{}" under [data], or --sheet for init and import'  # How the user can give it.
+
+
+class ValueLabels(NamedTuple):
+    """Of a column whose frame has labels in place of values."""
+
+    values: "pd.Series[Any]"
+    codes: dict[str, str]  # Each label's value.
+    categories: bool  # As a covariate, by default.
 
 
 class RowsError(InputError):
@@ -72,6 +88,13 @@ def find_column(name: str, header: Collection[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def means_unknown(text: str) -> bool:
+    """Whether a value's label says that there is no value. "Dementia of unknown cause" does not."""
+    text = text.strip().casefold()
+    rest = re.sub(r"\b(or|and|data|value|system|to answer|other)\b|[\W\d]", "", _UNKNOWN.sub("", text))
+    return text in MISSING or (bool(_UNKNOWN.search(text)) and not rest)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     frame: pd.DataFrame  # Its index counts the rows of the source from 0, with gaps for empty rows.
@@ -80,7 +103,9 @@ class Table:
     subject: str | None = None  # The column to name rows by.
     header: tuple[str, ...] = ()  # Of the file, where the frame has only some of its columns.
     separator: str | None = None
-    codes: dict[str, dict[str, str]] = field(default_factory=dict)  # For a labelled column, each label's value.
+    title: list[list[str]] = field(default_factory=list)  # The cells above the header.
+    labelled: dict[str, ValueLabels] = field(default_factory=dict)
+    orders: dict[str, list[str]] = field(default_factory=dict)  # Of levels, where the source declares one.
     notes: list[str] = field(default_factory=list)  # Grows with what reading has had to assume.
 
     def has(self, name: str) -> bool:
@@ -94,6 +119,38 @@ class Table:
         if list(self.frame.columns).count(found) > 1:
             raise InputError(f'The column "{found}" appears twice in {self.name}.')
         return self.frame[found]
+
+    def codes(self, name: str) -> dict[str, str]:
+        """For a labelled column, each label's value."""
+        own = self.labelled.get(str(self.column(name).name))
+        return own.codes if own else {}
+
+    def unlabelled(self, name: str) -> "pd.Series[Any] | None":
+        """The values behind a column's labels, if it has any."""
+        column = self.column(name)
+        own = self.labelled.get(str(column.name))
+        return own.values.loc[column.index].mask(column.isna()) if own else None
+
+    def with_values(self, name: str) -> "Table":
+        """With a labelled column's values in place of its labels. A label such as "unknown" makes a value missing."""
+        if (values := self.unlabelled(name)) is None:
+            return self
+        column = self.column(name)
+        unknown = column.isin([text for text in self.codes(name) if means_unknown(text)])
+        if unknown.any():
+            self.note_unknown(name, int(unknown.sum()))
+        labelled = {key: own for key, own in self.labelled.items() if key != column.name}
+        return replace(self, frame=self.frame.assign(**{str(column.name): values.mask(unknown)}), labelled=labelled)
+
+    def note_unknown(self, name: str, rows: int) -> None:
+        self.notes.append(f'Took {count(rows, "value")} of "{name}" to be missing, being labelled as unknown.')
+
+    def declared_order(self, name: str) -> list[str]:
+        """Of a column's levels; empty if the source has none."""
+        column = self.column(name)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return list(dict.fromkeys(map(label, column.dtype.categories)))
+        return self.orders.get(str(column.name), [])
 
     def row(self, position: int) -> str:
         row = int(self.frame.index[position])
@@ -120,12 +177,29 @@ class Table:
         """(Each row's position in the list, or -1 if missing; the distinct labels). Those to `keep` are not missing."""
         codes, values = _factorize(self.column(name), name)
         texts = [label(value) for value in values]
+        self._check_cells(name, codes, texts, keep)
         missing = MISSING - {text.casefold() for text in keep if text} - ({"-"} if "+" in texts else set())
         if merge_case:
             texts = self._one_case(name, texts, np.bincount(codes[codes >= 0], minlength=len(texts)))
         found = sorted_labels(text for text in texts if text.casefold() not in missing)
         position = {text: index for index, text in enumerate(found)}
         return np.array([position.get(text, -1) for text in texts] + [-1])[codes], found
+
+    def _check_cells(self, name: str, codes: Ints, texts: list[str], keep: Collection[str] = ()) -> None:
+        """A spreadsheet's error is no value. A failed look-up is taken as none, which is how people use it."""
+        if not any(text.startswith(("#", "Err:")) for text in texts):
+            return
+        faulty = [bool(_CELL_ERROR.fullmatch(text)) and text not in keep for text in texts]
+
+        def rule(row: int) -> str:
+            if (text := texts[codes[row]]) == UNCOMPUTED:
+                return f'"{name}" is a formula with no stored value. Open the workbook in a spreadsheet and save it.'
+            return f'"{name}" is {text}, a spreadsheet\'s error. Mend the cell, or list it under "missing" in [data].'
+
+        self.refuse(np.array([*faulty, False])[codes], rule)
+        if "#N/A" in texts and "#N/A" not in keep:
+            rows = int((codes == texts.index("#N/A")).sum())
+            self.notes.append(f'Took #N/A in "{name}" to be missing, in {count(rows, "row")}.')
 
     def _one_case(self, name: str, texts: list[str], counts: Ints) -> list[str]:
         """Spell labels that differ only in case as most rows do. Genotypes such as AA, Aa and aa stay apart."""
@@ -150,6 +224,7 @@ class Table:
                 f'"{name}" holds numbers too long to be stored exactly, so subjects may have merged. Save it as text.'
             )
         texts = list(map(str, values)) if column.dtype.kind in "iu" else list(map(_identifier, values))
+        self._check_cells(name, codes, texts)
         found = sorted(text for text in dict.fromkeys(texts) if text.casefold() not in MISSING)
         position = {text: index for index, text in enumerate(found)}
         codes = np.array([*(position.get(text, -1) for text in texts), -1])[codes]
@@ -158,9 +233,11 @@ class Table:
 
     def numbers(self, name: str, advice: str = "") -> Floats:
         """A numeric column, with NaN where it is missing. True and false are 1 and 0."""
+        if self.codes(name):
+            return self.with_values(name).numbers(name, advice)
         if (values := self._plain_numbers(name)) is None:
-            (codes, found), coded = self.labels(name), self.codes.get(str(self.column(name).name), {})
-            parsed = np.array([_number(coded.get(text, text)) for text in found] + [np.nan])
+            codes, found = self.labels(name)
+            parsed = np.array([_number(text) for text in found] + [np.nan])
             wrong = np.isnan(parsed) & np.array([text.casefold() != "none" for text in found] + [False])
             self.refuse(
                 wrong[codes], lambda row: f'"{name}" must be a number, but is "{found[codes[row]][:60]}".{advice}'
@@ -181,7 +258,7 @@ class Table:
         column = self.column(name)
         if column.dtype.kind in "biuf":
             return column.to_numpy(dtype=float, na_value=np.nan)
-        if len(column) > 5000 and isinstance(column.dtype, pd.StringDtype) and column.name not in self.codes:
+        if len(column) > 5000 and isinstance(column.dtype, pd.StringDtype) and column.name not in self.labelled:
             with suppress(ValueError, TypeError):
                 return np.asarray(column.mask(column == "NA").astype(float), dtype=float)
         return None
@@ -189,7 +266,7 @@ class Table:
     def covariate(self, name: str, levels: Collection[str] = (), categorical: bool = False) -> Covariate:
         """Numbers or categories, as the values suggest. A few words among numbers are taken for mistakes."""
         column = self.column(name)
-        stated = levels or isinstance(column.dtype, pd.CategoricalDtype) or column.name in self.codes
+        stated = levels or isinstance(column.dtype, pd.CategoricalDtype) or column.name in self.labelled
         if not stated and self._plain_numbers(name) is not None:
             return self.numbers(name)
         if column.dtype.kind in "mM":

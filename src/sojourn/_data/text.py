@@ -25,10 +25,11 @@ class _Layout(NamedTuple):
     separator: str
     line: int  # Of the header, from 0.
     header: list[str]
+    title: list[list[str]]
 
 
 def read_text_table(path: Path, name: str, wanted: Wanted) -> Table:
-    encoding, notes = _encoding(path, wanted)
+    encoding, notes = _encoding(path, name, wanted)
     try:
         with path.open(encoding=encoding) as file:
             layout = _layout([line.rstrip("\n") for line in islice(file, _TOP)], wanted.columns)
@@ -45,10 +46,18 @@ def read_text_table(path: Path, name: str, wanted: Wanted) -> Table:
         reason = str(error).removeprefix("Error tokenizing data. C error: ").strip()
         raise InputError(f"Cannot read {name} as a table: {reason}.") from None
     notes += [f"Took the missing last fields of {count(short, 'short line')} as blank."] * bool(short)
-    return Table(frame, name, layout.line + 2, header=tuple(layout.header), separator=layout.separator, notes=notes)
+    return Table(
+        frame,
+        name,
+        layout.line + 2,
+        header=tuple(layout.header),
+        separator=layout.separator,
+        title=layout.title,
+        notes=notes,
+    )
 
 
-def _encoding(path: Path, wanted: Wanted) -> tuple[str, list[str]]:
+def _encoding(path: Path, name: str, wanted: Wanted) -> tuple[str, list[str]]:
     with path.open("rb") as file:
         start = file.read(1 << 20)
         if marked := marked_encoding(start):
@@ -58,7 +67,7 @@ def _encoding(path: Path, wanted: Wanted) -> tuple[str, list[str]]:
         if start.count(0) > len(start) / 4:  # UTF-16 without its mark
             return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", []
         if 0 in start:
-            raise InputError(f"{path} is not text, and its name does not say which format it is.")
+            raise InputError(f"{name[0].upper()}{name[1:]} is not text, and its name does not say which format it is.")
         decoder, chunk = codecs.getincrementaldecoder("utf-8")(), start
         try:
             while chunk:
@@ -90,9 +99,9 @@ def _layout(lines: list[str], wanted: Collection[str]) -> _Layout:
         rows = [[] if re.fullmatch(r'"?sep=."?', line) else _split(line, separator) for line in lines]
         (named, usual), line = find_header(rows, wanted)
         found[named, separator != " " and usual > 1, usual, -len(found)] = _Layout(
-            separator, line, rows[line] if rows else []
+            separator, line, rows[line] if rows else [], rows[:line]
         )
-    separator, line, header = found[max(found)]
+    separator, line, header, title = found[max(found)]
     below = [cells for text in lines[line + 1 :] if (cells := _split(text, separator))]
     row_names = (
         len(below) > 1
@@ -100,7 +109,8 @@ def _layout(lines: list[str], wanted: Collection[str]) -> _Layout:
         and any(cells[-1].strip() for cells in below)
     )
     row_names = row_names and len({cells[0] for cells in below}) == len(below) and lines[line + 1].startswith('"')
-    return _Layout(separator, line, [""] * row_names + [cell.strip() for cell in header])  # R gives those no heading.
+    header = [""] * row_names + [cell.strip() for cell in header]  # R gives those no heading.
+    return _Layout(separator, line, header, title)
 
 
 def _separators(line: str, separator: str) -> int | None:

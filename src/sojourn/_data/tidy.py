@@ -8,6 +8,7 @@ from pandas.api.extensions import ExtensionArray
 from sojourn._data.advancing import with_advanced_columns
 from sojourn._data.missing import with_filled_covariates
 from sojourn._data.observation import with_origin_rows
+from sojourn._data.ties import in_order
 from sojourn._data.visits import Kind, Visits, first_in_group
 from sojourn._engine.intern import distinct
 from sojourn._errors import count
@@ -21,12 +22,7 @@ def tidy(model: Model, rows: Visits, for_estimation: bool) -> Visits:
     if model.data.observation:  # A visit that finds the state which was entered at that moment is that entry.
         same = distinct(rows.subject, rows.time, rows.recorded)[0]
         rows = replace(rows, exact=np.isin(same, same[rows.exact]))
-    # At one time, a visit comes before an exact entry, and death comes last.
-    ended = ~rows.allowed[:, ~graph_of(model).absorbing].any(axis=1)
-    stage = rows.exact.astype(int) + (ended & (rows.exact | (rows.kind == Kind.CONTINUOUS) | bool(model.ordered)))
-    order = np.lexsort((stage, rows.time, rows.subject))
-    visits = rows.take(order)
-    repeats = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
+    visits, repeats = in_order(model, rows)
     if model.data.weight:
         visits = _one_weight_each(visits, model.data.weight)
     if repeats.any():
@@ -69,6 +65,9 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
         found = " and ".join(f"{graph.describe(says[i])} in {visits.row(i)}" for i in rows[distinct(says[rows])[1]])
         ends = (says[rows] <= graph.absorbing).all(axis=1)
         advice = ' If one is the moment of death, list its state under "exact".' if 0 < ends.mean() < 1 else ""
+        advice = advice or " Correct one. If both are moments of change, see continuous = true under [data]." * (
+            not ends.any()
+        )
         return f"a subject cannot be in two states at one time, but at {visits.time[row]:.10g} has {found}.{advice}"
 
     visits.refuse(repeats & ~(recorded.any(axis=1) & allowed.any(axis=1)), two_states)

@@ -47,7 +47,7 @@ class Visits:
     kind: Ints
     columns: pd.DataFrame  # Covariates and markers.
     notes: tuple[str, ...] = ()  # What was changed or left out. Names no subject.
-    doubts: tuple[str, ...] = ()  # Where the rows contradict a default of the model. Names no subject.
+    doubts: tuple[str, ...] = ()  # What is probably a mistake; complete only from `read_doubted`. Names no subject.
     since_first_visit: bool = False  # The time was worked out from dates, with no date of birth.
 
     @cached_property

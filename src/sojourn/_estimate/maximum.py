@@ -171,7 +171,7 @@ def _summarise(likelihood: Likelihood, kind: WeightKind) -> DataSummary:
         ranges=ranges,
         weighted=bool((likelihood.weight % 1).any()),
         fingerprint=visits.fingerprint([*model.markers, *fitted_side_outcomes(model)]),
-        notes=[*visits.notes, *visits.doubts],
+        notes=[*visits.doubts, *visits.notes],
         rising=rising_columns(model, visits),
         evidence=visits.evidence,
         weights=kind,

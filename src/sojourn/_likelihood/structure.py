@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.attendance import with_living_stages
+from sojourn._data.covariates import with_declared_levels
 from sojourn._data.life_tables import death_hazard
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
@@ -117,7 +118,7 @@ class Structure:
     @classmethod
     def learned(cls, model: Model, visits: Visits, known: Encoding | None = None) -> Self:
         """The structure of a model, with levels and transforms from the visits unless they are `known`."""
-        model = with_living_stages(model, visits)
+        model = with_declared_levels(with_living_stages(model, visits), visits.columns)
         frame = _with_life_table(model, visits.frame(time_scale_of(model)))
         if model.ordered:
             state = pd.Categorical.from_codes(visits.allowed.argmax(axis=1), pd.Index(model.states))

@@ -16,6 +16,11 @@ def find_parameter(name: str, names: Sequence[str], where: str) -> int:
         return names.index(name)
     squeezed = ["".join(known.split()) for known in names]
     if squeezed.count(key := "".join(name.split())) != 1:
+        if key[:1] in "-\u2212" and key[1:] in squeezed:
+            raise InputError(
+                f'{where} names "{name}", but a name cannot take a minus sign. To tie one effect to the opposite of '
+                "another, write its term as I(-x) in the formula, and tie that."
+            )
         raise InputError(f'{where} names "{name}", which is not a parameter of the model. {suggestion(name, names)}')
     return squeezed.index(key)
 

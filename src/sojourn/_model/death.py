@@ -34,7 +34,7 @@ def named_dead(model: Model) -> Bools:
     """The final states that their own name, or a code for them, calls death."""
     graph = graph_of(model)
     sets = {state: (state,) for state in model.states} | model.codes.get(model.data.state, {})
-    deaths = [states for name, states in sets.items() if _names_death(name)]
+    deaths = [states for name, states in sets.items() if names_death(name)]
     # A code such as "alive or dead" says nothing of its states.
     final = [states for states in deaths if (graph.mask(states) <= graph.absorbing).all()]
     stages = graph.mask(state for state in model.states if _names_stage(state))
@@ -52,12 +52,12 @@ def unclear_states(model: Model) -> Bools:
     return np.asarray(graph.absorbing & ~named_dead(model) & ~graph.mask(stages) & ~never_entered & ~starting)
 
 
-def _names_death(name: str) -> bool:
+def names_death(name: str) -> bool:
     return bool(words_of(re.sub(r"(?i)non[\W_]?fatal", "", name)) & _DEATH_WORDS)
 
 
 def _names_stage(state: str) -> bool:
-    return bool(words_of(state) & _STAGE_WORDS) and not _names_death(state)
+    return bool(words_of(state) & _STAGE_WORDS) and not names_death(state)
 
 
 def guessed_dead(model: Model) -> Bools:

@@ -48,6 +48,20 @@ TRANSFORMS = {
     "cr": ("df", "knots", "lower_bound", "upper_bound", "constraints", "extrapolation"),
 }
 FUNCTIONS = sorted([*MATHS, *TRANSFORMS, "after"], key=str.casefold)
+# For the functions that users of R reach for.
+_INSTEAD = {
+    **dict.fromkeys(
+        ["ns", "splines.ns", "nsk", "pspline"],
+        "a natural spline is rcs(x, 60, 75, 90) with its knots, or cr(x, df=3, constraints='center')",
+    ),
+    **dict.fromkeys(["factor", "as.factor", "ordered", "as.character"], "categories are C(x)"),
+    "relevel": "the reference is the first under [levels], or is set by C(x, Treatment('level'))",
+    "cut": "a step is I(x >= 70), and after(70) is one in time",
+    "ifelse": "a comparison is 1 or 0, as in I((x > 70) * (x - 70))",
+    "as.numeric": "a column of numbers needs none, and a comparison is 1 or 0, as in I(sex == 'male')",
+    **dict.fromkeys(["pmax", "max"], "write maximum(x, y)"),
+    **dict.fromkeys(["pmin", "min"], "write minimum(x, y)"),
+}
 _REFERENCE = ("Treatment", "contr.treatment")
 _DEEPEST = 40
 _TEXT = r""""[^"]*"|'[^']*'"""
@@ -116,6 +130,8 @@ def operands(node: ast.expr) -> list[ast.expr]:
 
 def _arguments(call: ast.Call) -> list[ast.expr]:
     name = function_name(call)
+    if name in _INSTEAD:
+        raise InputError(f"there is no function {name}; {_INSTEAD[name]}")
     if name not in FUNCTIONS:
         raise InputError(f"the function {name} is not allowed in a formula, which may use {', '.join(FUNCTIONS)}")
     if name in MATHS or name == "after":

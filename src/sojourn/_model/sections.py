@@ -1,5 +1,6 @@
 """The tables of a model file, each with the rules that concern it alone."""
 
+import datetime
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -24,6 +25,12 @@ def _known_encoding(name: str) -> str:
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def _as_codes(value: Any) -> Any:
+    """Numbers, words and TOML's dates, one or several."""
+    codes = value if isinstance(value, list | tuple) else [value]
+    return [label(code) if isinstance(code, int | float | datetime.date) else code for code in codes]
 
 
 def _as_range(value: Any) -> Any:
@@ -67,6 +74,10 @@ class Data(Section):
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    sheet: str | None = None
+    layout: Literal["start-stop", "msprep", "events", "one-row", "wide"] | None = None
+    missing: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_codes)]] = Field(default_factory=dict)
+    level_order: Literal["sorted", "declared"] | None = None
 
 
 def role_columns(data: Data) -> list[str]:
@@ -95,20 +106,22 @@ class Hazards(Section):
 
 
 class LifeTable(Section):
-    file: str | None = None
+    file: str | Annotated[dict[str, str], Field(min_length=1)] | None = None  # Or one for each sex.
+    sheet: str | None = None
     name: str | None = None
     year: int | None = None
     hazards: Annotated[dict[str, Hazards], Field(min_length=1)] | None = None  # By sex.
     sex: str | None = None
     age: str | None = None
     codes: dict[str, str] = Field(default_factory=dict)  # Value in the sex column -> sex in the table.
+    notes: tuple[str, ...] = ()  # On how the hazards were made, for a fit to repeat.
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if [self.file, self.name, self.hazards].count(None) != 2:
             raise InputError('give exactly one of "file", "name" and "hazards"')
-        if (self.name is None) != (self.year is None):
-            raise InputError('a built-in table needs both "name" and "year"; others take neither')
+        if self.file is None and (self.name is None) != (self.year is None):
+            raise InputError('a built-in table needs both "name" and "year", and "hazards" takes neither')
         return self
 
 

@@ -7,9 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sojourn._data.covariates import labels_or_values
 from sojourn._data.dates import holds_dates, read_dates
+from sojourn._data.missing_codes import without_missing_codes
+from sojourn._data.opening import wanted_by
 from sojourn._data.read import DataSource, read_table
-from sojourn._data.rows import wanted_by
 from sojourn._data.table import Table, find_column
 from sojourn._errors import InputError, count, listing, suggestion, warn
 from sojourn._likelihood.structure import Structure
@@ -106,10 +108,11 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
     if table is None:
         return Profiles(pd.DataFrame({name: [value] for name, value in profile.items()}, index=range(1)))
     source = read_table(table, wanted_by(model), "cohort" if average else "profiles")
+    source = without_missing_codes(source, model.data.missing)
     header, columns = set(source.frame.columns), dict[str, Any]()
     for name in known:
         if name not in profile and find_column(name, header):
-            codes, found = source.labels(name, model.levels.get(name, ()))
+            codes, found = labels_or_values(model, source, name).labels(name, model.levels.get(name, ()))
             columns[name] = pd.Categorical.from_codes(codes, pd.Index(found))
     _warn_of_unused_columns(model, source, average)
     frame = pd.DataFrame(columns, index=range(len(source.frame)))

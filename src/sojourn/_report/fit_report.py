@@ -11,8 +11,8 @@ from sojourn._api.diagnosing import assess, influence
 from sojourn._api.predicting import predict
 from sojourn._api.sources import open_fit
 from sojourn._data.histories import read_visits
+from sojourn._data.opening import read_for
 from sojourn._data.read import DataSource
-from sojourn._data.rows import read_for
 from sojourn._data.visits import Visits
 from sojourn._diagnose.description import describe
 from sojourn._errors import InputError, count, whole_number

@@ -15,9 +15,9 @@ _NUMBERS = {"PTEDUCAT": "education", "APOE4": "apoe4", "MMSE": "mmse"}
 _ASSAYS = ("ABETA", "TAU", "PTAU")
 
 
-def import_adnimerge(source: DataSource) -> Imported:
+def import_adnimerge(source: DataSource, *, sheet: str | None = None) -> Imported:
     columns = ["RID", "AGE", "Years_bl", "Years.bl", "DX", "PTGENDER", *_NUMBERS, *_ASSAYS]
-    table = read_table(source, Wanted(columns, ["RID", "DX", *_ASSAYS], "RID"))
+    table = read_table(source, Wanted(columns, ["RID", "DX", *_ASSAYS], "RID", sheet=sheet))
     notes, (subject, names), (codes, found) = table.notes, table.identifiers("RID"), table.labels("DX")
     states = [_STATES.get(text.casefold().rpartition(" to ")[2]) for text in found]  # In "X to Y", Y is current.
     table.refuse(

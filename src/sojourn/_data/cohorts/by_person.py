@@ -5,36 +5,12 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sojourn._data.cohorts import Imported, dropping, in_order
+from sojourn._data.cohorts import Imported, arranged, dropping, in_order, people_of, require_roles
 from sojourn._data.dates import holds_dates
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.table import Table, Wanted
 from sojourn._errors import InputError, count, listing, suggestion
-
-
-def _people(table: Table, subject: str, used: list[str]) -> pd.DataFrame:
-    """An id for each row, and the columns that are kept as they are."""
-    if table.has(subject):
-        codes, names = table.identifiers(subject)
-        table.refuse(
-            pd.Series(codes).duplicated(), lambda _: "this layout has one row for each person, and this is a second."
-        )
-        ids, used = np.array(names)[codes], [subject, *used]
-    else:
-        ids = np.arange(1, len(table.frame) + 1).astype(str)
-        table.notes.append(f'There is no column "{subject}", so people are numbered in the order of their rows.')
-    kept = table.frame.drop(columns=["", *(table.column(name).name for name in used)], errors="ignore")
-    return pd.concat([pd.Series(ids, name="id"), kept.reset_index(drop=True)], axis=1)
-
-
-def _arranged(visits: pd.DataFrame, *first: str) -> pd.DataFrame:
-    if visits.columns.has_duplicates:
-        raise InputError(
-            f"The file has a column {listing(visits.columns[visits.columns.duplicated()])} already. Rename it."
-        )
-    return visits[[*first, *visits.columns.drop(list(first))]]
 
 
 def import_one_row(
@@ -47,12 +23,18 @@ def import_one_row(
     end: str = "t",
     ill: str = "dementia",
     died: str = "death",
+    sheet: str | None = None,
 ) -> Imported:
     names = [entry, last_healthy, diagnosis, end, ill, died]
-    table = read_table(source, Wanted([subject, *names], [subject], all_columns=True))
+    table = read_table(source, Wanted([subject, *names], [subject], all_columns=True, sheet=sheet))
+    roles = dict(zip(["entry", "last_healthy", "diagnosis", "end", "ill", "died"], names, strict=True))
+    try:
+        require_roles(table, "one-row", roles)
+    except InputError as error:
+        raise InputError(f'{error} If each event has its own time and status, the layout is "events".') from None
     start, healthy, found, last = map(table.numbers, names[:4])
     sick, dead = table.flags(ill, blank=False), table.flags(died, blank=False)
-    people = _people(table, subject, names)
+    people = people_of(table, subject, names)
     if clash := [name for name in ("age", "state") if name in people]:
         raise InputError(
             f"The file has a column {listing(clash)} already, which the visits need for their own. Rename it."
@@ -81,11 +63,19 @@ def import_one_row(
         'The states are "healthy", "dementia" and "dead". "alive" is last news after the last assessment.'
     )
     visits = in_order(*(people.assign(age=age, state=state)[own] for own, age, state in rows))
-    return Imported(_arranged(visits, "id", "age", "state"), table.notes)
+    return Imported(arranged(visits, "id", "age", "state"), table.notes)
 
 
-def import_wide(source: DataSource, *, subject: str = "id", time: str = "age", state: str = "state") -> Imported:
-    wanted = Wanted([subject, f"{time}1", f"{time}_1", f"{state}1", f"{state}_1"], [subject], all_columns=True)
+def is_wide(table: Table) -> bool:
+    return all(any(table.has(f"{stem}{gap}2") for gap in ("", "_", ".", " ")) for stem in ("age", "state"))
+
+
+def import_wide(
+    source: DataSource, *, subject: str = "id", time: str = "age", state: str = "state", sheet: str | None = None
+) -> Imported:
+    wanted = Wanted(
+        [subject, f"{time}1", f"{time}_1", f"{state}1", f"{state}_1"], [subject], all_columns=True, sheet=sheet
+    )
     table = read_table(source, wanted)
     series: dict[str, dict[int, str]] = defaultdict(dict)
     for name in table.frame.columns:
@@ -110,7 +100,7 @@ def import_wide(source: DataSource, *, subject: str = "id", time: str = "age", s
         for stem, own in series.items()
         if len(own.keys() & numbers) > (stem not in (time.casefold(), state.casefold()))
     }
-    people = _people(
+    people = people_of(
         table, subject, [name for own in series.values() for number, name in own.items() if number in numbers]
     )
     spelled = {time.casefold(): time, state.casefold(): state}
@@ -134,4 +124,4 @@ def import_wide(source: DataSource, *, subject: str = "id", time: str = "age", s
         "to be constant."
     )
     visits = dropping(visits, visits[time].isna(), "with a state but no time", table.notes).convert_dtypes()
-    return Imported(_arranged(visits.reset_index(drop=True), "id", time, state), table.notes)
+    return Imported(arranged(visits.reset_index(drop=True), "id", time, state), table.notes)

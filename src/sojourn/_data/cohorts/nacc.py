@@ -36,8 +36,12 @@ _CODING: dict[str, tuple[Iterable[float], Iterable[float]]] = {
 }
 
 
-def import_nacc(source: DataSource, *, min_age: float | None = None, date_order: str | None = None) -> Imported:
-    table = read_table(source, Wanted(["NACCID", "VISITDATE", *_CODING], ["NACCID", "VISITDATE"], "NACCID"))
+def import_nacc(
+    source: DataSource, *, min_age: float | None = None, date_order: str | None = None, sheet: str | None = None
+) -> Imported:
+    table = read_table(
+        source, Wanted(["NACCID", "VISITDATE", *_CODING], ["NACCID", "VISITDATE"], "NACCID", sheet=sheet)
+    )
     notes, (subject, names) = table.notes, table.identifiers("NACCID")
 
     def values(name: str, needed: bool = True) -> Floats:
@@ -55,14 +59,17 @@ def import_nacc(source: DataSource, *, min_age: float | None = None, date_order:
     def by_subject(own: Floats, how: Literal["first", "max"] = "first") -> Floats:
         return np.asarray(pd.Series(own).groupby(subject).transform(how), dtype=float)
 
+    date = np.full(len(subject), np.nan)
     if table.has("VISITYR") or not table.has("VISITDATE"):
         date = days_of(values("VISITYR"), values("VISITMO"), values("VISITDAY"))
-    else:
-        (date,) = read_dates(_without_minus_four(table), ["VISITDATE"], date_order)
+    if table.has("VISITDATE") and np.isnan(date).any():  # Each version of the forms fills one or the other.
+        written = read_dates(_without_minus_four(table), ["VISITDATE"], date_order)[0]
+        date = np.where(np.isnan(date), written, date)
     month = by_subject(values("BIRTHMO"))
     birth = days_of(by_subject(values("BIRTHYR")), np.nan_to_num(month, nan=7), np.where(np.isnan(month), 1, 15))
     notes.append("Ages take each birth to be on the 15th of its month, or on 1 July if the month is unknown.")
-    sex = by_subject(values("SEX" if table.has("SEX") or not table.has("NACCSEX") else "NACCSEX", needed=False))
+    sexes = [by_subject(values(name, needed=False)) for name in list(filter(table.has, ["SEX", "NACCSEX"])) or ["SEX"]]
+    sex = np.where(np.isnan(sexes[0]), sexes[-1], sexes[0])
     residence, diagnosis, cause = values("RESIDENC", needed=False), values("NACCUDSD"), values("NACCETPR")
     frame = pd.DataFrame(
         {
@@ -111,7 +118,9 @@ def import_nacc(source: DataSource, *, min_age: float | None = None, date_order:
 
 def _without_minus_four(table: Table) -> Table:
     column = table.column("VISITDATE")
-    return replace(table, frame=table.frame.assign(**{str(column.name): column.mask(column.astype(str) == "-4")}))
+    return replace(
+        table, frame=table.frame.assign(**{str(column.name): column.mask(column.astype(str).isin(["-4", "-4.0"]))})
+    )
 
 
 def _states(diagnosis: Floats, alzheimers: Bools, rating: Floats) -> "pd.Series[str]":

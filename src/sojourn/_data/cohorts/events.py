@@ -1,0 +1,183 @@
+"""One row for each person, with a time and a status for each kind of event, as in survival's mgus2."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, people_of, read_moments
+from sojourn._data.dates import date_texts
+from sojourn._data.read import DataSource, read_table
+from sojourn._data.table import Table, Wanted
+from sojourn._data.ties import without_rounding
+from sojourn._errors import InputError, count, listing
+from sojourn._model.death import names_death
+from sojourn._types import Bools, Floats
+
+_TIME = re.compile(r"[\W_]*(time|days|months|years)[\W_]*(to[\W_]+)?")
+_STATUS = re.compile(r"[\W_]*(status|stat|event)[\W_]*|[._](s|ind)$")
+_SURVIVAL = {"os", "fu", "srv", "surv", "d"}  # Stems of the time to death.
+_HOW = "Name each with --event STATE=TIME,STATUS, as in --event dead=futime,death."
+
+
+class Event(NamedTuple):
+    time: str
+    status: str | None  # With none, a blank time means that it did not happen.
+
+
+def events_in(table: Table) -> dict[str, Event]:
+    """The events that the columns' names and values suggest, by the names of their states. One must have a status."""
+    numeric = {name: pd.to_numeric(own, errors="coerce") for name, own in table.frame.items() if _is_numeric(own)}
+    flags = [str(name) for name, own in numeric.items() if own.dropna().isin([0, 1]).all()]
+    stems = {name: _STATUS.sub("", name.casefold()) for name in flags}
+    header, found = list(map(str, table.frame.columns)), dict[str, Event]()
+    times = [str(name) for name in numeric if name not in flags]
+    for name in times:
+        stem, following = _TIME.sub("", name.casefold()), header[header.index(name) + 1 :][:1]
+        named_as_time = stem != name.casefold()
+        statuses = [flag for flag in flags if stems[flag] == stem and (named_as_time or stems[flag] != flag.casefold())]
+        if named_as_time and not statuses:
+            deaths = [flag for flag in flags if names_death(flag) and stem in (*_SURVIVAL, "")]
+            beside = [flag for flag in following if flag in flags and _ends_with_follow_up(numeric, name, flag, times)]
+            plain = [flag for flag in flags if not stems[flag] and stem in _SURVIVAL]
+            statuses = deaths or beside or plain
+        if statuses:
+            dead = names_death(statuses[0]) or names_death(stem) or stem in _SURVIVAL
+            found["dead" if dead else stems[statuses[0]] or "event"] = Event(name, statuses[0])
+        elif named_as_time and stem and numeric[name].hasnans:
+            found["dead" if names_death(stem) else stem] = Event(name, None)
+    return found if any(event.status for event in found.values()) else {}
+
+
+def _is_numeric(column: "pd.Series[Any]") -> bool:
+    if column.dtype.kind in "biuf":
+        return bool(column.notna().any())
+    texts = column.dropna().astype(str)
+    return len(texts) > 0 and bool(texts.str.fullmatch(r"[-+.\deE]+|NA").all())
+
+
+def _ends_with_follow_up(numeric: Mapping[object, "pd.Series[float]"], time: str, flag: str, times: list[str]) -> bool:
+    """Whether a flag is the status of a time: those without it are followed as long as for any other time."""
+    others = [numeric[name] for name in times if name != time and _TIME.search(name.casefold())]
+    if not others:
+        return False
+    at_end = numeric[time] >= pd.concat(others, axis=1).max(axis=1)
+    return bool(at_end[numeric[flag] == 0].mean() > 0.8 and at_end[numeric[flag] == 1].mean() < 0.5)
+
+
+def _given(events: Mapping[str, str | Sequence[str]]) -> dict[str, Event]:
+    found = {}
+    for state, own in events.items():
+        columns = [name.strip() for name in own.split(",")] if isinstance(own, str) else list(own)
+        if len(columns) not in (1, 2):
+            raise InputError(f'The event "{state}" needs the column of its time, and any column of its status.')
+        found[state] = Event(columns[0], columns[1] if len(columns) == 2 else None)
+    return found
+
+
+def import_events(
+    source: DataSource,
+    *,
+    subject: str = "id",
+    events: Mapping[str, str | Sequence[str]] | None = None,
+    entry: str | None = None,
+    end: str | None = None,
+    initial: str = "entry",
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> Imported:
+    given, bounds = _given(events or {}), [name for name in (entry, end) if name]
+    named = [name for event in given.values() for name in event if name]
+    table = read_table(source, Wanted([subject, *named, *bounds], [subject], subject, all_columns=True, sheet=sheet))
+    if not (found := given or events_in(table)):
+        raise InputError(f"No pair of columns in {table.name} looks like an event's time and status. {_HOW}")
+    if not given:
+        pairs = "; ".join(f'"{state}" from {listing(filter(None, event))}' for state, event in found.items())
+        table.notes.append(f"Took the events from the columns' names: {pairs}. If that is wrong, give --event.")
+    if initial in found:
+        raise InputError(f'"{initial}" is both an event and the state at the start. Name that with --initial.')
+    if end is None and not any(event.status for event in found.values()):
+        raise InputError(
+            "No event has a status, so nothing says when follow-up ends. Name that with --column end=NAME."
+        )
+    people = people_of(table, subject, [*(name for event in found.values() for name in event if name), *bounds])
+
+    moments, dated = read_moments(table, [*(event.time for event in found.values()), *bounds], date_order)
+    if dated and entry is None:
+        raise InputError("The times are dates, so follow-up needs its start. Name that with --column entry=NAME.")
+    person = np.tile(np.arange(len(people)), len(moments))
+    moments = np.split(without_rounding(person, np.concatenate(moments), None), len(moments))
+    times, start = np.column_stack(moments[: len(found)]), moments[len(found)] if entry else np.zeros(len(people))
+    happened = np.column_stack([_happened(table, own, time) for own, time in zip(found.values(), times.T, strict=True)])
+    table.refuse(np.isnan(start), lambda _: f'"{entry}" is blank.')
+    table.refuse((times < start[:, None]).any(axis=1) & (entry is None), lambda _: "a time is below 0.")
+    last = np.fmax(np.fmax.reduce(times, axis=1), moments[-1] if end else np.nan)
+    table.refuse(~(last >= start), lambda _: "no time says when follow-up ends, or it ends before it starts.")
+
+    states = list(found)
+    final = _final_events(table, found, times, happened, last)
+    stop = _end_of_follow_up(table, states, times, happened, last)
+    table.refuse(stop < start, lambda _: "follow-up for an event ends before it starts.")
+    frames = [pd.DataFrame({"person": np.arange(len(people)), "time": start, "rank": -1, "state": initial})]
+    for number, state in enumerate(states):
+        who = np.flatnonzero(happened[:, number] & (times[:, number] <= stop))
+        rank = number + len(states) * final[number]
+        frames.append(pd.DataFrame({"person": who, "time": times[who, number], "rank": rank, "state": state}))
+    rows = _with_ends(
+        pd.concat(frames, ignore_index=True), start, stop, [states[number] for number in np.flatnonzero(final)]
+    )
+
+    own = pd.DataFrame({"time": date_texts(rows["time"].to_numpy()) if dated else rows["time"], "state": rows["state"]})
+    visits = pd.concat([people.iloc[rows["person"]].reset_index(drop=True), own], axis=1)
+    note = f'Everyone starts in "{initial}", and the state is then the latest event. {EXACT_TIMES_NOTE}'
+    return Imported(arranged(visits, "id", "time", "state"), [*table.notes, note])
+
+
+def _happened(table: Table, event: Event, time: Floats) -> Bools:
+    if event.status is None:
+        return np.asarray(~np.isnan(time))
+    status = table.flags(event.status)
+    table.refuse(np.isnan(status), lambda _: f'"{event.status}" is blank, so it is not known what happened.')
+    table.refuse((status == 1) & np.isnan(time), lambda _: f'"{event.status}" is 1, but "{event.time}" is blank.')
+    return np.asarray(status == 1)
+
+
+def _final_events(table: Table, found: dict[str, Event], times: Floats, happened: Bools, last: Floats) -> Bools:
+    """Deaths, and the events at which follow-up always ends."""
+    followed = happened & (times < last[:, None])
+    for number, (state, event) in enumerate(found.items()):
+        if names_death(state):
+            later = happened & (times > times[:, [number]])
+            wrong = happened[:, number] & later.any(axis=1)
+            table.refuse(wrong, lambda _, time=event.time: f'an event comes after the death at "{time}".')  # type: ignore[misc]
+    deaths = np.array([names_death(state) for state in found])
+    return np.asarray(deaths | (~followed.any(axis=0) & ~deaths.any()))
+
+
+def _end_of_follow_up(table: Table, states: list[str], times: Floats, happened: Bools, last: Floats) -> Floats:
+    """The state is known only while every event is watched for. One that stops at another event was ruled out by it."""
+    at_an_event = ((times[:, :, None] == times[:, None, :]) & happened[:, None, :]).any(axis=2)
+    unwatched = np.where(~happened & ~at_an_event & (times < last[:, None]), times, np.nan)
+    stop = np.fmin(np.fmin.reduce(unwatched, axis=1), last)
+    if (early := stop < last).any():
+        lost = int((happened & (times > stop[:, None])).sum())
+        which = listing(np.array(states)[~np.isnan(unwatched).all(axis=0)])
+        table.notes.append(
+            f"For {count(int(early.sum()), 'subject')}, follow-up for {which} ends before the rest. Their rows stop "
+            f"there, since the state is unknown after it, which leaves out {count(lost, 'later event')}."
+        )
+    return np.asarray(stop)
+
+
+def _with_ends(rows: pd.DataFrame, start: Floats, stop: Floats, final: list[str]) -> pd.DataFrame:
+    """In order, from the state at entry to a row that repeats the last one where follow-up goes on after it."""
+    before = (rows["time"] < start[rows["person"]]) | (rows["rank"] < 0)
+    earlier = rows[before].assign(is_event=rows["rank"][before] >= 0)
+    opening = earlier.sort_values(["person", "is_event", "time", "rank"]).groupby("person").tail(1)
+    rows = pd.concat([opening.assign(time=start, rank=-1).drop(columns="is_event"), rows[~before]])
+    rows = rows.sort_values(["person", "time", "rank"])
+    latest = rows.groupby("person").tail(1)
+    closing = latest.assign(time=stop)[(latest["time"].to_numpy() < stop) & ~latest["state"].isin(final).to_numpy()]
+    return pd.concat([rows, closing]).sort_values(["person", "time", "rank"], ignore_index=True)

@@ -1,0 +1,55 @@
+"""Doubts: what the data are allowed to be, but is probably a mistake.
+
+Each gives the evidence, the likely harm and the remedy, once, and names no subject.
+"""
+
+from dataclasses import replace
+
+from sojourn._data.attendance import living_stage_notes
+from sojourn._data.doubts.follow_up import follow_up_doubts
+from sojourn._data.doubts.levels import level_doubts
+from sojourn._data.doubts.observation import observation_doubts
+from sojourn._data.doubts.times import gap_doubts, impossible_times, rising_doubts, unit_doubts
+from sojourn._data.doubts.values import code_doubts
+from sojourn._data.histories import checked_histories
+from sojourn._data.observation import feasible
+from sojourn._data.read import DataSource
+from sojourn._data.rows import read_rows
+from sojourn._data.schedule import Steps
+from sojourn._data.visits import Visits
+from sojourn._errors import InputError
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import Model, time_scale_of
+
+
+def read_doubted(model: Model, source: DataSource) -> Visits:
+    """Visits with their doubts. A refusal gains those that may be its real cause."""
+    rows = read_rows(model, source)
+    try:
+        visits = checked_histories(model, rows)
+    except InputError as error:
+        if causes := [*impossible_times(model, rows), *gap_doubts(model, rows)]:
+            raise InputError(" ".join([str(error), *causes])) from None
+        raise
+    return replace(visits, doubts=(*row_doubts(model, rows), *history_doubts(model, visits)))
+
+
+def row_doubts(model: Model, rows: Visits) -> list[str]:
+    """From the rows in the file's order, whether or not they make possible histories."""
+    times = impossible_times(model, rows) or [*unit_doubts(model, rows), *gap_doubts(model, rows)]
+    return [*times, *code_doubts(model, rows), *level_doubts(model, rows)]
+
+
+def history_doubts(model: Model, visits: Visits) -> list[str]:
+    doubts = [*visits.doubts, *living_stage_notes(model, visits), *rising_doubts(model, visits)]
+    if model.kind != "continuous-time":
+        return doubts
+    names = [name for name in covariates_of(model) if name not in time_scale_of(model).advancing]
+    covariates = visits.columns.groupby(names, observed=True).ngroup().to_numpy() if names else visits.subject
+    steps = Steps.of(visits.subject, visits.time, visits.recorded, covariates)
+    timed = feasible(model, visits).jump
+    return [
+        *doubts,
+        *observation_doubts(model, steps, timed[steps.row]),
+        *follow_up_doubts(model, visits, steps, timed),
+    ]

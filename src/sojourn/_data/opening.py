@@ -1,0 +1,85 @@
+"""From a file or a frame to the table that a model reads."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.cohorts.layouts import LAYOUTS
+from sojourn._data.dates import holds_dates
+from sojourn._data.missing_codes import declared_rows, without_missing_codes
+from sojourn._data.read import DataSource, read_table
+from sojourn._data.states import coded_states
+from sojourn._data.table import Table, Wanted, find_column
+from sojourn._errors import InputError, count
+from sojourn._model.owners import covariates_of, fitted_side_outcomes
+from sojourn._model.sections import role_columns
+from sojourn._model.spec import Model, graph_of
+
+
+def wanted_by(model: Model, more: Iterable[str] = ()) -> Wanted:
+    data = model.data
+    trials = [marker.trials for marker in model.markers.values() if isinstance(marker.trials, str)]
+    columns = [
+        *role_columns(data),
+        *filter(None, [data.date]),
+        *model.codes,
+        *covariates_of(model),
+        *model.markers,
+        *trials,
+        *fitted_side_outcomes(model),
+        *more,
+    ]
+    words = [*model.states, *(word for table in (*model.codes.values(), *model.levels.values()) for word in table)]
+    text = [data.subject, data.state, *model.codes, *model.levels]
+    return Wanted(columns, text, data.subject, words, encoding=data.encoding, decimal=data.decimal, sheet=data.sheet)
+
+
+def read_for(model: Model, source: DataSource, more: Iterable[str] = ()) -> Table:
+    """With the columns that the model uses and any `more`, as rows of visits, and with blanks for missing codes."""
+    if isinstance(source, Table):
+        return source
+    wanted = wanted_by(model, more)
+    table = read_table(source, wanted._replace(all_columns=model.data.layout is not None))
+    if model.data.layout and not (table.has(model.data.time) and table.has(model.data.state)):
+        names = [model.data.subject, model.data.date or model.data.time, model.data.state]
+        table = reshaped(without_missing_codes(table, model.data.missing), model.data.layout, names)
+    return without_missing_codes(_without_untimed_visits(model, table), model.data.missing)
+
+
+def reshaped(table: Table, layout: str, names: list[str]) -> Table:
+    """The layout's visits, with these names for the subject, the time and the state."""
+    visits, notes = LAYOUTS[layout](table, subject=names[0])
+    if clash := [name for name in names if find_column(name, list(visits.columns[3:]))]:
+        raise InputError(f'"{clash[0]}" is a column of {table.name} already. Give the new one another name in [data].')
+    visits.columns = pd.Index([*names, *visits.columns[3:]])
+    orders = {name: own for name in visits.columns[3:] if table.has(name) and (own := table.declared_order(name))}
+    return Table(visits, f"the visits made from {table.name}", subject=names[0], orders=orders, notes=notes)
+
+
+def _without_untimed_visits(model: Model, table: Table) -> Table:
+    """Leave out the visits whose time is a missing code, and the subjects whose times are counted on from one.
+
+    An event with no time stays, to be refused: leaving it out would lower its rate.
+    """
+    data, graph = model.data, graph_of(model)
+    name = data.date or data.time
+    codes = [code for key, own in data.missing.items() if find_column(key, [name]) for code in own]
+    if not (codes and table.has(name) and (untimed := declared_rows(table, name, codes)).any()):
+        return table
+    subject, whole = table.identifiers(data.subject)[0], np.zeros(len(untimed), bool)
+    if not holds_dates(table, name):
+        time = pd.to_numeric(table.column(name), errors="coerce")
+        earliest = (time == time.groupby(subject).transform("min")).to_numpy(bool)
+        whole = np.isin(subject, subject[untimed & earliest & (time > 0).to_numpy(bool)])
+    event = ~(coded_states(model, table, data.state) @ ~(graph.absorbing | graph.mask(data.exact)))
+    visit = untimed & ~whole & ~event & (not data.continuous and not data.observation)
+    if (whole | visit).all():
+        raise InputError(f'"{name}" is missing for every subject in {table.name}.')
+    notes = list(table.notes)
+    if whole.any():
+        notes.append(f'Left out {count(len(np.unique(subject[whole])), "subject")} whose first "{name}" is missing.')
+    if visit.any():
+        notes.append(f'Left out {count(int(visit.sum()), "visit")} whose "{name}" is missing.')
+    return replace(table, frame=table.frame[~(whole | visit)], notes=notes)

@@ -1,0 +1,67 @@
+"""Rows at one time: which times are the same, and in what order such rows come."""
+
+import numpy as np
+
+from sojourn._data.visits import Kind, Visits
+from sojourn._engine.intern import distinct
+from sojourn._errors import count
+from sojourn._model.spec import Model, graph_of
+from sojourn._types import Bools, Floats, Ints
+
+_ROUNDING = 1e-9  # Relative. A spreadsheet or a text file keeps ten digits or more.
+
+
+def without_rounding(subject: Ints, time: Floats, origin: float | None) -> Floats:
+    """A subject's times that differ only by rounding, or by being stored in 32 bits, become the earliest of them."""
+    scale = _ROUNDING * np.abs(time[~np.isnan(time)]).mean()
+    if origin is not None:
+        time = np.where(_alike(time, np.float64(origin), scale), origin, time)
+    order = np.lexsort((time, subject))
+    ordered = time[order]
+    same = np.append(False, _alike(ordered[1:], ordered[:-1], scale) & (np.diff(subject[order]) == 0))
+    result = np.empty_like(time)
+    result[order] = ordered[np.flatnonzero(~same)[np.cumsum(~same) - 1]]
+    return result
+
+
+def _alike(first: Floats, second: Floats | np.float64, tolerance: float) -> Bools:
+    with np.errstate(over="ignore"):
+        stored_short = (first == second.astype(np.float32)) | (second == first.astype(np.float32))
+    return np.asarray((np.abs(first - second) <= tolerance) | stored_short)
+
+
+def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
+    """(The rows by subject and time, those that repeat the row before)
+
+    At one time a visit comes first, then events in the file's order, and death last.
+    """
+    graph, continuous = graph_of(model), rows.kind == Kind.CONTINUOUS
+    event = rows.exact | continuous
+    ended = ~(rows.allowed @ ~graph.absorbing)
+    by_entry = rows.exact & (model.data.observation is not None or not model.data.continuous)
+    stage = by_entry.astype(int) + (ended & (event | bool(model.ordered)))
+    order = np.lexsort((np.arange(len(stage)) * _direction(rows), stage, rows.time, rows.subject))
+    visits, event = rows.take(order), event[order]
+    tied = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
+    if model.ordered or not tied.any():
+        return visits, tied
+    follows = tied & event & ~ended[order] & ~(visits.recorded & np.roll(visits.recorded, 1, axis=0)).any(axis=1)
+    if not follows.any():
+        return visits, tied
+    moment = np.cumsum(~tied)
+    first_of_its_kind = np.isin(np.arange(len(tied)), distinct(moment, visits.recorded)[1])
+    visits.refuse(
+        follows & ~first_of_its_kind,
+        lambda row: (
+            f"{graph.describe(visits.recorded[row])} is recorded twice at {visits.time[row]:.10g}, with another state "
+            "between. Remove any repeated rows, or give these events slightly different times."
+        ),
+    )
+    note = f"Kept the file's order for {count(int(follows.sum()), 'event')} at the same time as the row before."
+    return visits.take(slice(None), note), tied & ~follows
+
+
+def _direction(rows: Visits) -> int:
+    """-1 if the file has the latest rows first."""
+    steps = np.diff(rows.time)[(np.diff(rows.subject) == 0) & (np.diff(rows.position) > 0)]
+    return -1 if (steps < 0).any() and not (steps > 0).any() else 1
