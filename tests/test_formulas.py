@@ -72,3 +72,33 @@ def test_a_fits_values_keep_their_centring_on_other_data():
     centred, raw = sojourn.fit(model("center(z)"), DATA), sojourn.fit(model("z"), DATA)
     other = cohort(30, seed=9).assign(z=lambda d: d.z + 3)
     assert sojourn.minus2loglik(centred, other) == pytest.approx(sojourn.minus2loglik(raw, other))
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"), [("ns(t, 3)", r"rcs\(x"), ("factor(x)", r"C\(x\)"), ("as.factor(x)", r"C\(x\)")]
+)
+def test_the_functions_of_r_point_to_ours(formula, words):
+    with pytest.raises(sojourn.InputError, match=words):
+        model(formula)
+
+
+def test_a_natural_spline_does_not_repeat_the_constant():
+    data = cohort(100)
+    fit, without = sojourn.fit(model("cr(z, df=3) + x"), data), sojourn.fit(model("0 + cr(z, df=3) + x"), data)
+    assert fit.minus2loglik == pytest.approx(without.minus2loglik, abs=1e-5)
+    assert fit.aic == pytest.approx(without.aic, abs=1e-5)
+    assert not fit.undetermined
+    assert 'Fixed "well -> ill: cr(z, df=3)[1]" at 0' in fit.notes[0]
+
+
+def test_a_tie_with_a_minus_sign_is_not_called_a_misspelling():
+    tied = model("x", {"ill -> well": "x"}, constraints={"equal": [["well -> ill: x", "-ill -> well: x"]]})
+    with pytest.raises(sojourn.InputError, match=r"minus sign.*I\(-x\)"):
+        sojourn.fit(tied, cohort(10))
+
+
+@pytest.mark.parametrize("codes", ['0 = "a"\n0.5 = "b"', '0.5 = "b"'])
+def test_a_decimal_key_needs_quotes(tmp_path, codes):
+    (tmp_path / "m.toml").write_text(f'states = ["a", "b"]\ntransitions."a -> b" = "1"\n[codes.state]\n{codes}\n')
+    with pytest.raises(sojourn.InputError, match=r'write "0\.5" ='):
+        sojourn.load_model(tmp_path / "m.toml")

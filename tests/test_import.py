@@ -138,3 +138,11 @@ def test_wide(tmp_path):
     assert visits[long.columns].to_numpy().tolist() == long.to_numpy().tolist()
     with pytest.raises(sojourn.InputError, match='no columns "year1"'):
         sojourn.import_cohort("wide", tmp_path / "wide.csv", time="year")
+
+
+def test_nacc_takes_each_value_from_whichever_version_of_the_forms_has_it():
+    mixed = NACC.assign(NACCSEX=NACC.SEX, VISITDATE=[f"{y}-{m}-{d}" for y, m, d in NACC.iloc[:, 1:4].to_numpy()])
+    mixed.loc[5:, "SEX"] = -4
+    mixed.loc[1::2, ["VISITYR", "VISITMO", "VISITDAY"]] = -4
+    mixed.loc[::2, "VISITDATE"] = "-4"
+    pd.testing.assert_frame_equal(*(sojourn.import_cohort("nacc", own).visits for own in (mixed, NACC)))

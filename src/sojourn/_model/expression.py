@@ -51,7 +51,7 @@ FUNCTIONS = sorted([*MATHS, *TRANSFORMS, "after"], key=str.casefold)
 # For the functions that users of R reach for.
 _INSTEAD = {
     **dict.fromkeys(
-        ["ns", "splines.ns", "nsk", "pspline"],
+        ["ns", "splines::ns", "nsk", "pspline"],
         "a natural spline is rcs(x, 60, 75, 90) with its knots, or cr(x, df=3, constraints='center')",
     ),
     **dict.fromkeys(["factor", "as.factor", "ordered", "as.character"], "categories are C(x)"),
@@ -72,6 +72,13 @@ class Reference:
     """`Treatment(level)` inside `C(...)`."""
 
     level: Any
+
+
+def refuse_functions_of_r(text: str) -> None:
+    """Before parsing, since some of their names are not even Python's syntax."""
+    for name in re.findall(r"((?:\w+::)?[\w.]+)\s*\(", re.sub(rf"`[^`]*`|{_TEXT}", "", text)):
+        if name in _INSTEAD:
+            raise InputError(f"there is no function {name}; {_INSTEAD[name]}")
 
 
 def function_name(call: ast.Call) -> str:
@@ -130,8 +137,6 @@ def operands(node: ast.expr) -> list[ast.expr]:
 
 def _arguments(call: ast.Call) -> list[ast.expr]:
     name = function_name(call)
-    if name in _INSTEAD:
-        raise InputError(f"there is no function {name}; {_INSTEAD[name]}")
     if name not in FUNCTIONS:
         raise InputError(f"the function {name} is not allowed in a formula, which may use {', '.join(FUNCTIONS)}")
     if name in MATHS or name == "after":

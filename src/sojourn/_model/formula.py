@@ -13,7 +13,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode, Factor, Term, Token
 
 from sojourn._errors import InputError
-from sojourn._model.expression import calls_in, names_in, parse_expression
+from sojourn._model.expression import calls_in, names_in, parse_expression, refuse_functions_of_r
 
 LIFE_TABLE = "life_table"
 LONGEST_FORMULA = 5_000
@@ -67,6 +67,7 @@ def _parse(text: str) -> Formula:
         raise InputError(f"a formula may have {LONGEST_FORMULA:,} characters at most")
     if not text.strip():
         raise InputError('it is empty; a constant is written "1"')
+    refuse_functions_of_r(text)
     with warnings.catch_warnings(action="ignore"):  # Python's remarks on odd expressions
         _count_terms(DefaultFormulaParser().get_ast(text))
         parsed = FormulaicFormula(text)

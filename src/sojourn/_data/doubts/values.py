@@ -16,7 +16,7 @@ from sojourn._types import Floats, Ints
 
 OLDEST_PERSON = 123  # In years. Nobody has reached it.
 # Runs of 6 to 9, such as 88, 999 and 99.9, and the numbers just below a run of nines, such as 97 and 995.
-_LONG_CODE = re.compile(r"([6-9])\1+(\.\1+)?|([89])\.\3+|9+[6-8]|99+[0-5]")
+_LONG_CODE = re.compile(r"([6-9])\1+(\.\1+)?|([89])\.\3+|9+[5-8]|99+[0-4]")
 _NEGATIVE_CODES = {*range(-9, 0)}
 
 

@@ -143,6 +143,7 @@ def _varies(table: Table, name: str, who: Ints) -> float:
 def _time(table: Table, who: Ints, taken: list[str | None]) -> str:
     """One that changes from row to row, as an age at baseline does not. Of several, the finest."""
     names = [name for name in _by_name(table, _TIME, taken) if _is_time(table, name)]
+    names += [name for name in _by_name(table, ".+", [*taken, *names]) if holds_dates(table, name)]
     pace = {name: _varies(table, name, who) for name in names}
     if not (names := [name for name in names if pace[name] > 0.3 and pace[name] > max(pace.values()) - 0.1]):
         raise _cannot_tell(table, "time")
