@@ -152,3 +152,11 @@ def test_a_fault_that_many_rows_share_is_listed_once():
     (problem,) = sojourn.check(graded, Lives(150).at_visits()).problems
     assert "Add an [initial] table" in problem
     assert "149 more rows" in problem
+
+
+def test_deaths_just_after_the_last_visit_of_a_schedule():
+    lives = Lives(3000)
+    lives.end = lives.end + 0.8 * (lives.attends == 5)
+    data = lives.at_visits()
+    (doubt,) = sojourn.check(model(), data).doubts
+    assert "follow visit number 5" in doubt

@@ -23,7 +23,8 @@ _SEXES = {
 # In order of preference. A death rate is a hazard, and a probability gives one.
 _MEASURES = {"hazard": ["hazard"], "mx": ["mx", "nmx", "m(x)"], "qx": ["qx", "nqx", "q(x)"]}
 _AGES = ["age", "x", "age (years)", "age (x)", "exact age"]
-_HEADINGS = [*_AGES, "sex", "year", "lx", "dx", "ex", "tx", "male", "female", *sum(_MEASURES.values(), [])]  # noqa: RUF017
+_NUMBERS = [*_AGES, "male", "female", *(name for names in _MEASURES.values() for name in names)]
+_HEADINGS = [*_NUMBERS, "sex", "year", "lx", "dx", "ex", "tx"]
 _AGE = re.compile(r"(\d+(?:\.\d+)?)(?:\s*(?:[-\u2013\u2014]|to)\s*\d+|\s*\+|(?: years)? (?:and|or) (?:over|older))?")
 _HIGHEST_RATE = 20  # Yearly. Small populations reach 6 at the oldest ages.
 
@@ -63,7 +64,7 @@ def read_life_table(spec: LifeTable) -> tuple[dict[str, Hazards], list[str]]:
 
 def _from_file(path: str, spec: LifeTable, notes: list[str]) -> dict[str, Hazards]:
     option = 'sheet = "{}" under [life_table]'
-    wanted = Wanted(_HEADINGS, ["sex"], all_columns=True, sheet=spec.sheet, sheet_option=option)
+    wanted = Wanted(_HEADINGS, ["sex"], all_columns=True, numbers=_NUMBERS, sheet=spec.sheet, sheet_option=option)
     table = read_table(path, wanted, "life table")
     notes += [note for note in table.notes if note.startswith(("Read the", "There is no"))]
     blocks, found = _blocks(table), dict[str, Hazards]()

@@ -39,6 +39,8 @@ def with_plain_numbers(table: Table, wanted: Wanted) -> Table:
             for mark, other in (".,", ",."):
                 evidence[mark] |= bool((fits[mark] & ~fits[other]).any())
     for position, (values, texts, fits) in odd.items():
+        if wanted.numbers is not None and not find_column(str(table.frame.columns[position]), wanted.numbers):
+            continue
         mark = wanted.decimal or _decimal_mark(table, str(table.frame.columns[position]), texts, fits, evidence)
         plain = texts.str.replace(f"{_GAP}|{re.escape('.' if mark == ',' else ',')}", "", regex=True)
         plain = plain.str.replace(",", ".").str.replace("\u2212", "-")

@@ -1,13 +1,14 @@
 """Follow-up that probably ends in one way for those with an event, and in another for the rest."""
 
 import numpy as np
+import pandas as pd
 
-from sojourn._data.schedule import FEW, Steps
+from sojourn._data.schedule import BY_CHANCE, FEW, Steps
 from sojourn._data.visits import Visits
 from sojourn._errors import count
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, graph_of, time_scale_of
-from sojourn._types import Bools, Floats
+from sojourn._types import Bools, Floats, Ints
 
 
 def follow_up_doubts(model: Model, visits: Visits, steps: Steps, timed: Bools) -> list[str]:
@@ -18,11 +19,10 @@ def follow_up_doubts(model: Model, visits: Visits, steps: Steps, timed: Bools) -
 def _no_closing_rows(model: Model, visits: Visits, steps: Steps, timed: Bools) -> list[str]:
     """States that people are seen to leave at exact times, but in which nobody is seen to stay."""
     graph, final_row = graph_of(model), ~visits.blank & (visits.last | np.roll(visits.after_last(~visits.blank), -1))
-    exits = (steps.changed & timed[steps.row]) @ steps.before
     moved = steps.before[steps.changed & timed[steps.row]].sum(axis=0)
     stayed = (steps.before & steps.after)[~steps.changed & (steps.gap > 0)].sum(axis=0)
     cut_short = visits.recorded[final_row & (visits.first | timed)].sum(axis=0)
-    unclosed = exits & ~graph.absorbing & (moved >= 5) & (cut_short >= 5) & (stayed <= 0.02 * cut_short)
+    unclosed = ~graph.absorbing & (moved >= 5) & (cut_short >= 5) & (stayed <= 0.02 * cut_short)
     if not unclosed.any():
         return []
     subjects = int((visits.recorded[final_row & (visits.first | timed)] @ unclosed).sum())
@@ -35,31 +35,44 @@ def _no_closing_rows(model: Model, visits: Visits, steps: Steps, timed: Bools) -
 
 
 def _late_deaths(model: Model, visits: Visits, steps: Steps, timed: Bools) -> list[str]:
-    """Deaths at times when nobody was seen to be alive: longer after a row, or after entry, than the living."""
+    """Deaths at times when nobody was seen to be alive."""
     dead = dead_states(model)
     died, alive = steps.into(dead) & timed[steps.row], steps.after @ ~dead
-    survivors = (alive & ~steps.inner).sum()
-    if survivors < max(FEW, 0.2 * (~steps.inner).sum()):
+    if (alive & ~steps.inner).sum() < max(FEW, 0.2 * (~steps.inner).sum()):
         return []
     since_entry = (visits.time - visits.time[visits.first_where(visits.first)])[steps.row]
-    for span, since in ((steps.gap, "the row before"), (since_entry, "entry")):
-        limit = float(np.quantile(span[alive], 0.995))
-        late, living = _beyond(span[died], limit), _beyond(span[alive], limit)
-        if late >= max(8, 0.05 * died.sum()) and late > 3 * (living + 1) and _too_many(span, died, limit, late):
-            return [
-                f"{late:,} of {count(int(died.sum()), 'death')} come over {limit:.3g} "
-                f"{time_scale_of(model).in_words(visits.extent)[1]} after {since}, which only {living:,} of "
-                f"{int(alive.sum()):,} later rows of the living do. If deaths are known for longer than survival is, "
-                'death rates come out too high. Add last_alive = "COLUMN" under [data], with the time up to which '
-                'deaths would be known, or give survivors a row then with a code for "alive".'
-            ]
-    return []
+    units = time_scale_of(model).in_words(visits.extent)[1]
+    evidence = (
+        _beyond_the_living(steps.gap, died, alive, f"{units} after the row before")
+        or _beyond_the_living(since_entry, died, alive, f"{units} after entry")
+        or _after_the_last_visit(visits.subject[steps.row], steps, died, alive & ~timed[steps.row])
+    )
+    if not evidence:
+        return []
+    return [
+        f"Of {count(int(died.sum()), 'death')}, {evidence}. If deaths are known for longer than survival is, death "
+        'rates come out too high. Add last_alive = "COLUMN" under [data], with the time up to which deaths would be '
+        'known, or give survivors a row then with a code for "alive".'
+    ]
 
 
-def _beyond(spans: Floats, limit: float) -> int:
-    return int((spans > limit * (1 + 1e-6)).sum())
+def _beyond_the_living(span: Floats, died: Bools, alive: Bools, since: str) -> str | None:
+    limit = float(np.quantile(span[alive], 0.995))
+    beyond = span > limit * (1 + 1e-6)
+    late, living = int((beyond & died).sum()), int((beyond & alive).sum())
+    out_of_proportion = living < beyond.sum() * (1 - died.mean()) / 4 and late > 3 * (living + 1)
+    if late < max(8, 0.05 * died.sum()) or not out_of_proportion:
+        return None
+    return f"{late:,} come over {limit:.3g} {since}, as only {living:,} of {int(alive.sum()):,} rows of the living do"
 
 
-def _too_many(span: Floats, died: Bools, limit: float, late: int) -> bool:
-    """Whether the deaths past the limit are out of all proportion to the intervals that end there."""
-    return bool(late / _beyond(span, limit) > 1 - (1 - died.mean()) / 4)
+def _after_the_last_visit(subject: Ints, steps: Steps, died: Bools, visit: Bools) -> str | None:
+    """Where a schedule ends after so many visits, deaths that follow its last have no survivors beside them."""
+    visits = pd.Series(visit).groupby(subject).cumsum().to_numpy()
+    most = visits.max()
+    late, unfollowed = int((died & (visits == most)).sum()), int((visit & ~steps.inner & (visits == most)).sum())
+    earlier = (died & (visits == most - 1)).sum()
+    chance = (earlier + 1) / (earlier + (visit & (visits == most)).sum() + 2)  # Of death in the interval before.
+    if unfollowed < FEW / 2 or min(2 * chance, 1) ** late > BY_CHANCE:
+        return None
+    return f"{late:,} follow visit number {most + 1}, after which none of {unfollowed:,} survivors has a row"
