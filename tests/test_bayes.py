@@ -236,7 +236,9 @@ def test_leave_one_subject_out_works(posterior):
     first = exported.log_likelihood["history"].sel(subject="7")[0, 0].item()
     assert -2 * first == pytest.approx(sojourn.minus2loglik(posterior.model, DATA[DATA.id == 7], at))
     loo = bayes_module("arviz").loo(exported)
-    assert -2 * loo.elpd_loo == pytest.approx(sojourn.fit(posterior.model, DATA).aic, abs=3)
+    assert -2 * (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(
+        sojourn.fit(posterior.model, DATA).aic, abs=3
+    )
 
 
 def test_bad_chains_bring_a_plain_warning():
@@ -264,7 +266,9 @@ def test_the_approximation_is_a_remedy_and_knows_when_it_is_poor():
 @pytest.mark.parametrize("spread", [0.3, 1, 3])
 def test_pareto_k_is_arvizs(spread):
     log_weights = np.random.default_rng(0).normal(0, spread, 1000)
-    assert pareto_k(log_weights) == pytest.approx(bayes_module("arviz").psislw(log_weights)[1], abs=1e-6)
+    if not hasattr(arviz := bayes_module("arviz"), "psislw"):
+        pytest.skip("ArviZ 1 has no psislw for plain arrays")
+    assert pareto_k(log_weights) == pytest.approx(arviz.psislw(log_weights)[1], abs=1e-6)
 
 
 def test_without_the_extra_the_command_says_what_to_install(command, monkeypatch):

@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 import socket
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -10,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 import sojourn
-from sojourn._parallel import Runner
+from sojourn._parallel import Runner, executors, run_tasks
 
 from support.cohorts import cohort, intercepts, model
 
@@ -143,3 +145,34 @@ def test_a_dask_cluster_gives_the_same_fit_though_a_worker_is_killed(data, alone
         killer.join(1)
     assert 8 <= killed_after[0] < 43
     assert found.to_dict() == alone
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_cluster_with_no_worker_says_so_and_a_lost_scheduler_is_explained(monkeypatch, caplog):
+    pytest.importorskip("distributed")
+    serve = (
+        "import distributed, sys; cluster = distributed.LocalCluster(n_workers=0, host='127.0.0.1', "
+        "dashboard_address='127.0.0.1:0'); print(cluster.scheduler_address, flush=True); sys.stdin.read()"
+    )
+    monkeypatch.setattr(executors, "LOOK_EVERY", 0.1)
+    with subprocess.Popen([sys.executable, "-c", serve], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as scheduler:
+        runner = Runner(scheduler.stdout.readline().decode().strip())
+        with monkeypatch.context() as impatient:
+            impatient.setattr(executors, "PATIENCE", 1.5)
+            with pytest.raises(sojourn.ConvergenceError, match="has had no worker"):
+                runner.map("Tasks", abs, 2, tuple)
+        assert caplog.text.count("has no worker. Waiting") == 1
+        with pytest.raises(sojourn.ConvergenceError, match="Lost the Dask scheduler"):
+            list(run_tasks(abs, range(2), runner.workers, tick=scheduler.kill))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it needs POSIX signals")
+def test_workers_end_with_a_command_that_is_killed():
+    script = (
+        "import time; from sojourn._parallel import run_tasks; "
+        "list(run_tasks(lambda _: (print('working', flush=True), time.sleep(120)), range(2), 2))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        assert b"working" in parent.stdout.readline()
+        parent.kill()
+        parent.communicate(timeout=60)  # The pipe closes once no worker holds it.

@@ -81,7 +81,7 @@ def sample(
 
 
 def to_arviz(fit: Fit | FilePath, data: DataSource | None = None) -> Any:
-    """A sampled posterior as ArviZ's `InferenceData`.
+    """A sampled posterior for ArviZ: a `DataTree`, or before ArviZ 1 an `InferenceData`.
 
     Given the fitted data, it also holds each subject's log-likelihood, so `arviz.loo` leaves out whole subjects.
     """

@@ -98,7 +98,7 @@ def diagnostics(draws: Floats) -> dict[str, float | None]:
         found = {
             "r_hat": arviz.rhat(draws),
             "ess": arviz.ess(draws, method="bulk"),
-            "ess_tail": arviz.ess(draws, method="tail"),
+            "ess_tail": arviz.ess(draws, method="tail", prob=(0.05, 0.95)),
         }
     return {
         name: float(np.nan_to_num(value, nan=1e6 if name == "r_hat" else 0, posinf=1e6))

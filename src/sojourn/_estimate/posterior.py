@@ -136,11 +136,12 @@ def inference_data(fit: Fit, likelihood: Likelihood | None) -> Any:
         },
         "sample_stats": {"diverging": np.isin(np.arange(len(draws)), posterior.divergent).reshape(shape)},
     }
+    labels: dict[str, Any] = {}
     if likelihood is not None:
-        each = (
-            np.array([likelihood.by_subject(working) for working in draws @ likelihood.to_working.T])
-            * likelihood.weight
-        )
-        groups |= {"log_likelihood": {"history": each.reshape(*shape, -1)}, "dims": {"history": ["subject"]}}
-        groups |= {"coords": {"subject": likelihood.visits.names}}
-    return bayes_module("arviz").from_dict(**groups)
+        each = np.array([likelihood.by_subject(working) for working in draws @ likelihood.to_working.T])
+        groups["log_likelihood"] = {"history": (each * likelihood.weight).reshape(*shape, -1)}
+        labels = {"dims": {"history": ["subject"]}, "coords": {"subject": likelihood.visits.names}}
+    arviz = bayes_module("arviz")
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, **labels)
+    return arviz.from_dict(groups, **labels)

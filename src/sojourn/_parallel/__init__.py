@@ -1,64 +1,30 @@
-"""Running numbered tasks: here, in worker processes, on any executor, or on a Dask cluster; and resuming them."""
+"""Running numbered tasks, here or on workers, and resuming them."""
 
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager, nullcontext, suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
-from sojourn._errors import ConvergenceError, InputError, missing_extra, whole_number
+from sojourn._errors import ConvergenceError, InputError
 from sojourn._files import FilePath, check_writable, read_bytes
+from sojourn._parallel.executors import RESUME, Workers, check_workers, executor_for
 from sojourn._progress import Report, silent
 from sojourn._version import __version__
 
-Result = TypeVar("Result")
-Workers: TypeAlias = int | str | Executor  # A number of processes, the address of a Dask scheduler, or an executor.
+__all__ = ["HERE", "Runner", "Workers", "check_workers", "run_tasks"]
 
-_ONE_THREAD = dict.fromkeys(["SOJOURN_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+Result = TypeVar("Result")
+
 _MOST_BATCHES = 400
 _MOST_BYTES = 1e9  # Each batch carries the task, so a large one goes in fewer.
 _IN_FLIGHT = 128
 _HEADING = b"Sojourn checkpoint\n"
-
-
-@contextmanager
-def _executor(workers: Workers) -> Iterator[Executor]:
-    if isinstance(workers, Executor):
-        yield workers
-    elif isinstance(workers, str):
-        with _dask_client(workers) as client:
-            yield client.get_executor(pure=False)
-    else:
-        from loky import ProcessPoolExecutor  # Unlike the standard pool, it works from a notebook or a bare script.
-
-        pool = ProcessPoolExecutor(workers, env=_ONE_THREAD)
-        try:
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
-
-
-def _dask_client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise missing_extra("A Dask scheduler needs distributed", "cluster") from None
-    try:
-        return Client(address, timeout=5, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-
-
-def check_workers(workers: Workers) -> None:
-    if isinstance(workers, str) and ":" not in workers:
-        raise InputError(f'"workers" must be a number, or an address such as tcp://HOST:8786, but is "{workers}".')
-    if not isinstance(workers, str | Executor):
-        whole_number("workers", workers, 1, 1024)
 
 
 @lru_cache(maxsize=1)
@@ -88,7 +54,7 @@ def run_tasks(
     size = -(-len(numbers) // int(min(_MOST_BATCHES, max(8, _MOST_BYTES / len(packed)))))
     batches = (numbers[start : start + size] for start in range(0, len(numbers), size))
     running: dict[Future[list[Result]], Sequence[int]] = {}
-    with _executor(workers) as executor:
+    with executor_for(workers) as (executor, watch):
         try:
             while True:
                 for batch in islice(batches, _IN_FLIGHT - len(running)):
@@ -96,12 +62,19 @@ def run_tasks(
                 if not running:
                     return
                 tick()
+                watch()
+                if any(future.cancelled() for future in running):  # Which `wait` may never report.
+                    raise CancelledError
                 for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
                     yield from zip(running.pop(future), future.result(), strict=True)
         except BrokenExecutor:
             raise ConvergenceError(
-                "A worker process died, perhaps for lack of memory. Try fewer workers; a checkpoint keeps what is done."
+                f"A worker process died, perhaps for lack of memory. Try fewer workers; {RESUME}."
             ) from None
+        except CancelledError:
+            if not isinstance(workers, Executor):
+                raise
+            raise ConvergenceError(f"The executor cancelled its tasks, or was lost; {RESUME}.") from None
         finally:
             for future in running if isinstance(workers, Executor) else ():
                 future.cancel()
