@@ -15,6 +15,7 @@ from sojourn._data.rows import read_rows
 from sojourn._data.table import RowsError, Table
 from sojourn._diagnose.pairs import observed_transitions, wide_transitions
 from sojourn._errors import InputError, count
+from sojourn._likelihood.cost import require_time_to_fit
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import Model
@@ -56,7 +57,9 @@ def check(model: Model, source: DataSource) -> Check:
             rows = read_rows(model, replace(table, notes=list(table.notes)))
             doubts = row_doubts(model, rows) if doubts is None else doubts
             visits = checked_histories(model, rows)
-            Likelihood.of(Structure.learned(model, visits), visits)
+            structure = Structure.learned(model, visits)
+            require_time_to_fit(structure, visits)
+            Likelihood.of(structure, visits)
         except RowsError as error:
             problems += _grouped(error, table)
             table = replace(table, frame=table.frame.drop(index=table.frame.index[np.unique(error.set_aside)]))

@@ -19,6 +19,7 @@ from sojourn._estimate.record import FORMAT, DataSummary, LocalOptimum, Paramete
 from sojourn._estimate.search import Search, search
 from sojourn._estimate.selection import selection_findings
 from sojourn._estimate.weights import WeightKind, score_multipliers, weight_findings, weight_kind
+from sojourn._likelihood.cost import require_time_to_fit
 from sojourn._likelihood.likelihood import Likelihood
 from sojourn._likelihood.smooth import tolerance_for
 from sojourn._likelihood.structure import Structure
@@ -61,6 +62,7 @@ def problem_for(structure: Structure, visits: Visits, report: Report) -> Problem
             )
     if not structure.names:
         raise InputError("The model has no parameters, so there is nothing to fit.")
+    require_time_to_fit(structure, visits)
     evaluations, best = count(1), np.inf
 
     def watch(minus2loglik: float) -> None:

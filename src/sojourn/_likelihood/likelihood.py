@@ -15,6 +15,7 @@ import numpy as np
 from sojourn._data.observation import interval_starts
 from sojourn._data.visits import Visits
 from sojourn._likelihood.block import Block
+from sojourn._likelihood.cost import BLOCK_ROWS, require_room
 from sojourn._likelihood.evidence import marker_trials
 from sojourn._likelihood.layout import lay_out
 from sojourn._likelihood.probit import ProbitBlock, lay_out_probit
@@ -23,9 +24,6 @@ from sojourn._likelihood.threads import in_threads
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.families import FAMILIES
 from sojourn._types import Floats
-
-_BLOCK_ROWS = 8192  # Fixed, so that the order of every sum is the same with any number of threads.
-
 
 AnyBlock: TypeAlias = Block | ProbitBlock
 
@@ -49,6 +47,7 @@ class Likelihood:
         timeline = timeline or Timeline.of_rows(
             structure, interval_starts(structure.model, visits), visits.time, visits.first
         )
+        require_room(structure, visits, timeline)
         blocks = [_lay_out(structure, part, timeline, shared=True) for part in split(visits)]
         scalings = [
             _scaling([part.design.matrix for block in blocks for part in block.parts if part.linear == number], columns)
@@ -59,6 +58,7 @@ class Likelihood:
 
     def on(self, timeline: Timeline) -> Self:
         """The same likelihood, of the same working coefficients, on another grid."""
+        require_room(self.structure, self.visits, timeline)
         moved = replace(self, timeline=timeline)
         return replace(moved, blocks=list(moved.new_blocks(shared=True)))
 
@@ -155,11 +155,11 @@ class Likelihood:
 def split(visits: Visits) -> Iterator[Visits]:
     """The visits in blocks of whole subjects and of about equal size."""
     rows = len(visits.time)
-    if rows <= _BLOCK_ROWS:
+    if rows <= BLOCK_ROWS:
         yield visits
         return
     starts = np.append(np.flatnonzero(visits.first), rows)
-    even = np.linspace(0, rows, 2 * -(-rows // (2 * _BLOCK_ROWS)) + 1)
+    even = np.linspace(0, rows, 2 * -(-rows // (2 * BLOCK_ROWS)) + 1)
     for start, end in pairwise(np.unique(starts[np.searchsorted(starts, even)])):
         yield visits.take(slice(start, end))
 

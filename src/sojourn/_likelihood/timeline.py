@@ -102,6 +102,15 @@ class Timeline:
             np.where(held, np.nan, other),
         )
 
+    def most_pieces(self, start: Floats, end: Floats) -> float:
+        """About how many `pieces` would make, without making them."""
+        if self.at_rows:
+            return float(len(start))
+        cuts = float((np.searchsorted(self.edges, end) - np.searchsorted(self.edges, start)).sum())
+        years = (end - start).sum() / self.scale.per_year
+        cuts += sum(years * len(breaks) / max(np.ptp(breaks), 20.0) for breaks in self.own_breaks.values())
+        return (len(start) + cuts) * (2 * self.parts if self.mode == "smooth" else 1)
+
     def at_end(self, start: Floats, end: Floats, from_row: Bools | None = None) -> Floats:
         """When to take the rate of a transition that ends an interval: just before it, if any time passes."""
         moment = np.where(end > start, np.nextafter(end, -np.inf), end)

@@ -12,7 +12,7 @@ from support.crossing.cohorts import BLANK, SAMPLING_WEIGHT, draw_cohort, weight
 from support.crossing.comparisons import Comparison
 from support.crossing.rewriting import in_another_unit, on_another_clock
 from support.crossing.terms import TERMS
-from support.crossing.writing import file_of, model_of, values_of, with_origin_rows
+from support.crossing.writing import as_intervals, file_of, model_of, values_of, with_origin_rows
 
 SUBJECTS = 1500
 FEW = 60  # Enough to compare two likelihoods.
@@ -24,7 +24,7 @@ SOLVER_ERROR = 2e-4  # In -2 log-likelihood, as docs/methods.md promises.
 def check_likelihood(case, rng):
     rows = weighted(case, draw_cohort(case, SUBJECTS, rng), rng)
     few = rows[rows["id"] < FEW]
-    comparisons = scores(case, rows) + rewritten(case, few, rng)
+    comparisons = scores(case, rows) + rewritten(case, few, rng) + in_other_files(case, few)
     if case.step == "visit" and case.has_origin and (case.observation, case.entry) != ("continuous", "origin"):
         comparisons += up_to_first_rows(case, few)
     if case.weights != "none" and case.misclassification == "no" and case.trend in ("none", "linear", "after"):
@@ -120,6 +120,22 @@ def rewritten(case, rows, rng):
         Comparison(f"rewritten: {name}", "-2LL", expected, minus2loglik_in_years(*other), tolerance=2 * SOLVER_ERROR)
         for name, other in other_writings(case, rows, rng).items()
     ]
+
+
+def in_other_files(case, rows):
+    """With a code for missing, and as start and stop rows."""
+    model, frame, others = model_of(case), file_of(case, rows), {}
+    if case.covariate == "late":
+        others["missing code"] = {"missing": {"z": [99]}}, frame.fillna({"z": 99})
+    elif case.observation == "continuous" and case.vague_rows == "none" and case.entry != "origin":
+        frame = frame[frame.duplicated("id", keep=False)]
+        others["start and stop"] = {"layout": "start-stop"}, as_intervals(case, frame)
+    comparisons = []
+    for name, (keys, other) in others.items():
+        found = sojourn.minus2loglik(model.replace(data=model.data.model_dump() | keys), other)
+        expected = sojourn.minus2loglik(model, frame)
+        comparisons.append(Comparison(f"rewritten: {name}", "-2LL", expected, found, tolerance=2 * SOLVER_ERROR))
+    return comparisons
 
 
 def up_to_first_rows(case, rows):

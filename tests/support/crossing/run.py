@@ -15,6 +15,10 @@ from support.crossing.comparisons import MOST_IN_A_CASE
 EXPECTED_WARNINGS = [
     "so the normal approximation behind the size is rough",  # Effects are large, so trials are small.
     'The model has no way out of "dementia"',
+    "to be missing, as",
+    "to be censoring",
+    "Every change is at its own time",
+    "differs only by rounding",  # Among thousands of simulated times, two may be that close.
     "with a blank state at the end",
     'with no value of "z"',
     'follow-up starts where "z" is first measured',

@@ -209,3 +209,11 @@ def with_origin_rows(case, rows):
         first[name] -= first["time"] - case.origin
     first["time"] = case.origin
     return pd.concat([first, rows]).sort_values(["id", "time"], ignore_index=True)
+
+
+def as_intervals(case, frame):
+    """Continuous rows as start and stop rows."""
+    time, following = time_column(case), frame.groupby("id").shift(-1)
+    event = following["state"].mask(following["state"] == frame["state"], "censor")
+    intervals = frame.assign(tstop=following[time], event=event).dropna(subset="tstop")
+    return intervals.rename(columns={time: "tstart", "state": "istate"})
