@@ -115,6 +115,9 @@ def test_a_visit_with_no_time_is_left_out_but_a_death_is_not():
         ([*range(100)], []),
         ([-1, 0, 1] * 9, []),
         ([*range(-3, 9)], []),
+        ([-4, 0, 4, 6] * 9, []),
+        ([0, 1, 2, 3, 7] * 9, []),
+        ([*range(21), -1, -1], [-1]),
         ([0, 1, 2, 3, 4, 9], []),
     ],
 )
@@ -160,3 +163,28 @@ def test_deaths_just_after_the_last_visit_of_a_schedule():
     data = lives.at_visits()
     (doubt,) = sojourn.check(model(), data).doubts
     assert "follow visit number 5" in doubt
+
+
+@pytest.mark.parametrize("code", [-9, -1, 0])
+def test_a_small_code_among_ages(code):
+    data = Lives(300).at_visits()
+    data["age"] = (data.age + data.t).mask((data.state == "well") & (data.index % 25 == 0), code)
+    assert f"missing = {{ age = [{code}] }}" in sojourn.check(model(time="age"), data).doubts[0]
+
+
+def test_visits_out_of_order_are_no_gaps():
+    data = Lives(300).at_visits().sample(frac=1, random_state=0)
+    assert sojourn.check(model(), data.assign(last=data.state == "dead").sort_values(["id", "last"])).doubts == []
+
+
+def test_late_deaths_among_the_very_old_and_closing_rows_for_only_a_few():
+    lives = Lives(600)
+    assert "known for longer" in sojourn.check(model(), lives.at_visits(25.0)).doubts[0]
+    few = pd.concat([lives.exactly(closed=False).query("id >= 60"), lives.exactly().query("id < 60")])
+    assert "ends follow-up there" in sojourn.check(model(continuous=True), few).doubts[0]
+
+
+def test_a_baseline_age_is_not_moved_to_a_later_visit():
+    data = rows("id,t,state,age\n1,-9,well,70\n1,3,well,70\n1,6,ill,70\n2,0,well,70\n2,3,ill,70")
+    found = sojourn.check(model("age", missing={"t": -9}).replace(time={"advancing": ["age"]}), data)
+    assert found.notes == ['Left out 1 subject whose first "t" is missing.']

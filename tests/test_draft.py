@@ -113,3 +113,28 @@ def test_gaps_are_no_time():
 def test_real_data(name, time, unit, kind):
     model, _ = draft(FOLDER / name)
     assert (model.data.time, model.time.unit, observed(model)) == (time, unit, kind)
+
+
+def test_a_stage_called_alive_is_a_state():
+    assert draft(LIVES.at_visits().replace("well", "alive"))[0].states == ("alive", "ill", "dead")
+
+
+def test_a_column_that_also_times_survivors_is_no_column_of_deaths():
+    data = LIVES.at_visits().query("state != 'dead'")
+    ends = {"death_time": np.minimum(LIVES.death, LIVES.end)[data.id], "death": (LIVES.death < LIVES.end)[data.id] * 1}
+    model, text = draft(data.assign(**ends, father_death_age=data.id, cause_of_death=data.id % 5))
+    assert model.data.death is None
+    assert 'NOT SETTLED: Does "death_time" record deaths?' in text
+
+
+def test_columns_that_only_sound_like_the_subject_time_or_state_are_passed_over():
+    data = LIVES.at_visits()
+    noise = {"site_id": data.id % 3, "pack_years": data.t * data.educ, "marital_status": data.index % 2}
+    data = pd.DataFrame(noise).assign(study_id=data.id, age_at_visit=data.age + data.t, cog_status=data.state)
+    found = draft(data.assign(days_since_last_visit=data.groupby("study_id").age_at_visit.diff() * 365))[0].data
+    assert (found.subject, found.time, found.state) == ("study_id", "age_at_visit", "cog_status")
+
+
+def test_dates_whose_order_nothing_shows_leave_both_choices():
+    text = sojourn.draft_model(rows("id,date,state\n1,01/02/2010,well\n1,03/04/2012,ill"))
+    assert '# date_order = "dmy"\n# date_order = "mdy"' in text

@@ -15,7 +15,7 @@ from sojourn._data.formats import workbooks
 from support.cohorts import cohort, estimates, intercepts, model
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(Took|The file is not|Skipped|Carried|Left|Added|Surv|.*from dates):sojourn.SojournWarning"
+    "ignore:(Read the|Took|The file is not|Skipped|Carried|Left|Added|Surv|.*from dates):sojourn.SojournWarning"
 )
 CLEAN = (
     cohort(25)

@@ -82,13 +82,16 @@ def test_the_functions_of_r_point_to_ours(formula, words):
         model(formula)
 
 
-def test_a_natural_spline_does_not_repeat_the_constant():
+def test_a_natural_spline_does_not_repeat_the_constant(tmp_path):
     data = cohort(100)
     fit, without = sojourn.fit(model("cr(z, df=3) + x"), data), sojourn.fit(model("0 + cr(z, df=3) + x"), data)
     assert fit.minus2loglik == pytest.approx(without.minus2loglik, abs=1e-5)
     assert fit.aic == pytest.approx(without.aic, abs=1e-5)
     assert not fit.undetermined
     assert 'Fixed "well -> ill: cr(z, df=3)[1]" at 0' in fit.notes[0]
+    assert fit.model == model("cr(z, df=3) + x")
+    fit.save(tmp_path / "fit.json")
+    assert sojourn.load(tmp_path / "fit.json").parameters().equals(fit.parameters())
 
 
 def test_a_tie_with_a_minus_sign_is_not_called_a_misspelling():

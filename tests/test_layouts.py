@@ -2,10 +2,12 @@
 
 import shutil
 import subprocess
+import tomllib
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 import sojourn
@@ -177,3 +179,78 @@ def test_the_data_of_r_survival(command, tmp_path, name, unit):
     right = counted(pd.DataFrame(stays, columns=["from", "to", "span"]))
     assert both_ways(command, "events", tmp_path / "d.rds") == pytest.approx(right, rel=1e-4)
     assert sojourn.load_model(tmp_path / "d.toml").time.unit == unit
+
+
+def test_a_column_of_entry_times_delays_entry(command, tmp_path):
+    rows("id,entry,futime,death\n1,60,70,1\n2,65,70,0\n3,62,67,1").to_csv(tmp_path / "data.csv", index=False)
+    assert both_ways(command, "events", tmp_path / "data.csv") == pytest.approx({"entry -> dead": 2 / 20}, rel=1e-5)
+
+
+def test_the_draft_writes_down_the_events_so_that_part_of_a_file_reads_alike():
+    data = PEOPLE.assign(ptime=PEOPLE.ptime.where(PEOPLE.pstat == 1)).drop(columns="pstat")
+    model = sojourn.Model(**tomllib.loads(sojourn.draft_model(data)))
+    assert model.data.events == {"p": ("ptime",), "dead": ("futime", "death")}
+    moves = sojourn.check(model, data.dropna()).transitions.set_index(["from", "to"])["count"]
+    assert moves["entry", "p"] == len(ILL)
+
+
+def test_labels_and_faulty_cells_do_not_hide_an_event(tmp_path):
+    labels = {"death": {0: "alive", 1: "dead"}}
+    pyreadstat.write_sav(PEOPLE.astype(float), str(tmp_path / "people.sav"), variable_value_labels=labels)
+    assert histories(sojourn.import_cohort("events", tmp_path / "people.sav").visits) == histories(
+        sojourn.import_cohort("events", PEOPLE).visits
+    )
+    with pytest.raises(sojourn.InputError, match="#REF!"):
+        sojourn.import_cohort("events", PEOPLE.assign(ptime=PEOPLE.ptime.astype(object).mask(PEOPLE.id == 3, "#REF!")))
+
+
+GAPPED = rows("id,tstart,tstop,event,age\n1,0,2,0,70\n1,6,7,0,70\n1,7,9,1,70\n2,0,4,1,60")
+
+
+def intervals_model(formula, **tables):
+    data = {"layout": "start-stop", "time": "time", "continuous": True}
+    return sojourn.Model(states=["entry", "1"], data=data, transitions={"entry -> 1": formula}, **tables)
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
+@pytest.mark.parametrize("dated", [False, True])
+def test_follow_up_after_a_gap_keeps_its_clock(dated):
+    data, scale = GAPPED, 1
+    if dated:  # Four years to each unit, which is a whole number of days.
+        days = {
+            name: pd.Timestamp("2000-01-01") + pd.to_timedelta(data[name] * 1461, "D") for name in ("tstart", "tstop")
+        }
+        data, scale = data.assign(**days), 4
+    model = intervals_model("age + time", time={"advancing": ["age"]})
+    values = {"entry -> 1: Intercept": -5, "entry -> 1: age": 0.03, "entry -> 1: time": 0.01}
+
+    def rate(age, time):
+        return np.exp(-5 + 0.03 * age + 0.04 * time * scale)
+
+    exposure = sum(rate(row.age, row.tstop) - rate(row.age, row.tstart) for row in GAPPED.itertuples()) / 0.04
+    right = -2 * (np.log(rate(70, 9) * rate(60, 4)) - exposure)
+    assert sojourn.minus2loglik(model, data, values) == pytest.approx(right, abs=1e-4)
+
+
+def test_a_cohort_in_a_layout_is_taken_as_each_person_entered():
+    model = intervals_model("dose", values={"entry -> 1: Intercept": -2, "entry -> 1: dose": 1})
+    risk = sojourn.predict(model, cohort=GAPPED.assign(dose=[0, 1, 1, 1])[::-1]).risk(
+        "1", start=0, end=1, from_state="entry"
+    )
+    assert risk.table().estimate[0] == pytest.approx(1 - (np.exp(-np.exp(-2)) + np.exp(-np.exp(-1))) / 2)
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
+def test_value_labels_pass_through_a_layout(tmp_path):
+    data = GAPPED.astype(float).assign(g=[1.0, 1, 2, 2])
+    pyreadstat.write_sav(data, str(tmp_path / "g.sav"), variable_value_labels={"g": {1: "never", 2: "current"}})
+    by_value = intervals_model("g", levels={"g": [1, 2]})
+    values = {"entry -> 1: Intercept": -2, "entry -> 1: g[T.2]": 1}
+    assert sojourn.minus2loglik(by_value, tmp_path / "g.sav", values) == sojourn.minus2loglik(by_value, data, values)
+
+
+def test_what_a_layout_cannot_hold_is_not_passed_over():
+    with pytest.raises(sojourn.InputError, match="not at risk of all"):
+        sojourn.import_cohort("msprep", msprep().query("trans != 2 or id % 2 or status"))
+    notes = sojourn.import_cohort("start-stop", GAPPED.assign(event=[0, 0, 0, 1], death=[0, 0, 1, 0])).notes
+    assert '"death" is 1 for 1 subject whose last event is censoring' in " ".join(notes)

@@ -129,3 +129,9 @@ def test_a_fit_repeats_what_was_filled_in(tmp_path):
     path = hmd(tmp_path / "f.txt", "female", rates=np.where(AGES == 7, 0, RATES["female"]))
     data = rows("id,age,state,sex\n1,70,alive,f\n1,80,dead,f\n2,70,alive,f\n2,90,alive,f")
     assert "stands in for 0 at the ages 7" in quiet_fit(mortal(file=path, sex="sex"), data).notes[0]
+
+
+@pytest.mark.parametrize("lines", ["70-71,0.1 80-81,0.1", "70-79,0.5 80-84,0.40951", "70-80,0.5 80-85,0.40951"])
+def test_a_probability_is_for_the_ages_that_its_row_names(tmp_path, lines):
+    (tmp_path / "q.csv").write_text("age,qx\n" + lines.replace(" ", "\n"))
+    assert survival(mortal(file=str(tmp_path / "q.csv")), start=80, end=81) == pytest.approx(0.9)

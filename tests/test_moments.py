@@ -46,6 +46,7 @@ def test_a_month_of_death_and_a_year_of_birth_go_in_the_middle(month):
         ("1,ill,2013-09-20,2013-09,", ("2013-09-20", 0), ("2013-09-25", 0)),
         ("1,ill,2013-12-21,2013-99-99,", ("2013-12-21", 0), ("2013-12-26", 0)),
         ("1,ill,2013-09,2013-09-05,", ("2013-09-03", 0), ("2013-09-05", 0)),
+        ("1,ill,2013-09,, 1,dead,2013-09-05,,", ("2013-09-03", 0), ("2013-09-05", 0)),
         ("1,ill,2013-09-20,, 1,dead,2013-09,,", ("2013-09-20", 0), ("2013-09-25", 0)),
         ("1,ill,2013-09-20,2013, 1,dead,2013-09-22,2013,", ("2013-09-20", 0), ("2013-09-22", 0)),
     ],
@@ -95,3 +96,25 @@ def test_two_states_at_one_visit_are_refused_with_the_remedy():
     data = cohort(3)
     with pytest.raises(sojourn.InputError, match=r"two states at one time.*continuous = true"):
         sojourn.minus2loglik(model(), pd.concat([data, data[:1].assign(state="ill")]), intercepts())
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_partial_date_lies_between_the_rows_around_it(backwards):
+    lines = ["1,well,2013-09-20,,1938-01-01", "1,ill,2013-09,,", "1,ill,2014,,", "1,well,2014-01-21,,"]
+    history = ("well", "2013-09-20", 0), ("ill", "2013-09-25", 0), ("ill", "2014-01-11", 0), ("well", "2014-01-21", 0)
+    lines += ["2,well,2010-01-01,,1938-01-01", "2,well,2011-01-01,,"]
+    both = dated(" ".join(lines[::-1] if backwards else lines))
+    other = sojourn.minus2loglik(*dated(" ".join(lines[4:])), BY_AGE)
+    assert sojourn.minus2loglik(*both, BY_AGE) - other == at_days(("1938-01-01", 0), *history)
+
+
+def test_a_partial_death_comes_after_the_last_news():
+    data = rows("id,state,date,dod,dob,news\n1,well,2010-03-17,2013,1938-01-01,2013-12-21")
+    keys = {"date": "date", "death": "dod", "birth": "dob", "last_alive": "news"}
+    right = at_days(("1938-01-01", 0), ("well", "2010-03-17", 0), ("dead", "2013-12-26", 0))
+    assert sojourn.minus2loglik(model("I(t - 70)", data=keys), data, BY_AGE) == right
+
+
+def test_the_order_of_tied_events_is_doubted_in_a_shuffled_file():
+    data = rows("id,t,state\n1,4,well\n1,1,ill\n1,0,well\n1,1,well")
+    assert "may mean nothing" in sojourn.check(model(data={"continuous": True}), data).doubts[0]

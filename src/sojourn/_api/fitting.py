@@ -17,7 +17,6 @@ from sojourn._estimate.intervals import FEWEST_DRAWS, half_width
 from sojourn._estimate.maximum import fit_of, maximise, resume
 from sojourn._estimate.problem import Problem
 from sojourn._estimate.profile import profile_curve, profile_limits
-from sojourn._estimate.splines import spline_notes, with_identified_splines
 from sojourn._estimate.summary import cautions, too_few_refits
 from sojourn._estimate.values import Values, ValuesSource, read_values
 from sojourn._files import FilePath
@@ -68,8 +67,8 @@ def fit(
             raise InputError("Ask for robust or for bootstrap standard errors, not for both.")
     opened = open_model(model)
     visits = read_doubted(opened, data)
-    structure = with_identified_splines(Structure.learned(opened, visits))
-    visits = replace(visits, notes=(*visits.notes, *spline_notes(opened, structure)))
+    structure, notes = Structure.learned(opened, visits).identified()
+    visits = replace(visits, notes=(*visits.notes, *notes))
     given = None
     if start is not None:
         values, where, _ = read_values(start)

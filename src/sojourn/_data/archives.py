@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -22,7 +23,8 @@ _STREAMS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
     b"\xfd7zXZ": lzma.LZMAFile,
     **{b"BZh%d1AY" % size: bz2.BZ2File for size in range(1, 10)},
 }
-_TABLES = {".csv", ".tsv", ".tab", *READERS}
+_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", *READERS}
+_PAPERS = re.compile(r"read.?me|licen[cs]e|code.?book|dictionary|notes", re.IGNORECASE)
 
 
 def is_packed(path: Path) -> bool:
@@ -35,6 +37,8 @@ def unpack(path: Path, folder: Path, name: str, wanted: Wanted) -> tuple[Path, W
     """(The file that was inside, what is still wanted of it, notes)"""
     with path.open("rb") as file:
         start = file.read(8)
+    if {".tar", ".tgz"} & {suffix.lower() for suffix in path.suffixes[-2:]}:
+        raise InputError(f"{path} is a tar archive. Unpack it, and name the file inside.")
     try:
         if start.startswith(_ZIP):
             return _from_zip(path, folder, name, wanted)
@@ -50,7 +54,8 @@ def _from_zip(path: Path, folder: Path, name: str, wanted: Wanted) -> tuple[Path
         if "[Content_Types].xml" in archive.namelist():
             raise InputError(f"{path} is a workbook or other Office file. If it is Excel's, end its name in .xlsx.")
         members = {entry.filename: PurePosixPath(entry.filename) for entry in archive.infolist() if not entry.is_dir()}
-        scores = {key: own.suffix.lower() in _TABLES for key, own in members.items() if not own.name.startswith(".")}
+        shown = {key: own for key, own in members.items() if not own.name.startswith(".")}
+        scores = {key: own.suffix.lower() in _TABLES and not _PAPERS.search(own.stem) for key, own in shown.items()}
         if not scores:
             raise InputError(f"There is no file in {name}.")
         # With only one table inside, a sheet that is not a member's name is one of that table's own.

@@ -25,7 +25,7 @@ _MEASURES = {"hazard": ["hazard"], "mx": ["mx", "nmx", "m(x)"], "qx": ["qx", "nq
 _AGES = ["age", "x", "age (years)", "age (x)", "exact age"]
 _NUMBERS = [*_AGES, "male", "female", *(name for names in _MEASURES.values() for name in names)]
 _HEADINGS = [*_NUMBERS, "sex", "year", "lx", "dx", "ex", "tx"]
-_AGE = re.compile(r"(\d+(?:\.\d+)?)(?:\s*(?:[-\u2013\u2014]|to)\s*\d+|\s*\+|(?: years)? (?:and|or) (?:over|older))?")
+_AGE = re.compile(r"(\d+(?:\.\d+)?)(?:\s*(?:[-\u2013\u2014]|to)\s*(\d+)|\s*\+|(?: years)? (?:and|or) (?:over|older))?")
 _HIGHEST_RATE = 20  # Yearly. Small populations reach 6 at the oldest ages.
 
 
@@ -92,7 +92,7 @@ def _blocks(table: Table) -> list[_Block]:
     title = " ".join(cell for row in table.title for cell in row)
     columns = [(own, n) for own, names in _MEASURES.items() for n, name in enumerate(header) if name in names]
     columns = [(measure, position) for measure, position in columns if measure == columns[0][0]]
-    sexes = [_sex_above(table, position) if len(columns) > 1 else _sex_in(title) for _, position in columns]
+    sexes = _sexes_above(table, len(columns)) if len(columns) > 1 else [_sex_in(title)] * len(columns)
     if not columns and "death rates" in title.casefold():  # HMD's Mx has a column for each sex.
         columns = [("mx", position) for position, name in enumerate(header) if name in ("female", "male")]
         sexes = [header[position] for _, position in columns]
@@ -113,12 +113,12 @@ def _sex_in(text: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _sex_above(table: Table, position: int) -> str | None:
-    """From the nearest heading over a column, or to its left."""
+def _sexes_above(table: Table, blocks: int) -> list[str | None]:
+    """From the nearest row that has a heading for each block."""
     for row in reversed(table.title):
-        if found := [sex for cell in row[: position + 1] if (sex := sex_named(cell.strip()))]:
-            return found[-1]
-    return None
+        if len(found := [sex for cell in row if (sex := _sex_in(cell))]) == blocks:
+            return list(found)
+    return [None] * blocks
 
 
 def _rows_of(table: Table, block: _Block) -> Table:
@@ -167,7 +167,8 @@ def _of_one_year(table: Table, year: int | None) -> Table:
 
 def _hazards(table: Table, measure: str, what: str, notes: list[str]) -> Hazards:
     codes, found = table.labels("age")
-    age = np.array([float(re.findall(_AGE, text.casefold())[0]) for text in found])[codes]
+    ranges = np.array([[float(part or "nan") for part in _AGE.findall(text.casefold())[0]] for text in found])
+    age, upper = ranges[codes].T
     table.refuse(pd.Series(age).duplicated(), lambda row: f"age {age[row]:g} is listed twice for one sex.")
     value, order = table.numbers(measure), np.argsort(age)
     if measure == "hazard":
@@ -178,20 +179,26 @@ def _hazards(table: Table, measure: str, what: str, notes: list[str]) -> Hazards
         (value < 0) | (value > most),
         lambda row: f'"{measure}" must be from 0 to {most}, but is {value[row]:g}. Is it for each 1,000 or 100,000?',
     )
-    grouped = np.array([not NUMBER.fullmatch(text) for text in found]).any()
     age, value = age[order], value[order]
-    if measure == "qx" and not grouped and np.median(np.diff(age) if len(age) > 1 else [1]) > 1:
-        notes.append(f'In {what}, each "qx" is taken to be for all the years up to the next age listed.')
-    return _filled(age, _from_probabilities(age, value) if measure == "qx" else value, what, notes)
+    if measure == "qx":
+        years = _widths(age, upper[order])
+        if np.isnan(upper).all() and (years > 1).any():
+            notes.append(f'In {what}, each "qx" is taken to be for all the years up to the next age listed.')
+        value = -np.log1p(-np.where(value < 1, value, np.nan)) / years  # In the open interval q is 1, and gives none.
+    return _filled(age, value, what, notes)
 
 
-def _from_probabilities(age: Floats, probability: Floats) -> Floats:
-    """h = -log(1 - q) / n over n years. In the last, open interval q is 1, which gives none."""
+def _widths(age: Floats, upper: Floats) -> Floats:
+    """The years that each probability is for. CDC writes one year as 0-1, and HMD writes four as 1-4."""
+    if not np.isnan(upper).all():
+        written, following = upper - age, np.append(age[1:], np.nan)
+        inclusive = (upper + 1 == following).any() or not (
+            (upper == following) | (written == 1) | (written % 5 == 0)
+        ).any()
+        return np.where(np.isnan(upper), 1.0, np.maximum(written + inclusive, 1))
     years = np.diff(age)
     years = np.append(years, years[-1] if len(years) else 1.0)
-    if len(age) > 2 and np.median(years) == 1:  # Single years, of which some may be left out.
-        years = np.minimum(years, 1)
-    return np.asarray(-np.log1p(-np.where(probability < 1, probability, np.nan)) / years)
+    return np.minimum(years, 1) if np.median(years) == 1 else years  # Single years, of which some may be left out.
 
 
 def _filled(age: Floats, hazard: Floats, what: str, notes: list[str]) -> Hazards:

@@ -1,20 +1,21 @@
 """From a file or a frame to the table that a model reads."""
 
+import inspect
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from sojourn._data.cohorts.layouts import LAYOUTS
+from sojourn._data.cohorts.layouts import LAYOUTS, layout_of
 from sojourn._data.dates import holds_dates
 from sojourn._data.missing_codes import declared_rows, without_missing_codes
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.states import coded_states
 from sojourn._data.table import Table, Wanted, find_column
 from sojourn._errors import InputError, count
-from sojourn._model.owners import covariates_of, fitted_side_outcomes
-from sojourn._model.sections import role_columns
+from sojourn._model.owners import changes_with_time_column, covariates_of, fitted_side_outcomes
+from sojourn._model.sections import Data, role_columns
 from sojourn._model.spec import Model, graph_of
 
 
@@ -43,19 +44,45 @@ def read_for(model: Model, source: DataSource, more: Iterable[str] = ()) -> Tabl
     wanted = wanted_by(model, more)
     table = read_table(source, wanted._replace(all_columns=model.data.layout is not None))
     if model.data.layout and not (table.has(model.data.time) and table.has(model.data.state)):
-        names = [model.data.subject, model.data.date or model.data.time, model.data.state]
-        table = reshaped(without_missing_codes(table, model.data.missing), model.data.layout, names)
+        table = reshaped(table, model.data.layout, model.data)
     return without_missing_codes(_without_untimed_visits(model, table), model.data.missing)
 
 
-def reshaped(table: Table, layout: str, names: list[str]) -> Table:
-    """The layout's visits, with these names for the subject, the time and the state."""
-    visits, notes = LAYOUTS[layout](table, subject=names[0])
-    if clash := [name for name in names if find_column(name, list(visits.columns[3:]))]:
+def read_people(model: Model, source: DataSource, what: str) -> Table:
+    """A table of covariates, which may be the model's own data, and so in its layout."""
+    data = model.data
+    table = read_table(source, wanted_by(model)._replace(all_columns=data.layout is not None), what)
+    if data.layout and layout_of(table, data.subject if table.has(data.subject) else None) == data.layout:
+        table = table if data.layout == "events" else reshaped(table, data.layout, data)
+    return without_missing_codes(table, data.missing)
+
+
+def reshaped(table: Table, layout: str, data: Data) -> Table:
+    """The layout's visits, with the model's names for the subject, the time and the state."""
+    given = {"subject": data.subject, "events": data.events, "date_order": data.date_order}
+    options = {name: own for name, own in given.items() if name in inspect.signature(LAYOUTS[layout]).parameters}
+    # Labels pass through the layout, and get their values back unless two values share one.
+    labelled = {
+        name: own for name, own in table.labelled.items() if own.values.nunique() == table.frame[name].nunique()
+    }
+    as_labels = table.labelled | {name: own._replace(categories=True) for name, own in labelled.items()}
+    visits, notes = LAYOUTS[layout](without_missing_codes(replace(table, labelled=as_labels), data.missing), **options)
+
+    names, others = [data.subject, data.date or data.time, data.state], list(visits.columns[3:])
+    if clash := [name for name in names if find_column(name, others)]:
         raise InputError(f'"{clash[0]}" is a column of {table.name} already. Give the new one another name in [data].')
-    visits.columns = pd.Index([*names, *visits.columns[3:]])
-    orders = {name: own for name in visits.columns[3:] if table.has(name) and (own := table.declared_order(name))}
-    return Table(visits, f"the visits made from {table.name}", subject=names[0], orders=orders, notes=notes)
+    visits.columns = pd.Index([*names, *others])
+    for name in labelled.keys() & set(others):
+        value_of = dict(zip(table.frame[name], labelled[name].values, strict=True))
+        labelled[name] = labelled[name]._replace(values=visits[name].map(value_of))
+    return Table(
+        visits,
+        f"the visits made from {table.name}",
+        subject=data.subject,
+        labelled={name: own for name, own in labelled.items() if name in others},
+        orders={name: own for name in others if table.has(name) and (own := table.declared_order(name))},
+        notes=notes,
+    )
 
 
 def _without_untimed_visits(model: Model, table: Table) -> Table:
@@ -73,6 +100,8 @@ def _without_untimed_visits(model: Model, table: Table) -> Table:
         time = pd.to_numeric(table.column(name), errors="coerce")
         earliest = (time == time.groupby(subject).transform("min")).to_numpy(bool)
         whole = np.isin(subject, subject[untimed & earliest & (time > 0).to_numpy(bool)])
+    if model.time.advancing or (holds_dates(table, name) and not data.birth and changes_with_time_column(model)):
+        whole |= np.isin(subject, subject[untimed & ~pd.Series(subject).duplicated().to_numpy()])
     event = ~(coded_states(model, table, data.state) @ ~(graph.absorbing | graph.mask(data.exact)))
     visit = untimed & ~whole & ~event & (not data.continuous and not data.observation)
     if (whole | visit).all():
@@ -82,4 +111,8 @@ def _without_untimed_visits(model: Model, table: Table) -> Table:
         notes.append(f'Left out {count(len(np.unique(subject[whole])), "subject")} whose first "{name}" is missing.')
     if visit.any():
         notes.append(f'Left out {count(int(visit.sum()), "visit")} whose "{name}" is missing.')
-    return replace(table, frame=table.frame[~(whole | visit)], notes=notes)
+    frame = table.frame.copy()  # What holds for a whole subject may be written in that row alone.
+    for role in filter(table.has, filter(None, (data.birth, data.death, data.last_alive, data.weight))):
+        column = table.column(role)
+        frame[column.name] = column.fillna(column.where(visit).groupby(subject).transform("first"))
+    return replace(table, frame=frame[~(whole | visit)], notes=notes)

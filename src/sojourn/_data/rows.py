@@ -31,7 +31,9 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     table = read_for(model, source)
     subject, identifiers = table.identifiers(data.subject)
     recorded = coded_states(model, table, data.state)
-    time, ends, since_first_visit = read_times(model, table, subject, died=~(recorded @ ~dead_states(model)))
+    time, ends, since_first_visit = read_times(
+        model, table, identifiers, subject, died=~(recorded @ ~dead_states(model))
+    )
 
     kind = read_kinds(model, table)
     graded = ~recorded.all(axis=1) & bool(model.misclassification) & (kind <= Kind.VISIT)

@@ -1,5 +1,7 @@
 """Rows at one time: which times are the same, and in what order such rows come."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sojourn._data.visits import Kind, Visits
@@ -40,7 +42,9 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
     ended = ~(rows.allowed @ ~graph.absorbing)
     by_entry = rows.exact & (model.data.observation is not None or not model.data.continuous)
     stage = by_entry.astype(int) + (ended & (event | bool(model.ordered)))
-    order = np.lexsort((np.arange(len(stage)) * _direction(rows), stage, rows.time, rows.subject))
+    in_file = slice(len(rows.table.frame))  # Rows made from a column of deaths come after these.
+    direction = file_direction(rows.subject[in_file], rows.time[in_file])
+    order = np.lexsort((np.arange(len(stage)) * direction, stage, rows.time, rows.subject))
     visits, event = rows.take(order), event[order]
     tied = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
     if model.ordered or not tied.any():
@@ -58,10 +62,19 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
         ),
     )
     note = f"Kept the file's order for {count(int(follows.sum()), 'event')} at the same time as the row before."
-    return visits.take(slice(None), note), tied & ~follows
+    visits = visits.take(slice(None), note)
+    against = ~visits.first & (np.diff(order, prepend=0) * direction < 0) & (order < in_file.stop) & ~ended[order]
+    if (unsure := follows & np.isin(visits.subject, visits.subject[against])).any():
+        doubt = (
+            f"For {count(int(unsure.sum()), 'event')} at the same time as another, the file's order is kept, but that "
+            "subject's rows are not in order of time, so it may mean nothing. The wrong order counts the wrong moves. "
+            "Sort the rows as things happened."
+        )
+        visits = replace(visits, doubts=(*visits.doubts, doubt))
+    return visits, tied & ~follows
 
 
-def _direction(rows: Visits) -> int:
+def file_direction(subject: Ints, time: Floats) -> int:
     """-1 if the file has the latest rows first."""
-    steps = np.diff(rows.time)[(np.diff(rows.subject) == 0) & (np.diff(rows.position) > 0)]
+    steps = np.diff(time)[np.diff(subject) == 0]
     return -1 if (steps < 0).any() and not (steps > 0).any() else 1

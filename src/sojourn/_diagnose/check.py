@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from sojourn._data.doubts import history_doubts, row_doubts
+from sojourn._data.doubts import RowDoubts, all_doubts
 from sojourn._data.histories import checked_histories
 from sojourn._data.opening import read_for, wanted_by
 from sojourn._data.read import DataSource
@@ -50,12 +50,12 @@ class Check:
 
 def check(model: Model, source: DataSource) -> Check:
     """Rows that break a rule are set aside, and the rest are tried again."""
-    table, visits, doubts = read_for(model, source), None, None
+    table, visits, early = read_for(model, source), None, None
     problems = _lacking_columns(model, table)
     for _ in range(0 if problems else _MOST_ROUNDS):
         try:
             rows = read_rows(model, replace(table, notes=list(table.notes)))
-            doubts = row_doubts(model, rows) if doubts is None else doubts
+            early = early or RowDoubts.of(model, rows)
             visits = checked_histories(model, rows)
             structure = Structure.learned(model, visits)
             require_time_to_fit(structure, visits)
@@ -68,10 +68,10 @@ def check(model: Model, source: DataSource) -> Check:
         except InputError as error:
             problems.append(str(error))
         break
-    if visits is None:
-        return Check(problems, table.notes, pd.DataFrame(columns=["from", "to", "count"]), doubts or [])
-    doubts = [*(doubts or ()), *history_doubts(model, visits)]
-    return Check(problems, list(visits.notes), observed_transitions(model, visits), doubts)
+    if visits is None or early is None:
+        doubts = [*early.wrong_times, *early.values] if early else []
+        return Check(problems, table.notes, pd.DataFrame(columns=["from", "to", "count"]), doubts)
+    return Check(problems, list(visits.notes), observed_transitions(model, visits), all_doubts(model, visits, early))
 
 
 def _lacking_columns(model: Model, table: Table) -> list[str]:

@@ -33,7 +33,7 @@ def identify(problem: Problem, optimum: Optimum) -> Identification:
     for group in _groups(basis @ aliased, loose & involved(aliased)):
         findings.append(
             f"The data cannot separate {listing(names[group])}: a term never varies, or is a combination of others. "
-            "Drop it from the formula."
+            + ("Give cr() constraints='center'." if "cr(" in " ".join(names[group]) else "Drop it from the formula.")
         )
     vectors, values, _ = np.linalg.svd(flat - aliased @ (aliased.T @ flat), full_matrices=False)
     rest = vectors[:, values > 0.5]

@@ -23,6 +23,7 @@ from sojourn._model.formula import LIFE_TABLE, Formula, parse_formula
 from sojourn._model.labels import label
 from sojourn._model.owners import Owner, covariates_of, fitted_side_outcomes, owners_of
 from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.splines import spare_coefficients
 from sojourn._model.time_scale import TimeScale
 from sojourn._types import Floats, Ints
 
@@ -113,6 +114,8 @@ class Structure:
             raise InputError(f"Two parameters would be called {listing(twice)}. Rename a column or a state.")
         rates, errors, *markers, initial, types = linears[: (plain := len(linears) - len(owners.probits))]
         by_column, ties = dict(zip(model.markers, markers, strict=True)), tie(names, model.constraints)
+        if encoding.spare_fixed and (spare := dict.fromkeys(spare_coefficients(ties), 0.0)):
+            ties = tie(names, model.constraints.model_copy(update={"fixed": model.constraints.fixed | spare}))
         return cls(model, encoding, ties, rates, errors, by_column, initial, types, linears[plain:])
 
     @classmethod
@@ -130,6 +133,14 @@ class Structure:
             if len(levels) > MOST_PARAMETERS:
                 raise InputError(f'"{name}" is text with {len(levels):,} different values, too many for a covariate.')
         return cls.of(model, encoding)
+
+    def identified(self) -> tuple[Self, list[str]]:
+        """(With no spare coefficient of a spline left free, notes)"""
+        if not (spare := spare_coefficients(self.ties)):
+            return self, []
+        reason = "the columns of cr() add up to 1, and so repeat the constant. The curve is the same."
+        structure = self.of(self.model, self.encoding.model_copy(update={"spare_fixed": True}))
+        return structure, [f'Fixed "{name}" at 0: {reason}' for name in spare]
 
     @property
     def names(self) -> list[str]:

@@ -37,6 +37,7 @@ class Encoding(BaseModel):
     levels: dict[str, list[str]] = {}  # By text column.
     numeric_levels: dict[str, list[str]] = {}  # By number or expression inside C(...).
     transforms: dict[str, dict[str, Any]] = {}  # By call: a mean, the knots of a spline.
+    spare_fixed: bool = False  # A coefficient of cr() that repeats the constant is 0.
 
 
 class Columns(NamedTuple):

@@ -56,6 +56,11 @@ def _columns(model: Model, graph: Graph) -> None:
     roles = [*role_columns(data), *model.markers]
     if twice := [name for name, times in Counter(roles).items() if times > 1]:
         raise InputError(f"The column {listing(twice)} has two roles in the model.")
+    if bool(data.events) != (data.layout == "events"):
+        raise InputError(
+            'In [data], layout = "events" goes with the columns of each state, as in '
+            'events = { dead = ["futime", "death"] }.'
+        )
     if data.weight_kind and not data.weight:
         raise InputError('[data] has a "weight_kind", but no "weight": the column that holds the weights.')
     for text in model.transitions.values():

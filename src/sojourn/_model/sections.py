@@ -76,6 +76,7 @@ class Data(Section):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     sheet: str | None = None
     layout: Literal["start-stop", "msprep", "events", "one-row", "wide"] | None = None
+    events: dict[str, Annotated[Names, Field(min_length=1, max_length=2)]] = Field(default_factory=dict)
     missing: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_codes)]] = Field(default_factory=dict)
     level_order: Literal["sorted", "declared"] | None = None
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from sojourn._data.covariates import labels_or_values
 from sojourn._data.dates import holds_dates, read_dates
-from sojourn._data.missing_codes import without_missing_codes
-from sojourn._data.opening import wanted_by
-from sojourn._data.read import DataSource, read_table
+from sojourn._data.opening import read_people
+from sojourn._data.read import DataSource
+from sojourn._data.spells import first_spells
 from sojourn._data.table import Table, find_column
 from sojourn._errors import InputError, count, listing, suggestion, warn
 from sojourn._likelihood.structure import Structure
@@ -105,10 +105,11 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
             raise InputError(f'"{name}" is not a covariate of the model. {suggestion(name, known)}')
         if not np.isscalar(value) or label(value).casefold() in ("", "nan"):
             raise InputError(f'"{name}" needs one value, not {value!r}. For several, give a frame of profiles.')
+        if label(value) in model.data.missing.get(name, ()):
+            raise InputError(f'"{name}" is set to {label(value)}, which [data] declares to mean missing.')
     if table is None:
         return Profiles(pd.DataFrame({name: [value] for name, value in profile.items()}, index=range(1)))
-    source = read_table(table, wanted_by(model), "cohort" if average else "profiles")
-    source = without_missing_codes(source, model.data.missing)
+    source = read_people(model, table, "cohort" if average else "profiles")
     header, columns = set(source.frame.columns), dict[str, Any]()
     for name in known:
         if name not in profile and find_column(name, header):
@@ -123,7 +124,8 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
     weighted = model.data.weight and find_column(model.data.weight, header)
     frame["\0weight"] = source.numbers(weighted) if weighted else 1.0
     if find_column(model.data.subject, header):  # A file of visits: each subject counts once, as at the start.
-        frame["\0subject"] = source.identifiers(model.data.subject)[0]
+        subject, names = source.identifiers(model.data.subject)
+        frame["\0subject"] = subject if (first := first_spells(names)) is None else first[subject]
         if source.has(time := model.data.date or model.data.time):
             when = (
                 read_dates(source, [time], model.data.date_order)[0]

@@ -11,6 +11,7 @@ from sojourn._data.dates import holds_dates
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.table import Table, Wanted
 from sojourn._errors import InputError, count, listing, suggestion
+from sojourn._model.death import names_death
 
 
 def import_one_row(
@@ -123,5 +124,9 @@ def import_wide(
         f"Took {listing(spelled.get(stem, stem) for stem in series)} to be measured at each visit, and the rest "
         "to be constant."
     )
+    if deaths := sum(names_death(str(own)) for own in visits[state][visits[time].isna()]):
+        table.notes.append(
+            f"There is no time for {count(deaths, 'death')}. Leaving those out makes death rates too low."
+        )
     visits = dropping(visits, visits[time].isna(), "with a state but no time", table.notes).convert_dtypes()
     return Imported(arranged(visits.reset_index(drop=True), "id", time, state), table.notes)

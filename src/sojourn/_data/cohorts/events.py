@@ -1,13 +1,12 @@
 """One row for each person, with a time and a status for each kind of event, as in survival's mgus2."""
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, people_of, read_moments
+from sojourn._data.cohorts.event_columns import Event, events_in, unused_like_events
 from sojourn._data.dates import date_texts
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.table import Table, Wanted
@@ -16,55 +15,7 @@ from sojourn._errors import InputError, count, listing
 from sojourn._model.death import names_death
 from sojourn._types import Bools, Floats
 
-_TIME = re.compile(r"[\W_]*(time|days|months|years)[\W_]*(to[\W_]+)?")
-_STATUS = re.compile(r"[\W_]*(status|stat|event)[\W_]*|[._](s|ind)$")
-_SURVIVAL = {"os", "fu", "srv", "surv", "d"}  # Stems of the time to death.
 _HOW = "Name each with --event STATE=TIME,STATUS, as in --event dead=futime,death."
-
-
-class Event(NamedTuple):
-    time: str
-    status: str | None  # With none, a blank time means that it did not happen.
-
-
-def events_in(table: Table) -> dict[str, Event]:
-    """The events that the columns' names and values suggest, by the names of their states. One must have a status."""
-    numeric = {name: pd.to_numeric(own, errors="coerce") for name, own in table.frame.items() if _is_numeric(own)}
-    flags = [str(name) for name, own in numeric.items() if own.dropna().isin([0, 1]).all()]
-    stems = {name: _STATUS.sub("", name.casefold()) for name in flags}
-    header, found = list(map(str, table.frame.columns)), dict[str, Event]()
-    times = [str(name) for name in numeric if name not in flags]
-    for name in times:
-        stem, following = _TIME.sub("", name.casefold()), header[header.index(name) + 1 :][:1]
-        named_as_time = stem != name.casefold()
-        statuses = [flag for flag in flags if stems[flag] == stem and (named_as_time or stems[flag] != flag.casefold())]
-        if named_as_time and not statuses:
-            deaths = [flag for flag in flags if names_death(flag) and stem in (*_SURVIVAL, "")]
-            beside = [flag for flag in following if flag in flags and _ends_with_follow_up(numeric, name, flag, times)]
-            plain = [flag for flag in flags if not stems[flag] and stem in _SURVIVAL]
-            statuses = deaths or beside or plain
-        if statuses:
-            dead = names_death(statuses[0]) or names_death(stem) or stem in _SURVIVAL
-            found["dead" if dead else stems[statuses[0]] or "event"] = Event(name, statuses[0])
-        elif named_as_time and stem and numeric[name].hasnans:
-            found["dead" if names_death(stem) else stem] = Event(name, None)
-    return found if any(event.status for event in found.values()) else {}
-
-
-def _is_numeric(column: "pd.Series[Any]") -> bool:
-    if column.dtype.kind in "biuf":
-        return bool(column.notna().any())
-    texts = column.dropna().astype(str)
-    return len(texts) > 0 and bool(texts.str.fullmatch(r"[-+.\deE]+|NA").all())
-
-
-def _ends_with_follow_up(numeric: Mapping[object, "pd.Series[float]"], time: str, flag: str, times: list[str]) -> bool:
-    """Whether a flag is the status of a time: those without it are followed as long as for any other time."""
-    others = [numeric[name] for name in times if name != time and _TIME.search(name.casefold())]
-    if not others:
-        return False
-    at_end = numeric[time] >= pd.concat(others, axis=1).max(axis=1)
-    return bool(at_end[numeric[flag] == 0].mean() > 0.8 and at_end[numeric[flag] == 1].mean() < 0.5)
 
 
 def _given(events: Mapping[str, str | Sequence[str]]) -> dict[str, Event]:
@@ -88,14 +39,21 @@ def import_events(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> Imported:
-    given, bounds = _given(events or {}), [name for name in (entry, end) if name]
+    given = _given(events or {})
     named = [name for event in given.values() for name in event if name]
-    table = read_table(source, Wanted([subject, *named, *bounds], [subject], subject, all_columns=True, sheet=sheet))
+    wanted = Wanted([subject, *named, *filter(None, (entry, end))], [subject], subject, all_columns=True, sheet=sheet)
+    table = read_table(source, wanted)
+    entry, end = (own or (role if table.has(role) else None) for role, own in (("entry", entry), ("end", end)))
+    bounds = [name for name in (entry, end) if name]
     if not (found := given or events_in(table)):
         raise InputError(f"No pair of columns in {table.name} looks like an event's time and status. {_HOW}")
     if not given:
         pairs = "; ".join(f'"{state}" from {listing(filter(None, event))}' for state, event in found.items())
-        table.notes.append(f"Took the events from the columns' names: {pairs}. If that is wrong, give --event.")
+        unused = f" Left {listing(others)} as covariates." if (others := unused_like_events(table, found)) else ""
+        table.notes.append(f"Took the events from the columns' names: {pairs}.{unused} To choose, give --event.")
+    for state, event in found.items():
+        if event.status is None:
+            table.notes.append(f'Where "{event.time}" is missing, "{state}" is taken not to have happened.')
     if initial in found:
         raise InputError(f'"{initial}" is both an event and the state at the start. Name that with --initial.')
     if end is None and not any(event.status for event in found.values()):
@@ -114,7 +72,8 @@ def import_events(
     table.refuse(np.isnan(start), lambda _: f'"{entry}" is blank.')
     table.refuse((times < start[:, None]).any(axis=1) & (entry is None), lambda _: "a time is below 0.")
     last = np.fmax(np.fmax.reduce(times, axis=1), moments[-1] if end else np.nan)
-    table.refuse(~(last >= start), lambda _: "no time says when follow-up ends, or it ends before it starts.")
+    table.refuse(np.isnan(last), lambda _: "no time says when follow-up ends.")
+    table.refuse(last < start, lambda _: f'follow-up ends before "{entry}". If the times run from that, rename it.')
 
     states = list(found)
     final = _final_events(table, found, times, happened, last)
@@ -131,7 +90,8 @@ def import_events(
 
     own = pd.DataFrame({"time": date_texts(rows["time"].to_numpy()) if dated else rows["time"], "state": rows["state"]})
     visits = pd.concat([people.iloc[rows["person"]].reset_index(drop=True), own], axis=1)
-    note = f'Everyone starts in "{initial}", and the state is then the latest event. {EXACT_TIMES_NOTE}'
+    since = f'at "{entry}"' if entry else 'at time 0, since no column is named as "entry"'
+    note = f'Follow-up starts {since}. The state is "{initial}", and then the latest event. {EXACT_TIMES_NOTE}'
     return Imported(arranged(visits, "id", "time", "state"), [*table.notes, note])
 
 

@@ -9,11 +9,13 @@ import pandas as pd
 from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, other_columns, read_moments, require_roles
 from sojourn._data.dates import date_texts
 from sojourn._data.read import DataSource, read_table
+from sojourn._data.spells import spell_id
 from sojourn._data.table import Table, Wanted
 from sojourn._data.ties import without_rounding
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count, listing, suggestion
-from sojourn._model.labels import find_label
+from sojourn._model.death import names_death
+from sojourn._model.labels import find_label, label
 from sojourn._types import Floats, Ints
 
 _CENSORED = ("censor", "censored", "(censor)", "(censored)", "cens", "none", "no event", "0", "false")
@@ -54,6 +56,7 @@ def import_start_stop(
     require_roles(table, "start-stop", roles)
     states = _texts(table, state) if "state" in roles else np.full(len(table.frame), None)
     events = _events(table, event, censor, set(states))
+    _note_other_deaths(table, list(roles.values()), subject, events)
     stays = _Stays(*_times(table, subject, start, stop, date_order), states, events)
     return _visits(table, stays, other_columns(table, list(roles.values())), initial)
 
@@ -81,6 +84,14 @@ def import_msprep(
         moved & pd.Series(np.where(moved, stay, -1)).duplicated().to_numpy(),
         lambda _: f'"{status}" is 1 for a second move out of one stay.',
     )
+    at_risk = pd.Series(target).groupby(stay).transform("nunique")
+    table.refuse(
+        at_risk < pd.Series(target).groupby(source_state).transform("nunique"),
+        lambda row: (
+            f'this stay lacks a row for one of the moves out of "{source_state[row]}", so it is not at risk of all of '
+            "them. Give it those rows, or a state of its own."
+        ),
+    )
     first = np.sort(np.unique(stay, return_index=True)[1])
     event = np.full(stay.max() + 1, None)
     event[stay[moved]] = target[moved]
@@ -89,6 +100,18 @@ def import_msprep(
         table.notes.append(f"Dropped {listing(varying)}: their values differ between the moves out of one stay.")
     stays = _Stays(who[first], names, begin[first], end[first], dated, source_state[first], event[stay[first]])
     return _visits(replace(table, frame=table.frame.iloc[first]), stays, columns.drop(columns=varying).iloc[first], "")
+
+
+def _note_other_deaths(table: Table, used: list[str], subject: str, events: Any) -> None:
+    """tmerge can make a column for each kind of event, but only one is read."""
+    last = ~pd.Series(table.identifiers(subject)[0]).duplicated(keep="last").to_numpy()
+    for name, column in other_columns(table, used).items():
+        flagged = column.map(label).isin(["1", "true"]).to_numpy()
+        if names_death(str(name)) and (lost := int((flagged & last & pd.isna(events)).sum())):
+            table.notes.append(
+                f'"{name}" is 1 for {count(lost, "subject")} whose last event is censoring, but it is read only as a '
+                "covariate. To model those deaths, put them in the column of events."
+            )
 
 
 def _texts(table: Table, name: str) -> Any:
@@ -152,13 +175,11 @@ def _visits(table: Table, stays: _Stays, columns: pd.DataFrame, initial: str) ->
 
     # Nobody is at risk in a gap, so what follows it enters late, like another subject.
     spell = pd.Series(~joined).groupby(who).cumsum().to_numpy()
-    ids = np.array(stays.names, dtype=object)[who] + np.where(spell > 1, np.char.add("/", spell.astype(str)), "")
+    ids = np.array([spell_id(stays.names[person], number) for person, number in zip(who, spell, strict=True)])
     if gaps := int((later & ~joined).sum()):
-        if set(ids[spell > 1]) & set(stays.names):
-            raise InputError('Follow-up has gaps, and the ids that end in "/2" are needed for what follows them.')
         table.notes.append(
-            f'Follow-up has {count(gaps, "gap")}. What follows each has an id of its own, ending in "/2" and so on, '
-            "so robust errors take it for another person."
+            f'Follow-up has {count(gaps, "gap")}. What follows each has an id such as "7 (spell 2)". It keeps its '
+            "person's clock, but robust errors take it for another person."
         )
     closing = np.flatnonzero(~np.roll(joined, -1))
     rows = np.append(np.arange(len(who)), closing)

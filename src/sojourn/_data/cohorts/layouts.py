@@ -5,7 +5,8 @@ from collections.abc import Callable
 from sojourn._data.cohorts import Imported
 from sojourn._data.cohorts.adni import import_adnimerge
 from sojourn._data.cohorts.by_person import import_one_row, import_wide, is_wide
-from sojourn._data.cohorts.events import events_in, import_events
+from sojourn._data.cohorts.event_columns import events_in
+from sojourn._data.cohorts.events import import_events
 from sojourn._data.cohorts.intervals import import_msprep, import_start_stop
 from sojourn._data.cohorts.nacc import import_nacc
 from sojourn._data.table import Table

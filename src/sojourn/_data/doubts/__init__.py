@@ -4,6 +4,7 @@ Each gives the evidence, the likely harm and the remedy, once, and names no subj
 """
 
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 from sojourn._data.attendance import living_stage_notes
 from sojourn._data.doubts.follow_up import follow_up_doubts
@@ -22,27 +23,36 @@ from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, time_scale_of
 
 
+class RowDoubts(NamedTuple):
+    """From the rows in the file's order, whether or not they make possible histories."""
+
+    wrong_times: list[str]  # These can be the cause of a refusal, or of any other doubt about times.
+    values: list[str]
+
+    @classmethod
+    def of(cls, model: Model, rows: Visits) -> Self:
+        wrong_times = impossible_times(model, rows) or gap_doubts(model, rows)
+        unit = [] if wrong_times else unit_doubts(model, rows)
+        return cls(wrong_times, [*unit, *code_doubts(model, rows), *level_doubts(model, rows)])
+
+
 def read_doubted(model: Model, source: DataSource) -> Visits:
     """Visits with their doubts. A refusal gains those that may be its real cause."""
     rows = read_rows(model, source)
+    early = RowDoubts.of(model, rows)
     try:
         visits = checked_histories(model, rows)
     except InputError as error:
-        if causes := [*impossible_times(model, rows), *gap_doubts(model, rows)]:
-            raise InputError(" ".join([str(error), *causes])) from None
+        if early.wrong_times:
+            raise InputError(" ".join([str(error), *early.wrong_times])) from None
         raise
-    return replace(visits, doubts=(*row_doubts(model, rows), *history_doubts(model, visits)))
+    return replace(visits, doubts=tuple(all_doubts(model, visits, early)))
 
 
-def row_doubts(model: Model, rows: Visits) -> list[str]:
-    """From the rows in the file's order, whether or not they make possible histories."""
-    times = impossible_times(model, rows) or [*unit_doubts(model, rows), *gap_doubts(model, rows)]
-    return [*times, *code_doubts(model, rows), *level_doubts(model, rows)]
-
-
-def history_doubts(model: Model, visits: Visits) -> list[str]:
-    doubts = [*visits.doubts, *living_stage_notes(model, visits), *rising_doubts(model, visits)]
-    if model.kind != "continuous-time":
+def all_doubts(model: Model, visits: Visits, early: RowDoubts) -> list[str]:
+    doubts = [*early.wrong_times, *early.values, *visits.doubts]
+    doubts += [*living_stage_notes(model, visits), *rising_doubts(model, visits)]
+    if early.wrong_times or model.kind != "continuous-time":
         return doubts
     names = [name for name in covariates_of(model) if name not in time_scale_of(model).advancing]
     covariates = visits.columns.groupby(names, observed=True).ngroup().to_numpy() if names else visits.subject

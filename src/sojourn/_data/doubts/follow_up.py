@@ -22,7 +22,7 @@ def _no_closing_rows(model: Model, visits: Visits, steps: Steps, timed: Bools) -
     moved = steps.before[steps.changed & timed[steps.row]].sum(axis=0)
     stayed = (steps.before & steps.after)[~steps.changed & (steps.gap > 0)].sum(axis=0)
     cut_short = visits.recorded[final_row & (visits.first | timed)].sum(axis=0)
-    unclosed = ~graph.absorbing & (moved >= 5) & (cut_short >= 5) & (stayed <= 0.02 * cut_short)
+    unclosed = ~graph.absorbing & (moved >= 5) & (cut_short >= 5) & (stayed <= 0.25 * cut_short)
     if not unclosed.any():
         return []
     subjects = int((visits.recorded[final_row & (visits.first | timed)] @ unclosed).sum())
@@ -38,8 +38,9 @@ def _late_deaths(model: Model, visits: Visits, steps: Steps, timed: Bools) -> li
     """Deaths at times when nobody was seen to be alive."""
     dead = dead_states(model)
     died, alive = steps.into(dead) & timed[steps.row], steps.after @ ~dead
-    if (alive & ~steps.inner).sum() < max(FEW, 0.2 * (~steps.inner).sum()):
-        return []
+    has_visits = (alive & steps.inner & ~steps.changed).sum() >= FEW
+    if not has_visits and (alive & ~steps.inner).sum() < max(FEW, 0.2 * (~steps.inner).sum()):
+        return []  # Where nearly all are followed to their deaths, the last ones are bound to outlast the living.
     since_entry = (visits.time - visits.time[visits.first_where(visits.first)])[steps.row]
     units = time_scale_of(model).in_words(visits.extent)[1]
     evidence = (

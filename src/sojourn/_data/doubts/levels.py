@@ -27,7 +27,7 @@ def level_doubts(model: Model, rows: Visits) -> list[str]:
             doubts.append(
                 f'"{name}" has {"; ".join(pairs[:5])}{"; and more" * (len(pairs) > 5)}. Each spelling gets an effect '
                 f"of its own, and one may become the reference. Correct the file, or if they do differ, add {name} = "
-                f"[{listing(sorted(counts.index), 6)}] under [levels]."
+                f"[{listing(sorted(counts.index), _MOST_LEVELS)}] under [levels]."
             )
     return doubts
 

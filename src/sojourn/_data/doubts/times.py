@@ -30,8 +30,17 @@ def impossible_times(model: Model, rows: Visits) -> list[str]:
     return [
         code_doubt(model, name, values, codes, _HARM)
         for name, values in columns.items()
-        if (codes := suspected_codes(values)) and min(map(abs, codes)) > 20
+        if (codes := _codes_among_times(values, rows.subject[: len(values)]))
     ] or _age_doubts(model, rows, columns)
+
+
+def _codes_among_times(times: Floats, subject: Ints) -> list[float]:
+    """A small code is a time like any other if many subjects have it, as for a screening visit or an origin."""
+    codes, later = [code for code in suspected_codes(times) if not 0 < code < 20], times[times > 0]
+    if (times == 0).any() and len(later) and later.min() > max(15, np.ptp(later) / 2):  # An age of 0 among adults.
+        codes.append(0.0)
+    most = 0.3 * len(np.unique(subject))
+    return [code for code in codes if abs(code) > 20 or len(np.unique(subject[times == code])) < most]
 
 
 def _date_doubts(model: Model, table: Table, names: list[str]) -> list[str]:
@@ -104,7 +113,11 @@ def rising_doubts(model: Model, visits: Visits) -> list[str]:
 def gap_doubts(model: Model, rows: Visits) -> list[str]:
     size = len(rows.table.frame)  # Rows made from a column of deaths come after these.
     final = ~(rows.recorded[:size] @ ~graph_of(model).absorbing)
-    if model.data.date or not (evidence := gaps_as_times(rows.subject[:size], rows.time[:size], final)):
+    if (
+        rows.since_first_visit
+        or model.data.birth
+        or not (evidence := gaps_as_times(rows.subject[:size], rows.time[:size], final))
+    ):
         return []
     time, subject = model.data.time, model.data.subject
     return [
@@ -131,6 +144,9 @@ def gaps_as_times(subject: Ints, time: Floats, final: Bools) -> str | None:
     starts_lowest = (time == np.minimum.reduceat(time, starts)[number])[first & long].mean() > 0.95
     ends_at_zero = (time[last & long] == 0).mean() > 0.95 and rises > 0.1  # The gap to the next row.
     ends_in_death = (final & long).sum() >= 10 and last[final & long].mean() > 0.95
+    latest = time == np.maximum.reduceat(time, starts)[number]
+    if (final & long).sum() >= 5 and latest[final & long].mean() > 0.95 and falls > 0:  # Visits out of order.
+        return None
     spelt = np.array([f"{value:g}" for value in time[:5000]])
     sorted_as_text = falls > 0 and (spelt[1:] >= spelt[:-1])[~first[1 : len(spelt)]].all()
     if sorted_as_text or not (starts_lowest or ends_at_zero or ends_in_death):

@@ -53,7 +53,7 @@ def _high_codes(found: Floats, counts: Ints) -> list[float]:
                 return list(codes.tolist())
         elif set(codes) <= {7, 8, 9, 77, 88, 97, 98, 99} and not (rest % 1).any() and rest[0] >= 0:
             few_steps = rest[-1] <= 5 and np.diff(rest).max() == 1 and counts[-size - 1] >= 5
-            if few_steps and gap >= 3 and often >= 2:
+            if few_steps and gap >= 3 and often >= 2 and codes[-1] > 7:
                 return list(codes.tolist())
     return []
 
@@ -72,16 +72,18 @@ def _low_codes(found: Floats, counts: Ints) -> list[float]:
         or not all(c in _NEGATIVE_CODES or long[n] for n, c in enumerate(codes))
     ):
         return []
+    if len(rest) < 8 and not (np.diff(rest) == 1).all():  # A few uneven values may well be centred.
+        return []
     if codes[0] == -len(codes) and rest[0] == 0 and not (rest % 1).any():  # Whole numbers that run on through 0.
-        rare = counts[negative].sum() < 0.1 * counts.sum()
-        return codes.tolist() if rare and len(codes) == 1 and counts[0] < counts[1] / 4 and len(rest) == 2 else []
+        rare = counts[0] < min(0.17 * counts.sum(), counts[1:].min())
+        return list(codes.tolist()) if len(codes) == 1 and (len(rest) >= 8 or (len(rest) == 2 and rare)) else []
     return list(codes.tolist())
 
 
 def code_doubts(model: Model, rows: Visits) -> list[str]:
     doubts, scale = [], time_scale_of(model)
-    for name in dict.fromkeys([*covariates_of(model), *model.markers, *filter(None, [model.data.weight])]):
-        values = rows.weight if name == model.data.weight else rows.columns[name].to_numpy()
+    for name in dict.fromkeys([*covariates_of(model), *model.markers]):
+        values = rows.columns[name].to_numpy()
         if values.dtype.kind != "f" or name == model.data.subject or model.data.missing.get(name) == ():
             continue
         codes = suspected_codes(values)
@@ -104,8 +106,11 @@ def code_doubt(model: Model, name: str, values: Floats, codes: list[float], harm
     coded = np.isin(values, codes)
     shown, rest = [float(f"{code:.7g}") for code in codes[:5]], values[~coded]
     spelt = " or ".join(map(label, shown)) + (" or more" if len(codes) > 5 else "")
+    remedy = f"add {missing_line(model, name, shown)} under [data]"
+    if model.data.layout and name == model.data.time:
+        remedy = 'list it under "missing" in [data], for the column that it comes from'
     return (
         f'"{name}" is {spelt} in {count(int(coded.sum()), "row")}, and otherwise runs from {np.nanmin(rest):g} to '
-        f"{np.nanmax(rest):g}, so that looks like a code taken as a number. {harm} If it means missing, add "
-        f"{missing_line(model, name, shown)} under [data]."
+        f"{np.nanmax(rest):g}, so that looks like a code taken as a number. {harm} If it means missing, "
+        f"{remedy}."
     )

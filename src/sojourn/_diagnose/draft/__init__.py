@@ -20,6 +20,7 @@ def draft_model(source: DataSource, subject: str | None, time: str | None, state
         "",
         "[data]",
         *(f"{name} = {quoted(value)}" for name, value in data.keys.items()),
+        *data.choices,
         *observed,
         *_value_lines(data),
         *time_lines(data),

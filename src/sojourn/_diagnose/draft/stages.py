@@ -29,8 +29,10 @@ class Stages(NamedTuple):
 
 def stages_of(data: Survey) -> Stages:
     labels = data.labels
-    codes = [name for name in labels if _STILL_ALIVE.fullmatch(name.casefold()) or means_unknown(name)]
-    codes += [name for name in labels if name in _NUMERIC_CODES and len(labels) < 10]
+    at_entry = np.bincount(np.delete(data.state, data.later), minlength=len(labels)) / len(np.unique(data.subject))
+    rare_at_entry = [name for name, share in zip(labels, at_entry, strict=True) if share < 0.1]  # Unlike a first stage.
+    codes = [name for name in rare_at_entry if _STILL_ALIVE.fullmatch(name.casefold()) or name in _NUMERIC_CODES]
+    codes += [name for name in labels if means_unknown(name)]
     living = [name for name in labels if name not in codes and not names_death(name)]
     vague = codes if living and len(labels) - len(codes) > 1 else []
     certain = ~np.isin(data.state, [labels.index(name) for name in vague])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sojourn._data.doubts.values import suspected_codes
 from sojourn._diagnose.draft.columns import Survey
 from sojourn._diagnose.draft.text import listed, quoted, unsettled
 from sojourn._model.time_scale import PER_YEAR, names_age, unit_named, words_of
@@ -21,7 +22,13 @@ def time_lines(data: Survey) -> list[str]:
     lines = ["# The time is years since each subject's first date."] if data.dated else _unit_lines(data, ages)
     unit = "days" if data.dated else _unit(data, ages)[0]
     if fitting := [name for name, values in ages.items() if _follows(data, values, PER_YEAR[unit])]:
-        lines.append(f"advancing = {listed(fitting[:1])}  # It runs on with the time, from each subject's first row.")
+        line = f"advancing = {listed(fitting[:1])}  # It runs on with the time, from each subject's first row."
+        if lacking := int(np.isnan(np.delete(ages[fitting[0]], data.later)).sum()):
+            question = f"Should {quoted(fitting[0])} advance? That may leave out the {lacking:,} who enter without one."
+            few = lacking < 0.05 * len(np.unique(data.subject))
+            lines += unsettled(question, line, ["advancing = []"]) if few else unsettled(question, None, [line])
+        else:
+            lines.append(line)
     return ["", "[time]", *lines] if any(not line.startswith("#") for line in lines) else ["", *lines] * bool(lines)
 
 
@@ -42,14 +49,13 @@ def _rises(data: Survey, age: Floats) -> tuple[Floats, Floats]:
 def _follows(data: Survey, age: Floats, per_year: float) -> bool:
     """Whether an age stays at its first value, or keeps pace with the time but for rounding."""
     rise, elapsed = _rises(data, age)
-    first = np.delete(age, data.later)
-    in_step = not rise.any() or np.mean(np.abs(rise - elapsed / per_year) < 1.1) > 0.95
-    return bool(in_step and not np.isnan(first).any())
+    return bool(not rise.any() or np.mean(np.abs(rise - elapsed / per_year) < 1.1) > 0.95)
 
 
 def _unit(data: Survey, ages: dict[str, Floats]) -> tuple[str, list[str], str]:
     """(The likeliest unit, the others that the file allows, the reason)"""
-    column, low, high = data.keys["time"], data.time.min(), data.time.max()
+    real = ~np.isin(data.time, suspected_codes(data.time))
+    column, low, high = data.keys["time"], data.time[real].min(), data.time[real].max()
     for name, age in ages.items():
         rise, elapsed = _rises(data, age)
         if rise.sum() > 0 and (units := [unit for unit in PER_YEAR if _follows(data, age, PER_YEAR[unit])]):
@@ -69,7 +75,7 @@ def _unit(data: Survey, ages: dict[str, Floats]) -> tuple[str, list[str], str]:
 
     # Otherwise it is the longest unit that makes neither the study nor anyone's life too long.
     first = np.searchsorted(data.subject, data.subject)
-    followed = data.time - data.time[first]
+    followed = np.where(real & real[first], data.time - data.time[first], 0.0)
     age = next(iter(ages.values()), np.zeros(len(first)))[first]
     possible = [
         unit
