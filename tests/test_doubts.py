@@ -127,7 +127,7 @@ def test_which_values_look_like_codes(values, codes):
 
 
 @pytest.mark.parametrize(
-    "pair", ["Zürich|Zurich", "non-smoker|non smoker", "College|Colege", "Female|Femlae", "St. Mary|St Mary"]
+    "pair", ["Zürich|Zurich", "Male|M", "non-smoker|non smoker", "College|Colege", "Female|Femlae", "St. Mary|St Mary"]
 )
 def test_levels_that_nearly_repeat(pair):
     assert nearly_repeats(*pair.split("|"), share=0.01)
@@ -137,6 +137,7 @@ def test_levels_that_nearly_repeat(pair):
     "pair",
     [
         "male|female",
+        "A|AB",
         "A+N-|A-N+",
         "<65|>65",
         "Site A|Site B",

@@ -138,3 +138,9 @@ def test_columns_that_only_sound_like_the_subject_time_or_state_are_passed_over(
 def test_dates_whose_order_nothing_shows_leave_both_choices():
     text = sojourn.draft_model(rows("id,date,state\n1,01/02/2010,well\n1,03/04/2012,ill"))
     assert '# date_order = "dmy"\n# date_order = "mdy"' in text
+
+
+def test_a_count_of_visits_is_no_time_beside_an_age():
+    data = LIVES.at_visits()
+    data = data.assign(time=data.groupby("id").cumcount(), age=(70 + data.t).round(1)).drop(columns="t")
+    assert tomllib.loads(sojourn.draft_model(data))["data"]["time"] == "age"

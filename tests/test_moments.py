@@ -102,10 +102,8 @@ def test_two_states_at_one_visit_are_refused_with_the_remedy():
 def test_a_partial_date_lies_between_the_rows_around_it(backwards):
     lines = ["1,well,2013-09-20,,1938-01-01", "1,ill,2013-09,,", "1,ill,2014,,", "1,well,2014-01-21,,"]
     history = ("well", "2013-09-20", 0), ("ill", "2013-09-25", 0), ("ill", "2014-01-11", 0), ("well", "2014-01-21", 0)
-    lines += ["2,well,2010-01-01,,1938-01-01", "2,well,2011-01-01,,"]
     both = dated(" ".join(lines[::-1] if backwards else lines))
-    other = sojourn.minus2loglik(*dated(" ".join(lines[4:])), BY_AGE)
-    assert sojourn.minus2loglik(*both, BY_AGE) - other == at_days(("1938-01-01", 0), *history)
+    assert sojourn.minus2loglik(*both, BY_AGE) == at_days(("1938-01-01", 0), *history)
 
 
 def test_a_partial_death_comes_after_the_last_news():

@@ -33,10 +33,13 @@ def level_doubts(model: Model, rows: Visits) -> list[str]:
 
 
 def nearly_repeats(usual: str, other: str, share: float) -> bool:
-    """The same but for accents, spaces and punctuation; or rare, and one slip of a finger away."""
+    """The same but for accents, spaces and punctuation; an initial; or rare, and one slip of a finger away."""
     first, second = _letters(usual), _letters(other)
     if first == second:
         return usual.casefold() != other.casefold()  # Those that differ only in case were kept apart on purpose.
+    short, long = sorted((first, second), key=len)
+    if len(short) == 1 and long.isalpha() and long[0] == short and (len(long) > 2 or long == "no"):  # M and Male
+        return True
     if share > _RARE or re.sub("[a-z]", "", first) != re.sub("[a-z]", "", second):
         return False
     differing = set(usual.casefold().split()) ^ set(other.casefold().split())

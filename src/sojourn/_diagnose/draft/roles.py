@@ -104,11 +104,17 @@ def guess_time(table: Table, who: Ints, taken: list[str | None]) -> Guess:
     plain = [name for name in names if _PLAIN_TIME.fullmatch(name.casefold())]
     if not (names := plain or names):
         raise cannot_tell(table, "time")
+    names = [name for name in names if not _counts_rows(table, name, who)] or names
     names = [name for name in names if pace[name] > max(pace[own] for own in names) - 0.1]
     fineness = {name: table.column(name).nunique() for name in names}
     chosen = next(name for name in names if fineness[name] * 10 > max(fineness.values()))
     rivals = (name for name in names if name != chosen and not _in_step(table, who, chosen, name))
     return Guess(chosen, tuple(rivals))
+
+
+def _counts_rows(table: Table, name: str, who: Ints) -> bool:
+    values = numbers_in(table, name)
+    return values is not None and bool((pd.Series(values).groupby(who).diff().dropna().abs() == 1).all())
 
 
 def _in_step(table: Table, who: Ints, first: str, second: str) -> bool:

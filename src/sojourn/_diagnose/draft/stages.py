@@ -9,7 +9,7 @@ import pandas as pd
 
 from sojourn._data.table import means_unknown
 from sojourn._diagnose.draft.columns import Survey
-from sojourn._diagnose.draft.text import key, listed, quoted
+from sojourn._diagnose.draft.text import key, listed, quoted, unsettled
 from sojourn._errors import InputError
 from sojourn._model.death import names_death
 from sojourn._model.labels import NUMBER
@@ -94,6 +94,8 @@ def code_lines(data: Survey, stages: Stages) -> list[str]:
     living = listed(name for name in stages.states if name not in (stages.deaths or stages.final))
     heading = f"{'# ' * (not stages.vague)}[codes.{key(data.keys['state'])}]"
     codes = [f"{quoted(name)} = {living}" for name in stages.vague] or [f"# 99 = {living}"]
+    for name in sorted(_NUMERIC_CODES.intersection(stages.vague)):
+        codes += unsettled(f'Does {name} mean "alive, state unknown"? If it is a state, list it as one.', None, [])
     return ["", "# A value that allows several states is a code.", heading, *codes]
 
 
