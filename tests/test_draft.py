@@ -119,9 +119,11 @@ def test_a_stage_called_alive_is_a_state():
     assert draft(LIVES.at_visits().replace("well", "alive"))[0].states == ("alive", "ill", "dead")
 
 
-def test_a_column_that_also_times_survivors_is_no_column_of_deaths():
+@pytest.mark.parametrize("flags", [(0, 1), ("no", "yes"), (1, 2)])
+def test_a_column_that_also_times_survivors_is_no_column_of_deaths(flags):
     data = LIVES.at_visits().query("state != 'dead'")
     ends = {"death_time": np.minimum(LIVES.death, LIVES.end)[data.id], "death": (LIVES.death < LIVES.end)[data.id] * 1}
+    ends["death"] = np.array(flags)[ends["death"]]
     model, text = draft(data.assign(**ends, father_death_age=data.id, cause_of_death=data.id % 5))
     assert model.data.death is None
     assert 'NOT SETTLED: Does "death_time" record deaths?' in text

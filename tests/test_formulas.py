@@ -9,7 +9,7 @@ import sojourn
 from sojourn._model.evaluate import Encoding, design_columns, learn, restricted_cubic_spline
 from sojourn._model.formula import parse_formula
 
-from support.cohorts import cohort, estimates, model
+from support.cohorts import cohort, estimates, model, quiet_fit
 
 DATA = cohort(60).assign(**{"my dose": lambda d: np.abs(d.z) + 1})
 FRAME = DATA.astype({"group": "category"})
@@ -105,3 +105,8 @@ def test_a_decimal_key_needs_quotes(tmp_path, codes):
     (tmp_path / "m.toml").write_text(f'states = ["a", "b"]\ntransitions."a -> b" = "1"\n[codes.state]\n{codes}\n')
     with pytest.raises(sojourn.InputError, match=r'write "0\.5" ='):
         sojourn.load_model(tmp_path / "m.toml")
+
+
+@pytest.mark.parametrize("formula", ["cr(z, df=3):poly(t, 1)", "cr(z, df=3):C(x)", "cr(z, df=3, constraints='center')"])
+def test_no_coefficient_is_fixed_that_does_not_repeat_the_constant(formula):
+    assert not any("Fixed" in note for note in quiet_fit(model(formula), DATA).notes)

@@ -254,3 +254,29 @@ def test_what_a_layout_cannot_hold_is_not_passed_over():
         sojourn.import_cohort("msprep", msprep().query("trans != 2 or id % 2 or status"))
     notes = sojourn.import_cohort("start-stop", GAPPED.assign(event=[0, 0, 0, 1], death=[0, 0, 1, 0])).notes
     assert '"death" is 1 for 1 subject whose last event is censoring' in " ".join(notes)
+
+
+def test_partial_dates_of_events_lie_within_follow_up():
+    data = rows("""
+        id,entry,onset,ill,ended,death
+        1,2013-10-02,2013,1,2015-01-01,0
+        2,2010-01-01,2012-09,0,2012-09-28,1
+        3,2010-01-01,2012-09,1,2012-09-05,1
+        4,2010-01-01,2012-09-20,1,2012-09,1
+        5,2010-01-01,2012,1,2012-01-21,0
+    """)
+    visits = sojourn.import_cohort("events", data, events={"ill": "onset,ill", "dead": "ended,death"}).visits
+    assert [own.partition(" ")[2] for own in histories(visits)] == [
+        "2013-11-16:ill 2015-01-01:ill",
+        "2012-09-28:dead",
+        "2012-09-03:ill 2012-09-05:dead",
+        "2012-09-20:ill 2012-09-25:dead",
+        "2012-01-11:ill 2012-01-21:ill",
+    ]
+
+
+def test_what_holds_for_a_person_holds_across_their_spells():
+    data = rows("id,tstart,tstop,event,died,x\n1,5,7,0,8,\n1,0,2,0,8,1\n2,0,4,0,,1")
+    keys = {"layout": "start-stop", "time": "time", "continuous": True, "death": "died", "exact": ["dead"]}
+    model = sojourn.Model(states=["entry", "dead"], data=keys, transitions={"entry -> dead": "0 + x"})
+    assert np.exp(estimates(quiet_fit(model, data)).iloc[0]) == pytest.approx(1 / 9, rel=1e-5)

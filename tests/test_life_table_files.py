@@ -135,3 +135,8 @@ def test_a_fit_repeats_what_was_filled_in(tmp_path):
 def test_a_probability_is_for_the_ages_that_its_row_names(tmp_path, lines):
     (tmp_path / "q.csv").write_text("age,qx\n" + lines.replace(" ", "\n"))
     assert survival(mortal(file=str(tmp_path / "q.csv")), start=80, end=81) == pytest.approx(0.9)
+
+
+def test_the_row_numbers_of_r_are_no_ages(tmp_path):
+    pd.DataFrame({"X": AGES + 1, "hazard": RATES["male"], "age": AGES}).to_csv(tmp_path / "t.csv", index=False)
+    assert survival(mortal(file=str(tmp_path / "t.csv"))) == right("male")

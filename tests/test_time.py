@@ -174,7 +174,7 @@ def test_days_with_no_unit_are_noted_and_refused_where_years_are_meant(column):
     data = ON_STUDY.rename(columns={"days": column})
     fit, line = sojourn.fit(model(data={"time": column}), data), 'unit = "days" under \\[time\\]'
     assert 'unit = "days"' in fit.notes[0]
-    assert sojourn.check(fit.model, data).notes == fit.notes
+    assert sojourn.check(fit.model, data).doubts == fit.notes
     assert f'per unit of "{column}"' in repr(fit)
     design = {"endpoint": "ill", "from_state": "well", "draws": 0}
     with pytest.raises(sojourn.InputError, match=line):
@@ -344,7 +344,7 @@ def test_an_advancing_age_under_another_name_is_found_or_asked_for():
 @pytest.mark.parametrize("rescaled", ["(age - 75) / 10", "12 * age", "100 - age"])
 def test_a_rescaled_age_is_seen_to_keep_pace_with_time(rescaled):
     data = BY_AGE.assign(t=BY_AGE.age - BASELINE, years_old=BY_AGE.eval(rescaled))
-    assert 'advancing = ["years_old"]' in sojourn.check(model("years_old"), data).notes[0]
+    assert 'advancing = ["years_old"]' in sojourn.check(model("years_old"), data).doubts[0]
 
 
 @pytest.mark.parametrize("column", ["years_since_dx", "age_c"])
@@ -368,7 +368,7 @@ def test_a_clock_that_starts_during_follow_up_is_refused(before, words):
 def test_a_running_count_is_not_taken_for_a_clock(yearly):
     gaps = BY_AGE.groupby("id").age.diff().fillna(0)
     strokes = pd.Series(np.random.default_rng(0).poisson(yearly * gaps)).groupby(BY_AGE.id).cumsum()
-    assert sojourn.check(model("strokes", data={"time": "age"}), BY_AGE.assign(strokes=strokes)).notes == []
+    assert sojourn.check(model("strokes", data={"time": "age"}), BY_AGE.assign(strokes=strokes)).doubts == []
 
 
 def test_a_probit_in_days_has_the_cycle_and_the_figures_of_the_age_scale():

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn._data.life_tables import life_table_ages
-from sojourn._data.spells import time_of_entry
 from sojourn._data.visits import Kind, Visits
 from sojourn._errors import InputError, count, listing
 from sojourn._model.owners import covariates_of
@@ -70,7 +69,7 @@ def _time_of_baseline(model: Model, visits: Visits, name: str, repeated: bool) -
     """(For each row, when a value that does not rise was taken; notes). The time of an event is no baseline."""
     origin, first = origin_of(model), visits.first_where(visits.first)
     if origin is None or not follows_from_origin(model) or not (late := visits.time[first] > origin).any():
-        return time_of_entry(visits.identifiers, visits.subject, visits.time), []
+        return visits.time[first], []
     by_outcome = late & (visits.exact | (visits.kind == Kind.CONTINUOUS))[first]
     remedy = "give each subject a row at the origin, with the value there"
     if not by_outcome.any():

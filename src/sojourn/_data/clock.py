@@ -6,7 +6,6 @@ import numpy as np
 
 from sojourn._data.dates import YEAR, holds_dates, read_periods
 from sojourn._data.partial_dates import by_subject, placed
-from sojourn._data.spells import time_of_entry
 from sojourn._data.table import Table
 from sojourn._data.ties import without_rounding
 from sojourn._errors import count, listing
@@ -20,7 +19,7 @@ class Times(NamedTuple):
     since_first_visit: bool
 
 
-def read_times(model: Model, table: Table, identifiers: list[str], subject: Ints, died: Bools) -> Times:
+def read_times(model: Model, table: Table, subject: Ints, died: Bools) -> Times:
     """`died` marks the rows that record a death."""
     data, scale = model.data, time_scale_of(model)
     column, ends = data.date or data.time, [name for name in (data.death, data.last_alive) if name]
@@ -40,7 +39,7 @@ def read_times(model: Model, table: Table, identifiers: list[str], subject: Ints
         periods = read_periods(table, list(names.values()), data.date_order)
         days = placed(dict(zip(names, periods, strict=True)), subject, died)
         time, *others = (own for role, own in days.items() if role != "birth")
-        origin = time_of_entry(identifiers, subject, time)
+        origin = by_subject(np.fmin, subject, time)
         if data.birth:
             origin = _birth(table, data.birth, days["birth"], subject)
             table.refuse(time < origin, lambda _: f'"{column}" is before "{data.birth}".')

@@ -141,7 +141,7 @@ def read_periods(table: Table, names: Sequence[str], order: str | None) -> list[
         if partial := int((closes > opens).sum()):
             table.notes.append(
                 f'"{name}" gives only a month or a year in {count(partial, "row")}. Each is put in the middle of that '
-                "period, or of the part of it that the subject's other dates leave."
+                "period, or of the part of it that is possible."
             )
     if not order and not any(failures.values()):
         for text in texts:

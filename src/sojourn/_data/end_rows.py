@@ -54,7 +54,8 @@ def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits
             wanted, died = ~np.isnan(own), died | ~np.isnan(own)
         else:
             wanted, states = (own > latest) & ~died, ~dead
-        source = np.unique(rows.subject[::-1], return_index=True)[1][wanted]
+        present, from_end = np.unique(rows.subject[::-1], return_index=True)
+        source = from_end[wanted[present]]
         added.append((len(rows.time) - 1 - source, own[wanted], states))
         rows.table.notes.append(f'Added {count(len(source), "row")} from "{name}".')
     if data.death and not data.last_alive and not model.ordered:

@@ -10,11 +10,10 @@ from sojourn._data.observation import feasible, interval_starts, reentry_notes, 
 from sojourn._data.pairs import settled_visits
 from sojourn._data.read import DataSource
 from sojourn._data.rows import read_rows
-from sojourn._data.spells import first_spells
+from sojourn._data.spells import with_spells_apart
 from sojourn._data.tidy import tidy
 from sojourn._data.visits import Kind, Visits
 from sojourn._engine.feasible import Feasible
-from sojourn._errors import InputError
 from sojourn._model.death import dead_states, unclear_states
 from sojourn._model.owners import Owner, owners_of
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
@@ -31,7 +30,7 @@ def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -
 
 
 def checked_histories(model: Model, rows: Visits, for_estimation: bool = True) -> Visits:
-    visits = tidy(model, rows, for_estimation)
+    visits = with_spells_apart(model, tidy(model, rows, for_estimation))
     if model.ordered:
         _check_deaths(model, visits)
         visits = settled_visits(model, visits)
@@ -61,10 +60,6 @@ def _check_ages(model: Model, visits: Visits) -> None:
 
 def _check_first_rows(model: Model, visits: Visits) -> Visits:
     graph, allowed = graph_of(model), visits.allowed
-    if model.initial and first_spells(visits.identifiers) is not None:
-        raise InputError(
-            "Follow-up resumes after gaps, in spells whose first rows [initial] cannot describe. Remove it."
-        )
     if model.initial is None:
         advice = ', or mark first rows as "known" in [data]' if model.misclassification else ""
         visits.refuse(

@@ -22,10 +22,12 @@ _SEXES = {
 }
 # In order of preference. A death rate is a hazard, and a probability gives one.
 _MEASURES = {"hazard": ["hazard"], "mx": ["mx", "nmx", "m(x)"], "qx": ["qx", "nqx", "q(x)"]}
-_AGES = ["age", "x", "age (years)", "age (x)", "exact age"]
+_AGES = ["age", "age (years)", "age (x)", "exact age", "x"]
 _NUMBERS = [*_AGES, "male", "female", *(name for names in _MEASURES.values() for name in names)]
 _HEADINGS = [*_NUMBERS, "sex", "year", "lx", "dx", "ex", "tx"]
-_AGE = re.compile(r"(\d+(?:\.\d+)?)(?:\s*(?:[-\u2013\u2014]|to)\s*(\d+)|\s*\+|(?: years)? (?:and|or) (?:over|older))?")
+_AGE = re.compile(
+    r"(-?\d+(?:\.\d+)?)(?:\s*(?:[-\u2013\u2014]|to)\s*(\d+)|\s*\+|(?: years)? (?:and|or) (?:over|older))?"
+)
 _HIGHEST_RATE = 20  # Yearly. Small populations reach 6 at the oldest ages.
 
 
@@ -86,7 +88,8 @@ def _from_file(path: str, spec: LifeTable, notes: list[str]) -> dict[str, Hazard
 
 def _blocks(table: Table) -> list[_Block]:
     header = [label(name).casefold() for name in table.frame.columns]
-    ages = [position for position, name in enumerate(header) if name in _AGES]
+    heading = next((name for name in _AGES if name in header), None)
+    ages = [position for position, name in enumerate(header) if name == heading]
     if not ages and header[0] == "":  # CDC puts that heading a row higher.
         ages = [0]
     title = " ".join(cell for row in table.title for cell in row)

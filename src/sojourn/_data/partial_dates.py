@@ -41,6 +41,26 @@ def placed(periods: dict[str, Period], subject: Ints, died: Bools) -> dict[str, 
     return {role: days[role] for role in periods}
 
 
+def placed_events(periods: list[Period], happened: Bools, is_death: list[bool]) -> list[Floats]:
+    """For one row each: days from the periods of the events, of entry, and of any end of follow-up, in that order."""
+    events, entry, ends = periods[: len(is_death)], periods[len(is_death)], periods[len(is_death) + 1 :]
+    deaths, others = happened & np.array(is_death), happened & ~np.array(is_death)
+    opens, closes = (np.column_stack(own) for own in zip(*events, *ends, strict=True))
+    ending = np.hstack([np.tile(is_death, (len(happened), 1)) | ~happened, np.ones((len(happened), len(ends)), bool)])
+    dead_by = np.fmin.reduce(np.where(deaths, closes[:, : len(events)], np.nan), axis=1)
+    ends_by = np.fmin(dead_by, np.fmax.reduce(np.where(ending, closes, np.nan), axis=1))
+    start = _within(entry, np.nan, np.fmin.reduce(closes, axis=1)).middle
+    days = np.column_stack([_within(own, start, ends_by).middle for own in events])
+
+    # Deaths and censoring come after the other events, and whatever can be at the end of follow-up is.
+    latest = np.fmax(start, np.fmax.reduce(np.where(others, days, np.nan), axis=1))
+    after = np.column_stack([_within(own, latest, dead_by).middle for own in (*events, *ends)])
+    died = np.fmin.reduce(np.where(deaths, after[:, : len(events)], np.nan), axis=1)
+    last = np.asarray(np.where(np.isnan(died), np.fmax.reduce(after, axis=1), died))[:, None]
+    after = np.where((opens <= last) & (last <= closes), last, after)
+    return [*np.where(others, days, after[:, : len(events)]).T, start, *after[:, len(events) :].T]
+
+
 def _within(period: Period, earliest: Floats | float, latest: Floats | float) -> Period:
     """A bound that would leave nothing is not applied, so that the contradiction shows later."""
     opens = np.where(earliest <= period.closes, np.fmax(period.opens, earliest), period.opens)

@@ -11,6 +11,7 @@ from sojourn._data.end_rows import with_end_rows
 from sojourn._data.observation import read_kinds
 from sojourn._data.opening import read_for
 from sojourn._data.read import DataSource
+from sojourn._data.spells import people_in
 from sojourn._data.states import coded_states
 from sojourn._data.table import Table
 from sojourn._data.visits import Kind, Visits
@@ -29,11 +30,9 @@ def read_rows(model: Model, source: DataSource) -> Visits:
         raise InputError("A discrete-time model gives its own probabilities, and takes no visits.")
     data, graph = model.data, graph_of(model)
     table = read_for(model, source)
-    subject, identifiers = table.identifiers(data.subject)
+    subject, identifiers = people_in(table, data.subject)
     recorded = coded_states(model, table, data.state)
-    time, ends, since_first_visit = read_times(
-        model, table, identifiers, subject, died=~(recorded @ ~dead_states(model))
-    )
+    time, ends, since_first_visit = read_times(model, table, subject, died=~(recorded @ ~dead_states(model)))
 
     kind = read_kinds(model, table)
     graded = ~recorded.all(axis=1) & bool(model.misclassification) & (kind <= Kind.VISIT)

@@ -15,7 +15,8 @@ _ROUNDING = 1e-9  # Relative. A spreadsheet or a text file keeps ten digits or m
 
 def without_rounding(subject: Ints, time: Floats, origin: float | None) -> Floats:
     """A subject's times that differ only by rounding, or by being stored in 32 bits, become the earliest of them."""
-    scale = _ROUNDING * np.abs(time[~np.isnan(time)]).mean()
+    known = time[~np.isnan(time)]
+    scale = _ROUNDING * min(np.abs(known).mean(), 1000 * np.ptp(known)) if len(known) else 0.0
     if origin is not None:
         time = np.where(_alike(time, np.float64(origin), scale), origin, time)
     order = np.lexsort((time, subject))

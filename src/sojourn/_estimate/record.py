@@ -39,6 +39,7 @@ class DataSummary(Section):
     weighted: bool  # Some weight is not a whole number.
     fingerprint: str
     notes: list[str]
+    doubts: list[str] = Field(default_factory=list)  # Those of the notes that are probably mistakes.
     rising: list[str] | None = None  # Covariates that keep pace with time, but do not advance.
     evidence: str | None = None  # A digest of the side columns and of the rows' kinds.
     weights: WeightKind = "none"

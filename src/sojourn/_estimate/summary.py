@@ -89,7 +89,13 @@ def too_few_refits(record: Record, level: float) -> list[str]:
 
 
 def notes(record: Record) -> list[str]:
-    return [*record.outdated, *record.data.notes, *cautions(record)]
+    changes = [note for note in record.data.notes if note not in record.data.doubts]
+    return [*record.outdated, *changes, *cautions(record), *record.data.doubts]
+
+
+def notes_to_show(record: Record) -> list[str]:
+    """A reader gets the doubts first."""
+    return sorted(notes(record), key=lambda note: note not in record.data.doubts)
 
 
 def headline(record: Record) -> list[str]:
@@ -184,7 +190,7 @@ def as_text(record: Record, structure: Structure, table: pd.DataFrame) -> str:
         for first, *rest in [header] * any(header) + rows:
             cells = (align(cell, width) for cell, width in zip(rest, widths[1:], strict=False))
             lines.append("  ".join(["", first.ljust(widths[0]), *cells]).rstrip() if rest else first)
-    if remarks := notes(record):
+    if remarks := notes_to_show(record):
         lines += [
             "",
             "Notes",
@@ -208,6 +214,6 @@ def as_html(record: Record, structure: Structure, table: pd.DataFrame) -> str:
             )
             parts.append(f"<tr>{lead}{cells}</tr>")
         parts.append("</tbody></table>")
-    if remarks := notes(record):
+    if remarks := notes_to_show(record):
         parts.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in remarks)}</ul>")
     return f"<div>{''.join(parts)}</div>"

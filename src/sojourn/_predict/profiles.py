@@ -11,7 +11,7 @@ from sojourn._data.covariates import labels_or_values
 from sojourn._data.dates import holds_dates, read_dates
 from sojourn._data.opening import read_people
 from sojourn._data.read import DataSource
-from sojourn._data.spells import first_spells
+from sojourn._data.spells import people_in
 from sojourn._data.table import Table, find_column
 from sojourn._errors import InputError, count, listing, suggestion, warn
 from sojourn._likelihood.structure import Structure
@@ -124,8 +124,7 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
     weighted = model.data.weight and find_column(model.data.weight, header)
     frame["\0weight"] = source.numbers(weighted) if weighted else 1.0
     if find_column(model.data.subject, header):  # A file of visits: each subject counts once, as at the start.
-        subject, names = source.identifiers(model.data.subject)
-        frame["\0subject"] = subject if (first := first_spells(names)) is None else first[subject]
+        frame["\0subject"] = people_in(source, model.data.subject)[0]
         if source.has(time := model.data.date or model.data.time):
             when = (
                 read_dates(source, [time], model.data.date_order)[0]

@@ -18,6 +18,7 @@ from sojourn._diagnose.description import describe
 from sojourn._errors import InputError, count, whole_number
 from sojourn._estimate.fit import Fit
 from sojourn._estimate.maximum import fitted_likelihood, require_same_rows
+from sojourn._estimate.summary import notes_to_show
 from sojourn._files import FilePath, check_writable
 from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.owners import covariates_of
@@ -71,7 +72,7 @@ def report(
     if model.description:
         page.text(model.description)
     with page.section("Read this first"):
-        page.cautions(opened.notes)
+        page.cautions(notes_to_show(opened._record))
         if not opened.notes:
             page.text("The fit converged, the data determine every parameter, and no row was changed or left out.")
     with page.section("Data"):

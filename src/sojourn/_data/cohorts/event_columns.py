@@ -27,6 +27,8 @@ def events_in(table: Table) -> dict[str, Event]:
     for name in (own for own in numeric if own not in flags):
         stem = _TIME.sub("", name.casefold())
         if status := _status_of(name, flags, numeric):
+            if any(event.status == status for event in found.values()):  # One event on two scales of time.
+                continue
             own = _STATUS.sub("", status.casefold()) or "event"
             state = "dead" if names_death(status) or names_death(stem) or stem in _SURVIVAL else own
         elif stem not in ("", name.casefold()) and numeric[name].hasnans:

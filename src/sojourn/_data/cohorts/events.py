@@ -7,7 +7,8 @@ import pandas as pd
 
 from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, people_of, read_moments
 from sojourn._data.cohorts.event_columns import Event, events_in, unused_like_events
-from sojourn._data.dates import date_texts
+from sojourn._data.dates import date_texts, read_periods
+from sojourn._data.partial_dates import placed_events
 from sojourn._data.read import DataSource, read_table
 from sojourn._data.table import Table, Wanted
 from sojourn._data.ties import without_rounding
@@ -62,13 +63,18 @@ def import_events(
         )
     people = people_of(table, subject, [*(name for event in found.values() for name in event if name), *bounds])
 
-    moments, dated = read_moments(table, [*(event.time for event in found.values()), *bounds], date_order)
+    names = [*(event.time for event in found.values()), *bounds]
+    moments, dated = read_moments(table, names, date_order)
     if dated and entry is None:
         raise InputError("The times are dates, so follow-up needs its start. Name that with --column entry=NAME.")
+    happened = np.column_stack(
+        [_happened(table, own, time) for own, time in zip(found.values(), moments, strict=False)]
+    )
+    if dated:
+        moments = placed_events(read_periods(table, names, date_order), happened, list(map(names_death, found)))
     person = np.tile(np.arange(len(people)), len(moments))
     moments = np.split(without_rounding(person, np.concatenate(moments), None), len(moments))
     times, start = np.column_stack(moments[: len(found)]), moments[len(found)] if entry else np.zeros(len(people))
-    happened = np.column_stack([_happened(table, own, time) for own, time in zip(found.values(), times.T, strict=True)])
     table.refuse(np.isnan(start), lambda _: f'"{entry}" is blank.')
     table.refuse((times < start[:, None]).any(axis=1) & (entry is None), lambda _: "a time is below 0.")
     last = np.fmax(np.fmax.reduce(times, axis=1), moments[-1] if end else np.nan)

@@ -57,8 +57,11 @@ class _Object:
         return np.asarray(self.values().to_numpy(float, na_value=np.nan))
 
     def _text(self, parsed: Any) -> str | None:
-        text: str | None = library("rdata.conversion").convert_char(parsed, default_encoding=self.encoding)
-        return text
+        try:
+            text: str | bytes | None = library("rdata.conversion").convert_char(parsed, default_encoding=self.encoding)
+        except UnicodeDecodeError:  # R keeps whatever bytes it read, which are then most often from Windows.
+            text = parsed.value
+        return text.decode("cp1252", errors="replace") if isinstance(text, bytes) else text
 
 
 def read_r(path: Path, name: str, wanted: Wanted) -> Table:

@@ -19,8 +19,10 @@ from sojourn._diagnose.draft.roles import (
     columns_of_ends,
     guess_state,
     guess_time,
+    is_filled,
     lacks_date_order,
     likely_subjects,
+    looks_like_deaths,
     moments_in,
     numbers_in,
 )
@@ -104,9 +106,12 @@ def survey(source: DataSource, subject: str | None, time: str | None, state: str
     if dated and lacks_date_order(table, [time, *ends.values()]):
         question = "Which comes first in a date, the day or the month? A fit needs one of these."
         choices += unsettled(question, None, ['date_order = "dmy"', 'date_order = "mdy"'])
-    if not died.any() and "death" not in ends and (deaths := list(filter(names_death, table.frame.columns))):
+    if not died.any() and "death" not in ends and (deaths := list(filter(looks_like_deaths, table.frame.columns))):
         question = f"Does {quoted(deaths[0])} record deaths? They are not used. They need rows, or a column of times."
         choices += unsettled(question, None, ['death = "COLUMN"  # Blank for survivors.', 'last_alive = "COLUMN"'])
+    if "death" in ends and is_filled(table, who, ends["death"]):
+        question = f"Did everyone die? {quoted(ends['death'])} is never blank, as it should be for survivors."
+        choices += unsettled(question, None, [])
     rows = np.lexsort((died, when, who))
     rows = rows[(codes[rows] >= 0) & ~np.isnan(when[rows])]
     remarks = list(dict.fromkeys(table.notes))

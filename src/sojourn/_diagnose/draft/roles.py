@@ -10,7 +10,7 @@ from sojourn._data.dates import holds_dates, read_dates
 from sojourn._data.table import Table
 from sojourn._errors import InputError, listing
 from sojourn._model.death import names_death
-from sojourn._model.time_scale import names_age, unit_named, words_of
+from sojourn._model.time_scale import unit_named, words_of
 from sojourn._types import Floats, Ints
 
 MOST_STATES = 30
@@ -28,6 +28,7 @@ _PLAIN_TIME = re.compile(
     rf"({_OF_TIME}|fu|follow|up|visit|exam|interview|assessment|obs|since|from|baseline|bl|entry|study|attained|[\W_])+"
 )
 _NOT_STATES = {"marital", "smoking", "smoker", "employment", "insurance", "work"}
+_VITAL = {"status", "event", "vital", "alive", "censored", "cens"}
 _COUNTERS = {"visit", "wave", "round", "number", "num", "no", "n", "obs", "seq"}
 _ENDS = {
     "death": re.compile(rf"({_OF_TIME}|[\W_])*(death|died|dead|dod)({_OF_TIME}|[\W_])*"),
@@ -162,14 +163,24 @@ def _on_the_scale(table: Table, name: str, time: str) -> bool:
     if values is None or len(np.unique(values[~np.isnan(values)])) <= 2:
         return False
     same_unit = unit_named(name) in (None, unit_named(time))
-    return same_unit and names_age(name) == names_age(time) and years == bool(np.nanmin(table.numbers(time)) > 1800)
+    return (
+        same_unit
+        and ("age" in name.casefold()) == ("age" in time.casefold())
+        and years == bool(np.nanmin(table.numbers(time)) > 1800)
+    )
 
 
 def _holds_survivors(table: Table, who: Ints, name: str) -> bool:
-    """Whether a column of deaths also has a time for people whom a flag calls alive."""
-    given = pd.Series(table.labels(name)[0] >= 0).groupby(who).any()
-    for flag in _by_name(table, [".+"], [name]):
-        values = numbers_in(table, flag) if names_death(flag) or words_of(flag) & {"status", "event"} else None
-        if values is not None and set(np.unique(values[~np.isnan(values)])) == {0, 1} and given.mean() > 0.98:
-            return True
-    return False
+    """Whether a column of deaths has a time for everyone, although a flag says that only some died."""
+    if not is_filled(table, who, name):
+        return False
+    flags = (own for own in _by_name(table, [".+"], [name]) if looks_like_deaths(own) or words_of(own) & _VITAL)
+    return any(2 <= table.column(flag).nunique() <= 3 and not _varies(table, flag, who) for flag in flags)
+
+
+def is_filled(table: Table, who: Ints, name: str) -> bool:
+    return bool(pd.Series(table.labels(name)[0] >= 0).groupby(who).any().mean() > 0.98)
+
+
+def looks_like_deaths(name: str) -> bool:
+    return names_death(name) or bool(_ENDS["death"].fullmatch(name.casefold()))
