@@ -36,6 +36,12 @@ KINDS = {
         ),
         PLAIN | {"profile": {"age": 70}},
     ),
+    "doubted-spline": (
+        lambda: sojourn.fit(
+            model("cr(z, df=3) + x", data={"missing": {"z": [-9]}}), cohort().eval("x = x + 98 * x * (id == 1)")
+        ),
+        PLAIN | {"profile": {"x": 1, "z": 0.5}},
+    ),
     "posterior": (lambda: sojourn.sample(model("x"), cohort(), chains=2, draws=100), PLAIN),
     "mode": (lambda: sojourn.sample(model("x"), cohort(), approximate=True), PLAIN),
     "hidden": (
