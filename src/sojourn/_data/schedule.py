@@ -55,7 +55,7 @@ class Timing(NamedTuple):
     expected: float = 0.0  # That many if the times were exact.
 
 
-def timing_of(steps: Steps, events: Bools) -> Timing:
+def timing_of(steps: Steps, events: Bools, only: Literal["exact", "visits"] | None = None) -> Timing:
     """Exact times fall anywhere, and so often soon after a visit. Changes found at visits keep their gaps."""
     stays, total = ~steps.changed & (steps.gap > 0), int(events.sum())
     if stays.sum() < FEW / 2 or not total:
@@ -63,10 +63,12 @@ def timing_of(steps: Steps, events: Bools) -> Timing:
     visits = stays & steps.inner  # A last row may be the end of follow-up, at any time.
     scheduled = bool(visits.sum() >= FEW)
     usual = visits if scheduled else stays
-    if _come_early(steps, events, usual):
+    if only != "visits" and _come_early(steps, events, usual):
         early, if_exact, _ = _early_events(steps, events, usual, 0.1)
         return Timing("exact", total, early, if_exact)
-    for quantile in (0.1, 0.3) if scheduled or _on_few_gaps(steps.gap[stays], steps.gap[events]) else ():
+    if only == "exact" or not (scheduled or _on_few_gaps(steps.gap[stays], steps.gap[events])):
+        return Timing(None, total)
+    for quantile in (0.1, 0.3):
         early, if_exact, _ = _early_events(steps, events, usual, quantile)
         # Those who have just been seen are healthier than the rest, so exact times may fall short by half.
         if early < 0.25 * if_exact and bdtr(early, total, if_exact / total / 2) < BY_CHANCE:

@@ -10,41 +10,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from sojourn._data.spellings import CELL_ERROR, MISSING, UNCOMPUTED, means_unknown
 from sojourn._errors import InputError, count, listing, suggestion
 from sojourn._model.labels import NUMBER, label, sorted_labels, unguarded
 from sojourn._types import Floats, Ints
 
 Covariate: TypeAlias = "Floats | pd.Categorical[str]"
 
-MISSING = frozenset(
-    {
-        "",
-        ".",
-        "-",
-        "--",
-        "?",
-        "\u2013",
-        "\u2014",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "nat",
-        "null",
-        "#null!",
-        "\\n",
-        "missing",
-    }
-)
 _TRUTH = {"true": 1.0, "false": 0.0}
-_UNKNOWN = re.compile(
-    r"\b(unknown|unk|missing|refused?|refusal|declined|(do not|don.?t) know|dk|no (answer|response)|n/a"
-    r"|not (known|available|applicable|assessed|asked|answered|collected|done|recorded|reported|stated))\b"
-)
-UNCOMPUTED = "#FORMULA!"  # Stands for a spreadsheet's formula that has no stored value.
-_CELL_ERROR = re.compile(r"#(VALUE!|REF!|DIV/0!|NAME\?|NUM!|SPILL!|CALC!|FIELD!|GETTING_DATA|FORMULA!)|#{4,}|Err:5\d\d")
 
 
 class Wanted(NamedTuple):
@@ -87,13 +60,6 @@ def find_column(name: str, header: Collection[str]) -> str | None:
         return name
     found = [text for text in header if label(text).casefold() == label(name).casefold()]
     return found[0] if len(found) == 1 else None
-
-
-def means_unknown(text: str) -> bool:
-    """Whether a value's label says that there is no value. "Dementia of unknown cause" does not."""
-    text = text.strip().casefold()
-    rest = re.sub(r"\b(or|and|data|value|system|to answer|other)\b|[\W\d]", "", _UNKNOWN.sub("", text))
-    return text in MISSING or (bool(_UNKNOWN.search(text)) and not rest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +156,7 @@ class Table:
         """A spreadsheet's error is no value. A failed look-up is taken as none, which is how people use it."""
         if not any(text.startswith(("#", "Err:")) for text in texts):
             return
-        faulty = [bool(_CELL_ERROR.fullmatch(text)) and text not in keep for text in texts]
+        faulty = [bool(CELL_ERROR.fullmatch(text)) and text not in keep for text in texts]
 
         def rule(row: int) -> str:
             if (text := texts[codes[row]]) == UNCOMPUTED:

@@ -72,24 +72,22 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> ChiSquared:
         return _rao_scott(smaller, larger, max(statistic, 0.0), degrees)
     if extra := [name for name in smaller._record.parameters if name not in larger._record.parameters]:
         warn(f"The larger model lacks {listing(extra, 3)}. The test holds only if it contains the smaller one.")
-    if any(
-        set(getattr(smaller.model, key)) != set(getattr(larger.model, key))
-        for key in ("transitions", "misclassification")
-    ):
+    if not _same_moves(smaller, larger):
         warn("The smaller model lies on a boundary of the larger, with a rate or an error of 0, so p is approximate.")
     caution_for_weights(larger, "A likelihood-ratio test")
     return ChiSquared(max(statistic, 0.0), degrees, chi_squared_p(max(statistic, 0.0), degrees))
+
+
+def _same_moves(first: Fit, second: Fit) -> bool:
+    one, other = first.model, second.model
+    return set(one.transitions) == set(other.transitions) and set(one.misclassification) == set(other.misclassification)
 
 
 def _rao_scott(smaller: Fit, larger: Fit, statistic: float, degrees: int) -> ChiSquared:
     from scipy.linalg import null_space
 
     design, names = sampling_design(larger), larger._structure.names
-    same_moves = all(
-        set(getattr(smaller.model, key)) == set(getattr(larger.model, key))
-        for key in ("transitions", "misclassification")
-    )
-    if not (same_moves and set(smaller._structure.names) <= set(names)) or larger.undetermined:
+    if not (_same_moves(smaller, larger) and set(smaller._structure.names) <= set(names)) or larger.undetermined:
         raise InputError(
             "Under sampling weights, this test needs a larger model with the same transitions, every parameter of "
             "the smaller by name, and none undetermined. Use a Wald test, or compare their AIC."

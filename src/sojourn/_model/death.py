@@ -1,6 +1,7 @@
 """Which states are death. Every figure that tells the living from the dead asks here."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,10 @@ def dead_states(model: Model) -> Bools:
     graph = graph_of(model)
     if model.dead is not None:
         return graph.mask(model.dead)
-    named, unclear = named_dead(model), unclear_states(model)
+    named = named_dead(model)
+    if model.kind == "continuous-time" and (named == graph.absorbing).all():
+        return named
+    unclear = unclear_states(model)
     if model.kind != "continuous-time" and stated_dead(model):
         return named | graph.mask(stated_dead(model))
     exact = unclear & (graph.mask(model.data.exact) | model.data.continuous | bool(model.data.observation))
@@ -52,6 +56,7 @@ def unclear_states(model: Model) -> Bools:
     return np.asarray(graph.absorbing & ~named_dead(model) & ~graph.mask(stages) & ~never_entered & ~starting)
 
 
+@lru_cache(maxsize=4096)
 def names_death(name: str) -> bool:
     return bool(words_of(re.sub(r"(?i)non[\W_]?fatal", "", name)) & _DEATH_WORDS)
 

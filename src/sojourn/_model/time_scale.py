@@ -5,6 +5,7 @@ A frame of covariates carries the time at which its values hold. `TimeScale.move
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -23,9 +24,10 @@ _UNIT_WORDS = {
 _LONGEST_STUDY = 60  # In years.
 
 
-def words_of(name: str) -> set[str]:
+@lru_cache(maxsize=4096)
+def words_of(name: str) -> frozenset[str]:
     """The words in a column's or a state's name: "AgeAtEntry" and "age_0" both have "age"."""
-    return {word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)}
+    return frozenset(word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name))
 
 
 def names_age(column: str) -> bool:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sojourn._data.table import MISSING, Table
+from sojourn._data.spellings import MISSING
+from sojourn._data.table import Table
 from sojourn._model.death import names_death
 
 _TIME = re.compile(r"[\W_]*(time|days|months|years)[\W_]*(to[\W_]+)?")

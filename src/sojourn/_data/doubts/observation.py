@@ -24,9 +24,9 @@ def observation_doubts(model: Model, steps: Steps, timed: Bools) -> list[str]:
     to_final = steps.into(graph.absorbing)
     doubts = []
     for events in (steps.changed & ~to_final, to_final):
-        if (timing := timing_of(steps, events & timed)).verdict == "visits":
+        if (timing := timing_of(steps, events & timed, only="visits")).verdict:
             doubts.append(_visits_as_exact(model, _entered(model, steps, events & timed), timing))
-        if (timing := timing_of(steps, events & ~timed)).verdict == "exact":
+        if (timing := timing_of(steps, events & ~timed, only="exact")).verdict:
             doubts.append(_exact_as_visits(model, _entered(model, steps, events & ~timed), timing))
     return doubts or _too_fast(model, steps, timed)
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from sojourn._data.table import Table, ValueLabels, Wanted, find_column, means_unknown
+from sojourn._data.spellings import means_unknown
+from sojourn._data.table import Table, ValueLabels, Wanted, find_column
 from sojourn._model.labels import label
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 
 from sojourn._data.formats.common import chosen_part, library
 from sojourn._data.header import find_header
-from sojourn._data.table import UNCOMPUTED, Table, Wanted
+from sojourn._data.spellings import UNCOMPUTED
+from sojourn._data.table import Table, Wanted
 from sojourn._errors import InputError
 from sojourn._model.labels import label
 

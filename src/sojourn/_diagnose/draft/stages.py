@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sojourn._data.table import means_unknown
+from sojourn._data.spellings import means_unknown
 from sojourn._diagnose.draft.columns import Survey
 from sojourn._diagnose.draft.text import key, listed, quoted, unsettled
 from sojourn._errors import InputError
