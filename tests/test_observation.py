@@ -205,7 +205,7 @@ def test_the_date_of_a_death_does_not_predict_it_in_a_probit():
     for exact in (["dead"], []):
         with pytest.raises(sojourn.InputError, match="set by the outcome"):
             sojourn.fit(probit("elapsed", exact), data)
-        assert "cannot take it" in sojourn.fit(probit("1", exact, 0.5), data).notes[-1]
+        assert "cannot take it" in sojourn.fit(probit("1", exact, 0.5), data).notes[0]
     fit = sojourn.fit(probit("age", ["dead"]), data)
     at_next_visit = data.age.where(data.state != "dead", np.maximum(data.age, data.age.shift() + 1))
     right = sojourn.fit(probit("age", []), data.assign(age=at_next_visit))
