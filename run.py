@@ -43,10 +43,12 @@ def main(arguments: list[str]) -> None:
     install("[dev]" if arguments[0] in ("test", "benchmark") else "")
     if arguments[0] == "test":
         if len(arguments) == 1:
-            call("ruff", "check", ".")
-            call("ruff", "format", "--check", ".")
-            call("mypy")
-            call("lint-imports")
+            # A first fit compiles the engine meanwhile, once for all the tests' processes.
+            with subprocess.Popen([TOOLS / "python", "-c", "import sojourn; sojourn.fit(*sojourn.example())"]):
+                call("ruff", "check", ".")
+                call("ruff", "format", "--check", ".")
+                call("mypy")
+                call("lint-imports")
         call("pytest", *(arguments[1:] or ["--numprocesses", "2", "--durations", "10"]))
     elif arguments[0] == "benchmark" and len(arguments) > 1:
         call("python", f"benchmarks/{arguments[1]}.py", *arguments[2:])

@@ -155,6 +155,7 @@ def test_a_report_does_not_replace_its_input(example_fit, command, tmp_path):
 )
 def test_each_paper_is_reproduced(name, shown, command, tmp_path, monkeypatch):
     monkeypatch.setattr("sojourn._report.papers.shi2024.REPLICATES", 2)
+    monkeypatch.setattr("sojourn._estimate.importance._DRAWS", 300)  # No figure on these pages depends on them.
     run = command("reproduce", name, "--out", tmp_path / "page.html")
     assert run.status == 0, run.err
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
