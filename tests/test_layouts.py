@@ -280,3 +280,11 @@ def test_what_holds_for_a_person_holds_across_their_spells():
     keys = {"layout": "start-stop", "time": "time", "continuous": True, "death": "died", "exact": ["dead"]}
     model = sojourn.Model(states=["entry", "dead"], data=keys, transitions={"entry -> dead": "0 + x"})
     assert np.exp(estimates(quiet_fit(model, data)).iloc[0]) == pytest.approx(1 / 9, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
+def test_an_age_at_the_start_of_each_interval_advances():
+    model = intervals_model("age", time={"advancing": ["age"]})
+    values = {"entry -> 1: Intercept": -5, "entry -> 1: age": 0.03}
+    attained = GAPPED.assign(age=GAPPED.age + GAPPED.tstart)
+    assert sojourn.minus2loglik(model, attained, values) == pytest.approx(sojourn.minus2loglik(model, GAPPED, values))

@@ -49,7 +49,8 @@ def _advanced(model: Model, visits: Visits, name: str) -> Visits:
     )
     values = scale.advanced(given[source], time - (since if at_baseline else time[source]))
 
-    astray = later & (change != 0) & (np.abs(change - elapsed) > _ROUNDED)
+    copied = given == np.roll(given, 1)  # As in a row that ends follow-up with the values of the row before.
+    astray = later & (change != 0) & ~copied & (np.abs(change - elapsed) > _ROUNDED)
     subjects, strays = (len(np.unique(visits.subject[rows])) for rows in (later, astray))
     if strays > subjects / 10:
         speed = np.median(change[astray] / elapsed[astray])
