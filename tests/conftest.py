@@ -1,4 +1,3 @@
-import gc
 import json
 import os
 from typing import NamedTuple
@@ -8,7 +7,6 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
-gc.set_threshold(100_000)  # With Numba, pandas and the rest loaded, each collection is slow.
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
