@@ -1,4 +1,4 @@
-"""Save a fit of each kind in the current format, for tests/test_saved_fit.py. All the data are simulated.
+"""Save a fit of each kind in the current format, for tests/saved/test_saved_fit.py. All the data are simulated.
 
 Run it once for each new format. The fixtures of a released format must never change, so existing ones are kept.
 """
@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 import sojourn
-from sojourn._estimate.record import FORMAT
+from sojourn._saved.record import FORMAT
 
 TESTS = Path(__file__).resolve().parent.parent / "tests"
 sys.path.append(str(TESTS))

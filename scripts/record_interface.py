@@ -1,4 +1,4 @@
-"""Record the public interface of a release, for tests/test_interface.py: python scripts/record_interface.py NAME
+"""Record the public interface of a release, for tests/api/test_interface.py: python scripts/record_interface.py NAME
 
 A record never changes once it is made.
 """

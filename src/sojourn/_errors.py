@@ -1,8 +1,8 @@
 """Sojourn's errors and warnings, and the phrases that their messages share."""
 
 import difflib
+import inspect
 import os
-import sys
 import warnings
 from collections.abc import Iterable
 from numbers import Integral
@@ -28,7 +28,7 @@ class SojournWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `SojournWarning` that points at the first caller outside the package."""
     package = __file__.rpartition(os.sep)[0] + os.sep
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

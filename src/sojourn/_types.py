@@ -1,5 +1,6 @@
-"""Short names for array types."""
+"""Short names for array types, and arguments that take one name or several."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,3 +9,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+
+
+def one_or_several(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

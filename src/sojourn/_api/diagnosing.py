@@ -1,31 +1,36 @@
 """Describing a cohort, and judging fits to it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sojourn._api.sources import ModelSource, open_fit, open_model
+from sojourn._api.fit_result import Fit
+from sojourn._api.loading import ModelSource, open_fit, open_model
 from sojourn._data.attendance import with_living_stages
 from sojourn._data.histories import counted, read_visits
-from sojourn._data.observation import while_followed
 from sojourn._data.opening import read_for
-from sojourn._data.read import DataSource
 from sojourn._data.visits import Visits
-from sojourn._diagnose import assessment, description, side_analyses
-from sojourn._diagnose.influence import influence as influence_of
+from sojourn._describe import description
+from sojourn._describe.cox import cox_regression
+from sojourn._describe.cross_section import first_visit_shares
+from sojourn._diagnose import goodness_of_fit
+from sojourn._diagnose.assessment import Assessment
+from sojourn._diagnose.influence import influence_table
 from sojourn._errors import InputError, warn, whole_number
-from sojourn._estimate.fit import Fit
-from sojourn._estimate.hypotheses import caution_for_weights, require_comparable, require_converged, sampling_design
-from sojourn._estimate.intervals import tails
-from sojourn._estimate.maximum import fitted_likelihood
 from sojourn._files import FilePath
+from sojourn._inference.fitted_data import fitted_likelihood
+from sojourn._inference.intervals import tails
+from sojourn._inference.preconditions import require_converged
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, states_named, time_scale_of
-from sojourn._parallel import Runner, Workers
-from sojourn._predict.setting import States
+from sojourn._parallel import Runner
+from sojourn._parallel.executors import Workers
+from sojourn._predict.population import States
 from sojourn._progress import progress_line
+from sojourn._tables.read import DataSource
+from sojourn._types import one_or_several
 
 
 def _visits_with(model: Model, data: DataSource, columns: Iterable[str]) -> Visits:
@@ -37,17 +42,13 @@ def _visits_with(model: Model, data: DataSource, columns: Iterable[str]) -> Visi
     return visits
 
 
-def _names(columns: str | Iterable[str]) -> list[str]:
-    return [columns] if isinstance(columns, str) else list(columns)
-
-
 def describe(model: ModelSource, data: DataSource, columns: str | Iterable[str] = ()) -> description.Description:
     """The table of visit pairs, and characteristics at the first visit by starting state.
 
     The characteristics are the time, the model's covariates and markers, and any further `columns`. Each state is
     compared with the first, by Welch's test for a mean, and by Pearson's or (for small counts) Fisher's for a share.
     """
-    visits = _visits_with(opened := open_model(model), data, columns := _names(columns))
+    visits = _visits_with(opened := open_model(model), data, columns := one_or_several(columns))
     return description.describe(opened, visits, {name: visits.table.covariate(name) for name in columns})
 
 
@@ -61,7 +62,7 @@ def assess(
     seed: int = 0,
     workers: Workers = 1,
     progress: bool = True,
-) -> assessment.Assessment:
+) -> Assessment:
     """Compare the fitted data with replicas simulated from the fit: a test of fit, prevalence and survival.
 
     `replicates` is 199 by default, or more for a large model. `workers` is as in `fit`. `at` gives the times for
@@ -71,26 +72,15 @@ def assess(
     if replicates is not None:
         whole_number("replicates", replicates, 1, 100_000)
     tails(level)
-    require_converged(opened := open_fit(fit))
-    if opened._record.uncertainty == "prior":
+    opened = open_fit(fit)
+    require_converged(opened)
+    if opened.record.uncertainty == "prior":
         raise InputError("The prior alone was not fitted to the outcomes. Look at its predictive distribution instead.")
     likelihood = fitted_likelihood(opened, read_visits(opened.model, data))
-    visits = counted(opened.model, while_followed(opened.model, likelihood.visits))
     times = None if at is None else np.unique(_numbers(at, "at"))
-    if opened._record.data.weights == "sampling" and np.ptp(visits.weight):
-        warn(
-            "The replicas keep each weight and draw the outcomes again, so p and the bands "
-            "hold only if the weights do not depend on the outcomes."
-        )
-    elif (visits.weight != 1).any() and opened._record.data.weights != "sampling":
-        warn(
-            "The replicas take weights as sampling weights. If they count identical subjects, the test is too lenient: "
-            'they must then be whole numbers, with weight_kind = "frequency" under [data].'
-        )
     with progress_line(progress) as report:
-        return assessment.assess(
-            opened, visits, likelihood.timeline, times, replicates, seed, level, Runner(workers, None, report)
-        )
+        runner = Runner(workers, None, report)
+        return goodness_of_fit.assess(opened, likelihood, times, replicates, seed, level, runner)
 
 
 def influence(fit: Fit | FilePath, data: DataSource) -> pd.DataFrame:
@@ -100,25 +90,9 @@ def influence(fit: Fit | FilePath, data: DataSource) -> pd.DataFrame:
     move most, and `change` is by how many of its standard errors. These are first-order, and understate a large change.
     """
     opened = open_fit(fit)
-    return influence_of(opened, read_visits(opened.model, data))
-
-
-def compare(fits: Mapping[str, Fit | FilePath]) -> pd.DataFrame:
-    """Maximum-likelihood fits to the same data, by name, in order of AIC, with Akaike's weights."""
-    if not isinstance(fits, Mapping) or len(fits) < 2:
-        raise InputError('A comparison needs two or more fits by name, as {"smaller": first, "larger": second}.')
-    first, *others = opened = [open_fit(fit) for fit in fits.values()]
-    for other in others:
-        require_comparable(first, other)
-    caution_for_weights(first, "AIC")
-    for fit in opened:
-        if fit._record.data.weights == "sampling":
-            sampling_design(fit)  # A fit without it has no valid AIC.
-    rows = [(fit._record.degrees_of_freedom, len(fit.undetermined), fit.minus2loglik, fit.aic) for fit in opened]
-    table = pd.DataFrame(rows, pd.Index(fits, name="fit"), ["parameters", "undetermined", "minus2loglik", "aic"])
-    behind = table["aic"] - table["aic"].min()
-    table = table.assign(behind=behind, weight=np.exp(-behind / 2) / np.exp(-behind / 2).sum())
-    return table.sort_values("aic", kind="stable").reset_index()
+    visits = read_visits(opened.model, data)
+    require_converged(opened)
+    return influence_table(opened, fitted_likelihood(opened, visits))
 
 
 def cross_section(
@@ -139,7 +113,7 @@ def cross_section(
     opened = with_living_stages(opened, visits)
     within = ~dead_states(opened) if among is None else states_named(opened, among)
     times, cuts = (None if own is None else _numbers(own, name) for name, own in (("at", at), ("knots", knots)))
-    return side_analyses.cross_section(opened, visits, within, None if cuts is None else cuts.tolist(), times)
+    return first_visit_shares(opened, visits, within, None if cuts is None else cuts.tolist(), times)
 
 
 def _numbers(values: Any, name: str) -> Any:
@@ -168,7 +142,7 @@ def cox(
     but those that advance in the model advance here too.
     """
     tails(level)
-    visits = _visits_with(opened := open_model(model), data, [indicator, *(covariates := _names(covariates))])
+    visits = _visits_with(opened := open_model(model), data, [indicator, *(covariates := one_or_several(covariates))])
     if opened.data.time in covariates:
         raise InputError(f'"{opened.data.time}" is the time scale, so the model allows for it already. Leave it out.')
     # On a common time scale, an advancing column differs between subjects only by its value at time 0.
@@ -179,6 +153,6 @@ def cox(
         for name in covariates
     }
     marked = visits.table.flags(indicator)[visits.position] == 1
-    return side_analyses.cox(
+    return cox_regression(
         with_living_stages(opened, visits), visits, states_named(opened, endpoint), indicator, marked, others, level
     )

@@ -5,26 +5,34 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sojourn._api.sources import ModelSource, open_fit, open_model, open_source
+from sojourn._api.fit_result import Fit
+from sojourn._api.loading import ModelSource, open_fit, open_model, open_source
+from sojourn._api.values import Values, ValuesSource, read_values, values_of
 from sojourn._data.doubts import read_doubted
 from sojourn._data.histories import read_visits
-from sojourn._data.read import DataSource
 from sojourn._errors import InputError, listing, warn, whole_number
-from sojourn._estimate.bootstrap import bootstrapped
-from sojourn._estimate.fit import Fit
-from sojourn._estimate.hypotheses import caution_for_weights, sampling_design
-from sojourn._estimate.intervals import FEWEST_DRAWS, half_width
-from sojourn._estimate.maximum import fit_of, maximise, resume
-from sojourn._estimate.problem import Problem
-from sojourn._estimate.profile import profile_curve, profile_limits
-from sojourn._estimate.summary import cautions, too_few_refits
-from sojourn._estimate.values import Values, ValuesSource, read_values
 from sojourn._files import FilePath
+from sojourn._inference.bootstrap import bootstrapped
+from sojourn._inference.design_effects import calibrated
+from sojourn._inference.estimates import too_few_refits
+from sojourn._inference.fitted_data import fitted_likelihood, resume
+from sojourn._inference.intervals import FEWEST_DRAWS, half_width
+from sojourn._inference.maximum_likelihood import fit_of
+from sojourn._inference.preconditions import caution_for_weights, require_maximum
+from sojourn._inference.profile_likelihood import profile_curve, profile_limits
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.constraints import find_parameter
-from sojourn._parallel import Runner, Workers
+from sojourn._optimise.maximise import maximise
+from sojourn._optimise.problem import Problem
+from sojourn._optimise.trust_region import Optimum
+from sojourn._parallel import Runner
+from sojourn._parallel.executors import Workers
+from sojourn._printing.notes import cautions
 from sojourn._progress import progress_line
+from sojourn._saved.fitted import Fitted
+from sojourn._tables.read import DataSource
+from sojourn._types import one_or_several
 
 
 def fit(
@@ -77,16 +85,16 @@ def fit(
         runner = Runner(workers, checkpoint, report)
         found = maximise(structure, visits, starts, seed, given, runner)
         result = fit_of(found, seed, robust, bootstrap is not None)
-        if bootstrap is not None and result.converged:
+        if bootstrap is not None and result.record.converged:
             result = bootstrapped(result, found, bootstrap, seed, runner)
     runner.finish()
-    if not result.converged or result.undetermined:
-        warn(" ".join(cautions(result._record)))
+    if not result.record.converged or result.record.undetermined:
+        warn(" ".join(cautions(result.record)))
     elif bootstrap is not None:
         caution_for_weights(result, "The bootstrap")
         if bootstrap < FEWEST_DRAWS:
-            warn(" ".join(too_few_refits(result._record, 0.95)))
-    return result
+            warn(" ".join(too_few_refits(result.record, 0.95)))
+    return Fit(result)
 
 
 def minus2loglik(model: ModelSource, data: DataSource, at: ValuesSource | None = None) -> float:
@@ -97,11 +105,14 @@ def minus2loglik(model: ModelSource, data: DataSource, at: ValuesSource | None =
     """
     source = open_source(model)
     opened = open_model(source)
-    if at is None and isinstance(source, Fit):
-        at = source
-    if at is None and not opened.values:
+    if at is not None:
+        values, where, encoding = read_values(at)
+    elif isinstance(source, Fitted):
+        values, where, encoding = values_of(source.record)
+    elif opened.values:
+        values, where, encoding = Values(opened.values, "[values]")
+    else:
         raise InputError("The model has no [values], so give the values at which to compute the likelihood.")
-    values, where, encoding = Values(opened.values, "[values]") if at is None else read_values(at)
     visits = read_visits(opened, data)
     structure = Structure.learned(opened, visits, encoding)
     for note in visits.notes:
@@ -109,14 +120,10 @@ def minus2loglik(model: ModelSource, data: DataSource, at: ValuesSource | None =
     return likelihood_at(structure, visits, structure.ties.complete(values, where))[2]
 
 
-def _calibrated(fit: Fit, problem: Problem, parameter: int) -> Problem:
-    """Under sampling weights, the likelihood over the parameter's design effect has a chi-squared profile."""
-    if fit._record.data.weights != "sampling":
-        return problem
-    design, weights = sampling_design(fit), problem.likelihood.weight
-    if fit._structure.names[parameter] in fit.undetermined or not design.hessian[parameter].any():
-        return problem.reweighted(weights.sum() / (weights**2).sum())  # It has no errors, so Kish's effect serves.
-    return problem.reweighted(1 / design.effect_on(parameter))
+def _resumed(fit: Fitted, data: DataSource) -> tuple[Problem, Optimum]:
+    visits = read_visits(fit.model, data)
+    require_maximum(fit)
+    return resume(fit, fitted_likelihood(fit, visits))
 
 
 def profile_intervals(
@@ -133,16 +140,16 @@ def profile_intervals(
     """
     opened, root = open_fit(fit), half_width(level)
     caution_for_weights(opened, "A profile interval")
-    names = opened._structure.names
-    asked = names if parameters is None else [parameters] if isinstance(parameters, str) else parameters
+    names = opened.structure.names
+    asked = names if parameters is None else one_or_several(parameters)
     chosen = [find_parameter(name, names, "The request") for name in asked]
-    problem, optimum = resume(opened, read_visits(opened.model, data))
+    problem, optimum = _resumed(opened, data)
     rows: list[tuple[object, ...]] = []
     with progress_line(progress) as report:
         for index in chosen:
             report(f"Profiling: {len(rows)} of {len(chosen)} parameters")
-            limits = profile_limits(_calibrated(opened, problem, index), optimum, index, root)
-            rows.append((names[index], opened._estimates[index], *limits))
+            limits = profile_limits(calibrated(opened, problem, index), optimum, index, root)
+            rows.append((names[index], opened.estimates[index], *limits))
     table = pd.DataFrame(rows, columns=["parameter", "estimate", "lower", "upper", "rise"])
     if table["rise"].min() < -0.01:
         warn(f"Profiling found a -2 log-likelihood lower by {-table['rise'].min():.2f}. Fit again with more starts.")
@@ -154,10 +161,11 @@ def profile_intervals(
 def profile_likelihood(fit: Fit | FilePath, data: DataSource, parameter: str) -> pd.DataFrame:
     """One parameter's profile: `parameter`, `value`, and the `rise` in -2 log-likelihood, as far as a rise of 9."""
     opened = open_fit(fit)
-    index = find_parameter(parameter, names := opened._structure.names, "The request")
-    problem, optimum = resume(opened, read_visits(opened.model, data))
+    names = opened.structure.names
+    index = find_parameter(parameter, names, "The request")
+    problem, optimum = _resumed(opened, data)
     if not problem.coordinates.basis[index].any():
         raise InputError(f'"{names[index]}" is fixed, so it has no profile.')
     caution_for_weights(opened, "A profile")
-    values, rises = profile_curve(_calibrated(opened, problem, index), optimum, index, 3.0)
+    values, rises = profile_curve(calibrated(opened, problem, index), optimum, index, 3.0)
     return pd.DataFrame({"parameter": names[index], "value": values, "rise": rises})

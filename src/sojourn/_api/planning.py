@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._api.predicting import setting_for
-from sojourn._api.sources import ModelSource, model_of, open_model, open_source
-from sojourn._data.read import DataSource
+from sojourn._api.loading import ModelSource, open_model, open_source
+from sojourn._api.predicting import population_for
 from sojourn._errors import InputError, warn, whole_number
-from sojourn._estimate.fit import Fit
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, states_named, time_scale_of
 from sojourn._plan import projection
@@ -20,35 +18,37 @@ from sojourn._plan.enrolment import Ages, Enrolment, age_shares
 from sojourn._plan.sizes import Comparison, between
 from sojourn._plan.trial import Designs, plan_trials
 from sojourn._predict.effects import Effects, arm_of
+from sojourn._predict.population import FromState, Population, States
 from sojourn._predict.prediction import discount_rate
 from sojourn._predict.profiles import Profiles, read_profiles
-from sojourn._predict.setting import FromState, Setting, States
+from sojourn._saved.fitted import Fitted, model_of
+from sojourn._tables.read import DataSource
 
 _MOST_DESIGNS = 1_000_000
 
 
-def _sexes(opened: Model | Fit) -> dict[str, list[str]]:
+def _sexes(opened: Model | Fitted) -> dict[str, list[str]]:
     """The column that holds sex, and its two values, if the model has one."""
     model = open_model(opened)
-    levels = opened._record.encoding.levels if isinstance(opened, Fit) else model.levels
+    levels = opened.record.encoding.levels if isinstance(opened, Fitted) else model.levels
     table, found = model.life_table, dict[str, list[str]]()
     for name in covariates_of(model):
         if table and table.sex == name:
             found[name] = list(table.codes or levels.get(name) or table.hazards or ())
         elif name.casefold() in ("sex", "gender", "male", "female"):
-            binary = isinstance(opened, Fit) and opened._record.data.ranges.get(name) == (0, 1)
+            binary = isinstance(opened, Fitted) and opened.record.data.ranges.get(name) == (0, 1)
             found[name] = ["0", "1"] if binary else list(levels.get(name, ()))
     return {name: values for name, values in found.items() if len(values) == 2 and len(found) == 1}
 
 
-def _population(
-    fit: ModelSource,
+def _averaged_population(
+    fit: ModelSource | Fitted,
     profile: Mapping[str, Any] | None,
     cohort: DataSource | None,
     draws: int | None,
     seed: int,
     level: float,
-) -> Setting:
+) -> Population:
     """A setting that averages over the cohort, over each list in the profile, and over the sexes if none is given."""
     opened, given = open_source(fit), dict(profile or {})
     several = {
@@ -58,7 +58,7 @@ def _population(
     several |= {name: values for name, values in _sexes(opened).items() if name not in raw.frame}
     mixes = [raw.frame.assign(**dict(zip(several, values, strict=True))) for values in product(*several.values())]
     weight = np.tile(np.ones(len(raw.frame)) if raw.weight is None else raw.weight, len(mixes))
-    return setting_for(opened, Profiles(pd.concat(mixes, ignore_index=True), weight), draws, seed, level)
+    return population_for(opened, Profiles(pd.concat(mixes, ignore_index=True), weight), draws, seed, level)
 
 
 def project(
@@ -98,9 +98,9 @@ def project(
     valuation = projection.Valuation(costs or {}, utilities or {}, discount_rate(discount))
     if discount and not (costs or utilities):
         raise InputError("The discount applies to costs and utilities, and there are none.")
-    setting = replace(_population(fit, profile, cohort, draws, seed, level), half_cycle=half_cycle)
-    arm = arm_of(effect, setting.graph)
-    result = projection.project(setting, from_state, setting.start(start), float(years), arm, valuation)
+    population = replace(_averaged_population(fit, profile, cohort, draws, seed, level), half_cycle=half_cycle)
+    arm = arm_of(effect, population.graph)
+    result = projection.project(population, from_state, population.start(start), float(years), arm, valuation)
     control, treated = (side.table()["estimate"] for side in (result.control, result.treated))
     if arm and np.allclose(control, treated, rtol=1e-9, atol=0, equal_nan=True):
         warn("The effect changes nothing here: nobody is exposed to its transitions while it lasts.")
@@ -143,15 +143,15 @@ def trial_grid(
     scale = time_scale_of(model_of(opened := open_source(fit)))
     if scale.age_advances and scale.age in (profile or {}):
         raise InputError(f'"ages" gives "{scale.age}" at enrolment, so it cannot also be set in the profile.')
-    setting = _population(opened, profile, cohort, draws, seed, level)
+    population = _averaged_population(opened, profile, cohort, draws, seed, level)
     designs = Designs(
-        [arm_of(effect, setting.graph) for effect in effects], list(map(float, years)), list(map(age_shares, ages))
+        [arm_of(effect, population.graph) for effect in effects], list(map(float, years)), list(map(age_shares, ages))
     )
     if not all(designs.arms):
         raise InputError("A trial needs an effect.")
     if not 0 < len(designs.arms) * len(years) * len(designs.ages) <= _MOST_DESIGNS:
         raise InputError(f"A grid must have from 1 to {_MOST_DESIGNS:,} designs.")
-    enrolment = Enrolment.of(setting, from_state, states_named(setting.model, endpoint), prevalence, start)
+    enrolment = Enrolment.of(population, from_state, states_named(population.model, endpoint), prevalence, start)
     return plan_trials(enrolment, designs, comparison, power, n_per_arm)
 
 

@@ -6,24 +6,25 @@ from typing import Any
 
 import pandas as pd
 
-from sojourn._api.sources import ModelSource, model_of, open_model, open_source
+from sojourn._api.loading import ModelSource, open_model, open_source
 from sojourn._data.histories import read_visits
 from sojourn._data.opening import read_for
-from sojourn._data.read import DataSource
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, warn, whole_number
-from sojourn._estimate.fit import Fit
-from sojourn._estimate.intervals import FEWEST_DRAWS, tails
-from sojourn._estimate.summary import too_few_refits
+from sojourn._inference.estimates import too_few_refits
+from sojourn._inference.intervals import FEWEST_DRAWS, tails
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, graph_of, require_continuous
 from sojourn._predict.continuous import ContinuousProcess
 from sojourn._predict.decoding import Decoding, present_state
 from sojourn._predict.discrete import DiscreteProcess
+from sojourn._predict.draws import NearZeroRates
+from sojourn._predict.parameter_values import ParameterValues
+from sojourn._predict.population import Population
 from sojourn._predict.prediction import Prediction
 from sojourn._predict.profiles import Profiles, read_profiles
-from sojourn._predict.setting import Setting
-from sojourn._predict.source import Source
+from sojourn._saved.fitted import Fitted, model_of
+from sojourn._tables.read import DataSource
 
 MOST_DRAWS = 1_000_000
 
@@ -61,12 +62,12 @@ def predict(
     opened = open_source(fit)
     raw = read_profiles(model_of(opened), profile, profiles if cohort is None else cohort, cohort is not None)
     if history is None:
-        return Prediction(replace(setting_for(opened, raw, draws, seed, level), half_cycle=half_cycle))
+        return Prediction(replace(population_for(opened, raw, draws, seed, level), half_cycle=half_cycle))
     visits = _one_living_person(open_model(opened), history, dict(profile or {}))
     latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
-    setting = setting_for(opened, Profiles(latest), draws, seed, level)
-    present = present_state(setting.source, visits, setting.draws.values)
-    return Prediction(replace(setting, history=(float(visits.time[-1]), present)))
+    population = population_for(opened, Profiles(latest), draws, seed, level)
+    present = present_state(population.source, visits, population.draws.values)
+    return Prediction(replace(population, history=(float(visits.time[-1]), present)))
 
 
 def _one_living_person(model: Model, history: DataSource, profile: dict[str, Any]) -> Visits:
@@ -91,22 +92,26 @@ def _read(model: Model, data: DataSource) -> Visits:
     return visits
 
 
-def setting_for(opened: Model | Fit, raw: Profiles, draws: int | None, seed: int, level: float) -> Setting:
+def population_for(opened: Model | Fitted, raw: Profiles, draws: int | None, seed: int, level: float) -> Population:
     whole_number("seed", seed, 0)
     if draws is not None:
         whole_number("draws", draws, FEWEST_DRAWS if draws else 0, MOST_DRAWS)
     tails(level)
-    source = Source.of(opened, raw.frame)
+    source = ParameterValues.of(opened, raw.frame)
     if source.fit is not None and draws != 0:
-        for caution in too_few_refits(source.fit._record, level):
+        for caution in too_few_refits(source.fit.record, level):
             warn(caution)
     profiles = Profiles.encoded(source.structure, raw)
     continuous = model_of(opened).kind == "continuous-time"
-    process = ContinuousProcess(source.structure, source.lopsided) if continuous else DiscreteProcess(source.structure)
-    setting = Setting(source, process, profiles, source.draws(draws, seed), level)
+    process = (
+        ContinuousProcess(source.structure, NearZeroRates.of(source.fit))
+        if continuous
+        else DiscreteProcess(source.structure)
+    )
+    population = Population(source, process, profiles, source.draws(draws, seed), level)
     for name, column in profiles.frame.select_dtypes("number").items():
         source.cautions.outside_data(str(name), column.to_numpy())
-    return setting
+    return population
 
 
 def decode(fit: ModelSource, data: DataSource) -> Decoding:
@@ -118,6 +123,6 @@ def decode(fit: ModelSource, data: DataSource) -> Decoding:
     """
     opened = open_source(fit)
     visits = _read(open_model(opened), data)
-    if isinstance(opened, Fit) and opened.undetermined:
+    if isinstance(opened, Fitted) and opened.record.undetermined:
         warn("Some parameters are undetermined, and other values that fit as well could decode differently.")
-    return Decoding(Source.of(opened, visits.columns), visits)
+    return Decoding(ParameterValues.of(opened, visits.columns), visits)

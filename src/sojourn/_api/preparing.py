@@ -4,13 +4,13 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from sojourn._api.sources import ModelSource, open_model
+from sojourn._api.loading import ModelSource, open_model
 from sojourn._data.cohorts import Imported
 from sojourn._data.cohorts.layouts import LAYOUTS
-from sojourn._data.read import DataSource
-from sojourn._diagnose import check as checking
-from sojourn._diagnose import draft
 from sojourn._errors import InputError, suggestion
+from sojourn._prepare import check as checking
+from sojourn._prepare import draft
+from sojourn._tables.read import DataSource
 
 
 def import_cohort(

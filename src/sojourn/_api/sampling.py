@@ -2,22 +2,24 @@
 
 from typing import Any
 
-from sojourn._api.sources import ModelSource, open_fit, open_model
+from sojourn._api.fit_result import Fit
+from sojourn._api.loading import ModelSource, open_fit, open_model
+from sojourn._bayes import posterior
+from sojourn._bayes.arviz_export import inference_data
+from sojourn._bayes.joint_prior import stated_priors
+from sojourn._bayes.nuts import require_bayes
 from sojourn._data.doubts import read_doubted
 from sojourn._data.histories import counted, read_visits
-from sojourn._data.read import DataSource
 from sojourn._errors import InputError, warn, whole_number
-from sojourn._estimate import posterior
-from sojourn._estimate.fit import Fit
-from sojourn._estimate.maximum import fitted_likelihood, problem_for
-from sojourn._estimate.nuts import require_bayes
-from sojourn._estimate.prior import stated_priors
-from sojourn._estimate.summary import alarms
 from sojourn._files import FilePath
-from sojourn._likelihood.likelihood import Likelihood
+from sojourn._inference.fitted_data import fitted_likelihood
+from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import require_continuous
+from sojourn._optimise.maximise import problem_for
+from sojourn._printing.notes import alarms
 from sojourn._progress import progress_line
+from sojourn._tables.read import DataSource
 
 
 def sample(
@@ -75,9 +77,9 @@ def sample(
         else:
             options = {"draws": draws, "tune": tune, "target_accept": target_accept}
             result = posterior.sampled(found, prior, seed, report, chains, **options)
-    if found_wrong := alarms(result._record):
+    if found_wrong := alarms(result.record):
         warn(" ".join(found_wrong))
-    return result
+    return Fit(result)
 
 
 def to_arviz(fit: Fit | FilePath, data: DataSource | None = None) -> Any:
@@ -89,4 +91,4 @@ def to_arviz(fit: Fit | FilePath, data: DataSource | None = None) -> Any:
     likelihood = None if data is None else fitted_likelihood(opened, read_visits(opened.model, data))
     if likelihood is not None and (copies := counted(opened.model, likelihood.visits)) is not likelihood.visits:
         likelihood = Likelihood.of(likelihood.structure, copies, likelihood.timeline)
-    return posterior.inference_data(opened, likelihood)
+    return inference_data(opened, likelihood)

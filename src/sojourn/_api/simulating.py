@@ -2,39 +2,45 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from sojourn._api.sources import ModelSource, model_of, open_model, open_source
+from sojourn._api.fit_result import Fit
+from sojourn._api.loading import ModelSource, open_model, open_source
 from sojourn._data.histories import counted, read_visits
 from sojourn._data.observation import while_followed
-from sojourn._data.read import DataSource
-from sojourn._diagnose.study import Quantity, Replicate, Study, figures_of
 from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
-from sojourn._estimate.fit import Fit
-from sojourn._estimate.intervals import tails
 from sojourn._files import FilePath
+from sojourn._inference.intervals import tails
 from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, origin_of, require_continuous
 from sojourn._model.validation import plain_errors
-from sojourn._parallel import Runner, Workers
-from sojourn._predict.covariates import columns_needed, draw_covariates
+from sojourn._parallel import Runner
+from sojourn._parallel.executors import Workers
+from sojourn._predict.estimate import Estimate
+from sojourn._predict.parameter_values import ParameterValues
 from sojourn._predict.profiles import Profiles, read_profiles
-from sojourn._predict.replicas import Replicator
-from sojourn._predict.simulation import TRUE_STATE, Simulator
-from sojourn._predict.source import Source
 from sojourn._progress import progress_line
+from sojourn._saved.fitted import Fitted, model_of
+from sojourn._simulate.cohort import TRUE_STATE, Simulator
+from sojourn._simulate.covariate_draws import columns_needed, draw_covariates
+from sojourn._simulate.replicas import Replicator
+from sojourn._simulate.study import Replicate, Study, figures_of
+from sojourn._tables.read import DataSource
+
+Quantity: TypeAlias = Callable[[Fit | Model], Estimate]
 
 
 @dataclass(frozen=True, eq=False)
 class _Recipe:
     """Everything about a simulated cohort but its random numbers."""
 
-    opened: Model | Fit
+    opened: Model | Fitted
     cohort: Cohort
     people: Profiles | None
 
@@ -55,7 +61,7 @@ class _Recipe:
             opened, cohort, None if people is None else read_profiles(model_of(opened), None, people, average=True)
         )
 
-    def recruit(self, rng: np.random.Generator) -> tuple[Source, pd.DataFrame]:
+    def recruit(self, rng: np.random.Generator) -> tuple[ParameterValues, pd.DataFrame]:
         model, subjects = model_of(self.opened), self.cohort.subjects
         covariates = draw_covariates(model, self.cohort.covariates, subjects, rng)
         if self.people is not None and (weight := self.people.weight) is not None:
@@ -66,7 +72,7 @@ class _Recipe:
                 f"Say how to draw {listing(missing)}: in `covariates` (on the command line, --set {missing[0]}=0,1 "
                 "for equally likely values), or from a file of people."
             )
-        source = Source.of(self.opened, covariates)
+        source = ParameterValues.of(self.opened, covariates)
         return source, Profiles.encoded(source.structure, Profiles(covariates)).frame
 
     def __call__(self, rng: np.random.Generator) -> pd.DataFrame:
@@ -133,18 +139,19 @@ def study(
     tails(level)
     if intervals not in ("wald", "profile"):
         raise InputError(f'"intervals" must be "wald" or "profile", not "{intervals}".')
-    recipe, quantities = _Recipe.of(model, people, cohort), dict(quantities or {})
+    recipe = _Recipe.of(model, people, cohort)
     source, _ = recipe.recruit(np.random.default_rng(seed))
     truth = dict(zip(source.structure.names, source.estimates.tolist(), strict=True))
+    derived = {name: partial(_on_public_face, quantity) for name, quantity in dict(quantities or {}).items()}
     with warnings.catch_warnings(action="ignore", category=SojournWarning):
-        for name, quantity in quantities.items():
+        for name, quantity in derived.items():
             truth |= {str(key): value for key, value in figures_of(name, quantity(recipe.opened))["estimate"].items()}
     fitted = open_model(recipe.opened if analysis is None else analysis)
     encoding = source.structure.encoding
     encoding = encoding.model_copy(
         update={"levels": encoding.levels | {k: list(own) for k, own in fitted.levels.items()}}
     )
-    task = Replicate(recipe, fitted, encoding, quantities, intervals == "profile", level, seed)
+    task = Replicate(recipe, fitted, encoding, derived, intervals == "profile", level, seed)
     with progress_line(progress) as report:
         runner = Runner(workers, checkpoint, report)
         results = runner.map("Cohorts", task, replicates, lambda: (truth, task.identity(), _plain(cohort)))
@@ -153,6 +160,10 @@ def study(
     if len(failures := found.failures()):
         warn(f"{count(len(failures), 'fit')} of {replicates:,} failed. The first: {failures['reason'].iloc[0]}")
     return found
+
+
+def _on_public_face(quantity: Quantity, source: Model | Fitted) -> Estimate:
+    return quantity(Fit(source) if isinstance(source, Fitted) else source)
 
 
 def _plain(options: Mapping[str, Any]) -> str:
@@ -172,9 +183,9 @@ def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, see
     require_continuous(model_of(opened), "Simulating the data again")
     model = open_model(opened)
     visits = counted(model, while_followed(model, read_visits(model, data)))
-    source = Source.of(opened, visits.columns)
+    source = ParameterValues.of(opened, visits.columns)
     draws = source.draws(replicates, seed)
-    values = draws.values[1 + draws.probes :] if source.fit else draws.values
+    values = draws.values[draws.random] if source.fit else draws.values
     replica = Replicator.of(source.structure, visits)
     frames = (
         replica(values[number % len(values)], np.random.default_rng([seed, number])) for number in range(replicates)

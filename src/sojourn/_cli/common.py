@@ -69,7 +69,7 @@ def print_table(table: "pd.DataFrame", as_json: bool, text: str | None = None) -
 
 
 def emit_csv(table: "pd.DataFrame", out: Path | None) -> None:
-    from sojourn._data.write import csv_text, write_csv
+    from sojourn._tables.write import csv_text, write_csv
 
     if out:
         write_csv(table, out)
@@ -87,7 +87,7 @@ def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool, text: str
 
 def workers_from(text: str | None) -> int | str:
     """By default, a process for each core."""
-    from sojourn._likelihood.threads import thread_count
+    from sojourn._parallel.threads import thread_count
 
     return thread_count() if text is None else int(text) if text.lstrip("-").isdecimal() else text
 
@@ -138,3 +138,9 @@ def _number(text: str, option: str) -> float:
     except ValueError:
         pass
     raise InputError(f'{option} needs a number, not "{text}".')
+
+
+def footnote_of(result: object) -> str:
+    from sojourn._printing.caption import caption_of
+
+    return caption_of(result).footnote

@@ -17,6 +17,7 @@ from sojourn._cli.common import (
     SeedOption,
     WorkersOption,
     emit_table,
+    footnote_of,
     numbers,
     print_json,
     print_table,
@@ -69,7 +70,7 @@ def assess(
         for title, table in tables_by_title.items():
             if len(table):
                 print(f"\n{title}\n{table.round(3).to_string(index=False)}")
-        print(f"\n{result._footnote}")
+        print(f"\n{footnote_of(result)}")
 
 
 def influence(fit: SavedFitArgument, data: DataArgument, out: OutOption = None, as_json: JsonOption = False) -> None:

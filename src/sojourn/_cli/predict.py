@@ -15,6 +15,7 @@ from sojourn._cli.common import (
     LevelOption,
     SeedOption,
     SetOption,
+    footnote_of,
     from_option,
     numbers,
     pairs,
@@ -103,8 +104,8 @@ def predict(
         other = figures(pairs(profile, "--set") | pairs(versus, "--versus"))
         result = result / other if ratio else result - other
     say_description(fit)
-    if as_json and result._footnote:
-        say(result._footnote)
+    if as_json and footnote_of(result):
+        say(footnote_of(result))
     print_table(result.table(), as_json, repr(result))
 
 

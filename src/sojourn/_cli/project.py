@@ -14,6 +14,7 @@ from sojourn._cli.common import (
     OutOption,
     SeedOption,
     emit_table,
+    footnote_of,
     from_option,
     say,
     say_description,
@@ -69,5 +70,5 @@ def project(
     )
     say_description(fit)
     if trace or out or as_json:
-        say(result._trace[0]._footnote if trace else result.control._footnote)
+        say(footnote_of(result if trace else result.control))
     emit_table(result.trace() if trace else result.table(), out, as_json, None if trace else repr(result))

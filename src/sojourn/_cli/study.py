@@ -68,6 +68,8 @@ def study(
         failures = records(result.failures())
         print_json({"replicates": replicates, "failures": failures, "table": records(result.table(exponentiate))})
     else:
-        print(result._text(exponentiate))
+        from sojourn._simulate.study import printed_study
+
+        print(printed_study(result, replicates, exponentiate))
     if out:
         emit_csv(result.replicates(), out)

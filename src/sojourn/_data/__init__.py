@@ -1,1 +1,1 @@
-"""From files and frames to checked visits; life tables."""
+"""From a table to visits that are possible under a model; life tables."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn._data.life_tables import life_table_ages
-from sojourn._data.visits import Kind, Visits
+from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError, count, listing
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, follows_from_origin, origin_of, time_scale_of
@@ -71,7 +71,7 @@ def _time_of_baseline(model: Model, visits: Visits, name: str, repeated: bool) -
     origin, first = origin_of(model), visits.first_where(visits.first)
     if origin is None or not follows_from_origin(model) or not (late := visits.time[first] > origin).any():
         return visits.time[first], []
-    by_outcome = late & (visits.exact | (visits.kind == Kind.CONTINUOUS))[first]
+    by_outcome = late & (visits.exact | (visits.kind == ObservationKind.CONTINUOUS))[first]
     remedy = "give each subject a row at the origin, with the value there"
     if not by_outcome.any():
         return visits.time[first], [f'"{name}" is taken to be the value at the first row. If it is not, {remedy}.']

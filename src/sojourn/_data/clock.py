@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn._data.dates import YEAR, holds_dates, read_periods
 from sojourn._data.partial_dates import by_subject, placed
-from sojourn._data.table import Table
 from sojourn._data.ties import without_rounding
 from sojourn._errors import count, listing
 from sojourn._model.spec import Model, origin_of, time_scale_of
+from sojourn._tables.dates import YEAR, holds_dates, read_periods
+from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats, Ints
 
 

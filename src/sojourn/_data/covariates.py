@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.life_tables import life_table_sex, unknown_sex
-from sojourn._data.table import Covariate, Table
 from sojourn._errors import listing, suggestion
 from sojourn._model.labels import find_label
 from sojourn._model.owners import categorical_columns
 from sojourn._model.spec import Model
+from sojourn._tables.table import Covariate, Table
 
 _ASK = 'add level_order = "declared" under [data]'
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.visits import Kind, Visits
+from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError, count
 from sojourn._model.death import dead_advice, dead_states, guessed_dead, named_dead
 from sojourn._model.spec import Model, graph_of
@@ -67,10 +67,10 @@ def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits
     both = rows.take(np.concatenate([np.arange(size), *(source for source, _, _ in added)]))
     states = np.vstack([np.tile(mask, (len(source), 1)) for source, _, mask in added])
     new = np.arange(len(both.time)) >= size
-    kind = np.where(states @ dead, Kind.EXACT, Kind.UNSTATED)
+    kind = np.where(states @ dead, ObservationKind.EXACT, ObservationKind.UNSTATED)
     return replace(
         both,
-        kind=np.append(rows.kind, np.where(data.continuous, Kind.CONTINUOUS, kind)).astype(np.int8),
+        kind=np.append(rows.kind, np.where(data.continuous, ObservationKind.CONTINUOUS, kind)).astype(np.int8),
         time=np.concatenate([rows.time, *(times for _, times, _ in added)]),
         recorded=np.vstack([rows.recorded, states]),
         allowed=np.vstack([rows.allowed, states]),

@@ -7,17 +7,17 @@ import numpy as np
 from sojourn._data.advancing import check_life_table_ages
 from sojourn._data.attendance import with_living_stages
 from sojourn._data.observation import feasible, interval_starts, reentry_notes, under_observation
-from sojourn._data.pairs import settled_visits
-from sojourn._data.read import DataSource
+from sojourn._data.probit_visits import settled_visits
 from sojourn._data.rows import read_rows
 from sojourn._data.spells import with_spells_apart
 from sojourn._data.tidy import tidy
-from sojourn._data.visits import Kind, Visits
+from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.feasible import Feasible
 from sojourn._model.death import dead_states, unclear_states
 from sojourn._model.owners import Owner, owners_of
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
 from sojourn._model.timing import depends_on_time
+from sojourn._tables.read import DataSource
 from sojourn._types import Bools
 
 
@@ -110,15 +110,15 @@ def _check_kinds(model: Model, visits: Visits) -> None:
     newly = visits.first | ~(visits.allowed & np.roll(visits.allowed, 1, axis=0)).any(axis=1)
     exact_death = ~(visits.allowed @ ~(graph.mask(model.data.exact) & dead_states(model)))
     visits.refuse(
-        (visits.kind == Kind.VISIT) & exact_death & newly & under_observation(model, visits),
+        (visits.kind == ObservationKind.VISIT) & exact_death & newly & under_observation(model, visits),
         lambda row: (
             f'"{column}" makes this a visit, but {_state(model, visits, row)} is "exact" in [data], so every entry '
             "to it has its own time. Mark the row as exact, or if some deaths have no date, leave the state out of "
             '"exact".'
         ),
     )
-    before, watched = np.roll(visits.allowed, 1, axis=0), (visits.kind == Kind.CONTINUOUS) & ~visits.first
-    after_visit = watched & ~np.roll(watched | (visits.kind == Kind.ORIGIN), 1) & (before.sum(axis=1) > 1)
+    before, watched = np.roll(visits.allowed, 1, axis=0), (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first
+    after_visit = watched & ~np.roll(watched | (visits.kind == ObservationKind.ORIGIN), 1) & (before.sum(axis=1) > 1)
     may_be_either = (before & visits.allowed).any(axis=1) & (before & ~visits.allowed).any(axis=1)
     visits.refuse(
         after_visit & (np.roll(visits.graded, 1) | may_be_either),
@@ -152,7 +152,7 @@ def _check_moves(model: Model, visits: Visits) -> None:
             reason = "no transitions lead that way"
         elif start[row] == visits.time[row]:
             reason = "no time passes, and no single transition leads that way" if found.jump[row] else "no time passes"
-        elif visits.kind[row] == Kind.CONTINUOUS:
+        elif visits.kind[row] == ObservationKind.CONTINUOUS:
             reason = "continuous observation records every change, and no single transition leads that way"
         elif (skipped := _unrecorded_entries(model, found, row, before, visits.allowed[row])).any():
             reason = f'it needs an entry to {graph.describe(skipped)}, which is "exact", and no row records one'

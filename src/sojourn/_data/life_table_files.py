@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sojourn._data.read import read_table
-from sojourn._data.table import Table, Wanted
 from sojourn._errors import InputError, listing, suggestion
 from sojourn._model.labels import NUMBER, find_label, label
 from sojourn._model.sections import Hazards, LifeTable
 from sojourn._model.time_scale import words_of
+from sojourn._tables.read import read_table
+from sojourn._tables.table import Table, Wanted
 from sojourn._types import Bools, Floats
 
 BOTH = "all"

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.table import Table
-from sojourn._data.visits import Kind, Visits
+from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.chain import Chain, new_chain
 from sojourn._engine.feasible import Feasible, Sightings, feasible_states
 from sojourn._engine.intern import distinct
@@ -16,18 +15,22 @@ from sojourn._errors import InputError, count
 from sojourn._model.death import dead_states, guessed_dead
 from sojourn._model.graph import Graph
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of, time_scale_of
+from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats, Ints
 
 _SPELLINGS = {
     spelling: kind
-    for kind in (Kind.VISIT, Kind.CONTINUOUS, Kind.EXACT)
+    for kind in (ObservationKind.VISIT, ObservationKind.CONTINUOUS, ObservationKind.EXACT)
     for spelling in (kind.name.lower(), str(kind.value))
 }
 
 
 def read_kinds(model: Model, table: Table) -> Ints:
     """Each row's kind, as the column gives it or else as the model does."""
-    default, column = Kind.CONTINUOUS if model.data.continuous else Kind.UNSTATED, model.data.observation
+    default, column = (
+        ObservationKind.CONTINUOUS if model.data.continuous else ObservationKind.UNSTATED,
+        model.data.observation,
+    )
     if column is None:
         return np.full(len(table.frame), default, np.int8)
     codes, found = table.labels(column)
@@ -62,7 +65,7 @@ def under_observation(model: Model, visits: Visits) -> Bools:
 
 def feasible(model: Model, visits: Visits) -> Feasible:
     graph, watched = graph_of(model), under_observation(model, visits)
-    continuous = (visits.kind == Kind.CONTINUOUS) & ~visits.first
+    continuous = (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first
     # A continuous row is a change if it differs from the one before, and an exact death is one in any case.
     entry = visits.exact & watched & ~(continuous & (visits.allowed @ ~dead_states(model)))
     passable: Bools = np.ones((1, len(graph.source)), bool)
@@ -98,7 +101,12 @@ def _latest_exact_states(model: Model, visits: Visits) -> Bools:
 def _seen_again(model: Model, visits: Visits, latest: Bools) -> Bools:
     """A row in the exact states that were last entered is no new entry, unless one could have come unannounced."""
     graph = graph_of(model)
-    again = (visits.kind == Kind.UNSTATED) & visits.exact & latest.any(axis=1) & (latest <= visits.allowed).all(axis=1)
+    again = (
+        (visits.kind == ObservationKind.UNSTATED)
+        & visits.exact
+        & latest.any(axis=1)
+        & (latest <= visits.allowed).all(axis=1)
+    )
     again[again] = ~can_return_unseen(graph, graph.mask(model.data.exact), visits.allowed[again])
     return np.asarray(again)
 
@@ -140,7 +148,7 @@ def _passable_moves(model: Model, watched: Bools, latest: Bools) -> tuple[Bools,
 
 def reentry_notes(model: Model, visits: Visits) -> list[str]:
     """Where the default rule had to choose between a new entry and a visit."""
-    repeated = visits.exact & (visits.kind == Kind.UNSTATED) & ~visits.first
+    repeated = visits.exact & (visits.kind == ObservationKind.UNSTATED) & ~visits.first
     repeated &= (visits.allowed == np.roll(visits.allowed, 1, axis=0)).all(axis=1)
     if not repeated.any() or not (entries := int((repeated & feasible(model, visits).jump).sum())):
         return []
@@ -155,7 +163,7 @@ def with_origin_rows(model: Model, visits: Visits) -> Visits:
     origin = origin_of(model)
     if origin is None or not follows_from_origin(model):
         return visits
-    lacking = visits.first & (visits.kind == Kind.CONTINUOUS) & (visits.time > origin)
+    lacking = visits.first & (visits.kind == ObservationKind.CONTINUOUS) & (visits.time > origin)
     if not lacking.any():
         return visits
     states = _states_at_origin(model, visits)
@@ -171,7 +179,7 @@ def with_origin_rows(model: Model, visits: Visits) -> Visits:
         recorded=np.where(new[:, None], states, both.recorded),
         allowed=np.where(new[:, None], states, both.allowed),
         exact=both.exact & ~new,
-        kind=np.where(new, Kind.ORIGIN, both.kind).astype(np.int8),
+        kind=np.where(new, ObservationKind.ORIGIN, both.kind).astype(np.int8),
         columns=columns,
     )
 

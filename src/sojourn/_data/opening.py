@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.cohorts.layouts import LAYOUTS, layout_of
-from sojourn._data.dates import holds_dates
-from sojourn._data.missing_codes import declared_rows, without_missing_codes
-from sojourn._data.read import DataSource, read_table
 from sojourn._data.states import coded_states
-from sojourn._data.table import Table, Wanted, find_column
 from sojourn._errors import InputError, count
 from sojourn._model.owners import changes_with_time_column, covariates_of, fitted_side_outcomes
 from sojourn._model.sections import Data, role_columns
 from sojourn._model.spec import Model, graph_of
+from sojourn._tables.dates import holds_dates
+from sojourn._tables.missing_codes import declared_rows, without_missing_codes
+from sojourn._tables.read import DataSource, read_table
+from sojourn._tables.table import Table, Wanted, find_column
 
 
 def wanted_by(model: Model, more: Iterable[str] = ()) -> Wanted:

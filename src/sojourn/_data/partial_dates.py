@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sojourn._data.dates import Period
 from sojourn._data.ties import file_direction
+from sojourn._tables.dates import Period
 from sojourn._types import Bools, Floats, Ints
 
 

@@ -10,17 +10,17 @@ from sojourn._data.covariates import read_covariates
 from sojourn._data.end_rows import with_end_rows
 from sojourn._data.observation import read_kinds
 from sojourn._data.opening import read_for
-from sojourn._data.read import DataSource
 from sojourn._data.spells import people_in
 from sojourn._data.states import coded_states
-from sojourn._data.table import Table
-from sojourn._data.visits import Kind, Visits
+from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError, listing
 from sojourn._model.death import dead_states
 from sojourn._model.families import FAMILIES
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of, fitted_side_outcomes, misclassified_pairs
 from sojourn._model.spec import Model, graph_of
+from sojourn._tables.read import DataSource
+from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats
 
 
@@ -35,7 +35,7 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     time, ends, since_first_visit = read_times(model, table, subject, died=~(recorded @ ~dead_states(model)))
 
     kind = read_kinds(model, table)
-    graded = ~recorded.all(axis=1) & bool(model.misclassification) & (kind <= Kind.VISIT)
+    graded = ~recorded.all(axis=1) & bool(model.misclassification) & (kind <= ObservationKind.VISIT)
     if data.known:
         graded &= table.flags(data.known) != 1
     allowed = recorded.copy()
@@ -62,7 +62,8 @@ def read_rows(model: Model, source: DataSource) -> Visits:
         allowed=allowed,
         side=side,
         graded=np.asarray(graded),
-        exact=(kind == Kind.EXACT) | (~(allowed @ ~graph.mask(data.exact)) & (kind != Kind.VISIT)),
+        exact=(kind == ObservationKind.EXACT)
+        | (~(allowed @ ~graph.mask(data.exact)) & (kind != ObservationKind.VISIT)),
         kind=kind,
         columns=pd.DataFrame(columns, index=pd.RangeIndex(len(time))),
         since_first_visit=since_first_visit,

@@ -15,7 +15,7 @@ FEW = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class Gaps:
     """Pairs of a subject's successive rows, leaving out those with a blank state."""
 
     row: Ints  # The later of the two.
@@ -55,7 +55,7 @@ class Timing(NamedTuple):
     expected: float = 0.0  # That many if the times were exact.
 
 
-def timing_of(steps: Steps, events: Bools, only: Literal["exact", "visits"] | None = None) -> Timing:
+def timing_of(steps: Gaps, events: Bools, only: Literal["exact", "visits"] | None = None) -> Timing:
     """Exact times fall anywhere, and so often soon after a visit. Changes found at visits keep their gaps."""
     stays, total = ~steps.changed & (steps.gap > 0), int(events.sum())
     if stays.sum() < FEW / 2 or not total:
@@ -76,7 +76,7 @@ def timing_of(steps: Steps, events: Bools, only: Literal["exact", "visits"] | No
     return Timing(None, total)
 
 
-def _come_early(steps: Steps, events: Bools, visits: Bools) -> bool:
+def _come_early(steps: Gaps, events: Bools, visits: Bools) -> bool:
     """Without a regular schedule this cannot be told from people coming in when they fall ill."""
     shortest, typical = np.quantile(steps.gap[visits], [0.1, 0.5])
     early, if_exact, if_visits = _early_events(steps, events, visits, 0.1)
@@ -88,7 +88,7 @@ def _come_early(steps: Steps, events: Bools, visits: Bools) -> bool:
 
 
 def _early_events(
-    steps: Steps, events: Bools, visits: Bools, quantile: float, share: float = 0.9
+    steps: Gaps, events: Bools, visits: Bools, quantile: float, share: float = 0.9
 ) -> tuple[int, float, float]:
     """(Seen, expected at exact times, expected at visits) within a share of a short gap between visits.
 
@@ -112,7 +112,7 @@ def _on_few_gaps(stays: Floats, events: Floats) -> bool:
     return all(np.isin(np.round(gaps, 6), usual).mean() > 0.9 for gaps in (stays, events))
 
 
-def changes_among_inner_rows(steps: Steps, among: Bools) -> tuple[int, int]:
+def changes_among_inner_rows(steps: Gaps, among: Bools) -> tuple[int, int]:
     """(Changes, rows), between a subject's first and last. Visits often find no change; a record of events has no
     such rows, except to change a covariate."""
     rows = steps.inner & among & steps.same_covariates

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sojourn._data.table import Table
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._model.spec import Model
+from sojourn._tables.table import Table
 from sojourn._types import Ints
 
 _LATER_SPELL = re.compile(r"(.*) \(spell (\d+)\)")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sojourn._data.table import Table
 from sojourn._errors import suggestion
 from sojourn._model.labels import find_label, label
 from sojourn._model.spec import Model, graph_of
+from sojourn._tables.table import Table
 from sojourn._types import Bools
 
 

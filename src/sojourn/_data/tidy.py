@@ -9,7 +9,7 @@ from sojourn._data.advancing import with_advanced_columns
 from sojourn._data.missing import with_filled_covariates
 from sojourn._data.observation import with_origin_rows
 from sojourn._data.ties import in_order
-from sojourn._data.visits import Kind, Visits, first_in_group
+from sojourn._data.visits import ObservationKind, Visits, first_in_group
 from sojourn._engine.intern import distinct
 from sojourn._errors import count
 from sojourn._model.labels import label
@@ -29,7 +29,7 @@ def tidy(model: Model, rows: Visits, for_estimation: bool) -> Visits:
         visits = _merge(model, visits, repeats)
     visits = with_origin_rows(model, with_advanced_columns(model, visits))
     # A blank at the end must not pass for time without a change.
-    if (unsaid := (visits.kind == Kind.CONTINUOUS) & ~visits.first & visits.blank).any():
+    if (unsaid := (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first & visits.blank).any():
         idle = unsaid & visits.after_last(~visits.blank)
         if idle.any():
             visits = visits.take(~idle, f"Left out {count(int(idle.sum()), 'row')} with a blank state at the end.")
@@ -80,10 +80,12 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
     for name in model.markers:
         values = columns[name].to_numpy()
         columns[name] = np.where(np.isin(np.arange(len(group)), distinct(group, values)[1]), values, np.nan)
-    continuous = np.logical_or.reduceat(visits.kind == Kind.CONTINUOUS, starts)
-    kind = np.where(continuous, Kind.CONTINUOUS, np.maximum.reduceat(visits.kind, starts))[group]
-    kind = np.where(repeats & (kind == Kind.EXACT), Kind.VISIT, kind).astype(np.int8)  # One entry, however many rows.
-    exact = visits.exact & (kind != Kind.VISIT)
+    continuous = np.logical_or.reduceat(visits.kind == ObservationKind.CONTINUOUS, starts)
+    kind = np.where(continuous, ObservationKind.CONTINUOUS, np.maximum.reduceat(visits.kind, starts))[group]
+    kind = np.where(repeats & (kind == ObservationKind.EXACT), ObservationKind.VISIT, kind).astype(
+        np.int8
+    )  # One entry, however many rows.
+    exact = visits.exact & (kind != ObservationKind.VISIT)
     side = np.logical_and.reduceat(visits.side, starts)[group]
     merged = replace(
         visits, recorded=recorded, allowed=allowed, side=side, graded=graded, exact=exact, kind=kind, columns=columns

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.visits import Kind, Visits
+from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.intern import distinct
 from sojourn._errors import count
 from sojourn._model.spec import Model, graph_of
@@ -38,7 +38,7 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
 
     At one time a visit comes first, then events in the file's order, and death last.
     """
-    graph, continuous = graph_of(model), rows.kind == Kind.CONTINUOUS
+    graph, continuous = graph_of(model), rows.kind == ObservationKind.CONTINUOUS
     event = rows.exact | continuous
     ended = ~(rows.allowed @ ~graph.absorbing)
     by_entry = rows.exact & (model.data.observation is not None or not model.data.continuous)

@@ -10,16 +10,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sojourn._data.table import RowsError, Table, likewise
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count
 from sojourn._model.time_scale import TimeScale
+from sojourn._tables.table import RowsError, Table, likewise
 from sojourn._types import Bools, Floats, Ints
 
 _MOST_COPIES = 5_000_000  # In rows.
 
 
-class Kind(IntEnum):
+class ObservationKind(IntEnum):
     """How the interval that ends at a row was observed. The numbers 1 to 3 are those of R's msm."""
 
     UNSTATED = 0  # An entry if the row lies within the model's exact states, and otherwise a visit.
@@ -80,7 +80,7 @@ class Visits:
     @property
     def timed(self) -> Bools:
         """Whether a row is declared to be at the moment of entering its state."""
-        return np.asarray(self.exact | (self.kind == Kind.EXACT))
+        return np.asarray(self.exact | (self.kind == ObservationKind.EXACT))
 
     @property
     def blank(self) -> Bools:
@@ -132,7 +132,7 @@ class Visits:
     @property
     def evidence(self) -> str:
         """A digest of what else the likelihood explains: the side columns, and which intervals were watched."""
-        return _digest([distinct(self.side)[0], (self.kind == Kind.CONTINUOUS) & ~self.first])
+        return _digest([distinct(self.side)[0], (self.kind == ObservationKind.CONTINUOUS) & ~self.first])
 
     def copies(self) -> Self:
         """Each subject as many times as their weight, which must be whole."""

@@ -1,1 +1,1 @@
-"""Judging a model: simulation studies."""
+"""Judging a fit: goodness of fit, and influence."""

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from sojourn._data.observation import feasible
-from sojourn._data.visits import Kind, Visits
+from sojourn._data.visits import ObservationKind, Visits
+from sojourn._describe.state_table import BLANK, record_names, set_names
 from sojourn._diagnose.aalen_johansen import Stays
-from sojourn._diagnose.pairs import BLANK, record_names, set_names
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of
 from sojourn._types import Bools, Floats, Ints
@@ -17,7 +17,7 @@ _LEAST_AT_RISK = 20  # One death among fewer would move the whole curve.
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class RowPairs:
     """Each row with the one before it. In a first row, `before` is -1."""
 
     start: Floats
@@ -48,7 +48,7 @@ class Steps:
         markers = visits.columns[list(model.markers)].to_numpy(float).T
         start, before = np.where(first, np.nan, np.roll(visits.time, 1)), np.where(first, -1, np.roll(record, 1))
         event = visits.timed if model.ordered else feasible(model, visits).jump
-        visit = ~event & (first | (visits.kind != Kind.CONTINUOUS))
+        visit = ~event & (first | (visits.kind != ObservationKind.CONTINUOUS))
         starts = model.initial.states if model.initial else ()
         known = (origin, names.index(starts[0])) if origin is not None and len(starts) == 1 else None
         return cls(start, visits.time, before, record, visits.weight, dead, followed, markers, event, visit, known)
@@ -102,7 +102,7 @@ class Tallies:
         names = list(
             dict.fromkeys([*model.states, *record_names(model, visits).categories, *set_names(model).values(), BLANK])
         )
-        steps = Steps.of(model, visits, names)
+        steps = RowPairs.of(model, visits, names)
         later = steps.before >= 0 if (steps.before >= 0).any() else np.ones(len(steps.time), bool)
         start, end = _well_followed(steps)
         times = (
@@ -117,21 +117,21 @@ class Tallies:
         seen = steps.time[made.living(steps)]
         return replace(made, periods=_cuts(seen, int(np.clip(len(seen) // 60, 1, 10))))
 
-    def living(self, steps: Steps) -> Bools:
+    def living(self, steps: RowPairs) -> Bools:
         """The rows that count towards prevalence at visits."""
         explained = (steps.before >= 0) | self.counts_first
         return np.asarray(steps.visit & ~steps.dead & (steps.record != self.names.index(BLANK)) & explained)
 
-    def occupancy(self, steps: Steps) -> Floats:
+    def occupancy(self, steps: RowPairs) -> Floats:
         """[times, names]"""
         if not len(self.occupancy_times):
             return np.empty((0, len(self.names)))
         return steps.stays(self.names).occupancy(self.start, self.occupancy_times)
 
-    def period(self, steps: Steps) -> Ints:
+    def period(self, steps: RowPairs) -> Ints:
         return np.searchsorted(self.periods, steps.time, side="right")
 
-    def prevalence(self, steps: Steps) -> Floats:
+    def prevalence(self, steps: RowPairs) -> Floats:
         """[periods, names]: the share of each record among the living. NaN in a period with none."""
         shape = len(self.periods) + 1, len(self.names)
         counts = _count(shape, steps.weight * self.living(steps), self.period(steps), steps.record).reshape(shape)
@@ -146,7 +146,7 @@ class Tallies:
         widths += [size] * (len(self.periods) + 1) * self.counts_first
         return np.repeat(np.arange(len(widths)), widths)
 
-    def cells(self, steps: Steps) -> Floats:
+    def cells(self, steps: RowPairs) -> Floats:
         """Counts of pairs: in all; by time; by gap; by whether the first was a change; and of markers' thirds."""
         size, later = len(self.names), steps.before >= 0
         weight, before = steps.weight * later, steps.before.clip(0)
@@ -168,7 +168,7 @@ class Tallies:
         return np.concatenate(tables)
 
 
-def _well_followed(steps: Steps) -> tuple[float, float]:
+def _well_followed(steps: RowPairs) -> tuple[float, float]:
     """From the first entry that makes enough people at risk, to the last time when there are."""
     entries, exits = np.unique(steps.followed[~np.isnan(steps.followed)]), np.unique(steps.time)
     if not len(entries) or not (at_risk := steps.at_risk(exits)).any():
@@ -180,7 +180,7 @@ def _well_followed(steps: Steps) -> tuple[float, float]:
 def _every_change_is_timed(model: Model, visits: Visits) -> bool:
     graph = graph_of(model)
     unseen = ~graph.mask(model.data.exact)[graph.target]
-    watched = (visits.kind == Kind.CONTINUOUS) | visits.first
+    watched = (visits.kind == ObservationKind.CONTINUOUS) | visits.first
     return not model.ordered and bool(watched.all() or not unseen.any())
 
 

@@ -51,12 +51,12 @@ def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
     place = np.empty_like(order)
     place[order] = np.arange(len(order)) + gaps[level[order]]
 
-    def spread(column: Any, idle: float) -> Any:
+    def in_batches(column: Any, idle: float) -> Any:
         result = np.full(len(order) + gaps[-1], idle, np.int32 if column.dtype.kind == "i" else column.dtype)
         result[place] = column
         return result
 
     idle = {"start": 0, "span": 0, "live": 0, "evidence": 0, "condition": False}
-    nodes = Steps._make(spread(column[first], idle.get(name, -1)) for name, column in steps._asdict().items())
+    nodes = Steps._make(in_batches(column[first], idle.get(name, -1)) for name, column in steps._asdict().items())
     inner = int(sizes[:-1].sum() + gaps[-2])
-    return Plan(nodes, spread(np.where(parent < 0, -1, place[parent]), -1), inner), place[number]
+    return Plan(nodes, in_batches(np.where(parent < 0, -1, place[parent]), -1), inner), place[number]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._engine.chain import Chain
-from sojourn._engine.likelihood import Passes, Tables, run, scaled_evidence
+from sojourn._engine.forward_pass import Passes, Tables, run, scaled_evidence
 from sojourn._engine.plan import Plan
 from sojourn._likelihood.emissions import Pullback
-from sojourn._likelihood.evidence import Part, Source
+from sojourn._likelihood.evidence import EmissionTerm, Part
 from sojourn._types import Floats, Ints
 
 
@@ -26,14 +26,14 @@ class Block:
     passable: Floats
     log_evidence: Floats  # Before the sources are added.
     rates: Part
-    sources: list[Source]
+    emission_terms: list[EmissionTerm]
     end: Ints  # The last node of each sequence.
     end_subject: Ints
     row_node: Ints  # The node of each visit.
 
     @property
     def parts(self) -> list[Part]:
-        return [self.rates, *(source.part for source in self.sources)]
+        return [self.rates, *(source.part for source in self.emission_terms)]
 
     @property
     def subjects(self) -> int:
@@ -43,12 +43,12 @@ class Block:
         return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(float, copy=False)
 
     def inputs(self, coefficients: list[Floats]) -> tuple[Floats, Floats, list[tuple[Ints | slice, Pullback]]]:
-        """(Rates, log evidence, each source's rows and pullback), from coefficients for each of `Structure.linears`."""
-        rates = self.rates.design.predictor(coefficients[self.rates.linear])
+        """(Rates, log evidence, each source's rows and pullback), from each linear predictor's coefficients."""
+        rates = self.rates.design.linear_predictor(coefficients[self.rates.predictor])
         np.exp(rates, out=rates)
         log_evidence, pullbacks = self.log_evidence.copy(), []
-        for part, rows, emission in self.sources:
-            log, pullback = emission(part.design.predictor(coefficients[part.linear]))
+        for part, rows, emission in self.emission_terms:
+            log, pullback = emission(part.design.linear_predictor(coefficients[part.predictor]))
             log_evidence[rows] += log
             pullbacks.append((rows, pullback))
         return rates, log_evidence, pullbacks
@@ -57,7 +57,7 @@ class Block:
     def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
         rates, log_evidence, pullbacks = self.inputs(coefficients)
         tables = Tables(rates, *scaled_evidence(log_evidence), self.masks, self.passable)
-        passes = run(self.chain, self.plan, tables, node_weights, evidence=bool(self.sources))
+        passes = run(self.chain, self.plan, tables, node_weights, evidence=bool(self.emission_terms))
         if node_weights is None:
             return Evaluation(passes, [])
         by_emission = [pullback(passes.by_log_evidence[rows]) for rows, pullback in pullbacks]

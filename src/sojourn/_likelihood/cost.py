@@ -54,7 +54,7 @@ def _size(structure: Structure, visits: Visits, timeline: Timeline) -> _Size:
         names = covariates_of(structure.model, structure.rates.formulas)
         patterns = len(visits.columns[names].drop_duplicates()) if names else 1
         points = min(pieces, patterns * (len(timeline.edges) + 1.0) * np.ceil(rows / BLOCK_ROWS))
-    designs = [(points if own is structure.rates else rows, *own.shape) for own in structure.linears if own.owners]
+    designs = [(points if own is structure.rates else rows, *own.shape) for own in structure.predictors if own.owners]
     return _Size(pieces, designs)
 
 

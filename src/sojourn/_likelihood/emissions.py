@@ -24,8 +24,8 @@ def misclassification(model: Model, recorded: Bools) -> Emission:
     true, seen = np.array(misclassified_pairs(model)).T
     member = np.eye(len(model.states))[true]
 
-    def emission(predictor: Floats) -> Evidence:
-        odds = np.exp(predictor)
+    def emission(eta: Floats) -> Evidence:
+        odds = np.exp(eta)
         chosen = odds * recorded[:, seen]
         part, whole = recorded + chosen @ member, 1 + odds @ member
         slope = np.where(chosen > 0, chosen / part[:, true], 0.0) - odds / whole[:, true]
@@ -39,9 +39,9 @@ def marker(model: Model, column: str, values: Floats, trials: Floats) -> Emissio
     states = [model.states.index(state) for state in model.markers[column].states]
     each = 1 + len(family.others)
 
-    def emission(predictor: Floats) -> Evidence:
+    def emission(eta: Floats) -> Evidence:
         # States run along the first axis, since NumPy is slow along a short last one.
-        by_owner = np.ascontiguousarray(predictor.T)
+        by_owner = np.ascontiguousarray(eta.T)
         value, *slopes = family.density(values, trials, *(by_owner[k::each] for k in range(each)))
         log = np.zeros((len(model.states), len(values)))
         log[states] = value
@@ -64,10 +64,10 @@ class Choice:
     group: Ints  # [options], in rising order
     member: Floats  # [options, states]: 1 where the option stands for the state
 
-    def __call__(self, predictor: Floats) -> Evidence:
+    def __call__(self, eta: Floats) -> Evidence:
         opens = np.diff(self.group, prepend=-1) != 0
-        full = np.zeros((len(predictor), len(opens)))
-        full[:, ~opens] = predictor
+        full = np.zeros((len(eta), len(opens)))
+        full[:, ~opens] = eta
         log = full - np.logaddexp.reduceat(full, np.flatnonzero(opens), axis=1)[:, self.group]
 
         def pullback(by_log: Floats) -> Floats:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.visits import Kind, Visits
-from sojourn._likelihood.likelihood import Likelihood
+from sojourn._data.visits import ObservationKind, Visits
+from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.death import dead_states
@@ -34,7 +34,7 @@ def entry_shares(
         allowed=np.tile(allowed, (len(no), 1)),
         graded=no,
         exact=no,
-        kind=np.full(len(no), Kind.UNSTATED, np.int8),
+        kind=np.full(len(no), ObservationKind.UNSTATED, np.int8),
         columns=first_rows.columns.assign(**dict.fromkeys(model.markers, np.nan)),
     )
     likelihood = Likelihood.of(structure, blank, timeline)

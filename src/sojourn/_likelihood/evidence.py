@@ -9,7 +9,7 @@ import pandas as pd
 from sojourn._data.visits import Visits
 from sojourn._engine.intern import distinct
 from sojourn._likelihood import emissions
-from sojourn._likelihood.structure import Design, Linear, Structure
+from sojourn._likelihood.structure import DesignMatrix, LinearPredictor, Structure
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import time_scale_of
 from sojourn._model.timing import depends_on_time
@@ -19,12 +19,12 @@ from sojourn._types import Bools, Floats, Ints
 class Part(NamedTuple):
     """One linear predictor on some rows of a table."""
 
-    linear: int  # In `Structure.linears`.
-    design: Design
+    predictor: int  # In `Structure.predictors`.
+    design: DesignMatrix
     subject: Ints  # A subject that uses each row: the only one, if work is not shared.
 
 
-class Source(NamedTuple):
+class EmissionTerm(NamedTuple):
     part: Part
     rows: Ints | slice  # In the table.
     emission: emissions.Emission
@@ -39,11 +39,11 @@ class EvidenceTable:
     subject: Ints  # Of each visit, from 0.
     shared: bool  # Whether subjects may share rows.
     base: Floats
-    sources: list[Source] = field(default_factory=list)
+    emission_terms: list[EmissionTerm] = field(default_factory=list)
 
-    def covariate_keys(self, linears: list[Linear], rows: Ints, timed: bool = True) -> list[Floats | Ints]:
+    def covariate_keys(self, predictors: list[LinearPredictor], rows: Ints, timed: bool = True) -> list[Floats | Ints]:
         """Columns that are equal for two visits only if they may share a row of the designs."""
-        model, formulas = self.structure.model, [f for linear in linears for f in linear.formulas]
+        model, formulas = self.structure.model, [f for predictor in predictors for f in predictor.formulas]
         columns = [self.visits.columns[name] for name in covariates_of(model, formulas)]
         keys = [(c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns]
         scale = time_scale_of(model)
@@ -52,21 +52,21 @@ class EvidenceTable:
             keys.append(self.visits.time[rows])
         return [*keys, self.subject[rows] * (not self.shared)]
 
-    def part(self, linear: Linear, rows: Ints, time: Floats | None = None) -> Part:
+    def part(self, predictor: LinearPredictor, rows: Ints, time: Floats | None = None) -> Part:
         """The design with the covariates of the given visits, at their own time or another."""
         visits, model = self.visits, self.structure.model
-        columns = {name: visits.columns[name].array.take(rows) for name in covariates_of(model, linear.formulas)}
+        columns = {name: visits.columns[name].array.take(rows) for name in covariates_of(model, predictor.formulas)}
         frame = pd.DataFrame({**columns, model.data.time: visits.time[rows]})
         if time is not None:
             frame = time_scale_of(model).moved(frame, time)
-        design = self.structure.design(linear, frame, lambda row: visits.table.place(visits.position[rows[row]]))
-        return Part(self.structure.linears.index(linear), design, self.subject[rows])
+        design = self.structure.design(predictor, frame, lambda row: visits.table.place(visits.position[rows[row]]))
+        return Part(self.structure.predictors.index(predictor), design, self.subject[rows])
 
-    def add_choice(self, linear: Linear, choice: emissions.Choice, rows: Ints) -> Ints:
+    def add_choice(self, predictor: LinearPredictor, choice: emissions.Choice, rows: Ints) -> Ints:
         """Add the probabilities of a choice for the given visits, and return their rows in the table."""
-        number, first = distinct(*self.covariate_keys([linear], rows))
+        number, first = distinct(*self.covariate_keys([predictor], rows))
         added = self._grow(np.zeros((len(first), self.base.shape[1])))
-        self.sources.append(Source(self.part(linear, rows[first]), added, choice))
+        self.emission_terms.append(EmissionTerm(self.part(predictor, rows[first]), added, choice))
         return number + int(added.start)
 
     def add_observations(self, possible: Bools, plain: Ints) -> Ints:
@@ -86,9 +86,9 @@ class EvidenceTable:
         )
         added, own = self._grow(np.where(possible[rows[first]], 0.0, -np.inf)), rows[first]
 
-        def add(linear: Linear, present: Bools, emission: emissions.Emission) -> None:
+        def add(predictor: LinearPredictor, present: Bools, emission: emissions.Emission) -> None:
             where = added if present.all() else added.start + np.flatnonzero(present)
-            self.sources.append(Source(self.part(linear, own[present]), where, emission))
+            self.emission_terms.append(EmissionTerm(self.part(predictor, own[present]), where, emission))
 
         if (graded := visits.graded[own]).any():
             add(structure.misclassification, graded, emissions.misclassification(model, visits.recorded[own[graded]]))

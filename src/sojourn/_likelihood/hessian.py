@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from sojourn._likelihood.block import Block
-from sojourn._likelihood.likelihood import Likelihood
-from sojourn._likelihood.threads import in_threads
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._parallel.threads import in_threads
 from sojourn._types import Bools, Floats, Ints
 
 _STEP = 1e-5

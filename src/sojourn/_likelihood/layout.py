@@ -98,7 +98,7 @@ def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bo
         passable=np.empty((0, 0)) if passable.all() else passable[barred[distinct_masks]].astype(float),
         log_evidence=table.base,
         rates=table.part(structure.rates, donor[distinct_points], times[needed][distinct_points]),
-        sources=table.sources,
+        emission_terms=table.emission_terms,
         end=row_node[closes],
         end_subject=subject[closes],
         row_node=row_node,

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sojourn._data.visits import Visits
 from sojourn._likelihood.evidence import Part
-from sojourn._likelihood.structure import Linear, Structure
+from sojourn._likelihood.structure import LinearPredictor, Structure
 from sojourn._model.cycle_rules import exit_sources, stage_of
 from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS
 from sojourn._model.spec import Model, cycle_of, graph_of, time_scale_of
@@ -56,10 +56,10 @@ def _terms(regression: Regression, coefficients: list[Floats]) -> tuple[Floats, 
     from scipy.special import ndtr
 
     part, outcome, floor = regression
-    predictor, rows = part.design.predictor(coefficients[part.linear]), np.arange(len(outcome))
-    if (np.diff(predictor[:1]) > 0).any():  # The cuts are out of order.
-        return np.full(len(rows), np.nan), np.full(predictor.shape, np.nan)
-    padded = np.pad(predictor, ((0, 0), (1, 1)), constant_values=((0, 0), (np.inf, -np.inf)))
+    eta, rows = part.design.linear_predictor(coefficients[part.predictor]), np.arange(len(outcome))
+    if (np.diff(eta[:1]) > 0).any():  # The cuts are out of order.
+        return np.full(len(rows), np.nan), np.full(eta.shape, np.nan)
+    padded = np.pad(eta, ((0, 0), (1, 1)), constant_values=((0, 0), (np.inf, -np.inf)))
     passed, missed, lowest = padded[rows, outcome], padded[rows, outcome + 1], padded[rows, floor]
     side = np.where(missed > 0, -1.0, 1.0)  # Subtract in the thin tail, where digits are kept.
     chance = side * (ndtr(side * passed) - ndtr(side * missed)) + ndtr(-lowest)
@@ -91,29 +91,29 @@ def lay_out_probit(structure: Structure, visits: Visits) -> ProbitBlock:
     )
 
     def regression(
-        linear: Linear, frame: pd.DataFrame, used: Bools, outcome: Ints, floor: Ints | int = 0
+        predictor: LinearPredictor, frame: pd.DataFrame, used: Bools, outcome: Ints, floor: Ints | int = 0
     ) -> Regression:
-        design = structure.design(linear, frame[used], lambda row: visits.table.place(visits.position[used][row]))
-        part = Part(structure.linears.index(linear), design, subject[used])
+        design = structure.design(predictor, frame[used], lambda row: visits.table.place(visits.position[used][row]))
+        part = Part(structure.predictors.index(predictor), design, subject[used])
         return Regression(part, outcome[used].astype(int), np.broadcast_to(floor, len(used))[used])
 
     ordered, *others = structure.probits
     regressions, left = [], ~first
-    for name, linear in zip(model.exits, others, strict=False):
+    for name, predictor in zip(model.exits, others, strict=False):
         eligible = graph.mask(exit_sources(model, name))[before] & (left if joint else ~first)
         taken = state == model.states.index(name)
-        regressions.append(regression(linear, pairs, eligible, taken.astype(int)))
+        regressions.append(regression(predictor, pairs, eligible, taken.astype(int)))
         left = left & ~(eligible & taken)
     position = np.array([model.ordered.states.index(s) if s in model.ordered.states else -1 for s in model.states])
     floor = stage_floors(model)[position[before]] * (state == before) * joint
     regressions.append(regression(ordered, pairs, left & (position[before] >= 0), position[state], floor))
-    for linear in others[len(model.exits) :]:
-        values = visits.columns[linear.owners[0].name].to_numpy()
+    for predictor in others[len(model.exits) :]:
+        values = visits.columns[predictor.owners[0].name].to_numpy()
         regressions.append(
             regression(
-                linear,
+                predictor,
                 own,
-                ~np.isnan(values) & np.isin(state, [model.states.index(s) for s in linear.levels[CURRENT]]),
+                ~np.isnan(values) & np.isin(state, [model.states.index(s) for s in predictor.levels[CURRENT]]),
                 (values == 1).astype(int),
             )
         )

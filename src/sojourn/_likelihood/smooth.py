@@ -10,8 +10,8 @@ import pandas as pd
 from sojourn._engine.chain import Chain
 from sojourn._engine.flows import Course, advance
 from sojourn._errors import ConvergenceError
-from sojourn._likelihood.likelihood import Likelihood
-from sojourn._likelihood.structure import Design, Structure, at_times
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._likelihood.structure import DesignMatrix, Structure, at_times
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import graph_of, time_scale_of
@@ -119,7 +119,7 @@ def accurate(likelihood: Likelihood, working: Floats) -> tuple[Likelihood, float
     return likelihood, error
 
 
-def telling_cases(covariates: pd.DataFrame) -> pd.DataFrame:
+def representative_cases(covariates: pd.DataFrame) -> pd.DataFrame:
     """A few rows to fit a grid to: a spread of them, and those with each covariate's extremes."""
     if covariates.columns.empty:
         return covariates[:1]
@@ -128,14 +128,14 @@ def telling_cases(covariates: pd.DataFrame) -> pd.DataFrame:
     return covariates.iloc[[*np.linspace(0, len(covariates) - 1, 6).astype(int), *ends]].drop_duplicates()
 
 
-def design_over_time(structure: Structure, covariates: pd.DataFrame) -> Callable[[Floats], Design]:
+def design_over_time(structure: Structure, covariates: pd.DataFrame) -> Callable[[Floats], DesignMatrix]:
     """The rates' design [times x cases] for telling cases, whose advancing columns are held at their highest.
 
     Left to advance over the whole timeline, those would reach values that nobody has.
     """
     scale, names = time_scale_of(structure.model), covariates_of(structure.model, structure.rates.formulas)
     late = {name: covariates[name].max() for name in scale.advancing if name in names}
-    cases = telling_cases(covariates[names].assign(**late))
+    cases = representative_cases(covariates[names].assign(**late))
     held = replace(scale, advancing=())
     return lambda times: structure.design(structure.rates, at_times(cases, held, times))
 
@@ -154,6 +154,6 @@ def _rates_over_time(likelihood: Likelihood, working: Floats) -> Callable[[Float
 
     def rates(times: Floats) -> Floats:
         design = design_at(times)
-        return by_case(design._replace(matrix=(design.matrix - centre) / scale).predictor(coefficients), times)
+        return by_case(design._replace(matrix=(design.matrix - centre) / scale).linear_predictor(coefficients), times)
 
     return rates

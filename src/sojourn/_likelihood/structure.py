@@ -30,11 +30,11 @@ from sojourn._types import Floats, Ints
 MOST_PARAMETERS = 2_000
 
 
-class Design(NamedTuple):
+class DesignMatrix(NamedTuple):
     matrix: Floats  # [rows, columns]; the first column is 1
     offset: Floats | None  # [rows, owners]
 
-    def predictor(self, coefficients: Floats) -> Floats:
+    def linear_predictor(self, coefficients: Floats) -> Floats:
         """[..., rows, owners], from coefficients [..., columns, owners]"""
         values = self.matrix @ coefficients
         if self.offset is not None:
@@ -43,7 +43,7 @@ class Design(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Linear:
+class LinearPredictor:
     """Owners that are evaluated on the same rows, and so share one design matrix."""
 
     owners: list[Owner]
@@ -74,16 +74,16 @@ class Structure:
     model: Model  # With its life table written out.
     encoding: Encoding
     ties: Ties
-    rates: Linear
-    misclassification: Linear
-    markers: dict[str, Linear]
-    initial: Linear
-    types: Linear
-    probits: list[Linear]
+    rates: LinearPredictor
+    misclassification: LinearPredictor
+    markers: dict[str, LinearPredictor]
+    initial: LinearPredictor
+    types: LinearPredictor
+    probits: list[LinearPredictor]
 
     @classmethod
     def of(cls, model: Model, encoding: Encoding) -> Self:
-        owners, names, linears = owners_of(model), list[str](), []
+        owners, names, predictors = owners_of(model), list[str](), []
         empty, own_levels = _no_rows(model, encoding), _probit_levels(model)
         own_levels = [{}] * (len(owners.groups) - len(own_levels)) + own_levels
 
@@ -106,17 +106,19 @@ class Structure:
                 ]
                 own = sorted(dict.fromkeys(spelled), key=lambda name: name.startswith("cut "))
                 parameter, sign = np.array(list(map(own.index, spelled))), np.where(where[:, 0] == 0, -1.0, 1.0)
-            linears.append(Linear(group, columns, len(names) + parameter, where[:, 0], where[:, 1], sign, levels))
+            predictors.append(
+                LinearPredictor(group, columns, len(names) + parameter, where[:, 0], where[:, 1], sign, levels)
+            )
             names += own
         if len(names) > MOST_PARAMETERS:
             raise InputError(f"The model has {len(names):,} parameters, and the limit is {MOST_PARAMETERS:,}.")
         if twice := [name for name, times in Counter(names).items() if times > 1]:
             raise InputError(f"Two parameters would be called {listing(twice)}. Rename a column or a state.")
-        rates, errors, *markers, initial, types = linears[: (plain := len(linears) - len(owners.probits))]
+        rates, errors, *markers, initial, types = predictors[: (plain := len(predictors) - len(owners.probits))]
         by_column, ties = dict(zip(model.markers, markers, strict=True)), tie(names, model.constraints)
         if encoding.spare_fixed and (spare := dict.fromkeys(spare_coefficients(ties), 0.0)):
             ties = tie(names, model.constraints.model_copy(update={"fixed": model.constraints.fixed | spare}))
-        return cls(model, encoding, ties, rates, errors, by_column, initial, types, linears[plain:])
+        return cls(model, encoding, ties, rates, errors, by_column, initial, types, predictors[plain:])
 
     @classmethod
     def learned(cls, model: Model, visits: Visits, known: Encoding | None = None) -> Self:
@@ -147,23 +149,25 @@ class Structure:
         return self.ties.names
 
     @property
-    def linears(self) -> list[Linear]:
+    def predictors(self) -> list[LinearPredictor]:
         return [self.rates, self.misclassification, *self.markers.values(), self.initial, self.types, *self.probits]
 
-    def design(self, linear: Linear, frame: pd.DataFrame, place: Callable[[int], str] | None = None) -> Design:
+    def design(
+        self, predictor: LinearPredictor, frame: pd.DataFrame, place: Callable[[int], str] | None = None
+    ) -> DesignMatrix:
         """The design for a frame of covariates and times. `place` says where a row came from, for errors."""
-        if any(LIFE_TABLE in formula.variables for formula in linear.formulas):
+        if any(LIFE_TABLE in formula.variables for formula in predictor.formulas):
             frame = _with_life_table(self.model, frame)
-        matrix, encoding = np.ones((len(frame), len(linear.columns))), _with_levels(self.encoding, linear.levels)
-        offset = np.zeros((len(frame), len(linear.owners))) if any(f.offsets for f in linear.formulas) else None
-        for formula in linear.formulas:
+        matrix, encoding = np.ones((len(frame), len(predictor.columns))), _with_levels(self.encoding, predictor.levels)
+        offset = np.zeros((len(frame), len(predictor.owners))) if any(f.offsets for f in predictor.formulas) else None
+        for formula in predictor.formulas:
             names, values, shift = design_columns(formula, frame, self.model.data.time, encoding)
             self._check_finite(formula, names, values, frame, place)
-            matrix[:, [linear.columns.index(name) for name in names]] = values
+            matrix[:, [predictor.columns.index(name) for name in names]] = values
             if offset is not None and shift is not None:
                 self._check_finite(formula, [ast.unparse(formula.offsets[0])], shift[:, None], frame, place)
-                offset[:, [owner.formula.text == formula.text for owner in linear.owners]] = shift[:, None]
-        return Design(matrix, offset)
+                offset[:, [owner.formula.text == formula.text for owner in predictor.owners]] = shift[:, None]
+        return DesignMatrix(matrix, offset)
 
     def _check_finite(
         self,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sojourn._data.visits import Visits
-from sojourn._likelihood.careful import by_subject
-from sojourn._likelihood.likelihood import Likelihood
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._likelihood.log_scale_forward import by_subject
 from sojourn._likelihood.smooth import accurate
 from sojourn._likelihood.structure import Structure
 from sojourn._types import Floats

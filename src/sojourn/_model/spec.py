@@ -1,18 +1,14 @@
 """The model: everything that the user declares, in a file or in Python."""
 
-import re
-import tomllib
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from sojourn._errors import InputError, listing, suggestion
-from sojourn._files import FilePath, read_text
 from sojourn._model.cycle_rules import cycle_transitions
 from sojourn._model.cycles import Discrete, Exit, Mortality, Ordered, Piecewise, Row, SideOutcome
 from sojourn._model.graph import Graph, split_pair
@@ -77,23 +73,6 @@ class Model(Section):
         with plain_errors(Model, "The model"):
             super().__init__(**keys)
 
-    @classmethod
-    def _read(cls, path: FilePath) -> Self:
-        text = read_text(path, "model file")
-        try:
-            keys = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            hint = " A key with spaces or an arrow needs quotes." if "Expected '='" in str(error) else ""
-            hint = _decimal_key_advice(text) or hint
-            raise InputError(f"The model file {path} is not valid TOML: {error}.{hint}") from None
-        table = keys.get("life_table")
-        if isinstance(table, dict) and "file" in table:
-            table["file"] = _beside(Path(path), table["file"])
-        try:
-            return cls(**keys)
-        except InputError as error:
-            raise InputError(f"{path}: {error}{_decimal_key_advice(text)}") from None
-
     def replace(self, **keys: Any) -> Self:
         """A model like this one, with the given keys and tables in place of its own."""
         return type(self)(**self.model_dump(exclude_defaults=True) | keys)
@@ -123,19 +102,6 @@ class Model(Section):
         check_tables(self)
         check_model(self, graph_of(self))
         return self
-
-
-def _beside(model_file: Path, file: Any) -> Any:
-    """A file's name, or a table of them, as seen from the model file's folder."""
-    if isinstance(file, dict):
-        return {key: _beside(model_file, own) for key, own in file.items()}
-    return str(model_file.absolute().parent / file) if isinstance(file, str) else file
-
-
-def _decimal_key_advice(text: str) -> str:
-    if found := re.search(r"(?m)(?:^|[{,])\s*(-?\d+\.\d+)\s*=", re.sub(r'"[^"\n]*"|#.*', "", text)):
-        return f' In TOML a key with a decimal point needs quotes: write "{found[1]}" = ...'
-    return ""
 
 
 def origin_of(model: Model) -> float | None:

@@ -51,7 +51,7 @@ def _keys(schema: Any, path: Sequence[Any]) -> list[str]:
     for key in path:
         if key in schema.model_fields:
             schema = _inner_schema(schema.model_fields[key].annotation) or schema
-    return list(schema.model_fields)
+    return [field.alias or name for name, field in schema.model_fields.items()]
 
 
 def _inner_schema(annotation: Any) -> Any:

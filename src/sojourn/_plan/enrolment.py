@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sojourn._data.read import read_table
-from sojourn._data.table import Wanted, find_column
 from sojourn._errors import InputError, suggestion, warn
 from sojourn._model.cycle_rules import check_sum
 from sojourn._model.death import dead_states
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import origin_of, states_named
 from sojourn._model.time_scale import names_age
-from sojourn._predict.setting import FromState, Setting, start_shares
+from sojourn._predict.population import FromState, Population, start_shares
+from sojourn._tables.read import read_table
+from sojourn._tables.table import Wanted, find_column
 from sojourn._types import Bools, Floats
 
 Ages: TypeAlias = str | float | Iterable[float] | Mapping[float, float]
@@ -49,7 +49,7 @@ def age_shares(ages: Ages) -> tuple[str, dict[float, float]]:
 class Entrants(NamedTuple):
     """Those who are enrolled at one age."""
 
-    setting: Setting
+    population: Population
     start: float
     initial: Floats  # [1, states, profiles or 1, draws or 1]
     qualify: float  # Their share of the screened, or NaN.
@@ -58,7 +58,7 @@ class Entrants(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Enrolment:
-    setting: Setting
+    population: Population
     from_state: FromState
     endpoint: Bools
     table: dict[float, Floats] | None  # The share of each state among those who are screened, by age.
@@ -66,12 +66,12 @@ class Enrolment:
 
     @classmethod
     def of(
-        cls, setting: Setting, from_state: FromState, endpoint: Bools, prevalence: Any, start: float | None
+        cls, population: Population, from_state: FromState, endpoint: Bools, prevalence: Any, start: float | None
     ) -> "Enrolment":
-        model, graph = setting.model, setting.graph
-        if start is not None and not setting.scale.age_advances:
+        model, graph = population.model, population.graph
+        if start is not None and not population.scale.age_advances:
             raise InputError('"start" is for a model whose age is an advancing column. Here the ages give the time.')
-        enrolment = cls(setting, from_state, endpoint, _prevalences(setting, prevalence), start)
+        enrolment = cls(population, from_state, endpoint, _prevalences(population, prevalence), start)
         eligible = enrolment.eligible
         if (eligible & endpoint).any():
             raise InputError(
@@ -88,16 +88,16 @@ class Enrolment:
 
     @property
     def eligible(self) -> Bools:
-        model = self.setting.model
+        model = self.population.model
         if isinstance(self.from_state, Mapping):
             return start_shares(model, self.from_state) > 0
         if self.from_state is not None:
             return states_named(model, self.from_state)
-        return ~self.endpoint & ~self.setting.graph.beyond(self.endpoint) & ~dead_states(model)
+        return ~self.endpoint & ~self.population.graph.beyond(self.endpoint) & ~dead_states(model)
 
     def at(self, age: float) -> Entrants:
-        setting, start = self._aged(age)
-        screened = self._cross_section(setting, start, age)
+        population, start = self._aged(age)
+        screened = self._cross_section(population, start, age)
         quotas = isinstance(self.from_state, Mapping)
         fixed = quotas or (self.from_state is not None and self.eligible.sum() == 1)
         if screened is None and not fixed:
@@ -107,12 +107,12 @@ class Enrolment:
             )
         unscreened = np.zeros(len(self.endpoint), bool)
         if screened is None:
-            return Entrants(setting, start, setting.initial(self.from_state, start), np.nan, unscreened)
-        each = np.broadcast_to(screened, (*screened.shape[:2], len(setting.profiles.frame), screened.shape[3]))
-        overall = setting.profiles.averaged(each)
+            return Entrants(population, start, population.initial(self.from_state, start), np.nan, unscreened)
+        each = np.broadcast_to(screened, (*screened.shape[:2], len(population.profiles.frame), screened.shape[3]))
+        overall = population.profiles.averaged(each)
         # Each profile counts by its chance of qualifying: for each quota apart, or for the eligible states together.
         if isinstance(self.from_state, Mapping):
-            quota = start_shares(setting.model, self.from_state)[:, None, None]
+            quota = start_shares(population.model, self.from_state)[:, None, None]
             found = np.where(quota > 0, overall, 1.0)
             qualify = float((overall[0, self.eligible, 0, 0] / quota[self.eligible, 0, 0]).min())  # The scarcest.
         else:
@@ -120,61 +120,61 @@ class Enrolment:
             found = overall[:, self.eligible].sum(axis=1, keepdims=True)
             qualify = float(found.flat[0])
         if qualify:
-            return Entrants(setting, start, screened * quota / found, qualify, overall[0, :, 0, 0] > 0)
+            return Entrants(population, start, screened * quota / found, qualify, overall[0, :, 0, 0] > 0)
         if not fixed:
-            raise InputError(f"At {age:g}, nobody who is screened is in {setting.graph.describe(self.eligible)}.")
-        return Entrants(setting, start, setting.initial(self.from_state, start), np.nan, unscreened)
+            raise InputError(f"At {age:g}, nobody who is screened is in {population.graph.describe(self.eligible)}.")
+        return Entrants(population, start, population.initial(self.from_state, start), np.nan, unscreened)
 
-    def _aged(self, age: float) -> tuple[Setting, float]:
+    def _aged(self, age: float) -> tuple[Population, float]:
         """(The setting for people of an age, the time when they are enrolled)"""
-        setting, scale = self.setting, self.setting.scale
+        population, scale = self.population, self.population.scale
         if scale.age_advances:
-            setting.cautions.outside_data(scale.age, np.array([age]))
-            aged = replace(setting.profiles, frame=setting.profiles.frame.assign(**{scale.age: age}))
-            return replace(setting, profiles=aged), setting.start(self.start)
-        if not setting.cautions.is_no_age(age):
-            return setting, setting.start(age * scale.per_year)
-        if unnamed := setting.cautions.unnamed_ages(setting.profiles.frame):
+            population.cautions.outside_data(scale.age, np.array([age]))
+            aged = replace(population.profiles, frame=population.profiles.frame.assign(**{scale.age: age}))
+            return replace(population, profiles=aged), population.start(self.start)
+        if not population.cautions.is_no_age(age):
+            return population, population.start(age * scale.per_year)
+        if unnamed := population.cautions.unnamed_ages(population.profiles.frame):
             raise InputError(
                 f'No column is known to be age, so the ages cannot be applied. If "{unnamed[0]}" is, call it "age". '
                 "Or give 0 as the age, to enrol at time 0 with the values that are set."
             )
         advice = 'To follow age, add a column of it under [time], as advancing = ["age"].'
-        if changes_with_time_column(setting.model):
+        if changes_with_time_column(population.model):
             raise InputError(
                 f'"{scale.column}" looks like time on study, so nobody can be enrolled at an age of {age:g} on it. '
                 f"{advice} Or give 0 as the age, to enrol at time 0."
             )
-        if held := [name for name in setting.process.covariates if names_age(name)]:
+        if held := [name for name in population.process.covariates if names_age(name)]:
             warn(f'The ages have no bearing: "{held[0]}" is a covariate that stays as it is set. {advice}')
-        elif (origin := origin_of(setting.model)) is not None and self.table is None:
+        elif (origin := origin_of(population.model)) is not None and self.table is None:
             warn(
                 f'The ages have no bearing: people are enrolled at the origin, "{scale.column}" = {origin:g}. {advice}'
             )
-        return setting, origin_of(setting.model) or 0.0
+        return population, origin_of(population.model) or 0.0
 
-    def _cross_section(self, setting: Setting, start: float, age: float) -> Floats | None:
+    def _cross_section(self, population: Population, start: float, age: float) -> Floats | None:
         """[1, states, profiles or 1, draws or 1] among the living who are screened, where that is known."""
         if self.table is None:
-            origin = setting.model.initial.at if setting.model.initial else np.inf
-            return setting.initial(None, start) if origin is None or origin <= start else None
+            origin = population.model.initial.at if population.model.initial else np.inf
+            return population.initial(None, start) if origin is None or origin <= start else None
         if not min(self.table) <= age <= max(self.table):
             return None
         shares = np.array(
             [np.interp(age, list(self.table), column) for column in zip(*self.table.values(), strict=True)]
         )
-        shares = shares * ~dead_states(setting.model)
+        shares = shares * ~dead_states(population.model)
         return np.asarray(shares / (shares.sum() or 1.0))[None, :, None, None]
 
 
-def _prevalences(setting: Setting, prevalence: Any) -> dict[float, Floats] | None:
+def _prevalences(population: Population, prevalence: Any) -> dict[float, Floats] | None:
     """By age in years. None stands for the model's own."""
-    model, graph = setting.model, setting.graph
+    model, graph = population.model, population.graph
     if isinstance(prevalence, str) and prevalence == "model":
         if model.initial is None:
             raise InputError("The model's own prevalences need [initial], to say where its people start.")
         return None
-    rows, table = model.prevalence if prevalence is None else _read(setting, prevalence), {}
+    rows, table = model.prevalence if prevalence is None else _read(population, prevalence), {}
     for age, row in sorted(rows.items()):
         check_sum(row, list(rows.values()), len(row), f"The row of prevalences at {age:g}")
         table[age] = sum((share * graph.mask(state) for state, share in row.items()), np.zeros(len(graph.states)))
@@ -183,10 +183,10 @@ def _prevalences(setting: Setting, prevalence: Any) -> dict[float, Floats] | Non
     return {age: own / own.sum() for age, own in table.items()} or None
 
 
-def _read(setting: Setting, source: Any) -> dict[float, dict[str, float]]:
+def _read(population: Population, source: Any) -> dict[float, dict[str, float]]:
     """From a table with a column of ages, and a column for each state that occurs."""
-    scale = setting.scale
-    table = read_table(source, Wanted([scale.age, "age", *setting.model.states], all_columns=True), "prevalence")
+    scale = population.scale
+    table = read_table(source, Wanted([scale.age, "age", *population.model.states], all_columns=True), "prevalence")
     time = "age" if table.has("age") and not table.has(scale.age) else scale.age
     ages = table.numbers(time)
     if time == scale.column and time.casefold() != "age":
@@ -194,7 +194,7 @@ def _read(setting: Setting, source: Any) -> dict[float, dict[str, float]]:
     header = [name for name in table.frame.columns if name]
     columns = {name: table.numbers(name) for name in header if name != find_column(time, header)}
     table.refuse(np.isnan(ages), lambda _: f'"{time}" is blank.')
-    setting.graph.mask(columns, "The table of prevalences")
+    population.graph.mask(columns, "The table of prevalences")
     cells = np.array(list(columns.values())).reshape(-1, len(ages))
     table.refuse(
         ~((cells >= 0) & (cells <= 1)).all(axis=0),

@@ -10,7 +10,7 @@ from sojourn._errors import InputError, warn
 from sojourn._plan.enrolment import Enrolment
 from sojourn._plan.sizes import Comparison
 from sojourn._predict.effects import Arm
-from sojourn._predict.process import Journey
+from sojourn._predict.process import FollowUp
 from sojourn._types import Floats
 
 _FEW_EVENTS = 10
@@ -29,16 +29,18 @@ def plan_trials(
     enrolment: Enrolment, designs: Designs, comparison: Comparison, power: float | None, size: int | None
 ) -> pd.DataFrame:
     """One row for each design, with its size at a `power`, or its power at a `size` of the control arm."""
-    setting, arms, years, ages = enrolment.setting, designs.arms, np.array(designs.years), designs.ages
+    population, arms, years, ages = enrolment.population, designs.arms, np.array(designs.years), designs.ages
     # Axes: [arms, durations, distributions of age, draws], where the first arm is the control.
-    chances = np.zeros((1 + len(arms), len(years), len(ages), len(setting.draws.values)))
+    chances = np.zeros((1 + len(arms), len(years), len(ages), len(population.draws.values)))
     qualify, screened = np.zeros(len(ages)), np.zeros((len(ages), len(enrolment.endpoint)), bool)
-    setting.cautions.in_years(horizon=years.min())
+    population.cautions.in_years(horizon=years.min())
     for age in sorted({age for _, shares in ages for age, share in shares.items() if share}):
         entrants = enrolment.at(age)
-        ends = entrants.start + years * setting.scale.per_year
-        journey = Journey(entrants.start, ends, entrants.initial, stop=enrolment.endpoint, arms=((), *arms))
-        reached = entrants.setting.follow(journey, ends).flows.occupancy[:, enrolment.endpoint].sum(axis=1)[:, :, 0]
+        ends = entrants.start + years * population.scale.per_year
+        follow_up = FollowUp(entrants.start, ends, entrants.initial, stop=enrolment.endpoint, arms=((), *arms))
+        reached = (
+            entrants.population.follow(follow_up, ends).flows.occupancy[:, enrolment.endpoint].sum(axis=1)[:, :, 0]
+        )
         weight = np.array([shares.get(age, 0.0) for _, shares in ages])
         chances += reached.swapaxes(0, 1)[:, :, None].clip(0, 1) * weight[:, None]
         qualify += np.where(weight > 0, weight * entrants.qualify, 0.0)
@@ -51,7 +53,7 @@ def plan_trials(
     _check_differences(table, control[:, 0], treated[:, 0])
 
     def figures(name: str, values: Floats, whole: bool = False) -> dict[str, Floats]:
-        found = setting.estimate(values[None, :, None]).table()
+        found = population.estimate(values[None, :, None]).table()
         columns = {name: found["estimate"], f"{name}_lower": found["lower"], f"{name}_upper": found["upper"]}
         return {key: np.ceil(own.to_numpy() - 1e-9) if whole else own.to_numpy() for key, own in columns.items()}
 
@@ -71,7 +73,7 @@ def plan_trials(
     result["n_screened"] = np.ceil(result["n_total"] * result["screening_factor"] - 1e-9)
     powers = comparison.power(control, treated, controls[:, None], direction)
     result |= figures("power", powers)
-    drawn = powers[:, 1 + setting.draws.probes :]
+    drawn = powers[:, population.draws.random]
     result["assurance"] = np.where(
         np.isnan(result["power_lower"]), np.nan, drawn.mean(axis=1) if drawn.size else np.nan
     )
@@ -81,7 +83,8 @@ def plan_trials(
     if (events < _FEW_EVENTS).any():
         warn(f"An arm expects only {events.min():.1f} endpoints, so the normal approximation behind the size is rough.")
     who = [
-        ", ".join(setting.graph.names(own)) if share > 0 else None for own, share in zip(screened, qualify, strict=True)
+        ", ".join(population.graph.names(own)) if share > 0 else None
+        for own, share in zip(screened, qualify, strict=True)
     ]
     table = table.assign(**result, screened=np.tile(np.array(who, dtype=object), len(table) // len(ages)))
     counts = [name for name in result if name.startswith("n_") and not (np.abs(result[name]) > 1e18).any()]

@@ -1,1 +1,1 @@
-"""The process, its quantities and their intervals; simulation."""
+"""Predictions: the process, its quantities and their intervals."""

@@ -9,40 +9,40 @@ from sojourn._engine.flows import Flows
 from sojourn._errors import InputError
 from sojourn._model.time_scale import TimeScale
 from sojourn._predict.effects import Effect
-from sojourn._predict.process import Journey, Outcome, Process
+from sojourn._predict.process import FollowUp, Process, Solution
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Floats, Ints
 
 
-def travel(process: Process, scale: TimeScale, draws: Floats, profiles: Profiles, journey: Journey) -> Outcome:
+def solve(process: Process, scale: TimeScale, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
     """Follow profiles that carry their time. The journey's discount is yearly, and its effects' times are years.
 
     Profiles that reach a birthday or the start of a treatment at different times travel apart.
     """
     apart = set(process.breaking_columns)
-    if scale.age_advances and any(effect.start is not None for arm in journey.arms for effect in arm):
+    if scale.age_advances and any(effect.start is not None for arm in follow_up.arms for effect in arm):
         profiles.require([scale.age])
         apart.add(scale.age)
     frame = profiles.frame
     groups = list(frame.groupby(sorted(apart), sort=False).indices.values()) if apart else [np.arange(len(frame))]
     if len(groups) == 1:
-        return process.travel(draws, profiles, _in_own_time(journey, scale, frame))
-    initial = np.broadcast_to(journey.initial, (*journey.initial.shape[:2], len(frame), journey.initial.shape[3]))
-    outcomes: list[Outcome] = []
+        return process.solve(draws, profiles, _in_own_time(follow_up, scale, frame))
+    initial = np.broadcast_to(follow_up.initial, (*follow_up.initial.shape[:2], len(frame), follow_up.initial.shape[3]))
+    outcomes: list[Solution] = []
     for rows in groups:
         group = Profiles(frame.iloc[rows], None if profiles.weight is None else profiles.weight[rows])
-        own = _in_own_time(replace(journey, initial=initial[:, :, rows]), scale, group.frame)
-        outcomes.append(process.travel(draws, group, own))
+        own = _in_own_time(replace(follow_up, initial=initial[:, :, rows]), scale, group.frame)
+        outcomes.append(process.solve(draws, group, own))
         if profiles.weight is not None and len(outcomes) > 1:
-            outcomes = [_joined(outcomes, journey, None)]
+            outcomes = [_joined(outcomes, follow_up, None)]
     return (
-        outcomes[0] if profiles.weight is not None else _joined(outcomes, journey, np.argsort(np.concatenate(groups)))
+        outcomes[0] if profiles.weight is not None else _joined(outcomes, follow_up, np.argsort(np.concatenate(groups)))
     )
 
 
-def _in_own_time(journey: Journey, scale: TimeScale, frame: pd.DataFrame) -> Journey:
-    arms = tuple(tuple(_effect_in_own_time(effect, scale, frame) for effect in arm) for arm in journey.arms)
-    return replace(journey, arms=arms, discount=journey.discount / scale.per_year)
+def _in_own_time(follow_up: FollowUp, scale: TimeScale, frame: pd.DataFrame) -> FollowUp:
+    arms = tuple(tuple(_effect_in_own_time(effect, scale, frame) for effect in arm) for arm in follow_up.arms)
+    return replace(follow_up, arms=arms, discount=follow_up.discount / scale.per_year)
 
 
 def _effect_in_own_time(effect: Effect, scale: TimeScale, frame: pd.DataFrame) -> Effect:
@@ -58,7 +58,7 @@ def _effect_in_own_time(effect: Effect, scale: TimeScale, frame: pd.DataFrame) -
     return replace(effect, **times)
 
 
-def _joined(outcomes: list[Outcome], journey: Journey, order: Ints | None) -> Outcome:
+def _joined(outcomes: list[Solution], follow_up: FollowUp, order: Ints | None) -> Solution:
     """The groups' profiles side by side in some order, or with no order the sum of their weighted figures."""
 
     def join(arrays: list[Floats]) -> Floats:
@@ -67,8 +67,8 @@ def _joined(outcomes: list[Outcome], journey: Journey, order: Ints | None) -> Ou
     elapsed = np.max([outcome.elapsed for outcome in outcomes], axis=0)
     flows = []
     for outcome in outcomes:  # Journeys for life end at different times, and after its end nobody moves.
-        waiting = (elapsed - outcome.elapsed) * (journey.discount == 0)
+        waiting = (elapsed - outcome.elapsed) * (follow_up.discount == 0)
         time = outcome.flows.time + outcome.flows.occupancy * waiting[:, None, None, None, None]
         flows.append(outcome.flows._replace(time=time))
     side = {name: join([outcome.side[name] for outcome in outcomes]) for name in outcomes[0].side}
-    return Outcome(Flows._make(join(list(arrays)) for arrays in zip(*flows, strict=True)), elapsed, side)
+    return Solution(Flows._make(join(list(arrays)) for arrays in zip(*flows, strict=True)), elapsed, side)

@@ -5,23 +5,24 @@ import pandas as pd
 
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, count
-from sojourn._likelihood.careful import hidden_states
+from sojourn._likelihood.log_scale_forward import hidden_states
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.spec import graph_of
-from sojourn._predict.source import Source
+from sojourn._predict.parameter_values import ParameterValues
+from sojourn._printing.caption import Caption, Captioned
 from sojourn._types import Floats
 
 
-class Decoding:
+class Decoding(Captioned):
     """Hidden states at the estimates, given all of each subject's rows; from `sojourn.decode`."""
 
-    def __init__(self, source: Source, visits: Visits) -> None:
+    def __init__(self, source: ParameterValues, visits: Visits) -> None:
         # Subjects go back into the order in which the data first name them.
         appears = np.minimum.reduceat(visits.position, np.flatnonzero(visits.first))[np.cumsum(visits.first) - 1]
         order = np.argsort(appears, kind="stable")
         hidden = hidden_states(*likelihood_at(source.structure, visits, source.estimates)[:2])
         self._model, self._last = source.structure.model, np.roll(visits.first, -1)[order]
-        self._time_name = source.cautions.scale.label(source.cautions.time_extent)
+        self._caption = Caption(source.cautions.scale.label(source.cautions.time_extent))
         self._chances, self._path = hidden.probabilities[order].clip(max=1), hidden.path[order]
         subjects = np.array(visits.identifiers)[visits.subject]
         self._rows = pd.DataFrame({"subject": subjects[order], "time": visits.time[order]})
@@ -55,7 +56,7 @@ def _long(rows: pd.DataFrame, name: str, choices: tuple[str, ...], chances: Floa
     return repeated.assign(**{name: np.tile(choices, len(rows))}, probability=chances.ravel().clip(max=1))
 
 
-def present_state(source: Source, visits: Visits, draws: Floats) -> Floats:
+def present_state(source: ParameterValues, visits: Visits, draws: Floats) -> Floats:
     """[states, 1, draws]: the state probabilities at the last row of one subject."""
     likelihood, _, _ = likelihood_at(source.structure, visits, source.estimates)
     (block,), shares = likelihood.chain_blocks, list[Floats]()

@@ -15,7 +15,7 @@ from sojourn._model.owners import covariates_of, has_tables_by_age, owners_of
 from sojourn._model.spec import cycle_of, graph_of, time_scale_of
 from sojourn._predict.effects import multipliers
 from sojourn._predict.moves import Moves, above_one
-from sojourn._predict.process import EMPTY, Journey, Outcome, never_ends
+from sojourn._predict.process import EMPTY, FollowUp, Solution, never_ends
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Floats, Ints
 
@@ -46,28 +46,28 @@ class DiscreteProcess:
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         raise InputError("This model moves in cycles, and has no rates. Ask for its matrices instead.")
 
-    def travel(self, draws: Floats, profiles: Profiles, journey: Journey) -> Outcome:
+    def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
         graph, cycle = self.graph, cycle_of(self.structure.model)
-        _warn_of_parts_of_cycles(journey, cycle)
+        _warn_of_parts_of_cycles(follow_up, cycle)
         # Arrays are [states or transitions, arms x starts, profiles, draws].
-        initial = np.broadcast_to(journey.initial, (*journey.initial.shape[:2], len(profiles.frame), len(draws)))
-        vector = np.tile(initial.swapaxes(0, 1), (1, len(journey.arms), 1, 1))
+        initial = np.broadcast_to(follow_up.initial, (*follow_up.initial.shape[:2], len(profiles.frame), len(draws)))
+        vector = np.tile(initial.swapaxes(0, 1), (1, len(follow_up.arms), 1, 1))
         time, moves = np.zeros(vector.shape), np.zeros((len(graph.source), *vector.shape[1:]))
         side = np.zeros((len(self.structure.model.side_outcomes), *vector.shape[1:]))
         change = (np.eye(len(vector))[graph.target] - np.eye(len(vector))[graph.source]).T
-        wanted = self._cycles(journey) if journey.until_empty is None else None
-        steps, records = self._steps(draws, profiles.frame, journey, None if wanted is None else wanted[-1]), []
-        late = 0.5 if journey.half_cycle else 1.0  # The share of a cycle that counts in the state at its end.
+        wanted = self._cycles(follow_up) if follow_up.until_empty is None else None
+        steps, records = self._steps(draws, profiles.frame, follow_up, None if wanted is None else wanted[-1]), []
+        late = 0.5 if follow_up.half_cycle else 1.0  # The share of a cycle that counts in the state at its end.
         for number in count():
-            worth = np.exp(-journey.discount * cycle * np.array([number, number + 1]))
+            worth = np.exp(-follow_up.discount * cycle * np.array([number, number + 1]))
             if wanted is None:
-                assert journey.until_empty is not None
+                assert follow_up.until_empty is not None
                 finished = (
-                    np.quantile(vector[journey.until_empty].sum(axis=0).max(axis=(0, 1)), 0.99) * worth[0] < EMPTY
+                    np.quantile(vector[follow_up.until_empty].sum(axis=0).max(axis=(0, 1)), 0.99) * worth[0] < EMPTY
                 )
                 if not finished and number >= 2000 / min(cycle / time_scale_of(self.structure.model).per_year, 1):
-                    if vector[journey.until_empty][..., 0].sum(axis=0).max() * worth[0] > 1e-9:
-                        raise never_ends(graph, journey.until_empty & (vector[..., 0].max(axis=(1, 2)) > 1e-9))
+                    if vector[follow_up.until_empty][..., 0].sum(axis=0).max() * worth[0] > 1e-9:
+                        raise never_ends(graph, follow_up.until_empty & (vector[..., 0].max(axis=(1, 2)) > 1e-9))
                     finished = True
             else:
                 finished = number == wanted[-1]
@@ -87,31 +87,31 @@ class DiscreteProcess:
             vector, time, moves = after, time + spent[0] + spent[1], moves + moved * worth[1]
         *flows, sides = map(np.stack, zip(*records, strict=True))
         elapsed = cycle * np.array([number] if wanted is None else wanted, dtype=float)
-        return Outcome(
+        return Solution(
             Flows(*flows), elapsed, dict(zip(self.structure.model.side_outcomes, sides.swapaxes(0, 1), strict=True))
         )
 
-    def _cycles(self, journey: Journey) -> Ints:
+    def _cycles(self, follow_up: FollowUp) -> Ints:
         cycle = cycle_of(self.structure.model)
-        cycles = (journey.ends - journey.start) / cycle
+        cycles = (follow_up.ends - follow_up.start) / cycle
         if cycles[-1] > _MOST_CYCLES:
             raise InputError(f"That is {cycles[-1]:,.0f} cycles, and the limit is {_MOST_CYCLES:,}.")
-        if len(odd := journey.ends[np.abs(cycles - cycles.round()) > 1e-3]):
+        if len(odd := follow_up.ends[np.abs(cycles - cycles.round()) > 1e-3]):
             raise InputError(
-                f"The model moves in cycles of {cycle:g}, so it cannot go from {journey.start:g} to {odd[0]:g}."
+                f"The model moves in cycles of {cycle:g}, so it cannot go from {follow_up.start:g} to {odd[0]:g}."
             )
         return cycles.round().astype(int)
 
     def _steps(
-        self, draws: Floats, frame: pd.DataFrame, journey: Journey, cycles: int | None
+        self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, cycles: int | None
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
         """For each cycle: the chances [transitions, arms, profiles, draws], and the side outcomes before and after."""
         model, graph, source = self.structure.model, self.graph, Moves(self.structure)
         cycle, leaves = cycle_of(model), np.eye(len(graph.states))[graph.source]
-        moving = np.ones(len(leaves)) if journey.stop is None else ~journey.stop[graph.source]
+        moving = np.ones(len(leaves)) if follow_up.stop is None else ~follow_up.stop[graph.source]
         size = max(1, min(cycles or 8, _CHUNK // (len(frame) * len(draws) * len(leaves))))
         for first in count(0, size):
-            times = journey.start + cycle * np.arange(first, min(first + size, cycles or np.inf) + 1)
+            times = follow_up.start + cycle * np.arange(first, min(first + size, cycles or np.inf) + 1)
             rows = at_times(frame[[*self.covariates, model.data.time]], time_scale_of(model), times)
             chances = source.transitions(draws, rows[: -len(frame)])
             chances = (
@@ -123,11 +123,11 @@ class DiscreteProcess:
             )
             sides = sides.transpose(1, 0, 3, 2, 4)
             factors = np.stack(
-                [multipliers(arm, graph, journey.start, times[:-1], 1e-6 * cycle) for arm in journey.arms], axis=2
+                [multipliers(arm, graph, follow_up.start, times[:-1], 1e-6 * cycle) for arm in follow_up.arms], axis=2
             )
             for index, plain in enumerate(chances):
                 treated = plain[:, None] * factors[index, :, :, None, None]
-                if any(journey.arms):
+                if any(follow_up.arms):
                     leaving = np.tensordot(leaves.T, treated, 1)
                     if model.discrete.after_effect == "rescale":
                         total = leaving + (1 - np.tensordot(leaves.T, plain, 1))[:, None].clip(0)
@@ -137,9 +137,9 @@ class DiscreteProcess:
                 yield treated, sides[index], sides[index + 1]
 
 
-def _warn_of_parts_of_cycles(journey: Journey, cycle: float) -> None:
-    effects = [effect for arm in journey.arms for effect in arm]
-    waits = [max(effect.start - journey.start, 0) for effect in effects if effect.start is not None]
+def _warn_of_parts_of_cycles(follow_up: FollowUp, cycle: float) -> None:
+    effects = [effect for arm in follow_up.arms for effect in arm]
+    waits = [max(effect.start - follow_up.start, 0) for effect in effects if effect.start is not None]
     cycles = np.array([*waits, *(span for effect in effects for span in (effect.delay, effect.duration or 0))]) / cycle
     brief = any((effect.half_life or cycle) < cycle * (1 - 1e-9) for effect in effects)
     if brief or (np.abs(cycles - cycles.round()) > 1e-3).any():

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from sojourn._data.life_tables import death_hazard, life_table_ages
 from sojourn._errors import InputError, listing, warn
 from sojourn._likelihood.probit import stage_floors
-from sojourn._likelihood.structure import Linear, Structure
+from sojourn._likelihood.structure import LinearPredictor, Structure
 from sojourn._model.cycle_rules import exit_sources
 from sojourn._model.cycles import CURRENT, ELAPSED, PREVIOUS, Piece
 from sojourn._model.evaluate import evaluate_number
@@ -32,7 +32,7 @@ class Moves:
     def side_outcomes(self, draws: Floats, frame: pd.DataFrame) -> dict[str, Floats]:
         """The probability of each in each state."""
         model, result = self.structure.model, {}
-        fitted = {linear.owners[0].name: linear for linear in self.structure.probits[1 + len(model.exits) :]}
+        fitted = {predictor.owners[0].name: predictor for predictor in self.structure.probits[1 + len(model.exits) :]}
         for name, side in model.side_outcomes.items():
             chances = result[name] = np.zeros((len(frame), len(model.states), len(draws)))
             for state, pieces in (side.probabilities or {}).items():
@@ -41,10 +41,12 @@ class Moves:
                 chances[:, model.states.index(state)] = self._passing(fitted[name], draws, frame, CURRENT, state)[:, 0]
         return result
 
-    def _passing(self, linear: Linear, draws: Floats, frame: pd.DataFrame, column: str, state: str) -> Floats:
+    def _passing(
+        self, predictor: LinearPredictor, draws: Floats, frame: pd.DataFrame, column: str, state: str
+    ) -> Floats:
         """[rows, thresholds, draws]: the chance of passing each, for those in a state."""
-        design = self.structure.design(linear, frame.assign(**{column: pd.Categorical([state] * len(frame))}))
-        return np.asarray(ndtr(design.predictor(linear.coefficients(draws))).transpose(1, 2, 0))
+        design = self.structure.design(predictor, frame.assign(**{column: pd.Categorical([state] * len(frame))}))
+        return np.asarray(ndtr(design.linear_predictor(predictor.coefficients(draws))).transpose(1, 2, 0))
 
     def _from_probits(self, draws: Floats, frame: pd.DataFrame) -> Floats:
         model, graph, (ordered, *others) = self.structure.model, graph_of(self.structure.model), self.structure.probits
@@ -54,9 +56,9 @@ class Moves:
         joint, result = model.ordered.method == "joint", np.zeros((len(frame), len(graph.source), len(draws)))
         for state in graph.names(~graph.absorbing):
             row, left = dict[str, Floats](), np.ones((len(frame), len(draws)))
-            for name, linear in zip(model.exits, others, strict=False):
+            for name, predictor in zip(model.exits, others, strict=False):
                 if state in exit_sources(model, name):
-                    row[name] = self._passing(linear, draws, frame, PREVIOUS, state)[:, 0] * (left if joint else 1.0)
+                    row[name] = self._passing(predictor, draws, frame, PREVIOUS, state)[:, 0] * (left if joint else 1.0)
                     left = left - row[name]
             if state in model.ordered.states:
                 # A draw may put two cuts out of order. The state between them then gets nothing.

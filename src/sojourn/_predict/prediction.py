@@ -9,9 +9,10 @@ import numpy as np
 from sojourn._errors import InputError, listing
 from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.spec import cycle_of, states_named
-from sojourn._predict.estimate import FIGURES_ARE, Estimate
-from sojourn._predict.process import Journey, Outcome
-from sojourn._predict.setting import FromState, Setting, States, Times
+from sojourn._predict.arithmetic import FIGURES_ARE
+from sojourn._predict.estimate import Estimate
+from sojourn._predict.population import FromState, Population, States, Times
+from sojourn._predict.process import FollowUp, Solution
 from sojourn._types import Bools, Floats
 
 _UNSET = np.zeros(1)
@@ -29,58 +30,60 @@ class Prediction:
     - `states`, `among`: a state, a code of the state column, a type, or a list of them, taken as one set.
     """
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
-        self._graph = setting.graph
+    def __init__(self, population: Population) -> None:
+        self._population = population
+        self._graph = population.graph
 
     def rates(
         self, at: Times, transitions: str | Iterable[str] | None = None, *, start: float | None = None
     ) -> Estimate:
         """The rate of each transition at each time. Advancing columns have their set values at `start`."""
-        setting, graph = self._setting, self._graph
+        population, graph = self._population, self._graph
         named = (
             graph.transitions if transitions is None else [transitions] if isinstance(transitions, str) else transitions
         )
-        chosen, times = [graph.transition(name) for name in named], setting.times(at, "at")
-        setting.profiles.require(setting.process.covariates)
+        chosen, times = [graph.transition(name) for name in named], population.times(at, "at")
+        population.profiles.require(population.process.covariates)
         set_at = self._set_at(start, times)
-        frame, weight = setting.profiles_at(set_at).frame, setting.profiles.weight
+        frame, weight = population.profiles_at(set_at).frame, population.profiles.weight
         each = (
-            setting.process.rates(setting.draws.values, frame[i : i + 64], times)[:, chosen]
+            population.process.rates(population.draws.values, frame[i : i + 64], times)[:, chosen]
             for i in range(0, len(frame), 64)
         )
         if weight is None:
             values = np.concatenate(list(each), axis=2)
         else:
             values = np.sum([weight[None, 64 * i : 64 * i + 64] @ part for i, part in enumerate(each)], axis=0)
-        footnotes = [f"{FIGURES_ARE}rates per {setting.unit_names[0]}.", *self._as_set(set_at)]
-        return setting.estimate(values, times, footnotes, transition=[graph.transitions[index] for index in chosen])
+        footnotes = [f"{FIGURES_ARE}rates per {population.unit_names[0]}.", *self._as_set(set_at)]
+        return population.estimate(values, times, footnotes, transition=[graph.transitions[index] for index in chosen])
 
     def probabilities(self, *, start: float | None = None, end: Times, from_state: States | None = None) -> Estimate:
         """The probability of being in each state at the end, from each state at the start."""
-        setting, states, end = self._setting, self._graph.states, _listed(end)
+        population, states, end = self._population, self._graph.states, _listed(end)
         rows = np.arange(len(states)) if from_state is None else np.flatnonzero(self._named(from_state))
-        journey = Journey(setting.start(start), _UNSET, np.eye(len(states))[rows, :, None, None])
-        values = np.minimum(setting.follow(journey, end).flows.occupancy.swapaxes(1, 2), 1.0)
+        follow_up = FollowUp(population.start(start), _UNSET, np.eye(len(states))[rows, :, None, None])
+        values = np.minimum(population.follow(follow_up, end).flows.occupancy.swapaxes(1, 2), 1.0)
         labels = {"from": [states[row] for row in rows for _ in states], "to": [*states] * len(rows)}
-        return setting.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, (), **labels)
+        return population.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, (), **labels)
 
     def matrices(self, at: Times, *, start: float | None = None) -> Estimate:
         """The transition matrix from each time over one cycle, or for a continuous-time model over one unit of time.
 
         Advancing columns have their set values at `start`.
         """
-        setting, states = self._setting, self._graph.states
+        population, states = self._population, self._graph.states
         span, times = (
-            1.0 if setting.model.kind == "continuous-time" else cycle_of(setting.model),
-            setting.times(at, "at"),
+            1.0 if population.model.kind == "continuous-time" else cycle_of(population.model),
+            population.times(at, "at"),
         )
         each_state, set_at = np.eye(len(states))[..., None, None], self._set_at(start, times)
-        journeys = (Journey(time, np.array([time + span]), each_state, set_at=set_at) for time in times)
-        values = np.minimum([setting.travel(journey).flows.occupancy[0].swapaxes(0, 1) for journey in journeys], 1.0)
+        follow_ups = (FollowUp(time, np.array([time + span]), each_state, set_at=set_at) for time in times)
+        values = np.minimum(
+            [population.solve(follow_up).flows.occupancy[0].swapaxes(0, 1) for follow_up in follow_ups], 1.0
+        )
         labels = {"from": np.repeat(states, len(states)).tolist(), "to": [*states] * len(states)}
-        footnotes = [f"Each matrix is over {span:g} {setting.unit_names[span != 1]}.", *self._as_set(set_at)]
-        return setting.estimate(values.reshape(len(times), -1, *values.shape[3:]), times, footnotes, **labels)
+        footnotes = [f"Each matrix is over {span:g} {population.unit_names[span != 1]}.", *self._as_set(set_at)]
+        return population.estimate(values.reshape(len(times), -1, *values.shape[3:]), times, footnotes, **labels)
 
     def occupancy(
         self, *, start: float | None = None, end: Times, from_state: FromState = None, states: States | None = None
@@ -103,7 +106,7 @@ class Prediction:
         occupancy = self._run(start, end := _listed(end), from_state).flows.occupancy[:, :, 0] * within[:, None, None]
         if states is not None and not (self._named(states) & within).any():
             raise InputError(f"A prevalence among {self._graph.describe(within)} must be of some of those states.")
-        footnotes = [who_is_dead(self._setting.model)] if among is None else []
+        footnotes = [who_is_dead(self._population.model)] if among is None else []
         with np.errstate(invalid="ignore"):
             return self._by_state(occupancy / occupancy.sum(axis=1, keepdims=True), end, states, within, footnotes)
 
@@ -142,8 +145,8 @@ class Prediction:
             )
         living = self._living()
         outcome = self._run(start, end := _listed(end), from_state, living, discount)
-        footnotes = [*self._time_spent, who_is_dead(self._setting.model)]
-        return self._setting.estimate(outcome.flows.time[:, living, 0].sum(axis=1, keepdims=True), end, footnotes)
+        footnotes = [*self._time_spent, who_is_dead(self._population.model)]
+        return self._population.estimate(outcome.flows.time[:, living, 0].sum(axis=1, keepdims=True), end, footnotes)
 
     def mean_stay(
         self, *, start: float | None = None, from_state: States | None = None, states: States | None = None
@@ -151,7 +154,7 @@ class Prediction:
         """The expected time until someone in a state at the start first leaves it, or leaves the set `states`."""
         stays = self._stays(start, from_state, states)
         values = [outcome.flows.time[:, within, 0].sum(axis=1) for within, outcome in stays.values()]
-        return self._setting.estimate(np.stack(values, axis=1), None, self._time_spent, state=list(stays))
+        return self._population.estimate(np.stack(values, axis=1), None, self._time_spent, state=list(stays))
 
     def next_state(self, *, start: float | None = None, from_state: States | None = None) -> Estimate:
         """The probability of each transition being the next, for someone in a state at the start."""
@@ -163,7 +166,7 @@ class Prediction:
         ]
         values = np.stack([stays[state][1].flows.occupancy[:, target, 0] for state, target in pairs], axis=1)
         labels = {"from": [state for state, _ in pairs], "to": [graph.states[target] for _, target in pairs]}
-        return self._setting.estimate(np.minimum(values, 1.0), None, (), **labels)
+        return self._population.estimate(np.minimum(values, 1.0), None, (), **labels)
 
     def risk(
         self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
@@ -179,7 +182,7 @@ class Prediction:
         target, outcome = self._first_entry(states, start, end := _listed(end), from_state)
         entered, since = (array[:, target, 0].sum(axis=1, keepdims=True) for array in outcome.flows[:2])
         with np.errstate(invalid="ignore"):
-            return self._setting.estimate(
+            return self._population.estimate(
                 outcome.elapsed[:, None, None, None] - since / entered, end, self._time_spent, state=[_name(states)]
             )
 
@@ -198,36 +201,36 @@ class Prediction:
         sources = np.isin(np.arange(len(graph.states)), graph.source[counted.any(axis=0)])
         moves = self._run(start, end := _listed(end), from_state, self._leading_to(sources)).flows.moves[:, :, 0]
         names = list(graph.states) if states is None else [_name(states)]
-        return self._setting.estimate(np.einsum("st,et...->es...", counted, moves), end, state=names)
+        return self._population.estimate(np.einsum("st,et...->es...", counted, moves), end, state=names)
 
     def _set_at(self, start: float | None, times: Floats) -> float:
         """When the profile's values hold, for figures at some times that need no start of their own."""
-        setting = self._setting
-        if set(setting.scale.advancing).isdisjoint(setting.process.covariates):
+        population = self._population
+        if set(population.scale.advancing).isdisjoint(population.process.covariates):
             return float(times[0])
-        if start is None and len(times) == 1 and not (setting.scale.age_advances or setting.history):
+        if start is None and len(times) == 1 and not (population.scale.age_advances or population.history):
             start = times[0]  # Such as the rate at age 75 in the year 2010.
-        elif start is None and not (setting.scale.age_advances or setting.history):
-            raise InputError(f"Give the start: the time at which {listing(setting.scale.advancing)} is as set.")
-        set_at = setting.start(start)
-        setting.cautions.advancing_outside_data(setting.profiles_at(set_at).frame, times)
+        elif start is None and not (population.scale.age_advances or population.history):
+            raise InputError(f"Give the start: the time at which {listing(population.scale.advancing)} is as set.")
+        set_at = population.start(start)
+        population.cautions.advancing_outside_data(population.profiles_at(set_at).frame, times)
         return set_at
 
     def _as_set(self, time: float) -> list[str]:
-        scale = self._setting.scale
-        names = [name for name in scale.advancing if name in self._setting.process.covariates]
-        time = self._setting.history[0] if self._setting.history else time
+        scale = self._population.scale
+        names = [name for name in scale.advancing if name in self._population.process.covariates]
+        time = self._population.history[0] if self._population.history else time
         return [f"{listing(names)} is as set at {scale.column} = {time:g}, and advances from there."] * bool(names)
 
     @property
     def _time_spent(self) -> list[str]:
-        return [f"{FIGURES_ARE}in {self._setting.unit_names[1]}.", *self._setting.cycle_footnotes]
+        return [f"{FIGURES_ARE}in {self._population.unit_names[1]}.", *self._population.cycle_footnotes]
 
     def _named(self, states: States) -> Bools:
-        return states_named(self._setting.model, states)
+        return states_named(self._population.model, states)
 
     def _living(self) -> Bools:
-        return ~dead_states(self._setting.model)
+        return ~dead_states(self._population.model)
 
     def _leading_to(self, states: Bools) -> Bools:
         return np.asarray(self._graph.reach[:, states].any(axis=1))
@@ -239,29 +242,29 @@ class Prediction:
         from_state: FromState,
         until_empty: Bools | None = None,
         discount: float = 0.0,
-    ) -> Outcome:
-        start, rate = self._setting.start(start), discount_rate(discount)
+    ) -> Solution:
+        start, rate = self._population.start(start), discount_rate(discount)
         if rate:
-            self._setting.cautions.in_years(discount=rate)
-        journey = Journey(start, _UNSET, self._setting.initial(from_state, start), discount=rate)
-        return self._setting.follow(journey, end, until_empty)
+            self._population.cautions.in_years(discount=rate)
+        follow_up = FollowUp(start, _UNSET, self._population.initial(from_state, start), discount=rate)
+        return self._population.follow(follow_up, end, until_empty)
 
     def _first_entry(
         self, states: States, start: float | None, end: Times | None, from_state: FromState
-    ) -> tuple[Bools, Outcome]:
-        target, start = self._named(states), self._setting.start(start)
+    ) -> tuple[Bools, Solution]:
+        target, start = self._named(states), self._population.start(start)
         if isinstance(from_state, str) and not (self._named(from_state) & ~target).any():
             raise InputError(
                 f'Someone in "{from_state}" is in {self._graph.describe(target)} already. Count entries instead.'
             )
         at_risk = ~target if from_state is not None else ~target & ~self._graph.beyond(target)
-        journey = Journey(start, _UNSET, self._setting.initial(from_state, start, at_risk), stop=target)
-        return target, self._setting.follow(journey, end, self._leading_to(target) & ~target)
+        follow_up = FollowUp(start, _UNSET, self._population.initial(from_state, start, at_risk), stop=target)
+        return target, self._population.follow(follow_up, end, self._leading_to(target) & ~target)
 
     def _stays(
         self, start: float | None, from_state: States | None, states: States | None
-    ) -> dict[str, tuple[Bools, Outcome]]:
-        graph, start, stays = self._graph, self._setting.start(start), {}
+    ) -> dict[str, tuple[Bools, Solution]]:
+        graph, start, stays = self._graph, self._population.start(start), {}
         chosen = ~graph.absorbing if (named := from_state or states) is None else self._named(named)
         if (final := chosen & graph.absorbing).any():
             raise InputError(f"Nobody leaves {graph.describe(final)}.")
@@ -269,8 +272,8 @@ class Prediction:
             within = own if states is None else self._named(states)
             if not (own & within).any():
                 raise InputError(f"A stay in {graph.describe(within)} cannot begin in {graph.describe(own)}.")
-            journey = Journey(start, _UNSET, own[None, :, None, None].astype(float), stop=~within)
-            stays[graph.names(own)[0]] = within, self._setting.follow(journey, None, within)
+            follow_up = FollowUp(start, _UNSET, own[None, :, None, None].astype(float), stop=~within)
+            stays[graph.names(own)[0]] = within, self._population.follow(follow_up, None, within)
         return stays
 
     def _by_state(
@@ -283,11 +286,11 @@ class Prediction:
     ) -> Estimate:
         """From values [ends, states, profiles, draws], a row for each state shown or one for the set."""
         if states is not None:
-            return self._setting.estimate(
+            return self._population.estimate(
                 values[:, self._named(states)].sum(axis=1, keepdims=True), end, footnotes, state=[_name(states)]
             )
         shown = np.ones(values.shape[1], bool) if shown is None else shown
-        return self._setting.estimate(values[:, shown], end, footnotes, state=self._graph.names(shown))
+        return self._population.estimate(values[:, shown], end, footnotes, state=self._graph.names(shown))
 
 
 def discount_rate(discount: float) -> float:

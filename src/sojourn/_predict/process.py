@@ -22,7 +22,7 @@ def never_ends(graph: Graph, states: Bools) -> InputError:
 
 
 @dataclass(frozen=True, eq=False)
-class Journey:
+class FollowUp:
     """A question to a process."""
 
     start: float
@@ -38,7 +38,7 @@ class Journey:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Solution:
     flows: Flows  # Each array is [ends, states or transitions, arms x starts, profiles, draws].
     elapsed: Floats  # [ends]: the time from the start
     side: dict[str, Floats] = field(default_factory=dict)  # The time with each side outcome, with no axis of states.
@@ -63,5 +63,5 @@ class Process(Protocol):
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         """[times, transitions, profiles, draws]"""
 
-    def travel(self, draws: Floats, profiles: Profiles, journey: Journey) -> Outcome:
+    def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
         """The flows for each profile, or for their average if they have weights."""

@@ -8,11 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.covariates import labels_or_values
-from sojourn._data.dates import holds_dates, read_dates
 from sojourn._data.opening import read_people
-from sojourn._data.read import DataSource
 from sojourn._data.spells import people_in
-from sojourn._data.table import Table, find_column
 from sojourn._errors import InputError, count, listing, suggestion, warn
 from sojourn._likelihood.structure import Structure
 from sojourn._model.evaluate import known_level
@@ -20,6 +17,9 @@ from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model
 from sojourn._model.time_scale import words_of
+from sojourn._tables.dates import holds_dates, read_dates
+from sojourn._tables.read import DataSource
+from sojourn._tables.table import Table, find_column
 from sojourn._types import Floats
 
 _WEIGHT_WORDS = {"count", "freq", "frequency", "weight", "weights", "wgt", "wt"}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._likelihood import emissions
-from sojourn._likelihood.structure import Linear, Structure
+from sojourn._likelihood.structure import LinearPredictor, Structure
 from sojourn._types import Floats
 
 
@@ -21,8 +21,8 @@ def type_shares(structure: Structure, draws: Floats, at_entry: pd.DataFrame) -> 
 
 
 def _shares(
-    structure: Structure, linear: Linear, choice: emissions.Choice, draws: Floats, frame: pd.DataFrame
+    structure: Structure, predictor: LinearPredictor, choice: emissions.Choice, draws: Floats, frame: pd.DataFrame
 ) -> Floats:
-    predictor = structure.design(linear, frame).predictor(linear.coefficients(draws))  # [draws, people, owners]
-    log = choice(predictor.reshape(predictor.shape[0] * predictor.shape[1], -1))[0]
-    return np.exp(log).reshape(*predictor.shape[:2], -1).T
+    eta = structure.design(predictor, frame).linear_predictor(predictor.coefficients(draws))  # [draws, people, owners]
+    log = choice(eta.reshape(eta.shape[0] * eta.shape[1], -1))[0]
+    return np.exp(log).reshape(*eta.shape[:2], -1).T

@@ -10,12 +10,13 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.path import Path
 from scipy.sparse.csgraph import connected_components
 
+from sojourn._api.loading import ModelSource, open_source
 from sojourn._api.predicting import predict
-from sojourn._api.sources import ModelSource, model_of, open_source
 from sojourn._model.death import dead_states
 from sojourn._model.graph import Graph
 from sojourn._model.spec import graph_of
 from sojourn._report.style import axes, plain
+from sojourn._saved.fitted import model_of
 from sojourn._types import Bools, Floats
 
 LEAST_CHANCE = 0.005  # An ordered probit gives every move some chance, and all those arrows would hide the rest.
@@ -34,7 +35,7 @@ def diagram(
     graph, dead = graph_of(model_of(opened)), dead_states(model_of(opened))
     figures, drawn = [""] * len(graph.source), np.ones(len(graph.source), bool)
     if at is not None:
-        prediction = predict(opened, profile, draws=0)
+        prediction = predict(model, profile, draws=0)
         if model_of(opened).kind == "continuous-time":
             values = prediction.rates(at, start=at).table()["estimate"].to_numpy()
         else:

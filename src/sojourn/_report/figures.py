@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from sojourn._api.fit_result import Fit
 from sojourn._diagnose.assessment import Assessment
 from sojourn._errors import InputError, suggestion
-from sojourn._estimate.fit import Fit
-from sojourn._estimate.intervals import half_width
+from sojourn._inference.intervals import half_width
 from sojourn._plan.projection import Projection
 from sojourn._predict.decoding import Decoding
 from sojourn._predict.estimate import Estimate
+from sojourn._printing.caption import caption_of
 from sojourn._report.style import area, axes, band, finish, line, plain, points
 
 
@@ -71,11 +72,7 @@ def curves(
         _log_ticks(ax.yaxis, *ax.get_ylim())
     elif not any((rows.filter(["estimate", "lower"]) < 0).any(axis=None) for _, _, rows in series):
         ax.set_ylim(bottom=0)
-    return finish(ax, _time_name(estimate), label, keys)
-
-
-def _time_name(result: object) -> str:
-    return str(getattr(result, "_time_name", "time"))
+    return finish(ax, caption_of(estimate).time_name, label, keys)
 
 
 def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None) -> Axes:
@@ -91,7 +88,7 @@ def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None)
         floor = top
     ax.set_ylim(0, 1)
     ax.margins(x=0)
-    return finish(ax, _time_name(estimate), label, keys)
+    return finish(ax, caption_of(estimate).time_name, label, keys)
 
 
 def forest(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -123,7 +120,7 @@ def observed(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
         drawn = ax.plot(rows["time"], rows["expected"], **line(number))
         keys.append(((*drawn, *ax.plot(rows["time"], rows["observed"], ls="", **points(number))), name))
     ax.set_ylim(bottom=0)
-    return finish(ax, _time_name(assessment), "Share: observed (points), expected (lines)", keys)
+    return finish(ax, caption_of(assessment).time_name, "Share: observed (points), expected (lines)", keys)
 
 
 def survival(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
@@ -136,7 +133,7 @@ def survival(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     (seen,) = ax.plot(table["time"], table["observed"], drawstyle="steps-post", **line(0))
     ax.set_ylim(0, 1.02)
     keys = [(seen, "Kaplan-Meier"), ((shaded, expected), "Fitted")]
-    return finish(ax, _time_name(assessment), f"Survival from {table['time'][0]:.4g}", keys)
+    return finish(ax, caption_of(assessment).time_name, f"Survival from {table['time'][0]:.4g}", keys)
 
 
 def history(decoding: Decoding, subject: object, *, ax: Axes | None = None) -> Axes:
@@ -149,7 +146,7 @@ def history(decoding: Decoding, subject: object, *, ax: Axes | None = None) -> A
     ax.plot(path["time"], path["state"].map(place), ".-", color="black", linewidth=1.2)
     ax.set_yticks(list(place.values()), list(map(plain, place)))
     ax.set_ylim(len(place) - 0.5, -0.5)
-    return finish(ax, _time_name(decoding), "")
+    return finish(ax, caption_of(decoding).time_name, "")
 
 
 def arms(
@@ -166,11 +163,12 @@ def arms(
             raise InputError(f'The projection has no {column} "{value}". {suggestion(value, rows[column].unique())}')
         rows = rows[rows[column] == value]
     ax, keys = axes(ax), []
-    for number, arm in enumerate(["control", "treated"][: len(projection._trace)]):
+    names = ["control"] if projection.treated is projection.control else ["control", "treated"]
+    for number, arm in enumerate(names):
         ax.fill_between(rows["time"], rows[f"{arm}_lower"], rows[f"{arm}_upper"], **band(number))
         keys.append((ax.plot(rows["time"], rows[arm], **line(number))[0], arm.capitalize()))
     ax.set_ylim(bottom=0)
-    return finish(ax, _time_name(projection.control), f"{outcome.capitalize()} of {state}", keys)
+    return finish(ax, caption_of(projection.control).time_name, f"{outcome.capitalize()} of {state}", keys)
 
 
 def trials(

@@ -1,8 +1,8 @@
 """A paragraph that says how a fit was made."""
 
 from sojourn._errors import listing
-from sojourn._estimate.fit import Fit
 from sojourn._model.spec import time_scale_of
+from sojourn._saved.fitted import Fitted
 
 _DRAWS = "Intervals for predictions are quantiles over"
 _UNCERTAINTY = {
@@ -15,8 +15,8 @@ _UNCERTAINTY = {
 }
 
 
-def methods_of(fit: Fit) -> str:
-    model, record = fit.model, fit._record
+def methods_of(fit: Fitted) -> str:
+    model, record = fit.model, fit.record
     data, initial, step = model.data, model.initial, model.time.step
     scale = time_scale_of(model)
     counting = "as sampling weights" if record.data.weights == "sampling" else "as counts of identical subjects"

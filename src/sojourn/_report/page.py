@@ -14,11 +14,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sojourn._data.table import RowsError
 from sojourn._errors import InputError, SojournWarning
-from sojourn._estimate.summary import number, p_text
 from sojourn._files import FilePath, write_text
-from sojourn._predict.estimate import Estimate
+from sojourn._predict.estimate import Estimate, printed_table
+from sojourn._printing.caption import caption_of
+from sojourn._printing.digits import number, p_text
+from sojourn._tables.table import RowsError
 
 
 class Page:
@@ -64,9 +65,9 @@ class Page:
         self._parts.append(("table", table))
 
     def table(self, caption: str, table: pd.DataFrame | Estimate) -> None:
-        frame = table._shown() if isinstance(table, Estimate) else table
-        if isinstance(table, Estimate) and table._footnote:
-            caption = f"{caption}. {table._footnote}"
+        frame = printed_table(table) if isinstance(table, Estimate) else table
+        if footnote := caption_of(table).footnote:
+            caption = f"{caption}. {footnote}"
         columns = [_cells(str(name), own) for name, own in frame.items()]
         self.rows(caption, [str(name) for name in frame.columns], list(zip(*columns, strict=True)))
 

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from sojourn._api.sources import load_model
+from sojourn._api.loading import load_model
 from sojourn._errors import InputError, suggestion, whole_number
 from sojourn._files import FilePath, check_writable
 from sojourn._report.page import Page

@@ -7,38 +7,42 @@ from typing import Any
 
 import numpy as np
 
-from sojourn._api.sources import model_of
-from sojourn._diagnose.description import Description
-from sojourn._diagnose.pairs import wide_transitions
-from sojourn._estimate import summary
-from sojourn._estimate.fit import Fit
+from sojourn._api.fit_result import Fit, fitted_of
+from sojourn._api.loading import open_source
+from sojourn._describe.description import Description, baseline_table
+from sojourn._describe.state_table import wide_transitions
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._printing import summary
 from sojourn._report.diagram import LEAST_CHANCE, diagram, layout
 from sojourn._report.page import Page
+from sojourn._saved.fitted import Fitted, model_of
 from sojourn._version import __version__
 
 
 def add_description(page: Page, description: Description) -> None:
     caption = "At the first visit. Each p compares a state with the first"
-    page.table(caption, description._wide("\n").reset_index(names=""))
+    page.table(caption, baseline_table(description.baseline, "\n").reset_index(names=""))
     if len(description.transitions):
         pairs = wide_transitions(description.transitions)
         page.table("Pairs of successive rows", pairs.reset_index(names="From \\ to"))
 
 
 def add_estimates(page: Page, fit: Fit) -> None:
-    page.text(" ".join(summary.headline(fit._record)))
-    for section in summary.sections(fit._record, fit._structure, fit.parameters()):
+    fitted = fitted_of(fit)
+    page.text(" ".join(summary.headline(fitted.record)))
+    for section in summary.sections(fitted):
         page.rows(*section)
 
 
 def add_diagram(
     page: Page, source: Fit | Model, profile: Mapping[str, Any] | None = None, at: float | None = None
 ) -> None:
-    model = model_of(source)
+    opened = open_source(source)
+    model = model_of(opened)
     scale = time_scale_of(model)
-    unit = scale.in_words(source._record.data.ranges.get(scale.column) if isinstance(source, Fit) else None)[0]
+    extent = opened.record.data.ranges.get(scale.column) if isinstance(opened, Fitted) else None
+    unit = scale.in_words(extent)[0]
     figures = (
         f"rates per {unit}" if model.kind == "continuous-time" else f"chances in one cycle of {LEAST_CHANCE} or more"
     )

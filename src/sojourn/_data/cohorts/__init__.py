@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sojourn._data.dates import holds_dates, read_dates
-from sojourn._data.table import Table
 from sojourn._errors import InputError, count, listing
+from sojourn._tables.dates import holds_dates, read_dates
+from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats
 
 EXACT_TIMES_NOTE = "Every change is at its own time, so the model needs continuous = true under [data]."

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.cohorts import Imported, dropping, in_order
-from sojourn._data.read import DataSource, read_table
-from sojourn._data.table import Wanted
 from sojourn._errors import count
+from sojourn._tables.read import DataSource, read_table
+from sojourn._tables.table import Wanted
 
 _STATES = {"cn": "normal", "nl": "normal", "mci": "mci", "dementia": "dementia", "ad": "dementia"}
 _NUMBERS = {"PTEDUCAT": "education", "APOE4": "apoe4", "MMSE": "mmse"}

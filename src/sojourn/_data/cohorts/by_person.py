@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sojourn._data.cohorts import Imported, arranged, dropping, in_order, people_of, require_roles
-from sojourn._data.dates import holds_dates
-from sojourn._data.read import DataSource, read_table
-from sojourn._data.table import Table, Wanted
 from sojourn._errors import InputError, count, listing, suggestion
 from sojourn._model.death import names_death
+from sojourn._tables.dates import holds_dates
+from sojourn._tables.read import DataSource, read_table
+from sojourn._tables.table import Table, Wanted
 
 
 def import_one_row(

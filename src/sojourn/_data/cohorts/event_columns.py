@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sojourn._data.spellings import MISSING
-from sojourn._data.table import Table
 from sojourn._model.death import names_death
+from sojourn._tables.spellings import MISSING
+from sojourn._tables.table import Table
 
 _TIME = re.compile(r"[\W_]*(time|days|months|years)[\W_]*(to[\W_]+)?")
 _STATUS = re.compile(r"[\W_]*(status|stat|event)[\W_]*|[._](s|ind)$")

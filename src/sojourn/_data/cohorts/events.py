@@ -7,13 +7,13 @@ import pandas as pd
 
 from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, people_of, read_moments
 from sojourn._data.cohorts.event_columns import Event, events_in, unused_like_events
-from sojourn._data.dates import date_texts, read_periods
 from sojourn._data.partial_dates import placed_events
-from sojourn._data.read import DataSource, read_table
-from sojourn._data.table import Table, Wanted
 from sojourn._data.ties import without_rounding
 from sojourn._errors import InputError, count, listing
 from sojourn._model.death import names_death
+from sojourn._tables.dates import date_texts, read_periods
+from sojourn._tables.read import DataSource, read_table
+from sojourn._tables.table import Table, Wanted
 from sojourn._types import Bools, Floats
 
 _HOW = "Name each with --event STATE=TIME,STATUS, as in --event dead=futime,death."

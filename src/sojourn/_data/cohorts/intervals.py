@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, other_columns, read_moments, require_roles
-from sojourn._data.dates import date_texts
-from sojourn._data.read import DataSource, read_table
 from sojourn._data.spells import spell_id
-from sojourn._data.table import Table, Wanted
 from sojourn._data.ties import without_rounding
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count, listing, suggestion
 from sojourn._model.death import names_death
 from sojourn._model.labels import find_label, label
+from sojourn._tables.dates import date_texts
+from sojourn._tables.read import DataSource, read_table
+from sojourn._tables.table import Table, Wanted
 from sojourn._types import Floats, Ints
 
 _CENSORED = ("censor", "censored", "(censor)", "(censored)", "cens", "none", "no event", "0", "false")

@@ -9,7 +9,7 @@ from sojourn._data.cohorts.event_columns import events_in
 from sojourn._data.cohorts.events import import_events
 from sojourn._data.cohorts.intervals import import_msprep, import_start_stop
 from sojourn._data.cohorts.nacc import import_nacc
-from sojourn._data.table import Table
+from sojourn._tables.table import Table
 
 LAYOUTS: dict[str, Callable[..., Imported]] = {
     "start-stop": import_start_stop,

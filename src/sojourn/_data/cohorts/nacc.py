@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.cohorts import Imported, dropping, in_order
-from sojourn._data.dates import YEAR, days_of, read_dates
-from sojourn._data.read import DataSource, read_table
-from sojourn._data.table import Table, Wanted
 from sojourn._errors import count
+from sojourn._tables.dates import YEAR, days_of, read_dates
+from sojourn._tables.read import DataSource, read_table
+from sojourn._tables.table import Table, Wanted
 from sojourn._types import Bools, Floats
 
 # For each variable, the values that mean something, and those that mean it is missing. -4 always does.

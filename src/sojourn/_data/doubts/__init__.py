@@ -14,13 +14,13 @@ from sojourn._data.doubts.times import gap_doubts, impossible_times, rising_doub
 from sojourn._data.doubts.values import code_doubts
 from sojourn._data.histories import checked_histories
 from sojourn._data.observation import feasible
-from sojourn._data.read import DataSource
 from sojourn._data.rows import read_rows
-from sojourn._data.schedule import Steps
+from sojourn._data.schedule import Gaps
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, time_scale_of
+from sojourn._tables.read import DataSource
 
 
 class RowDoubts(NamedTuple):
@@ -56,7 +56,7 @@ def all_doubts(model: Model, visits: Visits, early: RowDoubts) -> list[str]:
         return doubts
     names = [name for name in covariates_of(model) if name not in time_scale_of(model).advancing]
     covariates = visits.columns.groupby(names, observed=True).ngroup().to_numpy() if names else visits.subject
-    steps = Steps.of(visits.subject, visits.time, visits.recorded, covariates)
+    steps = Gaps.of(visits.subject, visits.time, visits.recorded, covariates)
     timed = feasible(model, visits).jump
     return [
         *doubts,

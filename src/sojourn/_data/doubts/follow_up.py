@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sojourn._data.schedule import BY_CHANCE, FEW, Steps
+from sojourn._data.schedule import BY_CHANCE, FEW, Gaps
 from sojourn._data.visits import Visits
 from sojourn._errors import count
 from sojourn._model.death import dead_states
@@ -11,12 +11,12 @@ from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._types import Bools, Floats, Ints
 
 
-def follow_up_doubts(model: Model, visits: Visits, steps: Steps, timed: Bools) -> list[str]:
+def follow_up_doubts(model: Model, visits: Visits, steps: Gaps, timed: Bools) -> list[str]:
     """`timed` marks the rows that are the moment of a change."""
     return _no_closing_rows(model, visits, steps, timed) or _late_deaths(model, visits, steps, timed)
 
 
-def _no_closing_rows(model: Model, visits: Visits, steps: Steps, timed: Bools) -> list[str]:
+def _no_closing_rows(model: Model, visits: Visits, steps: Gaps, timed: Bools) -> list[str]:
     """States that people are seen to leave at exact times, but in which nobody is seen to stay."""
     graph, final_row = graph_of(model), ~visits.blank & (visits.last | np.roll(visits.after_last(~visits.blank), -1))
     moved = steps.before[steps.changed & timed[steps.row]].sum(axis=0)
@@ -34,7 +34,7 @@ def _no_closing_rows(model: Model, visits: Visits, steps: Steps, timed: Bools) -
     ]
 
 
-def _late_deaths(model: Model, visits: Visits, steps: Steps, timed: Bools) -> list[str]:
+def _late_deaths(model: Model, visits: Visits, steps: Gaps, timed: Bools) -> list[str]:
     """Deaths at times when nobody was seen to be alive."""
     dead = dead_states(model)
     died, alive = steps.into(dead) & timed[steps.row], steps.after @ ~dead
@@ -67,7 +67,7 @@ def _beyond_the_living(span: Floats, died: Bools, alive: Bools, since: str) -> s
     return f"{late:,} come over {limit:.3g} {since}, as only {living:,} of {int(alive.sum()):,} rows of the living do"
 
 
-def _after_the_last_visit(subject: Ints, steps: Steps, died: Bools, visit: Bools) -> str | None:
+def _after_the_last_visit(subject: Ints, steps: Gaps, died: Bools, visit: Bools) -> str | None:
     """Where a schedule ends after so many visits, deaths that follow its last have no survivors beside them."""
     visits = pd.Series(visit).groupby(subject).cumsum().to_numpy()
     most = visits.max()

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from sojourn._data.schedule import FEW, Steps, Timing, changes_among_inner_rows, timing_of
+from sojourn._data.schedule import FEW, Gaps, Timing, changes_among_inner_rows, timing_of
 from sojourn._errors import listing
 from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats
@@ -12,7 +12,7 @@ from sojourn._types import Bools, Floats
 _CONTINUOUS = "If every change is recorded when it happens, add continuous = true under [data]."
 
 
-def observation_doubts(model: Model, steps: Steps, timed: Bools) -> list[str]:
+def observation_doubts(model: Model, steps: Gaps, timed: Bools) -> list[str]:
     """`timed` marks the steps that the model takes to end at the moment of a change."""
     graph = graph_of(model)
     changes, rows = changes_among_inner_rows(steps, ~timed & (steps.after @ ~graph.absorbing))
@@ -31,7 +31,7 @@ def observation_doubts(model: Model, steps: Steps, timed: Bools) -> list[str]:
     return doubts or _too_fast(model, steps, timed)
 
 
-def _entered(model: Model, steps: Steps, events: Bools) -> list[str]:
+def _entered(model: Model, steps: Gaps, events: Bools) -> list[str]:
     return graph_of(model).names(np.asarray(steps.after[events].any(axis=0)))
 
 
@@ -64,7 +64,7 @@ def _exact_as_visits(model: Model, states: list[str], timing: Timing) -> str:
     )
 
 
-def _too_fast(model: Model, steps: Steps, timed: Bools) -> list[str]:
+def _too_fast(model: Model, steps: Gaps, timed: Bools) -> list[str]:
     """Visits show a rate only while a state at one visit says something about the next."""
     graph = graph_of(model)
     if model.misclassification or model.data.continuous:

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.advancing import advancing_advice, rising_columns
-from sojourn._data.dates import YEAR, date_texts, holds_dates, read_dates
 from sojourn._data.doubts.values import OLDEST_PERSON, code_doubt, missing_line, suspected_codes
-from sojourn._data.table import Table
 from sojourn._data.visits import Visits
 from sojourn._errors import count, listing
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._model.time_scale import OLDEST, names_age
+from sojourn._tables.dates import YEAR, date_texts, holds_dates, read_dates
+from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats, Ints
 
 _HARM = "The time up to there counts as follow-up, which distorts every rate."

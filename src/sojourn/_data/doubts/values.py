@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sojourn._data.table import find_column
 from sojourn._data.visits import Visits
 from sojourn._errors import count
 from sojourn._model.labels import NUMBER, label
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, time_scale_of
 from sojourn._model.time_scale import names_age
+from sojourn._tables.table import find_column
 from sojourn._types import Floats, Ints
 
 OLDEST_PERSON = 123  # In years. Nobody has reached it.

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from sojourn._api.loading import load_model
 from sojourn._api.planning import trial_grid
 from sojourn._api.predicting import predict
-from sojourn._api.sources import load_model
 from sojourn._report import figures
 from sojourn._report.page import Page
 from sojourn._report.sections import add_diagram

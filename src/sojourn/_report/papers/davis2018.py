@@ -4,10 +4,10 @@ import pandas as pd
 
 from sojourn._api.diagnosing import describe
 from sojourn._api.fitting import fit
+from sojourn._api.loading import load_model
 from sojourn._api.planning import project
 from sojourn._api.predicting import predict
 from sojourn._api.simulating import simulate
-from sojourn._api.sources import load_model
 from sojourn._predict.effects import Effect
 from sojourn._report import figures
 from sojourn._report.page import Page

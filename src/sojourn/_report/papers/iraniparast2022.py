@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from sojourn._api.diagnosing import compare, describe
+from sojourn._api.diagnosing import describe
 from sojourn._api.fitting import fit
+from sojourn._api.loading import ModelSource, load_model
 from sojourn._api.predicting import predict
 from sojourn._api.simulating import simulate
-from sojourn._api.sources import ModelSource, load_model
-from sojourn._estimate.hypotheses import likelihood_ratio_test
+from sojourn._api.testing import compare, likelihood_ratio_test
 from sojourn._predict.estimate import Estimate
 from sojourn._report import figures
 from sojourn._report.page import Page

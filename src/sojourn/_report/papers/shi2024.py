@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from sojourn._api.fitting import fit, profile_likelihood
+from sojourn._api.loading import load_model
 from sojourn._api.predicting import decode, predict
 from sojourn._api.sampling import sample
-from sojourn._api.simulating import simulate, study
-from sojourn._api.sources import load_model
-from sojourn._diagnose.study import Quantity, Study
+from sojourn._api.simulating import Quantity, simulate, study
 from sojourn._model.spec import Model
-from sojourn._parallel import Workers
-from sojourn._predict.estimate import Estimate
+from sojourn._parallel.executors import Workers
+from sojourn._predict.estimate import Estimate, printed_table
 from sojourn._report import figures
 from sojourn._report.page import Page
 from sojourn._report.sections import add_diagram
+from sojourn._simulate.study import Study
 
 NAME, AGES, REPLICATES = "shi2024", range(75, 101), 40
 CAUSES = {"All causes": "dementia", "Alzheimer's": "dementia II", "Other": "dementia I"}
@@ -84,7 +84,7 @@ def write(page: Page, seed: int) -> None:
         fitted = fit(NAME, visits, seed=seed)
         ours = predict(fitted, seed=seed)
         theirs = pd.DataFrame(TABLE_4.values(), columns=["published", "its lower", "its upper"])
-        page.table("Yearly rates, beside Table 4", ours.rates(75, list(TABLE_4))._shown().join(theirs))
+        page.table("Yearly rates, beside Table 4", printed_table(ours.rates(75, list(TABLE_4))).join(theirs))
         plain = predict(fit(ILLNESS_DEATH, visits), draws=0).prevalence(
             start=75, end=AGES, from_state="free", states="dementia"
         )

@@ -1,0 +1,1 @@
+"""Priors, and posteriors by sampling or by a normal approximation."""

@@ -1,0 +1,130 @@
+"""Posteriors as fits: the mode with a normal approximation, or draws from NUTS."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sojourn._bayes.importance import approximation_k
+from sojourn._bayes.joint_prior import JointPrior
+from sojourn._bayes.nuts import Sampler, diagnostics
+from sojourn._bayes.reparameterisation import Reparameterisation
+from sojourn._data.weights import WeightKind, weight_findings
+from sojourn._errors import ConvergenceError, InputError, listing
+from sojourn._inference.bootstrap import covariance_factor_of
+from sojourn._inference.delayed_entry import selection_findings
+from sojourn._inference.estimates import saved_parameters
+from sojourn._inference.maximum_likelihood import fit_of
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._likelihood.smooth import solver_error, tolerance_for
+from sojourn._optimise.problem import Problem
+from sojourn._optimise.search import Search, search
+from sojourn._optimise.trust_region import Curvature
+from sojourn._parallel.threads import thread_count
+from sojourn._progress import Report
+from sojourn._saved.fitted import Fitted
+from sojourn._saved.record import Mixing, Posterior
+from sojourn._types import Floats
+
+_UNMIXED = 1.1  # With an R-hat above this, the draws are not used.
+
+
+def find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, JointPrior]:
+    if not problem.size:
+        raise InputError("Every parameter is fixed, so there is nothing to sample.")
+    prior = JointPrior.of(problem.likelihood)
+    found = search(replace(problem, prior=prior, use_data=not prior_only), 1 if prior_only else None, seed)
+    return found._replace(problem=found.problem.unwatched()), prior
+
+
+def approximate(found: Search, prior: JointPrior, seed: int, report: Report) -> Fitted:
+    """Laplace's approximation: the mode, with the curvature there as the uncertainty."""
+    report("Checking the normal approximation")
+    problem, optimum = found.problem, found.optimum
+    at_mode = fit_of(found, seed)
+    if optimum.curvature.flat.size:
+        findings = at_mode.record.findings
+    else:
+        findings = _led_by_prior(found, problem.coordinates.basis @ problem.covariance_factor(optimum.curvature))
+    pareto_k = approximation_k(problem, optimum, seed) if optimum.converged else None
+    return at_mode.updated(
+        uncertainty="mode",
+        posterior=Posterior(priors=prior.descriptions, pareto_k=pareto_k),
+        minus2loglik=_minus2loglik(problem.likelihood, at_mode.estimates),
+        findings=_with_data_findings(findings, problem, at_mode.record.data.weights, at_mode.estimates),
+    )
+
+
+def sampled(found: Search, prior: JointPrior, seed: int, report: Report, count: int, **options: Any) -> Fitted:
+    """`count` chains of NUTS, from near the mode."""
+    problem, mode = found.problem, found.optimum.point
+    if not found.optimum.converged:
+        raise ConvergenceError("The posterior's mode was not found, so sampling cannot start. Give tighter priors.")
+    reparameterisation = Reparameterisation.of(problem, found.optimum)
+    objective, unit = problem.objective, problem.unit
+
+    def log_density(standard: Floats) -> tuple[float, Floats]:
+        point = objective.at(reparameterisation.point(standard))
+        if not np.isfinite(point.value):
+            return -np.inf, np.zeros(len(standard))
+        return reparameterisation.pull_back(standard, unit * (mode.value - point.value), -unit * point.gradient)
+
+    chains = Sampler(log_density, problem.size, seed=seed, **options).run(count, thread_count(), report)
+    points = reparameterisation.point(chains.draws)
+    by_chain = problem.coordinates.parameters(points)  # [chains, draws, parameters]
+    draws = by_chain.reshape(-1, by_chain.shape[2])
+    estimates = draws[0] + (draws - draws[0]).mean(axis=0)  # So that a fixed parameter keeps its value exactly.
+    factor = covariance_factor_of(draws)
+    names = problem.likelihood.structure.names
+    mixing = {name: Mixing(**diagnostics(by_chain[..., index])) for index, name in enumerate(names)}
+    findings = [*_led_by_prior(found, factor), *_grid_findings(problem, points[:, -1])] if problem.use_data else []
+    divergent = tuple(np.flatnonzero(chains.divergent).tolist())
+    at_mode = fit_of(found, seed)
+    return at_mode.updated(
+        uncertainty="posterior" if problem.use_data else "prior",
+        posterior=Posterior(priors=prior.descriptions, chains=len(by_chain), divergent=divergent, mixing=mixing),
+        minus2loglik=_minus2loglik(problem.likelihood, estimates),
+        findings=_with_data_findings(findings, problem, at_mode.record.data.weights, estimates),
+        converged=all((own.r_hat or 1) <= _UNMIXED for own in mixing.values()),
+        parameters=saved_parameters(names, estimates, factor, np.zeros(len(names), bool), draws),
+        undetermined=[],
+        covariance_factor=factor.tolist(),
+        flat_directions=[[] for _ in names],
+        draws=draws.tolist(),
+    )
+
+
+def _minus2loglik(likelihood: Likelihood, parameters: Floats) -> float:
+    value, _ = likelihood(likelihood.to_working @ parameters)
+    return float(np.nan_to_num(-2 * value, nan=1e300))
+
+
+def _with_data_findings(findings: list[str], problem: Problem, weights: WeightKind, estimates: Floats) -> list[str]:
+    """What a fit says of the data holds for a posterior too. Its other findings are about a maximum."""
+    about_data = weight_findings(weights, problem.likelihood.weight)
+    if problem.use_data:
+        about_data += selection_findings(problem.likelihood, estimates)
+    return list(dict.fromkeys([*findings, *about_data]))
+
+
+def _led_by_prior(found: Search, covariance_factor: Floats) -> list[str]:
+    """Name the parameters whose posterior is nearly as wide as their prior."""
+    alone = replace(found.problem, use_data=False)
+    point = alone.objective.at(found.optimum.point.x)
+    curvature = Curvature.of(alone.objective.hessian(point, 1))
+    prior_sd = np.linalg.norm(alone.coordinates.basis @ alone.covariance_factor(curvature), axis=1)
+    posterior_sd = np.linalg.norm(covariance_factor, axis=1)
+    led = np.array(alone.likelihood.structure.names)[(prior_sd > 0) & (posterior_sd > 0.6 * prior_sd)]
+    if not len(led):
+        return []
+    return [f"The data add little to the prior for {listing(led)}. Try other priors, and report them."]
+
+
+def _grid_findings(problem: Problem, points: Floats) -> list[str]:
+    likelihood = problem.likelihood
+    if likelihood.timeline.mode != "smooth":
+        return []
+    error = max(solver_error(likelihood, problem.coordinates.working(point)) for point in points)
+    if error < max(0.05, tolerance_for(likelihood)):
+        return []
+    return [f"At some draws the smooth rates are solved only to {error:.2g} in -2 log-likelihood. Set a [time] step."]

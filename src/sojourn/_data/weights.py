@@ -1,0 +1,44 @@
+"""What a weight counts, and what follows for errors, tests and resampling.
+
+A frequency weight stands for that many identical subjects. A sampling weight stands for one subject who was observed
+and others who were not, so the weighted likelihood overstates the evidence by a design effect.
+"""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from sojourn._model.spec import Model
+from sojourn._types import Floats
+
+# "assumed" is for weights that are taken as frequencies because nothing says what they are.
+WeightKind: TypeAlias = Literal["none", "frequency", "assumed", "sampling"]
+
+ADVICE = (
+    'Add weight_kind = "frequency" under [data] if they count subjects, or "sampling" if they are sampling weights.'
+)
+
+
+def weight_kind(model: Model, weights: Floats, robust: bool = False, bootstrap: bool = False) -> WeightKind:
+    """Where the model does not say, asking for robust errors does; so does resampling weights that are not whole."""
+    if model.data.weight_kind is not None:
+        return model.data.weight_kind
+    if (weights == 1).all():
+        return "none"
+    return "sampling" if robust or (bootstrap and (weights % 1).any()) else "assumed"
+
+
+def weight_findings(kind: WeightKind, weights: Floats) -> list[str]:
+    if kind == "assumed":
+        return [
+            f"Each weight is taken as a count of identical subjects, so these {len(weights):,} carry the evidence of "
+            f"{weights.sum():,.6g}. {ADVICE}"
+        ]
+    return []
+
+
+def resampled(kind: WeightKind, weights: Floats, rng: np.random.Generator) -> Floats:
+    """What one bootstrap sample multiplies each weight by."""
+    if kind in ("frequency", "assumed"):
+        return np.asarray(rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum()) / weights)
+    return np.bincount(rng.integers(len(weights), size=len(weights)), minlength=len(weights)).astype(float)

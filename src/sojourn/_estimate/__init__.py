@@ -1,1 +1,0 @@
-"""Maximum likelihood, its uncertainty, and the saved fit."""

@@ -1,0 +1,1 @@
+"""From a maximum to standard errors, intervals and tests."""

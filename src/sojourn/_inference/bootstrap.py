@@ -1,0 +1,55 @@
+"""The bootstrap over subjects."""
+
+from functools import partial
+
+import numpy as np
+
+from sojourn._data.weights import WeightKind, resampled
+from sojourn._errors import ConvergenceError, warn
+from sojourn._inference.estimates import saved_parameters
+from sojourn._inference.sandwich import collapsed_errors
+from sojourn._optimise.search import Search, refit
+from sojourn._parallel import Runner
+from sojourn._saved.fitted import Fitted
+from sojourn._types import Floats
+
+
+def bootstrapped(fit: Fitted, found: Search, replicates: int, seed: int, runner: Runner) -> Fitted:
+    """The fit, with the covariance of refits in place of the Hessian's."""
+    record, names = fit.record, fit.structure.names
+    task = partial(_replicate, found, record.data.weights, seed)
+    results = runner.map(
+        "Bootstrap refits", task, replicates, lambda: (found.problem.identity(), seed, record.minus2loglik)
+    )
+    draws = np.array([result for result in results if result is not None])
+    if len(draws) < max(2, replicates / 2):
+        raise ConvergenceError(f"Only {len(draws):,} of {replicates:,} bootstrap refits reached an optimum.")
+    findings = list(record.findings)
+    if len(draws) < replicates:
+        findings.append(
+            f"{replicates - len(draws):,} of {replicates:,} bootstrap refits reached no optimum and are left out."
+        )
+        warn(findings[-1])
+    factor = covariance_factor_of(draws)
+    findings += collapsed_errors(names, fit.covariance_factor, factor)
+    return fit.updated(
+        uncertainty="bootstrap",
+        parameters=saved_parameters(names, fit.estimates, factor, np.isin(names, record.undetermined), draws),
+        covariance_factor=factor.tolist(),
+        draws=draws.tolist(),
+        findings=findings,
+    )
+
+
+def _replicate(found: Search, kind: WeightKind, seed: int, number: int) -> list[float] | None:
+    """Resampling subjects only changes their weights, so nothing is laid out again."""
+    factors = resampled(kind, found.problem.likelihood.weight, np.random.default_rng([seed, number]))
+    point = refit(found.problem.reweighted(factors), found.optimum)
+    return None if point is None else list(map(float, found.problem.coordinates.parameters(point.x)))
+
+
+def covariance_factor_of(draws: Floats) -> Floats:
+    """R, where R R' is the covariance of the draws. A constant column gets a variance of exactly 0."""
+    shifted = draws - draws[0]
+    triangle = np.linalg.qr(shifted - shifted.mean(axis=0), mode="r")
+    return np.asarray(np.transpose(triangle) / np.sqrt(len(draws) - 1))

@@ -1,0 +1,26 @@
+"""The distribution of a likelihood-ratio statistic under sampling weights."""
+
+import numpy as np
+
+from sojourn._errors import InputError
+from sojourn._types import Floats
+
+_MOST_TERMS = 20_000
+
+
+def chi_squared_mixture_p(statistic: float, weights: Floats) -> float:
+    """P(sum of weights x independent chi-squared(1) > statistic), by Ruben's (1962) series of chi-squared tails."""
+    from scipy.special import chdtrc
+
+    least = weights.min()
+    shrink, powers, sums = 1 - least / weights, np.ones(len(weights)), np.zeros(_MOST_TERMS)
+    shares = np.zeros(_MOST_TERMS)
+    shares[0] = np.sqrt(least / weights).prod()
+    for term in range(1, _MOST_TERMS):
+        if 1 - shares[:term].sum() < 1e-12:
+            tails = chdtrc(len(weights) + 2 * np.arange(term), statistic / least)
+            return float(shares[:term] @ tails)
+        powers *= shrink
+        sums[term] = powers.sum()
+        shares[term] = sums[term:0:-1] @ shares[:term] / (2 * term)
+    raise InputError("The design effects of the added terms differ too much for this test. Use a Wald test.")

@@ -1,0 +1,62 @@
+"""The design effects of sampling weights (Rao and Scott, 1984)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._errors import InputError
+from sojourn._optimise.problem import Problem
+from sojourn._saved.fitted import Fitted
+from sojourn._saved.record import Record, Sampling
+from sojourn._types import Floats
+
+
+class SamplingDesign(NamedTuple):
+    """Two covariances under sampling weights, each as a factor R [parameters, directions] of R R'."""
+
+    hessian: Floats  # As if the weights were counts.
+    sandwich: Floats
+
+    def effects(self, contrasts: Floats) -> Floats:
+        """The design effects of some contrasts [contrasts, parameters]: the eigenvalues of one covariance over the
+        other. The weighted likelihood-ratio statistic is a sum of chi-squared terms with these weights."""
+        size = np.linalg.norm(contrasts @ self.hessian, axis=1, keepdims=True).clip(1e-300)
+        vectors, values, _ = np.linalg.svd(contrasts @ self.hessian / size, full_matrices=False)
+        kept = values > 1e-9
+        whitened = (vectors[:, kept] / values[kept]).T @ (contrasts @ self.sandwich / size)
+        return np.asarray(np.linalg.svd(whitened, compute_uv=False) ** 2)
+
+    def effect_on(self, parameter: int) -> float:
+        return float(self.effects(np.eye(len(self.hessian))[[parameter]])[0])
+
+    @property
+    def mean_effect(self) -> float:
+        effects = self.effects(np.eye(len(self.hessian)))
+        return float(effects.mean()) if len(effects) else 1.0
+
+
+def _from_saved(sampling: Sampling) -> SamplingDesign:
+    return SamplingDesign(np.array(sampling.hessian, ndmin=2), np.array(sampling.sandwich, ndmin=2))
+
+
+def sampling_design(record: Record) -> SamplingDesign:
+    if record.sampling is None:
+        raise InputError("This fit was saved without the design effects of its sampling weights. Fit it again.")
+    return _from_saved(record.sampling)
+
+
+def aic(record: Record) -> float:
+    """Under sampling weights, that of Lumley and Scott (2015): each parameter costs its design effect."""
+    if record.sampling is None:
+        return record.minus2loglik + 2 * record.degrees_of_freedom
+    penalty = 2 * record.degrees_of_freedom * _from_saved(record.sampling).mean_effect
+    return (record.minus2loglik + penalty) / record.sampling.mean_weight
+
+
+def calibrated(fit: Fitted, problem: Problem, parameter: int) -> Problem:
+    """Under sampling weights, the likelihood over the parameter's design effect has a chi-squared profile."""
+    if fit.record.data.weights != "sampling":
+        return problem
+    design = sampling_design(fit.record)
+    has_no_errors = fit.structure.names[parameter] in fit.record.undetermined or not design.hessian[parameter].any()
+    return problem.at_effective_size() if has_no_errors else problem.reweighted(1 / design.effect_on(parameter))

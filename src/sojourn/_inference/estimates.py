@@ -1,0 +1,88 @@
+"""Estimates with their standard errors and intervals; hazard ratios."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import count, warn
+from sojourn._inference.intervals import half_width, tails, two_sided_p
+from sojourn._model.spec import require_continuous
+from sojourn._saved.fitted import Fitted
+from sojourn._saved.record import Parameter, Record
+from sojourn._types import Bools, Floats
+
+_LEVEL_WITHOUT_REFERENCE = re.compile(r"[^:]*\[(?!T\.)[^:]*\]")  # sex[male], as against sex[T.male]
+
+
+def saved_parameters(
+    names: list[str], estimates: Floats, covariance_factor: Floats, unknown: Bools, draws: Floats | None = None
+) -> dict[str, Parameter]:
+    """Estimates with standard errors and 95% intervals, except where those are `unknown`."""
+    errors = np.where(unknown, np.nan, np.linalg.norm(covariance_factor, axis=1))
+    lowers, uppers = _interval(estimates, errors, draws, 0.95)
+    return {
+        name: Parameter(estimate=float(estimate), se=_or_none(error), lower=_or_none(lower), upper=_or_none(upper))
+        for name, estimate, error, lower, upper in zip(names, estimates, errors, lowers, uppers, strict=True)
+    }
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _interval(estimates: Floats, error: Floats, draws: Floats | None, level: float) -> tuple[Floats, Floats]:
+    """From the quantiles of any draws, and otherwise Wald's. NaN where the standard error is."""
+    if draws is None:
+        return estimates - half_width(level) * error, estimates + half_width(level) * error
+    lower, upper = np.where(np.isnan(error), np.nan, np.quantile(draws, tails(level), axis=0))
+    return lower, upper
+
+
+def too_few_refits(record: Record, level: float) -> list[str]:
+    """The most extreme of B refits stands at about the 1 / (B + 1) quantile."""
+    refits = len(record.draws or ())
+    needed = math.ceil(1 / tails(level)[0] - 1 - 1e-9)
+    if record.uncertainty != "bootstrap" or refits >= needed:
+        return []
+    return [
+        f"{count(refits, 'bootstrap refit')} cannot give {level * 100:g}% limits, which come out too narrow. "
+        f"They need at least {needed:,}, and are steady from about {25 * (needed + 1):,}."
+    ]
+
+
+def parameter_table(fit: Fitted, level: float = 0.95) -> pd.DataFrame:
+    record = fit.record
+    if record.uncertainty == "bootstrap" and level != 0.95:  # The notes speak for that level.
+        for caution in too_few_refits(record, level):
+            warn(caution)
+    error = np.array([np.nan if value.se is None else value.se for value in record.parameters.values()])
+    lower, upper = _interval(fit.estimates, error, fit.draws, level)
+    columns = {"estimate": fit.estimates, "se": error, "lower": lower, "upper": upper}
+    table = pd.DataFrame({"parameter": list(record.parameters), **columns})
+    if record.posterior is None:
+        p_values = [two_sided_p(x / se) if se > 0 else np.nan for x, se in zip(fit.estimates, error, strict=True)]
+        return table.assign(p=p_values)
+    mixing = pd.DataFrame([own.model_dump() for own in record.posterior.mixing.values()], dtype=float)
+    return pd.concat([table, mixing], axis=1)
+
+
+def hazard_ratio_table(fit: Fitted, level: float) -> pd.DataFrame:
+    require_continuous(fit.model, "A hazard ratio")
+    rates = fit.structure.rates
+    # Without a constant, the levels of a category are rates and not ratios.
+    is_level = np.array([bool(_LEVEL_WITHOUT_REFERENCE.fullmatch(name)) for name in rates.columns])
+    has_constant = np.isin(rates.owner, rates.owner[rates.column == 0])
+    is_ratio = (rates.column > 0) & (has_constant | ~is_level[rates.column])
+    table = parameter_table(fit, level).iloc[rates.parameter[is_ratio]]
+    with np.errstate(over="ignore"):
+        figures = {name: np.exp(table[name].to_numpy()) for name in ("estimate", "lower", "upper")}
+    figures["estimate"][table["se"].isna()] = np.nan
+    if "p" in table:
+        figures["p"] = table["p"].to_numpy()
+    labels = {
+        "transition": [rates.owners[owner].name for owner in rates.owner[is_ratio]],
+        "term": [rates.columns[column] for column in rates.column[is_ratio]],
+    }
+    return pd.DataFrame({**labels, **figures})

@@ -1,0 +1,78 @@
+"""What a fit keeps of its data, and how it knows them again."""
+
+from sojourn._data.advancing import rising_columns
+from sojourn._data.visits import Visits
+from sojourn._data.weights import WeightKind
+from sojourn._errors import InputError
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._likelihood.smooth import tolerance_for
+from sojourn._likelihood.value import likelihood_at
+from sojourn._model.owners import covariates_of, fitted_side_outcomes
+from sojourn._model.spec import Model
+from sojourn._optimise.problem import Problem
+from sojourn._optimise.trust_region import Curvature, Optimum
+from sojourn._saved.fitted import Fitted
+from sojourn._saved.record import DataSummary
+
+
+def summarise(likelihood: Likelihood, kind: WeightKind) -> DataSummary:
+    visits, structure = likelihood.visits, likelihood.structure
+    model = structure.model
+    ranges = {model.data.time: visits.extent}
+    for name in covariates_of(model):
+        if name not in structure.encoding.levels:
+            ranges[name] = visits.columns[name].min(), visits.columns[name].max()
+    return DataSummary(
+        subjects=len(likelihood.weight),
+        rows=len(visits.time),
+        ranges=ranges,
+        weighted=bool((likelihood.weight % 1).any()),
+        fingerprint=_fingerprint(model, visits),
+        notes=[*visits.notes, *visits.doubts],
+        doubts=list(visits.doubts),
+        rising=rising_columns(model, visits),
+        evidence=visits.evidence,
+        weights=kind,
+    )
+
+
+def _fingerprint(model: Model, visits: Visits) -> str:
+    return visits.fingerprint([*model.markers, *fitted_side_outcomes(model)])
+
+
+def _perhaps_outdated(fit: Fitted) -> str:
+    if fit.record.data.evidence is not None:
+        return ""
+    return " Or an earlier Sojourn read them in a way that has been corrected, and they should be refitted."
+
+
+def require_same_rows(fit: Fitted, visits: Visits) -> None:
+    data = fit.record.data
+    if _fingerprint(fit.model, visits) != data.fingerprint:
+        raise InputError(
+            f"These are not the data that were fitted: they have {len(visits.time):,} rows, the fit had "
+            f"{data.rows:,}, and their times or outcomes differ.{_perhaps_outdated(fit)}"
+        )
+
+
+def fitted_likelihood(fit: Fitted, visits: Visits) -> Likelihood:
+    """Refuses visits that are not the ones fitted."""
+    require_same_rows(fit, visits)
+    likelihood, _, value = likelihood_at(fit.structure, visits, fit.estimates)
+    # A sampler's grid was chosen at the mode, and its estimates lie elsewhere.
+    tolerance = tolerance_for(likelihood) * (10 if fit.draws is None else 1000)
+    if abs(value - fit.record.minus2loglik) > tolerance:
+        raise InputError(
+            f"These are not the data that were fitted: their -2 log-likelihood is {value:.3f}, "
+            f"and the fit had {fit.record.minus2loglik:.3f}.{_perhaps_outdated(fit)}"
+        )
+    return likelihood
+
+
+def resume(fit: Fitted, likelihood: Likelihood) -> tuple[Problem, Optimum]:
+    """The problem that a maximum-likelihood fit solved, from its `fitted_likelihood`."""
+    problem = Problem.of(likelihood)
+    objective = problem.objective
+    point = objective.at(problem.point_of(fit.estimates))
+    hessian = (objective.hessian(point, 1) + objective.hessian(point, -1)) / 2
+    return problem, Optimum(point, Curvature.of(hessian), converged=True)

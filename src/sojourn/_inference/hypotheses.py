@@ -1,0 +1,104 @@
+"""Wald and likelihood-ratio tests."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._errors import InputError, listing, warn
+from sojourn._inference.chi_squared_mixture import chi_squared_mixture_p
+from sojourn._inference.contrasts import null_contrasts
+from sojourn._inference.design_effects import sampling_design
+from sojourn._inference.intervals import chi_squared_p
+from sojourn._inference.preconditions import caution_for_weights, require_comparable, require_maximum
+from sojourn._model.spec import Model
+from sojourn._saved.fitted import Fitted
+
+
+class ChiSquared(NamedTuple):
+    """The result of a test."""
+
+    statistic: float
+    df: int
+    p: float
+
+
+def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
+    """W = (Cb)' (C V C')^- (Cb), for the contrasts C that the terms stand for."""
+    require_maximum(fit)
+    names = np.array(fit.structure.names)
+    if not terms:
+        raise InputError("A Wald test needs at least one term.")
+    caution_for_weights(fit, "A Wald test")
+    contrasts = np.vstack([null_contrasts(fit.structure, term) for term in terms])
+    loose = names[contrasts.any(axis=0) & np.isin(names, fit.record.undetermined)]
+    if len(loose):
+        raise InputError(f"The data do not determine {listing(loose)}, so use a likelihood-ratio test instead.")
+    if not len(contrasts):
+        raise InputError(f"{listing(terms)} has only one level, so there is nothing to test.")
+    factor = contrasts @ fit.covariance_factor
+    error = np.linalg.norm(factor, axis=1)
+    fixed = error <= 1e-12 * np.abs(contrasts) @ np.linalg.norm(fit.covariance_factor, axis=1)
+    if fixed.any():
+        name = names[contrasts[fixed.argmax()].argmax()]
+        raise InputError(f'"{name}" is fixed, so it cannot be tested.')
+
+    # Tied parameters repeat a row, and count once: the degrees of freedom are the rank of C V C'.
+    vectors, values, _ = np.linalg.svd(factor / error[:, None], full_matrices=False)
+    independent = values > 1e-10
+    vectors, values = vectors[:, independent], values[independent]
+    z = contrasts @ fit.estimates / error
+    if not np.allclose(vectors @ (z @ vectors), z, atol=1e-6):
+        raise InputError("The model's constraints do not allow these parameters to be 0 together.")
+    statistic = float(((z @ vectors / values) ** 2).sum())
+    return ChiSquared(statistic, len(values), chi_squared_p(statistic, len(values)))
+
+
+def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:
+    smaller, larger = sorted((first, second), key=lambda fit: fit.record.degrees_of_freedom)
+    require_comparable(smaller, larger)
+    degrees = larger.record.degrees_of_freedom - smaller.record.degrees_of_freedom
+    if degrees == 0:
+        raise InputError("The two fits have equally many parameters, so neither contains the other. Compare their AIC.")
+    gain = smaller.record.minus2loglik - larger.record.minus2loglik
+    mean_weight = larger.record.sampling.mean_weight if larger.record.sampling else 1.0
+    if gain < -1e-3 * mean_weight:
+        raise InputError(
+            f"The larger model fits worse, by {-gain:.3f}. Either it does not contain the smaller one, or its "
+            "likelihood has several optima: fit it again with the smaller fit as its start."
+        )
+    statistic = max(gain, 0.0)
+    if larger.record.data.weights == "sampling":
+        return _rao_scott(smaller, larger, statistic, degrees)
+    if extra := [name for name in smaller.record.parameters if name not in larger.record.parameters]:
+        warn(f"The larger model lacks {listing(extra, 3)}. The test holds only if it contains the smaller one.")
+    if not _same_moves(smaller.model, larger.model):
+        warn("The smaller model lies on a boundary of the larger, with a rate or an error of 0, so p is approximate.")
+    caution_for_weights(larger, "A likelihood-ratio test")
+    return ChiSquared(statistic, degrees, chi_squared_p(statistic, degrees))
+
+
+def _same_moves(one: Model, other: Model) -> bool:
+    return set(one.transitions) == set(other.transitions) and set(one.misclassification) == set(other.misclassification)
+
+
+def _rao_scott(smaller: Fitted, larger: Fitted, statistic: float, degrees: int) -> ChiSquared:
+    """Rao and Scott (1984): the statistic is a sum of chi-squared terms, weighted by the design effects."""
+    from scipy.linalg import null_space
+
+    design = sampling_design(larger.record)
+    names = larger.structure.names
+    nested = _same_moves(smaller.model, larger.model) and set(smaller.structure.names) <= set(names)
+    if not nested or larger.record.undetermined:
+        raise InputError(
+            "Under sampling weights, this test needs a larger model with the same transitions, every parameter of "
+            "the smaller by name, and none undetermined. Use a Wald test, or compare their AIC."
+        )
+    # The tested contrasts are the directions in which the larger model can move and the smaller cannot.
+    shared = np.eye(len(names))[:, [names.index(name) for name in smaller.structure.names]]
+    free_in_smaller = shared @ smaller.structure.ties.matrix
+    fixed_in_larger = null_space(larger.structure.ties.matrix.T)
+    contrasts = null_space(np.hstack([free_in_smaller, fixed_in_larger]).T).T
+    effects = design.effects(contrasts)
+    if len(effects) != degrees:
+        raise InputError("The constraints of the two fits differ so that neither contains the other.")
+    return ChiSquared(statistic / float(effects.mean()), degrees, chi_squared_mixture_p(statistic, effects))

@@ -1,0 +1,35 @@
+"""Robust standard errors: the sandwich estimator of Huber and White, with subjects as clusters."""
+
+import numpy as np
+
+from sojourn._data.weights import WeightKind
+from sojourn._errors import listing
+from sojourn._optimise.problem import Problem
+from sojourn._optimise.trust_region import Optimum
+from sojourn._types import Floats
+
+
+def sandwich_factor(problem: Problem, optimum: Optimum, kind: WeightKind) -> Floats:
+    """S [coordinates, directions], where S S' = H^-1 J H^-1 and J sums the outer products of subjects' scores."""
+    likelihood, coordinates = problem.likelihood, problem.coordinates
+    bread = problem.covariance_factor(optimum.curvature)
+    scores = likelihood.scores(coordinates.working(optimum.point.x), coordinates.working_basis @ bread)
+    # J is the sum of w s s' over copies, and of w^2 s s' over a sample.
+    multipliers = likelihood.weight if kind == "sampling" else np.sqrt(likelihood.weight)
+    meat = np.linalg.qr(scores * multipliers[:, None], mode="r")
+    return np.asarray(bread @ np.transpose(meat))
+
+
+def collapsed_errors(names: list[str], hessian: Floats, empirical: Floats) -> list[str]:
+    """A sandwich or a bootstrap cannot see the uncertainty of a term that rests on a few subjects.
+
+    The arguments are two covariance factors [parameters, directions].
+    """
+    ratio = np.linalg.norm(empirical, axis=1) / np.maximum(np.linalg.norm(hessian, axis=1), 1e-300)
+    small = [name for name, own in zip(names, ratio, strict=True) if 0 < own < 0.4 * np.median(ratio[ratio > 0])]
+    if not small:
+        return []
+    return [
+        f"For {listing(small)} these standard errors are far below the Hessian's. That happens when a term rests on "
+        "very few subjects, and they are then too small."
+    ]

@@ -1,0 +1,1 @@
+"""Finding the maximum of a likelihood or of a posterior."""

@@ -1,0 +1,58 @@
+"""From a structure and visits to the maximum of their likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from sojourn._data.visits import Visits
+from sojourn._errors import InputError
+from sojourn._likelihood.cost import require_time_to_fit
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._likelihood.structure import Structure
+from sojourn._model.spec import graph_of
+from sojourn._optimise.problem import Problem
+from sojourn._optimise.search import Search, search
+from sojourn._parallel import HERE, Runner
+from sojourn._progress import Report
+
+
+def maximise(
+    structure: Structure,
+    visits: Visits,
+    starts: int | None = None,
+    seed: int = 0,
+    start: Mapping[str, float] | None = None,
+    runner: Runner = HERE,
+) -> Search:
+    """Search for the maximum. `start` is one more start, in which parameters that it lacks are 0."""
+    problem = problem_for(structure, visits, runner.report)
+    given = None if start is None else problem.point_of(np.array([start.get(name, 0.0) for name in structure.names]))
+    found = search(problem, starts, seed, given, runner)
+    return found._replace(problem=found.problem.unwatched())
+
+
+def problem_for(structure: Structure, visits: Visits, report: Report) -> Problem:
+    if visits.first.all() and not (structure.model.initial or structure.model.markers):
+        raise InputError(
+            f'No subject has more than one row, so there is nothing to fit. Is "{structure.model.data.subject}" '
+            "the column that identifies subjects?"
+        )
+    if ordered := structure.model.ordered:
+        seen = graph_of(structure.model).names(~visits.first @ visits.allowed)
+        if unseen := [state for state in ordered.states[1:-1] if state not in seen]:
+            raise InputError(
+                f'No later visit is in "{unseen[0]}", so its cut has no estimate. Merge it with a neighbour.'
+            )
+    if not structure.names:
+        raise InputError("The model has no parameters, so there is nothing to fit.")
+    require_time_to_fit(structure, visits)
+    evaluations, best = count(1), np.inf
+
+    def watch(minus2loglik: float) -> None:
+        nonlocal best
+        best = min(best, minus2loglik)
+        report(f"Fitting: evaluation {next(evaluations):,}, -2 log-likelihood {best:.3f}")
+
+    return replace(Problem.of(Likelihood.of(structure, visits)), watch=watch)

@@ -1,0 +1,107 @@
+"""A likelihood as something to minimise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sojourn._likelihood.hessian import SteadyHessian
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._optimise.coordinates import Coordinates
+from sojourn._optimise.starts import starts
+from sojourn._optimise.trust_region import Curvature, Objective
+from sojourn._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    likelihood: Likelihood
+    coordinates: Coordinates  # Their origin is at the crude estimates.
+    watch: Callable[[float], None] = lambda minus2loglik: None  # Told of every evaluation.
+    prior: Callable[[Floats], tuple[float, Floats]] | None = None  # The log density of the parameters.
+    use_data: bool = True
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> Self:
+        coordinates = Coordinates.of(likelihood)
+        return cls(likelihood, coordinates.about(next(starts(likelihood, coordinates, seed=0))))
+
+    @property
+    def size(self) -> int:
+        return int(self.coordinates.basis.shape[1])
+
+    @property
+    def unit(self) -> float:
+        """The objective is minus the log-likelihood over this, so that the scale of the weights is immaterial.
+
+        That of frequencies is not: an event among a million copies determines as much as among a million rows.
+        """
+        mean = float(self.likelihood.weight.mean())
+        return min(mean, 1.0) if self.likelihood.structure.model.data.weight_kind == "frequency" else mean
+
+    @property
+    def objective(self) -> Objective:
+        unit = self.unit
+
+        def function(point: Floats) -> tuple[float, Floats]:
+            value, gradient = 0.0, np.zeros(len(point))
+            with np.errstate(all="ignore"):
+                if self.use_data:
+                    value, by_working = self.likelihood(self.coordinates.working(point))
+                    self.watch(-2 * value)
+                    gradient = by_working @ self.coordinates.working_basis
+                if self.prior is not None:
+                    density, by_parameter = self.prior(self.coordinates.parameters(point))
+                    value, gradient = value + density, gradient + by_parameter @ self.coordinates.basis
+                return -value / unit, gradient / -unit
+
+        latest: dict[bytes, Floats] = {}  # Each side of a point is asked for in turn, and this serves for both.
+
+        def hessian(point: Floats) -> Floats | None:
+            if self.hessian_shortcut is not None and point.tobytes() not in latest:
+                latest.clear()
+                with np.errstate(all="ignore"):
+                    latest[point.tobytes()] = self.hessian_shortcut(self.coordinates.working(point)) / -unit
+            return latest.get(point.tobytes())
+
+        return Objective(function, self.coordinates.reach, hessian)
+
+    @cached_property
+    def hessian_shortcut(self) -> SteadyHessian | None:
+        return SteadyHessian.of(self.likelihood, self.coordinates.working_basis) if self.prior is None else None
+
+    def covariance_factor(self, curvature: Curvature) -> Floats:
+        """R [coordinates, directions], where R R' is the inverse of the observed information."""
+        return np.asarray(curvature.inverse_factor / np.sqrt(self.unit))
+
+    def rough_hessian(self) -> Floats:
+        """A guess that costs nothing: each coordinate is informed by a few rows in a hundred."""
+        rows = len(self.likelihood.visits.time) * (self.likelihood.weight.mean() / self.unit)
+        return np.eye(self.size) * max(float(rows) / 30, 1.0)
+
+    def point_of(self, parameters: Floats) -> Floats:
+        """The point nearest to some parameters, which is exact if they satisfy the constraints."""
+        coordinates, leaders = self.coordinates, self.likelihood.structure.ties.leaders
+        near = coordinates.nearest(self.likelihood.to_working @ parameters)
+        rest = np.linalg.lstsq(
+            coordinates.basis[leaders] @ coordinates.aliased, (parameters - coordinates.parameters(near))[leaders]
+        )[0]
+        return near + coordinates.aliased @ rest
+
+    def identity(self) -> object:
+        """Differs between problems if their models or data do."""
+        point = self.objective.at(np.sin(np.arange(self.size) + 1.0) / 100)
+        return self.likelihood.structure.model.model_dump_json(), [f"{x:.10g}" for x in (point.value, *point.gradient)]
+
+    def unwatched(self) -> Self:
+        return replace(self, watch=lambda _: None)
+
+    def reweighted(self, factors: Floats | float) -> Self:
+        return replace(self, likelihood=replace(self.likelihood, weight=self.likelihood.weight * factors))
+
+    def at_effective_size(self) -> Self:
+        """With weights that sum to Kish's effective sample size, (sum w)^2 / sum w^2."""
+        weights = self.likelihood.weight
+        return self.reweighted(weights.sum() / (weights**2).sum())

@@ -1,0 +1,203 @@
+"""Finding the highest maximum: where to start, and when one start is not enough."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn._errors import ConvergenceError
+from sojourn._likelihood.log_scale_forward import by_subject
+from sojourn._likelihood.smooth import accurate
+from sojourn._optimise.problem import Problem
+from sojourn._optimise.starts import is_hidden, starts
+from sojourn._optimise.trust_region import Objective, Optimum, Point, descend, settle
+from sojourn._parallel import HERE, Runner
+from sojourn._parallel.threads import in_threads
+from sojourn._types import Floats
+
+HIDDEN_STARTS = 5
+_FURTHER_STARTS = 6
+_ROUGH_GAIN = 1e-5  # Enough to tell optima apart.
+_SAME = 0.005  # Two optima whose objectives are this close count as one.
+
+
+class Search(NamedTuple):
+    problem: Problem  # On the grid that the optimum needed.
+    optimum: Optimum
+    optima: list[tuple[float, int]]  # -2 log-likelihood of each distinct end, best first, and how many starts led there
+    solver_error: float | None
+
+
+def search(
+    problem: Problem, count: int | None = None, seed: int = 0, given: Floats | None = None, runner: Runner = HERE
+) -> Search:
+    """Search from `count` starts and from any `given` point. By default the problem decides how many."""
+    objective = problem.objective
+    wanted = count or (HIDDEN_STARTS if is_hidden(problem.likelihood) else 1)
+    points = map(objective.at, islice(starts(problem.likelihood, problem.coordinates, seed), wanted + 20))
+    begins = list(islice((point for point in points if np.isfinite(point.value)), wanted))
+    if given is not None and np.isfinite((point := objective.at(given)).value):
+        begins.append(point)
+    if not begins:
+        raise ConvergenceError(
+            "The likelihood is too small to compute at every start. Check any fixed values and offsets: "
+            "they are on the log scale, in the units of the data."
+        )
+    ends = _descents(problem, begins, runner)
+    best = _lowest(ends)
+    if problem.likelihood.timeline.mode == "smooth":
+        # A coarse grid ranks the starts. The others are moved by the same amount as the best.
+        problem = _on_fine_grid(problem, best.x)[0]
+        objective, coarse = problem.objective, best.value
+        best = objective.at(best.x)
+        ends = [end._replace(value=end.value - coarse + best.value) for end in ends]
+    optimum = settle(objective, best)
+    ends = [end._replace(value=optimum.point.value) if end.value <= best.value + _SAME else end for end in ends]
+
+    if count is None:
+        for start in _further_starts(problem, optimum, ends, seed):
+            if np.isfinite((point := objective.at(start)).value):
+                ends.append(descend(objective, point, _convex(optimum), _ROUGH_GAIN))
+        optimum = _best_confirmed(objective, optimum, ends)
+
+    for _ in range(8):
+        finer, error = _on_fine_grid(problem, optimum.point.x)
+        if finer.likelihood is problem.likelihood:
+            break
+        problem, before = finer, optimum.point.value
+        optimum = settle(problem.objective, problem.objective.at(optimum.point.x))
+        ends = [end._replace(value=end.value - before + optimum.point.value) for end in ends]
+    else:
+        optimum = optimum._replace(converged=False)
+    if problem.use_data and not _nothing_lost(problem, optimum.point.x):
+        optimum = optimum._replace(converged=False)
+    return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), error)
+
+
+def _descents(problem: Problem, begins: list[Point], runner: Runner) -> list[Point]:
+    if len(begins) == 1:
+        return [descend(problem.objective, *_head_start(problem, begins[0]), 1e-9)]
+    task = partial(_rough_end, problem if runner.workers == 1 else problem.unwatched(), begins)
+    if runner.workers == 1 and runner.checkpoint is None and len(problem.likelihood.blocks) == 1:
+        ends = in_threads(task, range(len(begins)))  # One block leaves the other cores free.
+    else:
+        ends = runner.map("Starts", task, len(begins), lambda: (problem.identity(), [own.x.tolist() for own in begins]))
+    return [Point(np.array(x), value, np.array(gradient)) for x, value, gradient in ends]
+
+
+def _head_start(problem: Problem, begin: Point) -> tuple[Point, Floats]:
+    """With large data, most of the way is travelled on a part of them, which also shows the curvature."""
+    every = min(len(problem.likelihood.blocks) // 4, 32)
+    if every < 4 or not problem.use_data:
+        return begin, problem.rough_hessian()
+    part = replace(problem, likelihood=problem.likelihood.thinned(every)).unwatched()
+    objective, share = part.objective, problem.unit / part.unit
+    end = descend(objective, objective.at(begin.x), share * problem.rough_hessian(), 0.01)
+    if not (point := problem.objective.at(end.x)).value < begin.value:
+        return begin, problem.rough_hessian()
+    return point, objective.hessian(end, 1) / share + np.eye(problem.size)
+
+
+def _rough_end(problem: Problem, begins: list[Point], number: int) -> list[Any]:
+    end = descend(problem.objective, begins[number], problem.rough_hessian(), _ROUGH_GAIN)
+    return [end.x.tolist(), float(end.value), end.gradient.tolist()]
+
+
+def _nothing_lost(problem: Problem, point: Floats) -> bool:
+    """Whether the fast pass kept every state that matters."""
+    likelihood, working = problem.likelihood, problem.coordinates.working(point)
+    return bool(np.isclose(by_subject(likelihood, working) @ likelihood.weight, likelihood(working)[0], rtol=1e-9))
+
+
+def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -> Optimum:
+    """The lowest end that proves to be an optimum, or else the lowest of all.
+
+    An end may be lower only because a rate has turned into a step function of a few subjects' covariates.
+    """
+    tried = [optimum]
+    for index in np.argsort([end.value for end in ends])[:4]:
+        if any(found.converged and found.point.value < ends[index].value + _ROUGH_GAIN for found in tried):
+            break
+        tried.append(settle(objective, ends[index], rounds=4))
+        ends[index] = tried[-1].point
+    return min(tried, key=lambda found: (not found.converged, found.point.value))
+
+
+def _on_fine_grid(problem: Problem, point: Floats) -> tuple[Problem, float | None]:
+    if not problem.use_data:
+        return problem, None
+    likelihood, error = accurate(problem.likelihood, problem.coordinates.working(point))
+    return replace(problem, likelihood=likelihood), error
+
+
+def _lowest(points: list[Point]) -> Point:
+    return min(points, key=lambda point: point.value)
+
+
+def _convex(optimum: Optimum) -> Floats:
+    values, vectors = np.linalg.eigh(optimum.curvature.hessian)
+    return np.asarray((vectors * np.maximum(np.abs(values), 1.0)) @ vectors.T)
+
+
+def _further_starts(problem: Problem, optimum: Optimum, ends: list[Point], seed: int) -> Iterator[Floats]:
+    """More starts, for an optimum with flat directions. The caller adds each one's end to `ends` as it goes."""
+    flat, here = optimum.curvature.flat, optimum.point.x
+    open_ended = flat.shape[1] - problem.coordinates.aliased.shape[1]
+    if optimum.converged and open_ended <= 0:
+        return
+    # A rate that has sunk to zero has no slope left to bring it back, even if it should come.
+    yield here - flat @ (here @ flat)
+    if optimum.converged and open_ended == 1 and all(abs(end.value - optimum.point.value) < _SAME for end in ends):
+        return
+    # Which rates vanish can differ between optima. Starting at those of smaller models keeps this one above them.
+    yield from _nested_optima(problem)
+    rng = np.random.default_rng(seed)
+    for _ in range(_FURTHER_STARTS):
+        yield rng.normal(0, 0.4, problem.size)
+
+
+def _nested_optima(problem: Problem) -> Iterator[Floats]:
+    """For each factor of the rates' formulas, the optimum without it."""
+    rates, objective = problem.likelihood.structure.rates, problem.objective
+    for factor in dict.fromkeys(text for formula in rates.formulas for text in formula.factors):
+        pattern = re.compile(rf"(^|:){re.escape(factor)}(\[|:|$)")
+        uses = np.array([bool(pattern.search(name)) for name in rates.columns])
+        rows = problem.coordinates.basis[rates.parameter[uses[rates.column]]]
+        rows = rows[rows.any(axis=1)]
+        if not len(rows):
+            continue
+        _, values, vectors = np.linalg.svd(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+        kept = vectors[np.count_nonzero(values > 1e-9) :].T
+        if kept.shape[1] and np.isfinite(
+            (start := (smaller := objective.within(kept)).at(np.zeros(kept.shape[1]))).value
+        ):
+            yield kept @ descend(smaller, start, kept.T @ problem.rough_hessian() @ kept, _ROUGH_GAIN).x
+
+
+def _distinct(problem: Problem, best: float, ends: list[Point]) -> list[tuple[float, int]]:
+    groups = {best: 0}
+    for value in sorted(end.value for end in ends):
+        leader = next((known for known in groups if abs(value - known) < _SAME), value)
+        groups[leader] = groups.get(leader, 0) + 1
+    return [(2 * value * problem.unit, max(number, 1)) for value, number in sorted(groups.items())]
+
+
+def refit(problem: Problem, optimum: Optimum) -> Point | None:
+    """The optimum of a problem that is close to a solved one, or None if it was not reached."""
+    objective: Objective = problem.objective
+    start = optimum.point.x - optimum.curvature.flat @ (optimum.point.x @ optimum.curvature.flat)
+    point = objective.at(start)
+    if not np.isfinite(point.value):
+        return None
+    point = descend(objective, point, _convex(optimum), 1e-8)
+    if (
+        np.abs(point.gradient @ optimum.curvature.inverse_factor).max(initial=0) < 1e-3
+        and np.abs(point.gradient).max(initial=0) < 0.1
+    ):
+        return point
+    settled = settle(objective, point, rounds=5)
+    return settled.point if settled.converged else None

@@ -1,0 +1,51 @@
+"""Figures under the estimates and under each parameter draw: what an `Estimate` holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sojourn._inference.intervals import tails
+from sojourn._predict.draws import FLAT_STEP
+from sojourn._printing.caption import Caption
+from sojourn._types import Floats, Ints
+
+_HUGE = 1e300  # Stands for infinity among the draws, between which a quantile cannot interpolate.
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnFigures:
+    labels: pd.DataFrame
+    point: Floats  # [rows, 1]
+    perturbed: Floats  # [rows, 2, flat directions]: after a small step to each side, along each flat direction
+    draws: Floats  # [rows, draws]
+    level: float
+    streams: dict[str, int]  # The seed of the draws, for each fit that contributed.
+    by_median: bool  # For a posterior, the figure is the median of its draws.
+    caption: Caption
+    undrawn: bool  # The figures are uncertain, but no draws were asked for.
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> Self:
+        return replace(self, point=function(self.point), perturbed=function(self.perturbed), draws=function(self.draws))
+
+    def take(self, rows: Ints) -> Self:
+        return replace(self.mapped(lambda array: array[rows]), labels=self.labels.iloc[rows].reset_index(drop=True))
+
+    def table(self) -> pd.DataFrame:
+        point = np.median(self.draws, axis=1) if self.by_median and self.draws.size else self.point[:, 0]
+        lower, upper = self._interval()
+        return self.labels.assign(estimate=point, lower=lower, upper=upper)
+
+    def _interval(self) -> Floats:
+        """[2, rows]. NaN where there are no draws, or where a figure changes along a flat direction."""
+        if not self.draws.shape[1]:
+            return np.full((2, len(self.point)), np.nan)
+        with np.errstate(invalid="ignore"):
+            bounds = np.quantile(self.draws.clip(-_HUGE, _HUGE), tails(self.level), axis=1)
+            central_difference = self.perturbed[:, 0] - self.perturbed[:, 1]
+            slope = np.abs(central_difference).max(axis=1, initial=0) / (2 * FLAT_STEP)
+            undetermined = slope > 0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0])
+        bounds = np.where(np.abs(bounds) > _HUGE / 1e10, np.copysign(np.inf, bounds), bounds)
+        return np.where(undetermined, np.nan, bounds)

@@ -1,0 +1,106 @@
+"""The parameter draws behind the interval of a prediction."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sojourn._errors import InputError, listing, warn
+from sojourn._model.spec import graph_of
+from sojourn._saved.fitted import Fitted
+from sojourn._types import Floats
+
+_MOST_VALUES = 200_000_000
+FLAT_STEP = 1e-3  # The length of a step along a flat direction, to see whether a figure depends on it.
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    # Rows of parameters: the estimates; a step up, then a step down, along each flat direction; the random draws.
+    values: Floats
+    flat_directions: int
+    digest: str  # Of the estimates.
+    seed: int
+
+    @classmethod
+    def none(cls, estimates: Floats, seed: int) -> Self:
+        return cls(estimates[None], 0, _digest(estimates), seed)
+
+    @classmethod
+    def of(cls, fit: Fitted, count: int | None, seed: int) -> Self:
+        """By default 1,000 normal draws, or all that a fit holds."""
+        _caution_for_vague_parameters(fit)
+        if (count or 0) * len(fit.estimates) > _MOST_VALUES:
+            raise InputError(f"Draws times parameters may be {_MOST_VALUES:,} at most. Ask for fewer draws.")
+        digest = _digest(fit.estimates)
+        # Two fits never share a stream, or their draws would be correlated.
+        rng = np.random.default_rng([seed, int(digest[:8], 16)])
+        if fit.draws is None:
+            normal = rng.standard_normal((count or 1000, fit.covariance_factor.shape[1]))
+            sample = fit.estimates + normal @ fit.covariance_factor.T
+        elif count is None or count >= len(fit.draws):
+            sample = fit.draws
+        else:
+            sample = fit.draws[rng.choice(len(fit.draws), count, replace=False)]
+        flat = np.array(fit.record.flat_directions, ndmin=2).T
+        perturbed = fit.estimates + FLAT_STEP * np.vstack([flat, -flat])
+        return cls(np.vstack([fit.estimates, perturbed, sample]), len(flat), digest, seed)
+
+    @property
+    def perturbed(self) -> slice:
+        return slice(1, 1 + 2 * self.flat_directions)
+
+    @property
+    def random(self) -> slice:
+        return slice(1 + 2 * self.flat_directions, None)
+
+
+def _digest(estimates: Floats) -> str:
+    return hashlib.sha256(estimates.tobytes()).hexdigest()
+
+
+def _caution_for_vague_parameters(fit: Fitted) -> None:
+    record = fit.record
+    has_flat_directions = np.size(record.flat_directions) > 0
+    if has_flat_directions:
+        warn(
+            f"The data do not determine {listing(record.undetermined, 4)}. A figure that depends on that gets no "
+            "interval. Other intervals take a rate on its boundary to be known, and may be too narrow."
+        )
+    if NearZeroRates.of(fit) or (record.undetermined and not has_flat_directions):
+        warn(
+            f"The data barely determine {listing(record.near_zero_rates or record.undetermined, 4)}, so "
+            "intervals from normal draws are rough. A bootstrap or a sampled posterior gives better ones."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NearZeroRates:
+    """Their likelihood is near to normal in the rate itself, and far from it in the logarithm."""
+
+    fit: Fitted
+    transitions: list[int]
+
+    @classmethod
+    def of(cls, fit: Fitted | None) -> Self | None:
+        """None where there are none, or the draws are not normal."""
+        if fit is None or fit.draws is not None or not fit.record.near_zero_rates:
+            return None
+        return cls(fit, [graph_of(fit.model).transition(name) for name in fit.record.near_zero_rates])
+
+    def skew(self, log_rates: Floats, matrix: Floats) -> None:
+        """Shorten the upper tail of normal log-rates [rows, transitions, draws], in place.
+
+        A rise of d above the estimate becomes log(1 + p d) / p: an inverse Box-Cox transformation, whose power p goes
+        from 0 to 1 as the standard error of the row's log-rate goes from 0.5 to 1.5.
+        """
+        rates = self.fit.structure.rates
+        coefficients = rates.coefficients(self.fit.estimates)
+        factor = rates.coefficients(self.fit.covariance_factor.T)  # [directions, columns, transitions]
+        for index in self.transitions:
+            estimate = matrix @ coefficients[:, index, None]
+            error = np.linalg.norm(matrix @ factor[..., index].T, axis=1, keepdims=True)
+            power = (error - 0.5).clip(1e-9, 1)
+            rise = (log_rates[:, index] - estimate).clip(0)
+            log_rates[:, index] += np.log1p(power * rise) / power - rise

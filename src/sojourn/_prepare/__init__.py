@@ -1,0 +1,1 @@
+"""Before a fit: checking data against a model, and drafting a model."""

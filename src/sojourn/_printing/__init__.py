@@ -1,0 +1,1 @@
+"""Fits and numbers as text."""

@@ -1,0 +1,22 @@
+"""What a table or a figure of a result must say beside its numbers."""
+
+from typing import NamedTuple
+
+
+class Caption(NamedTuple):
+    time_name: str = "time"  # For an axis.
+    footnotes: tuple[str, ...] = ()  # What the figures' units are, and what else they rest on.
+
+    @property
+    def footnote(self) -> str:
+        return " ".join(self.footnotes)
+
+
+class Captioned:
+    """A public result. Its caption is for the package's own pages, and so is no public member."""
+
+    _caption: Caption
+
+
+def caption_of(result: object) -> Caption:
+    return result._caption if isinstance(result, Captioned) else Caption()  # noqa: SLF001

@@ -1,0 +1,145 @@
+"""A fit's summary, for a terminal and for a notebook."""
+
+import html
+import math
+import textwrap
+from typing import Any, NamedTuple
+
+from sojourn._errors import count
+from sojourn._inference.design_effects import aic
+from sojourn._inference.estimates import parameter_table
+from sojourn._likelihood.structure import LinearPredictor
+from sojourn._model.spec import time_scale_of
+from sojourn._printing.digits import number, p_text
+from sojourn._printing.notes import notes_to_show
+from sojourn._saved.fitted import Fitted
+from sojourn._saved.record import Record
+
+_SOURCES = {
+    "hessian": "Standard errors from the Hessian.",
+    "robust": "Robust standard errors, with subjects as clusters.",
+    "bootstrap": "Standard errors and percentile intervals from a bootstrap over subjects.",
+    "posterior": "Posterior means, standard deviations and central intervals.",
+    "mode": "Posterior mode, with a normal approximation.",
+    "prior": "THE PRIOR ALONE: the outcomes were not used.",
+}
+_WEIGHTS = {"frequency": " Weights count identical subjects.", "sampling": " Weights are sampling weights."}
+
+
+class _Section(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]  # A row of one cell names the owner of the rows below it.
+
+
+def headline(record: Record) -> list[str]:
+    data, degrees, posterior = record.data, record.degrees_of_freedom, record.posterior
+    figures = f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {aic(record):.3f}."
+    if posterior and record.draws:
+        figures = f"{len(record.draws):,} draws in {posterior.chains} chains, {len(posterior.divergent):,} divergent."
+    elif posterior:
+        figures = f"-2 log-likelihood {record.minus2loglik:.3f} at the mode."
+        figures += "" if posterior.pareto_k is None else f" Pareto k {posterior.pareto_k:.2f}."
+    return [
+        f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}.",
+        f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
+        _SOURCES[record.uncertainty] + _WEIGHTS.get(data.weights, ""),
+    ]
+
+
+def _exp(value: float) -> str:
+    """A ratio near 1 gets more digits, or an effect per day would read as none."""
+    if value > 700:
+        return "inf"
+    digits = min(12, 1 - math.floor(math.log10(abs(value)))) if 0 < abs(value) < 0.01 else 0
+    return f"{math.exp(value):.{digits}f}" if digits else number(math.exp(value))
+
+
+def _check(row: Any, constant: bool) -> list[str]:
+    """The last cells of a row: a posterior's diagnostics, or the p-value of an effect."""
+    if "r_hat" in row:
+        return ["", ""] if math.isnan(row["r_hat"]) else [f"{row['r_hat']:.3f}", f"{row['ess']:.0f}"]
+    if "p" not in row:
+        return []
+    return ["" if constant else p_text(row["p"])]
+
+
+def sections(fit: Fitted) -> list[_Section]:
+    record, structure, table = fit.record, fit.structure, parameter_table(fit)
+    checks = ["R-hat", "size"] if "r_hat" in table else ["p"] * ("p" in table)
+
+    def section(title: str, predictor: LinearPredictor, exponent: str | None) -> _Section:
+        rows, last, show = [], None, _exp if exponent else number
+        for parameter, owner in sorted(dict(zip(predictor.parameter, predictor.owner, strict=True)).items()):
+            row: Any = table.iloc[parameter]
+            name, estimate, error, lower, upper = row[:5]
+            group = predictor.owners[owner].name if name.startswith(f"{predictor.owners[owner].name}: ") else "ordered"
+            if group != last:
+                rows.append([last := group])
+            term = name.removeprefix(f"{group}: ")
+            if name in record.undetermined:
+                cells = ["", "", "", "undetermined"]
+            elif error == 0 or math.isnan(error):
+                cells = [number(estimate), "", show(estimate), "fixed" if error == 0 else ""]
+            else:
+                cells = [number(estimate), number(error), show(estimate), f"{show(lower)} to {show(upper)}"]
+            cells = cells if exponent else [*cells[:2], cells[3]]
+            rows.append([term, *cells, *_check(row, term == predictor.owners[owner].constant)])
+        header = ["", "log scale", "se", exponent] if exponent else ["", "estimate", "se"]
+        return _Section(title, [*header, "95% interval", *checks], rows)
+
+    scale = time_scale_of(record.model)
+    per = f"per {scale.in_words(record.data.ranges.get(scale.column))[0]}"
+    found = [
+        section(f"Rates {per} (Intercept: where every term is 0) and hazard ratios", structure.rates, "rate or ratio"),
+        section("Misclassification: odds against a true record", structure.misclassification, "odds or ratio"),
+        *(section(f"Marker {c} ({record.model.markers[c].family})", own, None) for c, own in structure.markers.items()),
+        section("Starting states: odds against the first listed", structure.initial, "odds or ratio"),
+        section("Types: odds against the first listed", structure.types, "odds or ratio"),
+    ]
+    found += [section("Probit" if n else "Ordered probit", own, None) for n, own in enumerate(structure.probits)]
+    if record.posterior:
+        priors = [[name, text] for name, text in record.posterior.priors.items()]
+        found.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))
+    return [own for own in found if own.rows]
+
+
+def as_text(fit: Fitted) -> str:
+    record = fit.record
+    lines = [*textwrap.wrap(record.model.description, 100), *headline(record)]
+    for title, header, rows in sections(fit):
+        full = [header, *(row for row in rows if len(row) > 1)]
+        widths = [max(len(row[column]) for row in full) for column in range(len(header))]
+        lines += ["", title]
+        align = str.rjust if any(header) else str.ljust
+        for first, *rest in [header] * any(header) + rows:
+            cells = (align(cell, width) for cell, width in zip(rest, widths[1:], strict=False))
+            lines.append("  ".join(["", first.ljust(widths[0]), *cells]).rstrip() if rest else first)
+    if remarks := notes_to_show(record):
+        lines += [
+            "",
+            "Notes",
+            *(textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  ") for note in remarks),
+        ]
+    return "\n".join(lines)
+
+
+def as_html(fit: Fitted) -> str:
+    record = fit.record
+    escape, left = html.escape, ' style="text-align: left"'
+    parts = [f"<p>{'<br>'.join(map(escape, filter(None, [record.model.description, *headline(record)])))}</p>"]
+    for title, header, rows in sections(fit):
+        parts.append(f"<table><caption{left}>{escape(title)}</caption>")
+        parts.append(f"<thead><tr>{''.join(f'<th>{escape(cell)}</th>' for cell in header)}</tr></thead><tbody>")
+        for first, *rest in rows:
+            cells = "".join(f"<td>{escape(cell)}</td>" for cell in rest)
+            lead = (
+                f"<td{left}>&emsp;{escape(first)}</td>"
+                if rest
+                else f'<th colspan="{len(header)}"{left}>{escape(first)}</th>'
+            )
+            parts.append(f"<tr>{lead}{cells}</tr>")
+        parts.append("</tbody></table>")
+    if remarks := notes_to_show(record):
+        parts.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in remarks)}</ul>")
+    return f"<div>{''.join(parts)}</div>"

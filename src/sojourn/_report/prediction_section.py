@@ -1,0 +1,71 @@
+"""The predictions in the report of a fit."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn._api.fit_result import Fit
+from sojourn._api.predicting import predict
+from sojourn._data.visits import Visits
+from sojourn._model.death import dead_states, who_is_dead
+from sojourn._model.spec import cycle_of, graph_of, time_scale_of
+from sojourn._predict.estimate import printed_table
+from sojourn._predict.prediction import Prediction
+from sojourn._report import figures
+from sojourn._report.page import Page
+from sojourn._report.sections import describe_profile
+from sojourn._report.typical import typical_follow_up
+from sojourn._types import Floats
+
+_CURVES_AT_ONCE = 4
+
+
+def add_predictions(page: Page, fit: Fit, visits: Visits, profile: dict[str, Any], seed: int) -> None:
+    model, graph, prediction = fit.model, graph_of(fit.model), predict(fit, profile, seed=seed)
+    start, end = typical_follow_up(visits)
+    times = np.linspace(start, end, 41)
+    if model.kind != "continuous-time":
+        times = start + cycle_of(model) * np.arange(max(int((end - start) / cycle_of(model)), 1) + 1)
+    first = (
+        None
+        if model.initial and model.kind == "continuous-time"
+        else graph.states[visits.allowed[visits.first].sum(axis=0).nonzero()[0][0]]
+    )
+    who = "as the model says that people are spread then" if first is None else f'in "{first}"'
+    scale = time_scale_of(model)
+    page.text(
+        f"For {describe_profile(profile) or 'everyone'}, starting at {scale.label(visits.extent)} = {start:g} {who}. "
+        f"{who_is_dead(model)} "
+        "Intervals and bands are 95%. Any that the data do not determine are left out."
+    )
+    follow_up: dict[str, Any] = {"start": start, "from_state": first}
+    with page.optional("The course of the cohort"):
+        with page.figure("Where people are") as ax:
+            figures.stacked(predict(fit, profile, draws=0).occupancy(end=times, **follow_up), ax=ax)
+        years = prediction.time_in_state(end=times[-1], **follow_up)
+        page.table(f"Expected time in each state, up to {times[-1]:g}", years)
+        if dead_states(model).any():
+            with page.figure("Prevalence among the living") as ax:
+                figures.curves(prediction.prevalence(end=times, **follow_up), label="Share", ax=ax)
+    with page.optional("The rates"):
+        if model.kind == "continuous-time":
+            _add_rates(
+                page, prediction, start, times[int(start == 0) :], scale.in_words(visits.extent)[0]
+            )  # A Weibull rate has no value at 0.
+        else:
+            page.table(
+                f"One cycle from {start:g}",
+                printed_table(prediction.matrices(start, start=start)).query("estimate != '0'"),
+            )
+
+
+def _add_rates(page: Page, prediction: Prediction, start: float, times: Floats, unit: str) -> None:
+    page.table(
+        f"Rates per {unit} at {times[0]:g}", printed_table(prediction.rates(times[0], start=start)).drop(columns="time")
+    )
+    rates = prediction.rates(times, start=start)
+    ranges = rates.table().groupby("transition", sort=False)["estimate"].agg(["min", "max"])
+    changing = ranges.index[ranges["max"] > ranges["min"] * (1 + 1e-9)].to_numpy()
+    for group in np.array_split(changing, -(-len(changing) // _CURVES_AT_ONCE)) if len(changing) else []:
+        with page.figure("Rates" if len(group) > 1 else f"The rate of {group[0]}", 3.2) as ax:
+            figures.curves(rates.where(transition=group), label=f"Rate per {unit}", log=True, ax=ax)

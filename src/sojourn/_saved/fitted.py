@@ -1,0 +1,48 @@
+"""A fit as the inner layers see it. Users see a `Fit`."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from sojourn._errors import InputError
+from sojourn._likelihood.structure import Structure
+from sojourn._model.spec import Model
+from sojourn._saved.record import Record
+from sojourn._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A record, with its model's structure and its numbers as arrays."""
+
+    record: Record
+    structure: Structure
+    estimates: Floats  # [parameters]
+    covariance_factor: Floats  # R [parameters, directions], where R R' is the covariance.
+    draws: Floats | None  # [draws, parameters], from a bootstrap or a sampler.
+
+    @classmethod
+    def of(cls, record: Record, structure: Structure | None = None) -> Self:
+        structure = structure or Structure.of(record.model, record.encoding)
+        if structure.names != list(record.parameters):
+            raise InputError("The saved fit is damaged: its parameters are not those of its model.")
+        return cls(
+            record=record,
+            structure=structure,
+            estimates=np.array([value.estimate for value in record.parameters.values()]),
+            covariance_factor=np.array(record.covariance_factor, ndmin=2),
+            draws=None if record.draws is None else np.array(record.draws),
+        )
+
+    @property
+    def model(self) -> Model:
+        return self.record.model
+
+    def updated(self, **changes: Any) -> Self:
+        """With some fields of the record changed."""
+        return self.of(self.record.model_copy(update=changes), self.structure)
+
+
+def model_of(opened: Model | Fitted) -> Model:
+    return opened.model if isinstance(opened, Fitted) else opened

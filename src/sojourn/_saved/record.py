@@ -1,0 +1,140 @@
+"""The file of a fit. It stands alone, and holds no participant's rows."""
+
+import json
+from typing import Annotated, Any, Final, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from sojourn._data.weights import WeightKind
+from sojourn._errors import InputError
+from sojourn._files import FilePath, write_text
+from sojourn._model.evaluate import Encoding
+from sojourn._model.sections import Positive, Section
+from sojourn._model.spec import Model
+from sojourn._model.validation import plain_errors
+
+FORMAT: Final = 2
+
+
+class Parameter(Section):
+    """On the log or log-odds scale. An undetermined parameter has only its estimate."""
+
+    estimate: float
+    se: float | None
+    lower: float | None
+    upper: float | None
+
+
+class LocalOptimum(Section):
+    minus2loglik: float
+    starts: int
+    chosen: bool
+
+
+class DataSummary(Section):
+    subjects: int
+    rows: int
+    ranges: dict[str, tuple[float, float]]  # Of time and of each numeric covariate.
+    weighted: bool  # Some weight is not a whole number.
+    fingerprint: str
+    notes: list[str]
+    doubts: list[str] = Field(default_factory=list)  # Those of the notes that are probably mistakes.
+    rising: list[str] | None = None  # Covariates that keep pace with time, but do not advance.
+    evidence: str | None = None  # A digest of the side columns and of the rows' kinds.
+    weights: WeightKind = "none"
+
+
+class Sampling(Section):
+    """What tests need under sampling weights. The matrices are like `Record.covariance_factor`."""
+
+    mean_weight: Positive
+    hessian: list[list[float]]
+    sandwich: list[list[float]]
+
+
+class Mixing(Section):
+    r_hat: float | None
+    ess: float | None
+    ess_tail: float | None
+
+
+class Posterior(Section):
+    priors: dict[str, str]  # In words, defaults included.
+    chains: Annotated[int, Field(ge=1)] = 1
+    divergent: tuple[int, ...] = ()  # Among the draws, which run chain by chain.
+    mixing: dict[str, Mixing] = Field(default_factory=dict)
+    pareto_k: float | None = None
+
+
+class Record(Section):
+    """An alias is the key in the file."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+    format: Literal[1, 2]
+    sojourn: str
+    minus2loglik: float
+    converged: bool
+    parameters: dict[str, Parameter]
+    undetermined: list[str]
+    findings: list[str]
+    degrees_of_freedom: int
+    uncertainty: Literal["hessian", "robust", "bootstrap", "posterior", "mode", "prior"]
+    optima: list[LocalOptimum]
+    solver_error: float | None
+    seed: int
+    data: DataSummary
+    model: Model
+    encoding: Encoding
+    # R [parameters, directions], where R R' is the covariance.
+    covariance_factor: Annotated[list[list[float]], Field(alias="spread")]
+    # [parameters, directions] along which the likelihood does not change.
+    flat_directions: Annotated[list[list[float]], Field(alias="flat")]
+    near_zero_rates: Annotated[list[str], Field(alias="lopsided")]  # Transitions whose normal draws are skewed.
+    draws: list[list[float]] | None = None  # [draws, parameters], which then take the place of normal draws.
+    posterior: Posterior | None = None
+    sampling: Sampling | None = None
+    outdated: list[str] = Field(default_factory=list)  # Why a fit of an earlier format should be made again.
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        size = len(self.parameters)
+        matrices = {"spread": self.covariance_factor, "flat": self.flat_directions}
+        if self.sampling:
+            matrices |= {"hessian": self.sampling.hessian, "sandwich": self.sampling.sandwich}
+        for name, matrix in matrices.items():
+            if len(matrix) != size or len(set(map(len, matrix))) > 1:
+                raise InputError(f'"{name}" does not have one even row for each parameter.')
+        if self.draws is not None and set(map(len, self.draws)) != {size}:
+            raise InputError('"draws" does not have one column for each parameter.')
+        if self.posterior and self.draws:
+            uneven = len(self.draws) % self.posterior.chains
+            if uneven or list(self.posterior.mixing) != list(self.parameters):
+                raise InputError("its chains do not match its draws.")
+        if self.model.life_table and self.model.life_table.hazards is None:
+            raise InputError("its life table is not written out.")
+        return self
+
+
+def write_record(record: Record, path: FilePath) -> None:
+    content = record.model_dump(mode="json", by_alias=True)
+    content["model"] = record.model.model_dump(mode="json", exclude_defaults=True)
+    lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def parse_record(content: Any, path: FilePath) -> Record:
+    if not isinstance(content, dict) or type(content.get("format")) is not int:
+        raise InputError(
+            f'{path} is not a saved fit: it has no "format" number. A fit is saved with --out or Fit.save.'
+        )
+    if content["format"] > FORMAT:
+        raise InputError(
+            f"{path} was saved in format {content['format']} by a newer Sojourn, and this one reads up to "
+            f"format {FORMAT}. Upgrade Sojourn to open it."
+        )
+    try:
+        with plain_errors(Record, "it"):
+            return Record.model_validate(content)
+    except InputError as error:
+        raise InputError(f"The saved fit {path} is damaged: {error}") from None

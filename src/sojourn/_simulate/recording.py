@@ -1,0 +1,166 @@
+"""From true states to the rows that a study would record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError, suggestion
+from sojourn._likelihood.evidence import marker_trials
+from sojourn._likelihood.structure import Structure
+from sojourn._model.families import FAMILIES
+from sojourn._model.labels import find_label
+from sojourn._model.owners import misclassified_pairs
+from sojourn._model.sections import Cohort
+from sojourn._model.spec import Model, graph_of
+from sojourn._simulate.paths import choose
+from sojourn._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """True states, at planned visits and at the events between them."""
+
+    subject: Ints
+    frame: pd.DataFrame
+    state: Ints
+    event: Bools  # The moment of an entry, and not a visit.
+    visit: Ints  # The planned visit that the row is, or comes before.
+    continuous: Bools  # Every change since the row before is recorded.
+
+    def take(self, rows: Bools) -> "Rows":
+        arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit", "continuous")}
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Recorder:
+    structure: Structure
+    parameters: Floats
+    rng: np.random.Generator
+
+    def graded(self, frame: pd.DataFrame, state: Ints, known: Bools) -> Ints:
+        """The state that each row records, right or wrong."""
+        model, predictor = self.structure.model, self.structure.misclassification
+        if not model.misclassification:
+            return state
+        true, seen = np.array(misclassified_pairs(model)).T
+        odds = np.exp(self.structure.design(predictor, frame).linear_predictor(predictor.coefficients(self.parameters)))
+        one = np.eye(len(model.states))
+        return choose(one[state] + (odds * (true == state[:, None]) * ~known[:, None]) @ one[seen], self.rng)
+
+    def marker(self, column: str, frame: pd.DataFrame, state: Ints) -> Floats:
+        """A measurement for each row whose state has a formula."""
+        model, predictor = self.structure.model, self.structure.markers[column]
+        marker = model.markers[column]
+        position = np.array([list(marker.states).index(name) if name in marker.states else -1 for name in model.states])
+        rows = np.flatnonzero(position[state] >= 0)
+        frame = frame.iloc[rows].reset_index(drop=True)
+        eta = self.structure.design(predictor, frame).linear_predictor(predictor.coefficients(self.parameters))
+        family = FAMILIES[marker.family]
+        own = eta.reshape(len(rows), len(marker.states), 1 + len(family.others))[
+            np.arange(len(rows)), position[state[rows]]
+        ]
+        values = np.full(len(state), np.nan)
+        try:
+            with np.errstate(over="ignore"):
+                values[rows] = family.draw(self.rng, marker_trials(self.structure, column, frame), *own.T)
+        except ValueError as error:
+            raise InputError(f'Cannot draw the marker "{column}" at these values: {error}.') from None
+        return values
+
+    def blanks(self, cohort: Cohort, visits: int) -> tuple[dict[str, Bools], Bools]:
+        """(The planned visits at which the state or a marker will be missing, those that will still say something)"""
+        model = self.structure.model
+        outcomes = [model.data.state, *model.markers]
+        blanks = {name: self.rng.random(visits) < cohort.missing[name] for name in outcomes if name in cohort.missing}
+        never_written = cohort.coarsen is None and pd.isna(_usual_spelling(model)).any()
+        shown = [~blanks.get(name, np.zeros(visits, bool)) for name in outcomes[int(never_written) :]]
+        return blanks, np.asarray(np.any(shown, axis=0))
+
+    def columns(
+        self, cohort: Cohort, rows: Rows, blanks: dict[str, Bools], coarse: Any, sure: Bools | None
+    ) -> tuple[dict[str, Any], Bools]:
+        """(Every outcome column, the rows that show their true state for certain)"""
+        model, rng = self.structure.model, self.rng
+        frame, state, event, first = rows.frame, rows.state, rows.event, np.diff(rows.subject, prepend=-1) != 0
+        data, graph = model.data, graph_of(model)
+        anchor = first & (model.initial is None)  # The likelihood is conditional on these, so they must be clear.
+        known = (first if sure is None else sure) & (data.known is not None) | anchor
+        seen = self.graded(frame, state, known | event | rows.continuous)
+        plain = _spelling(model, data.state, single=True)
+        clear = anchor | (cohort.coarsen is not None if coarse is None else pd.isna(coarse))
+        text = np.where(clear, plain[seen], _usual_spelling(model)[seen])
+        for code, chance in (
+            _coarsening(model, cohort) if coarse is None else dict.fromkeys(set(coarse) - {None}, 0.0)
+        ).items():
+            states = graph.mask(model.codes[data.state][code] if code else model.states)
+            blurs_events = coarse is None and (states & ~graph.mask(data.exact)).any()
+            serves = ~event if blurs_events else np.ones(len(seen), bool)
+            chosen = rng.random(len(seen)) < chance if coarse is None else coarse == code
+            text[states[seen] & serves & ~anchor & chosen] = code or None
+        columns: dict[str, Any] = {data.state: text}
+        columns |= {
+            column: _spelling(model, column, single=False)[state] for column in model.codes if column != data.state
+        }
+        columns |= {column: np.where(event, np.nan, self.marker(column, frame, state)) for column in model.markers}
+        for column, chance in cohort.missing.items():
+            if column not in columns:
+                raise InputError(
+                    f'"missing" names "{column}", which is not a recorded column. {suggestion(column, columns)}'
+                )
+            blank = blanks[column][rows.visit] if column in blanks else rng.random(len(state)) < chance
+            blank &= ~((event | anchor) & (column == data.state))
+            columns[column][blank] = np.nan if column in model.markers else None
+        if data.observation:
+            columns[data.observation] = np.where(rows.continuous, "continuous", np.where(event, "exact", "visit"))
+        if data.known:
+            columns[data.known] = known.astype(int)
+        if data.weight:
+            columns[data.weight] = np.ones(len(state), int)
+        certain = (text == plain[state]) & (not model.misclassification and not model.markers)
+        return columns, certain
+
+
+def _spelling(model: Model, column: str, single: bool) -> Any:
+    """For each state, the narrowest code that covers it; or if `single`, its own code or name."""
+    by_width = sorted(model.codes.get(column, {}).items(), key=lambda item: len(item[1]))
+    return np.array(
+        [
+            next(
+                (code for code, states in by_width if state in states and (len(states) == 1 or not single)),
+                state if single else None,
+            )
+            for state in model.states
+        ],
+        dtype=object,
+    )
+
+
+def _usual_spelling(model: Model) -> Any:
+    """How each state is recorded by default. Those of a model with types or markers are not there to be seen."""
+    plain, codes = _spelling(model, model.data.state, single=True), model.codes.get(model.data.state, {})
+    if model.misclassification or not (model.types or model.markers):
+        return plain
+    spelled, exact = _spelling(model, model.data.state, single=False), set(model.data.exact)
+    measured = {state for marker in model.markers.values() for state in marker.states}
+    for index, (state, code) in enumerate(zip(model.states, spelled, strict=True)):
+        blurs_event = state in exact and not (code and set(codes[code]) <= exact)
+        if blurs_event or (code is None and state not in measured):
+            spelled[index] = plain[index]
+    return spelled
+
+
+def _coarsening(model: Model, cohort: Cohort) -> Mapping[str, float]:
+    """The chance of recording each code in place of a state within it. A later code overrides an earlier."""
+    codes = model.codes.get(model.data.state, {})
+    chances = {}
+    for name, chance in (cohort.coarsen or {}).items():
+        if (code := find_label(name, codes)) is None:
+            raise InputError(
+                f'"coarsen" names "{name}", which is not in [codes.{model.data.state}]. {suggestion(name, codes)}'
+            )
+        chances[code] = chance
+    return dict(sorted(chances.items(), key=lambda item: len(codes[item[0]])))

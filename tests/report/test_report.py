@@ -1,0 +1,163 @@
+"""Figures, reports and reproductions."""
+
+import base64
+import os
+import re
+import shutil
+import subprocess
+import xml.etree.ElementTree as ET
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import sojourn
+from sojourn import plot
+
+from support.cohorts import cohort, model, quiet_fit
+from support.davis import simulate_phase_one
+
+pytestmark = pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
+NASTY = '_<script>alert("x")</script> $\\frac$ 痴呆'
+DATA = cohort().assign(id=lambda d: "secret" + d.id.astype(str))
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def pictures(page):
+    """The text in each figure."""
+    return ["".join(ET.fromstring(base64.b64decode(own)).itertext()) for own in re.findall(r'base64,([^"]*)', page)]
+
+
+def test_curves_and_stacks_show_their_figures(example_fit, ax):
+    prediction = sojourn.predict(example_fit, {"sex": "male", "apoe4": 0})
+    rates = prediction.rates([80, 70, 90], ["normal -> mci", "mci -> dead"])
+    assert plot.curves(rates, ax=ax) is ax
+    assert (
+        ax.lines[1].get_ydata().tolist()
+        == rates.where(transition="mci -> dead").table().sort_values("time").estimate.tolist()
+    )
+    assert ax.lines[0].get_linestyle() != ax.lines[1].get_linestyle()
+    assert ([text.get_text() for text in ax.get_legend().get_texts()], ax.get_xlabel()) == (
+        ["normal -> mci", "mci -> dead"],
+        "age (years)",
+    )
+    top = plot.stacked(
+        prediction.occupancy(start=70, end=[75, 80], from_state="mci"), ax=Figure().subplots()
+    ).collections[-1]
+    assert top.get_paths()[0].vertices[:, 1].max() == pytest.approx(1)
+    with pytest.raises(sojourn.InputError, match="several times"):
+        plot.curves(prediction.rates(70), ax=ax)
+    with pytest.raises(sojourn.InputError, match="sum above 1"):
+        plot.stacked(prediction.probabilities(start=70, end=[75, 80]), ax=ax)
+
+
+def test_a_forest_marks_what_is_undetermined(ax):
+    fit = quiet_fit(model("x + same"), DATA.assign(same=1.0))
+    plot.forest(fit, ax=ax)
+    assert ax.lines[1].get_xdata().tolist() == [fit.hazard_ratios().estimate[0]]
+    assert [text.get_text() for text in ax.texts] == ["undetermined"]
+
+
+@pytest.mark.parametrize("name", ["jack2016", "shi2024", "davis2018", "brookmeyer2019"])
+def test_no_two_states_of_a_diagram_overlap(name, ax):
+    places = np.array([text.get_position() for text in plot.diagram(name, ax=ax).texts])
+    assert len(places) == len(sojourn.load_model(name).states)
+    assert (np.abs(places[:, None] - places) < [0.6, 0.3]).all(axis=2).sum() == len(places)
+
+
+@pytest.fixture(scope="module")
+def nasty_page(tmp_path_factory):
+    transitions = {
+        f"well -> {NASTY}": "group + t",
+        "well -> dead": "1",
+        f"{NASTY} -> well": "1",
+        f"{NASTY} -> dead": "1",
+    }
+    own = sojourn.Model(
+        states=["well", NASTY, "dead"],
+        data={"time": "t", "exact": ["dead"]},
+        transitions=transitions,
+        description=NASTY,
+    )
+    data = DATA.replace({"state": {"ill": NASTY}, "group": {"b": "<img src=x onerror=alert(1)>"}})
+    sojourn.report(
+        quiet_fit(own, data), data, path := tmp_path_factory.mktemp("report") / "page.html", title=NASTY, replicates=39
+    )
+    return path
+
+
+def test_names_stay_text_and_nobody_is_identified(nasty_page):
+    page = nasty_page.read_text(encoding="utf-8")
+    assert not re.search("<script|<img src=x|secret|https?:", page)
+    assert sum(NASTY in text for text in pictures(page)) >= 4
+    assert not any("secret" in text for text in pictures(page))
+
+
+def test_the_page_renders_and_prints_in_a_browser(nasty_page, tmp_path):
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-sync", "--disable-component-update", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags += [f"--print-to-pdf={tmp_path / 'page.pdf'}", "--dump-dom", "--enable-logging=stderr", nasty_page.as_uri()]
+    done = subprocess.run([browser, *flags], capture_output=True, text=True, timeout=120, check=True)
+    assert "CONSOLE" not in done.stderr  # Anything that the page's policy had blocked would be logged.
+    assert "<script" not in re.sub(r'alt="[^"]*"', "", done.stdout)
+    assert done.stdout.count("<img alt=") == len(pictures(nasty_page.read_text(encoding="utf-8")))
+    assert 3 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 9
+
+
+KINDS = {
+    "bootstrap": (lambda: (sojourn.fit(model("x"), DATA, bootstrap=20), DATA), "bootstrap over subjects"),
+    "mode": (lambda: (sojourn.sample(model("x"), DATA, approximate=True), DATA), "Priors"),
+    "undetermined": (lambda: (sojourn.fit(model("same"), data := DATA.assign(same=2.0)), data), "undetermined"),
+    "types": (lambda: (sojourn.fit("shi2024", data := sojourn.simulate("shi2024", subjects=300)), data), "hidden type"),
+    "probit": (
+        lambda: (sojourn.fit("davis2018-phase1", data := simulate_phase_one(800, 0)[0]), data),
+        "no test of fit",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_fit_has_a_report(kind, command, tmp_path):
+    (fit, data), words = KINDS[kind][0](), KINDS[kind][1]
+    fit.save(tmp_path / "fit.json")
+    data.to_csv(tmp_path / "visits.csv", index=False)
+    options = ["--out", tmp_path / "page.html", "--replicates", len(fit.parameters()) + 30, "--identifiers"]
+    run = command("report", tmp_path / "fit.json", tmp_path / "visits.csv", *options)
+    assert run.status == 0, run.err
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*)</h2>", page)[-3:] == ["Does the model fit?", "Predictions", "Methods"]
+    assert words in page
+    assert not re.search("cannot be shown|could not be checked|>nan", page)
+    assert f">{sojourn.influence(fit, data).subject[0]}<" in page
+
+
+def test_a_report_does_not_replace_its_input(example_fit, command, tmp_path):
+    example_fit.save(path := tmp_path / "fit.json")
+    assert "one of the inputs" in command("report", path, sojourn.example()[1], "--out", path).err
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("jack2016", [">17.2<", "SIMULATED", "Published"]),
+        ("iraniparast2022", ["assumed truth", "SIMULATED"]),
+        ("shi2024", [">0.377<", "2.984", "not reproduced"]),
+        ("davis2018", ["81.6", "83.04", "not reproduced"]),
+        ("brookmeyer2019", [">29.3<", "1,212", "ASSUMED"]),
+    ],
+)
+def test_each_paper_is_reproduced(name, shown, command, tmp_path, monkeypatch):
+    monkeypatch.setattr("sojourn._report.papers.shi2024.REPLICATES", 2)
+    monkeypatch.setattr("sojourn._bayes.importance._DRAWS", 300)  # No figure on these pages depends on them.
+    run = command("reproduce", name, "--out", tmp_path / "page.html")
+    assert run.status == 0, run.err
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert [words for words in shown if words not in page] == []
+    assert len(pictures(page)) >= 2
