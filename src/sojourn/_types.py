@@ -11,5 +11,6 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
 
-def one_or_several(names: str | Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+def one_or_several(items: object) -> list[Any]:
+    """Text is one item, although it can be iterated."""
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]

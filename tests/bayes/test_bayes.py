@@ -14,7 +14,7 @@ from sojourn._bayes.joint_prior import JointPrior
 from sojourn._bayes.nuts import bayes_module
 from sojourn._bayes.posterior import find_mode
 from sojourn._bayes.reparameterisation import Reparameterisation
-from sojourn._data.histories import read_visits
+from sojourn._data.read_visits import read_visits
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._optimise.maximise import problem_for

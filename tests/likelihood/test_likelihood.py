@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn
-from sojourn._data.histories import read_visits
+from sojourn._data.read_visits import read_visits
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._optimise.problem import Problem

@@ -9,8 +9,8 @@ import pandas as pd
 from sojourn._api.fit_result import Fit
 from sojourn._api.loading import ModelSource, open_fit, open_model
 from sojourn._data.attendance import with_living_stages
-from sojourn._data.histories import counted, read_visits
 from sojourn._data.opening import read_for
+from sojourn._data.read_visits import counted, read_visits
 from sojourn._data.visits import Visits
 from sojourn._describe import description
 from sojourn._describe.cox import cox_regression

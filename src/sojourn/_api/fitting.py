@@ -9,7 +9,7 @@ from sojourn._api.fit_result import Fit
 from sojourn._api.loading import ModelSource, open_fit, open_model, open_source
 from sojourn._api.values import Values, ValuesSource, read_values, values_of
 from sojourn._data.doubts import read_doubted
-from sojourn._data.histories import read_visits
+from sojourn._data.read_visits import read_visits
 from sojourn._errors import InputError, listing, warn, whole_number
 from sojourn._files import FilePath
 from sojourn._inference.bootstrap import bootstrapped

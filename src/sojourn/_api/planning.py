@@ -18,7 +18,8 @@ from sojourn._plan.enrolment import Ages, Enrolment, age_shares
 from sojourn._plan.sizes import Comparison, between
 from sojourn._plan.trial import Designs, plan_trials
 from sojourn._predict.effects import Effects, arm_of
-from sojourn._predict.population import FromState, Population, States
+from sojourn._predict.initial_distribution import FromState
+from sojourn._predict.population import Population, States
 from sojourn._predict.prediction import discount_rate
 from sojourn._predict.profiles import Profiles, read_profiles
 from sojourn._saved.fitted import Fitted, model_of

@@ -7,21 +7,21 @@ from typing import Any
 import pandas as pd
 
 from sojourn._api.loading import ModelSource, open_model, open_source
-from sojourn._data.histories import read_visits
 from sojourn._data.opening import read_for
+from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._inference.estimates import too_few_refits
 from sojourn._inference.intervals import FEWEST_DRAWS, tails
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model, graph_of, require_continuous
-from sojourn._predict.continuous import ContinuousProcess
+from sojourn._model.rules import require_rates
+from sojourn._model.spec import Model, graph_of
 from sojourn._predict.decoding import Decoding, present_state
-from sojourn._predict.discrete import DiscreteProcess
 from sojourn._predict.draws import NearZeroRates
 from sojourn._predict.parameter_values import ParameterValues
 from sojourn._predict.population import Population
 from sojourn._predict.prediction import Prediction
+from sojourn._predict.process import process_of
 from sojourn._predict.profiles import Profiles, read_profiles
 from sojourn._saved.fitted import Fitted, model_of
 from sojourn._tables.read import DataSource
@@ -66,7 +66,7 @@ def predict(
     visits = _one_living_person(open_model(opened), history, dict(profile or {}))
     latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
     population = population_for(opened, Profiles(latest), draws, seed, level)
-    present = present_state(population.source, visits, population.draws.values)
+    present = present_state(population.values, visits, population.draws.values)
     return Prediction(replace(population, history=(float(visits.time[-1]), present)))
 
 
@@ -84,7 +84,7 @@ def _one_living_person(model: Model, history: DataSource, profile: dict[str, Any
 
 def _read(model: Model, data: DataSource) -> Visits:
     """Visits whose weights do not matter, with a warning for each change made to them."""
-    require_continuous(model, "Reading a history")
+    require_rates(model, "Reading a history")
     unweighted = model.data.model_copy(update={"weight": None, "weight_kind": None})
     visits = read_visits(model.model_copy(update={"data": unweighted}), data, for_estimation=False)
     for note in visits.notes:
@@ -102,12 +102,7 @@ def population_for(opened: Model | Fitted, raw: Profiles, draws: int | None, see
         for caution in too_few_refits(source.fit.record, level):
             warn(caution)
     profiles = Profiles.encoded(source.structure, raw)
-    continuous = model_of(opened).kind == "continuous-time"
-    process = (
-        ContinuousProcess(source.structure, NearZeroRates.of(source.fit))
-        if continuous
-        else DiscreteProcess(source.structure)
-    )
+    process = process_of(source.structure, NearZeroRates.of(source.fit))
     population = Population(source, process, profiles, source.draws(draws, seed), level)
     for name, column in profiles.frame.select_dtypes("number").items():
         source.cautions.outside_data(str(name), column.to_numpy())

@@ -9,13 +9,13 @@ from sojourn._bayes.arviz_export import inference_data
 from sojourn._bayes.joint_prior import stated_priors
 from sojourn._bayes.nuts import require_bayes
 from sojourn._data.doubts import read_doubted
-from sojourn._data.histories import counted, read_visits
+from sojourn._data.read_visits import counted, read_visits
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._files import FilePath
 from sojourn._inference.fitted_data import fitted_likelihood
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
-from sojourn._model.spec import require_continuous
+from sojourn._model.rules import require_rates
 from sojourn._optimise.maximise import problem_for
 from sojourn._printing.notes import alarms
 from sojourn._progress import progress_line
@@ -59,7 +59,7 @@ def sample(
         raise InputError(f'"target_accept" must lie between 0 and 1, but is {target_accept}.')
     if approximate and prior_only:
         raise InputError("The prior alone is always sampled, never approximated.")
-    require_continuous(opened := open_model(model), "Sampling")
+    require_rates(opened := open_model(model), "Sampling")
     if opened.data.weight_kind == "sampling":
         raise InputError(
             "A posterior would take sampling weights for counts of subjects, and be far too narrow. "

@@ -12,13 +12,14 @@ import pandas as pd
 
 from sojourn._api.fit_result import Fit
 from sojourn._api.loading import ModelSource, open_model, open_source
-from sojourn._data.histories import counted, read_visits
 from sojourn._data.observation import while_followed
+from sojourn._data.read_visits import counted, read_visits
 from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
 from sojourn._files import FilePath
 from sojourn._inference.intervals import tails
+from sojourn._model.rules import require_rates
 from sojourn._model.sections import Cohort
-from sojourn._model.spec import Model, origin_of, require_continuous
+from sojourn._model.spec import Model, origin_of
 from sojourn._model.validation import plain_errors
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers
@@ -27,9 +28,8 @@ from sojourn._predict.parameter_values import ParameterValues
 from sojourn._predict.profiles import Profiles, read_profiles
 from sojourn._progress import progress_line
 from sojourn._saved.fitted import Fitted, model_of
-from sojourn._simulate.cohort import TRUE_STATE, Simulator
 from sojourn._simulate.covariate_draws import columns_needed, draw_covariates
-from sojourn._simulate.replicas import Replicator
+from sojourn._simulate.simulation import TRUE_STATE, simulator_class
 from sojourn._simulate.study import Replicate, Study, figures_of
 from sojourn._tables.read import DataSource
 
@@ -80,7 +80,8 @@ class _Recipe:
         earliest = source.ranges.get(source.structure.model.data.time, (0.0,))[0]
         origin = origin_of(source.structure.model)
         source.cautions.life_table_from(max(self.cohort.entry or [earliest if origin is None else origin]))
-        return Simulator(source.structure, source.estimates, rng).cohort(self.cohort, covariates, earliest)
+        simulator = simulator_class(source.structure.model)(source.structure, source.estimates, rng)
+        return simulator.cohort(self.cohort, covariates, earliest)
 
 
 def simulate(
@@ -180,14 +181,15 @@ def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, see
     whole_number("seed", seed, 0)
     whole_number("replicates", replicates, 1, 100_000)
     opened = open_source(fit)
-    require_continuous(model_of(opened), "Simulating the data again")
+    require_rates(model_of(opened), "Simulating the data again")
     model = open_model(opened)
     visits = counted(model, while_followed(model, read_visits(model, data)))
     source = ParameterValues.of(opened, visits.columns)
     draws = source.draws(replicates, seed)
     values = draws.values[draws.random] if source.fit else draws.values
-    replica = Replicator.of(source.structure, visits)
+    replicator = simulator_class(model).replicator(source.structure, visits)
     frames = (
-        replica(values[number % len(values)], np.random.default_rng([seed, number])) for number in range(replicates)
+        replicator.frame(values[number % len(values)], np.random.default_rng([seed, number]))
+        for number in range(replicates)
     )
     return pd.concat(dict(enumerate(frames)), names=["replicate"]).reset_index("replicate").reset_index(drop=True)

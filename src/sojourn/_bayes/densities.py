@@ -9,7 +9,7 @@ import numpy as np
 from sojourn._inference.intervals import half_width
 from sojourn._types import Floats, Ints
 
-_BEND = 0.5  # A skewed density changes its spread over about this many standard deviations.
+_BEND = 0.5  # A skewed density changes its scale over about this many standard deviations.
 MOST_SKEW = 5.0  # The ratio of the two sides of a range that it can take.
 
 
@@ -21,17 +21,17 @@ class Density(Protocol):
 class LocationScale:
     """Independent normal, skewed normal or Student t densities.
 
-    x = centre + spread z + skew (sqrt(z^2 + BEND^2) - BEND) for a standard z. Only a normal z is skewed.
+    x = centre + scale z + skew (sqrt(z^2 + BEND^2) - BEND) for a standard z. Only a normal z is skewed.
     """
 
     centre: Floats
-    spread: Floats
+    scale: Floats
     skew: Floats
     df: Floats  # Infinite for a normal z.
 
     @classmethod
-    def of(cls, centre: float, spread: float, df: float = np.inf, skew: float = 0.0) -> Self:
-        return cls(*np.array([[centre], [spread], [skew], [df]]))
+    def of(cls, centre: float, scale: float, df: float = np.inf, skew: float = 0.0) -> Self:
+        return cls(*np.array([[centre], [scale], [skew], [df]]))
 
     @classmethod
     def through(cls, low: float, median: float, high: float) -> Self:
@@ -42,9 +42,12 @@ class LocationScale:
         )
 
     @classmethod
-    def joined(cls, bells: list[Self]) -> Self:
+    def joined(cls, marginals: list[Self]) -> Self:
         return cls(
-            *(np.array([getattr(bell, name)[0] for bell in bells]) for name in ("centre", "spread", "skew", "df"))
+            *(
+                np.array([getattr(density, name)[0] for density in marginals])
+                for name in ("centre", "scale", "skew", "df")
+            )
         )
 
     @cached_property
@@ -53,17 +56,17 @@ class LocationScale:
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
         if self._plain:  # The usual case, and a sampler calls it very often.
-            z = (x - self.centre) / self.spread
-            return z * z / -2, z / -self.spread
-        tilt = self.skew / self.spread
-        y = (x - self.centre) / self.spread + tilt * _BEND
+            z = (x - self.centre) / self.scale
+            return z * z / -2, z / -self.scale
+        tilt = self.skew / self.scale
+        y = (x - self.centre) / self.scale + tilt * _BEND
         z = (y - tilt * np.sqrt(y * y + (1 - tilt * tilt) * _BEND**2)) / (1 - tilt * tilt)
         radius = np.hypot(z, _BEND)
         stretch, normal = 1 + tilt * z / radius, np.isinf(self.df)
         df = np.where(normal, 1.0, self.df)
         value = np.where(normal, -z * z / 2, -(df + 1) / 2 * np.log1p(z * z / df)) - np.log(stretch)
         slope = np.where(normal, -z, -(df + 1) * z / (df + z * z)) - tilt * _BEND**2 / radius**3 / stretch
-        return value, slope / (stretch * self.spread)
+        return value, slope / (stretch * self.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +74,10 @@ class OnCombinations:
     """Densities of linear combinations of the parameters."""
 
     rows: Floats  # [densities, parameters]
-    bell: LocationScale
+    density: LocationScale
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        values, slopes = self.bell(self.rows @ parameters)
+        values, slopes = self.density(self.rows @ parameters)
         return float(values.sum()), slopes @ self.rows
 
 
@@ -102,7 +105,7 @@ class OnShares:
 
     group: Ints
     chosen: Ints  # Positions in `group`.
-    bell: LocationScale
+    density: LocationScale
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
         log = np.append(parameters[self.group], 0.0)
@@ -116,7 +119,7 @@ class OnShares:
             return value, np.exp(masked - value[:, None]) - np.exp(log)
 
         (share, by_share), (rest, by_rest), (left, by_left) = map(total, (own, ~own, [~own.any(axis=0)]))
-        values, slopes = self.bell(share - rest)
+        values, slopes = self.density(share - rest)
         # From the logits to the shares is 1 / (share x rest) each; from there to the log-odds, each share
         # and what is left.
         gradient = np.zeros(len(parameters))

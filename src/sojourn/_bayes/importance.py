@@ -14,7 +14,7 @@ _STEPS = 20_000_000  # Of the kernel. A costly likelihood gets fewer draws: down
 def approximation_k(problem: Problem, optimum: Optimum, seed: int) -> float:
     """Above 0.7, the posterior has much weight where the normal approximation has almost none."""
     factor, objective = problem.covariance_factor(optimum.curvature), problem.objective
-    steps = sum(len(block.plan.parent) for block in problem.likelihood.chain_blocks)
+    steps = sum(block.steps for block in problem.likelihood.blocks)
     draws = min(_DRAWS, max(1000, _STEPS // steps))
     normal = np.random.default_rng(seed).standard_normal((draws, factor.shape[1]))
     values = in_threads(lambda draw: objective.at(optimum.point.x + factor @ draw).value, list(normal))

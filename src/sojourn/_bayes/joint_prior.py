@@ -6,20 +6,17 @@ from typing import Self
 
 import numpy as np
 
+from sojourn._bayes.default_priors import default_priors
 from sojourn._bayes.densities import MOST_SKEW, Density, Dirichlet, LocationScale, OnCombinations, OnShares
-from sojourn._data.observation import interval_starts
 from sojourn._errors import InputError
+from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.log_likelihood import Likelihood
-from sojourn._likelihood.structure import LinearPredictor, Structure
+from sojourn._likelihood.structure import Structure
 from sojourn._model.constraints import find_parameter
 from sojourn._model.families import FAMILIES
 from sojourn._model.owners import initial_choices, misclassified_pairs
 from sojourn._model.priors import Prior
-from sojourn._optimise.coordinates import owner_units
-from sojourn._optimise.starts import typical_offset
 from sojourn._types import Floats, Ints
-
-_EFFECT = 2.5  # The default spread of what a covariate does over its usual range.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +34,22 @@ class JointPrior:
         structure = likelihood.structure
         names, ties, unit = structure.names, structure.ties, np.eye(len(structure.names))
         given, groups = stated_priors(structure), _share_groups(structure)
-        rows, bells, densities = list[Floats](), list[LocationScale](), list[Density]()
+        rows, marginals, densities = list[Floats](), list[LocationScale](), list[Density]()
         described = {names[index]: _describe(prior) for index, prior in given.items()}
         for group in groups:
-            densities += _on_group(
-                structure, group, {index: given.pop(index) for index in group if _on_share(given.get(index))}
-            )
+            on_shares = {index: given.pop(index) for index in group if _on_share(given.get(index))}
+            densities += _on_group(structure, group, on_shares)
         for index, prior in given.items():
             rows.append(unit[index])
-            bells.append(_bell(structure, index, prior))
+            marginals.append(_density(structure, index, prior))
         covered = {-1, *(ties.group[names.index(name)] for name in described)}
-        for index, row, bell, where in _defaults(likelihood):
+        for index, row, density, where in default_priors(likelihood):
             if ties.group[index] not in covered:
                 covered.add(ties.group[index])
                 rows.append(row)
-                bells.append(bell)
-                described[names[index]] = f"normal({bell.centre[0]:.3g}, {bell.spread[0]:.3g}){where}, by default"
-        densities.append(OnCombinations(np.reshape(rows, (len(rows), len(names))), LocationScale.joined(bells)))
+                marginals.append(density)
+                described[names[index]] = f"normal({density.centre[0]:.3g}, {density.scale[0]:.3g}){where}, by default"
+        densities.append(OnCombinations(np.reshape(rows, (len(rows), len(names))), LocationScale.joined(marginals)))
         return cls(densities, {name: described[name] for name in names if name in described})
 
 
@@ -106,12 +102,12 @@ def _share_groups(structure: Structure) -> list[Ints]:
 def _on_group(structure: Structure, group: Ints, priors: dict[int, Prior]) -> Iterator[Density]:
     ranged = {index: prior for index, prior in priors.items() if prior.range}
     if ranged:
-        bells = [_through(structure.names[index], prior, "probability") for index, prior in ranged.items()]
+        marginals = [_through(structure.names[index], prior, "probability") for index, prior in ranged.items()]
         if sum(prior.median or 0 for prior in ranged.values()) >= 1:
             raise InputError(
                 f'The median shares in [priors] for "{structure.names[min(ranged)]}" and its group reach 1.'
             )
-        yield OnShares(group, np.flatnonzero(np.isin(group, list(ranged))), LocationScale.joined(bells))
+        yield OnShares(group, np.flatnonzero(np.isin(group, list(ranged))), LocationScale.joined(marginals))
     if flat := {index: prior for index, prior in priors.items() if not prior.range}:
         references = {prior.reference or 1.0 for prior in flat.values()}
         if len(references) > 1:
@@ -121,7 +117,7 @@ def _on_group(structure: Structure, group: Ints, priors: dict[int, Prior]) -> It
         yield Dirichlet(np.array(list(flat)), np.array([*references, *(p.concentration or 1.0 for p in flat.values())]))
 
 
-def _bell(structure: Structure, index: int, prior: Prior) -> LocationScale:
+def _density(structure: Structure, index: int, prior: Prior) -> LocationScale:
     name = structure.names[index]
     if prior.mean is not None:
         return LocationScale.of(prior.mean, prior.sd or prior.scale or 1.0, prior.df or np.inf)
@@ -148,61 +144,3 @@ def _through(name: str, prior: Prior, natural: str) -> LocationScale:
             "as on the other, on the scale of the parameter. Bring the two sides nearer."
         )
     return LocationScale.through(*points)
-
-
-def _defaults(likelihood: Likelihood) -> Iterator[tuple[int, Floats, LocationScale, str]]:
-    """(Parameter, the combination that its density is for, the density, a remark), free of the data's units."""
-    structure, units = likelihood.structure, owner_units(likelihood)
-    for number, predictor in enumerate(structure.predictors):
-        centre, scale = likelihood.scalings[number]
-        matrices = [
-            part.design.matrix for block in likelihood.blocks for part in block.parts if part.predictor == number
-        ]
-        rows = sum(map(len, matrices))
-        moments = sum((matrix.T @ matrix for matrix in matrices), np.zeros((len(scale),) * 2)) / max(rows, 1)
-        extent = scale * np.ptp(
-            [f(m, axis=0) for m in matrices if len(m) for f in (np.min, np.max)] or [0 * scale], axis=0
-        )
-        offsets = np.broadcast_to(typical_offset(likelihood, number), len(predictor.owners))
-        for owner, (level, spread) in enumerate(_levels(likelihood, predictor, units[number])):
-            parameters, columns = (
-                predictor.parameter[predictor.owner == owner],
-                predictor.column[predictor.owner == owner],
-            )
-            level -= offsets[owner]
-            # What a column adds to the others: splines and powers need large coefficients for small effects.
-            precision = np.diag(np.linalg.pinv(moments[np.ix_(columns, columns)], rcond=1e-12, hermitian=True))
-            usual = np.where(extent[columns] == 1, 1, 2 * scale[columns]) / np.sqrt(np.maximum(precision, 1))
-            if 0 in columns:
-                means = np.zeros(len(columns))
-            else:  # The columns must carry the level between them.
-                raw = (np.diag(scale) + np.outer(np.arange(len(scale)) == 0, centre))[:, columns]
-                means = level * np.linalg.lstsq(raw.T @ moments @ raw, raw.T @ moments[0])[0]
-            for index, column, mean, span in zip(parameters, columns, means, usual, strict=True):
-                row = np.zeros(len(structure.names))
-                row[index] = 1.0
-                if column == 0:
-                    row[parameters] += centre[columns]
-                    yield (
-                        index,
-                        row,
-                        LocationScale.of(level, spread),
-                        " at the mean of the covariates" * (len(columns) > 1),
-                    )
-                else:
-                    yield index, row, LocationScale.of(mean, _EFFECT * units[number][owner] / span), ""
-
-
-def _levels(likelihood: Likelihood, predictor: LinearPredictor, units: Floats) -> list[tuple[float, float]]:
-    """The default mean and spread of each owner's linear predictor."""
-    structure, visits = likelihood.structure, likelihood.visits
-    if predictor is structure.rates:  # About one transition in a subject's follow-up, give or take a factor of 400.
-        spans = visits.time[np.roll(visits.first, -1)] - interval_starts(structure.model, visits)[visits.first]
-        return [(-np.log(spans[spans > 0].mean()) if spans.any() else 0.0, 3.0)] * len(predictor.owners)
-    for column, own in structure.markers.items():
-        if own is predictor:
-            values = likelihood.marker_scale(column)
-            others = {"log_sd": (np.log(units[0]), 1.5), "log_scale": (np.log(units[0]), 1.5), "log_df": (2.0, 1.0)}
-            known = {"Intercept": (values.mean() if len(values) else 0.0, _EFFECT * units[0]), **others}
-            return [known.get(owner.constant, (-2 * np.log(units[0]), 2.5)) for owner in predictor.owners]
-    return [(-2.0, 1.5) if predictor is structure.misclassification else (0.0, 2.0)] * len(predictor.owners)

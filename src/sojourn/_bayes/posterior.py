@@ -12,7 +12,6 @@ from sojourn._bayes.reparameterisation import Reparameterisation
 from sojourn._data.weights import WeightKind, weight_findings
 from sojourn._errors import ConvergenceError, InputError, listing
 from sojourn._inference.bootstrap import covariance_factor_of
-from sojourn._inference.delayed_entry import selection_findings
 from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.maximum_likelihood import fit_of
 from sojourn._likelihood.log_likelihood import Likelihood
@@ -103,7 +102,7 @@ def _with_data_findings(findings: list[str], problem: Problem, weights: WeightKi
     """What a fit says of the data holds for a posterior too. Its other findings are about a maximum."""
     about_data = weight_findings(weights, problem.likelihood.weight)
     if problem.use_data:
-        about_data += selection_findings(problem.likelihood, estimates)
+        about_data += problem.likelihood.findings(estimates)
     return list(dict.fromkeys([*findings, *about_data]))
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sojourn._data.histories import histories_of
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError, count
 from sojourn._model.death import dead_advice, dead_states, guessed_dead, named_dead
@@ -31,7 +32,9 @@ def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits
     """Add a row for each death, and one for the last news of each survivor, where those have columns."""
     data, graph, dead = model.data, graph_of(model), dead_states(model)
     dead = dead & graph.mask(data.exact) if (dead & graph.mask(data.exact)).any() else dead
-    if data.death and not (dead.any() and (model.ordered or (dead <= graph.mask(data.exact)).all())):
+    times_events = histories_of(model).times_events
+    untimed = times_events and (dead & ~graph.mask(data.exact)).any()
+    if data.death and (untimed or not dead.any()):
         raise InputError(f'"{data.death}" holds exact deaths, so list the state of death under "exact" in [data].')
     latest = np.full(rows.subject.max() + 1, -np.inf)
     np.maximum.at(latest, rows.subject, rows.time)
@@ -58,7 +61,7 @@ def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits
         source = from_end[wanted[present]]
         added.append((len(rows.time) - 1 - source, own[wanted], states))
         rows.table.notes.append(f'Added {count(len(source), "row")} from "{name}".')
-    if data.death and not data.last_alive and not model.ordered:
+    if data.death and not data.last_alive and times_events:
         rows.table.notes.append(
             'Survivors are followed to their last visit. If deaths are known for longer, set "last_alive" in [data], '
             "or death rates come out too high."

@@ -1,187 +1,81 @@
-"""Checking each subject's rows against the model's graph."""
+"""The interface to what a kind of model makes of each subject's rows."""
 
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from sojourn._data.advancing import check_life_table_ages
-from sojourn._data.attendance import with_living_stages
-from sojourn._data.observation import feasible, interval_starts, reentry_notes, under_observation
-from sojourn._data.probit_visits import settled_visits
-from sojourn._data.rows import read_rows
-from sojourn._data.spells import with_spells_apart
-from sojourn._data.tidy import tidy
-from sojourn._data.visits import ObservationKind, Visits
-from sojourn._engine.feasible import Feasible
+from sojourn._data.visits import Visits
+from sojourn._errors import InputError
 from sojourn._model.death import dead_states, unclear_states
-from sojourn._model.owners import Owner, owners_of
-from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
-from sojourn._model.timing import depends_on_time
-from sojourn._tables.read import DataSource
+from sojourn._model.kinds import class_of
+from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools
 
 
-def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -> Visits:
-    """Visits that are possible under the model, whose life table must be written out.
+@dataclass(frozen=True, eq=False)
+class Histories(ABC):
+    model: Model
 
-    Only `for_estimation` can the rows before a covariate's first value bias anything, and so be left out.
-    """
-    return checked_histories(model, read_rows(model, source), for_estimation)
+    # Whether the likelihood has the moments of events, and so their order. Otherwise it has only pairs of rows.
+    times_events: ClassVar[bool]
 
+    @abstractmethod
+    def checked(self, visits: Visits) -> Visits:
+        """From rows in order, those that the likelihood will explain. Refuses any that the model makes impossible."""
 
-def checked_histories(model: Model, rows: Visits, for_estimation: bool = True) -> Visits:
-    visits = with_spells_apart(model, tidy(model, rows, for_estimation))
-    if model.ordered:
-        _check_deaths(model, visits)
-        visits = settled_visits(model, visits)
-    else:
-        _check_ages(model, visits)
-        visits = _check_first_rows(model, visits)
-        _check_deaths(model, visits)
-        _check_kinds(model, visits)
-        _check_moves(with_living_stages(model, visits), visits)
-        visits = replace(visits, notes=(*visits.notes, *reentry_notes(model, visits)))
-    return visits
+    @abstractmethod
+    def events(self, visits: Visits) -> Bools:
+        """The rows that are the moment of a transition."""
 
+    def doubts(self, visits: Visits) -> list[str]:
+        """What is probably a mistake in how the rows were observed."""
+        return []
 
-def counted(model: Model, visits: Visits) -> Visits:
-    """With whole frequency weights written out as copies, for whatever must see one subject at a time."""
-    return visits.copies() if model.data.weight_kind == "frequency" and not (visits.weight % 1).any() else visits
+    def supplied_values(self, visits: Visits) -> dict[str, Any]:
+        """For each of `Rules.supplied_columns`, a value to a row, from which formulas can learn levels and knots."""
+        return {}
 
-
-def _check_ages(model: Model, visits: Visits) -> None:
-    time, column = visits.time, model.data.time
-    if (origin := origin_of(model)) is not None:
-        visits.refuse(
-            time < origin, lambda row: f'"{column}" is {time[row]:g}, before the origin: [initial] has at = {origin:g}.'
-        )
-    check_life_table_ages(model, visits)
+    def require_estimable(self, visits: Visits) -> None:
+        """Refuse visits that cannot be fitted at all."""
+        model = self.model
+        if visits.first.all() and not (model.initial or model.markers):
+            raise InputError(
+                f'No subject has more than one row, so there is nothing to fit. Is "{model.data.subject}" '
+                "the column that identifies subjects?"
+            )
 
 
-def _check_first_rows(model: Model, visits: Visits) -> Visits:
-    graph, allowed = graph_of(model), visits.allowed
-    if model.initial is None:
-        advice = ', or mark first rows as "known" in [data]' if model.misclassification else ""
-        visits.refuse(
-            visits.first & (allowed.sum(axis=1) > 1),
-            lambda row: (
-                f"the first row leaves the state open: it may be {graph.describe(allowed[row])}. "
-                f"Add an [initial] table with the states that a subject can start in{advice}."
-            ),
-        )
-    if model.initial is None or model.initial.enrolled is None:
-        return visits
-    enrolled = graph.mask(model.initial.enrolled)
-    narrowed = allowed & (enrolled | ~visits.first[:, None])
-    visits.refuse(
-        ~narrowed.any(axis=1),
-        lambda row: (
-            f"the first row is {graph.describe(allowed[row])}, "
-            f"but [initial] says that only {graph.describe(enrolled)} could be enrolled."
-        ),
-    )
-    return replace(visits, allowed=narrowed)
+def histories_of(model: Model) -> Histories:
+    """Refuses a kind of model that takes no visits."""
+    histories: Histories = class_of(model.kind, "histories")(model)
+    return histories
 
 
-def _check_deaths(model: Model, visits: Visits) -> None:
+def refuse_rows_after_death(model: Model, visits: Visits) -> None:
     graph, allowed = graph_of(model), visits.allowed
     ended = ~allowed[:, ~graph.absorbing].any(axis=1)
-    if not (later := np.roll(ended, 1) & ~visits.first).any():
+    later = np.roll(ended, 1) & ~visits.first
+    if not later.any():
         return
     # A final state can be seen again, unless it is a death whose moment is known.
     timed_death = visits.exact & ~(allowed @ ~dead_states(model))
     again = (allowed & np.roll(allowed, 1, axis=0)).any(axis=1) & ~np.roll(timed_death, 1)
-    visits.refuse(
-        later & ~again,
-        lambda row: (
-            f"there is a row after death or another final state: {_state(model, visits, row)} at "
-            f"{visits.time[row]:.10g} follows {_state(model, visits, row - 1)} at {visits.time[row - 1]:.10g} "
-            f"in {visits.row(row - 1)}."
-            + ' If people live on in that state, list those that are death as "dead".'
-            * bool((allowed[row] & allowed[row - 1] & unclear_states(model)).any())
-        ),
-    )
-
-
-def _check_kinds(model: Model, visits: Visits) -> None:
-    graph, column = graph_of(model), model.data.observation
-    if column is None:
-        return
-    newly = visits.first | ~(visits.allowed & np.roll(visits.allowed, 1, axis=0)).any(axis=1)
-    exact_death = ~(visits.allowed @ ~(graph.mask(model.data.exact) & dead_states(model)))
-    visits.refuse(
-        (visits.kind == ObservationKind.VISIT) & exact_death & newly & under_observation(model, visits),
-        lambda row: (
-            f'"{column}" makes this a visit, but {_state(model, visits, row)} is "exact" in [data], so every entry '
-            "to it has its own time. Mark the row as exact, or if some deaths have no date, leave the state out of "
-            '"exact".'
-        ),
-    )
-    before, watched = np.roll(visits.allowed, 1, axis=0), (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first
-    after_visit = watched & ~np.roll(watched | (visits.kind == ObservationKind.ORIGIN), 1) & (before.sum(axis=1) > 1)
-    may_be_either = (before & visits.allowed).any(axis=1) & (before & ~visits.allowed).any(axis=1)
-    visits.refuse(
-        after_visit & (np.roll(visits.graded, 1) | may_be_either),
-        lambda row: (
-            f"observation is continuous from {visits.row(row - 1)}, whose state is open or may be misclassified, so it "
-            'is not known whether this row is a change. Give that row a certain state (with "known" in [data]), or '
-            "mark this one as a visit or exact."
-        ),
-    )
-
-
-def _state(model: Model, visits: Visits, row: int) -> str:
-    recorded = visits.recorded[row]
-    return "a blank state" if recorded.all() else graph_of(model).describe(recorded)
-
-
-def _check_moves(model: Model, visits: Visits) -> None:
-    graph, found, first = graph_of(model), feasible(model, visits), visits.first
-    possible: Bools = found.so_far.any(axis=1)  # type: ignore[assignment]
-    start = interval_starts(model, visits)
 
     def rule(row: int) -> str:
-        if first[row] and model.initial:
-            before = graph.mask(model.initial.states)
-            source = f"{graph.describe(before)} at {start[row]:.10g}, where [initial] starts everyone,"
-        else:
-            before = found.so_far[row - 1]
-            narrowed = ", given the rows before it" if (before != visits.allowed[row - 1]).any() else ""
-            source = f"{graph.describe(before)} at {start[row]:.10g} in {visits.row(row - 1)}{narrowed},"
-        if not graph.reach[before][:, visits.allowed[row]].any():
-            reason = "no transitions lead that way"
-        elif start[row] == visits.time[row]:
-            reason = "no time passes, and no single transition leads that way" if found.jump[row] else "no time passes"
-        elif visits.kind[row] == ObservationKind.CONTINUOUS:
-            reason = "continuous observation records every change, and no single transition leads that way"
-        elif (skipped := _unrecorded_entries(model, found, row, before, visits.allowed[row])).any():
-            reason = f'it needs an entry to {graph.describe(skipped)}, which is "exact", and no row records one'
-        else:
-            reason = 'the state is "exact", so this row is an entry into it, and no transition leads there'
-        return (
-            f"the model makes this row impossible. The move from {source} to "
-            f"{graph.describe(visits.allowed[row])} at {visits.time[row]:.10g} cannot happen: {reason}."
+        text = (
+            f"there is a row after death or another final state: {recorded_state(model, visits, row)} at "
+            f"{visits.time[row]:.10g} follows {recorded_state(model, visits, row - 1)} at "
+            f"{visits.time[row - 1]:.10g} in {visits.row(row - 1)}."
         )
+        if (allowed[row] & allowed[row - 1] & unclear_states(model)).any():
+            text += ' If people live on in that state, list those that are death as "dead".'
+        return text
 
-    visits.refuse(~possible & (first | np.roll(possible, 1)), rule)
-    if model.initial and any(depends_on_time(own.formula, time_scale_of(model)) for own in _starting_owners(model)):
-        visits.refuse(
-            first & found.jump,
-            lambda _: (
-                "the formulas of [initial] take the time of the first row, but this one is an event, whose time is "
-                "an outcome. Give each subject a row where they were enrolled, or leave time out of those formulas."
-            ),
-        )
+    visits.refuse(later & ~again, rule)
 
 
-def _starting_owners(model: Model) -> list[Owner]:
-    owners = owners_of(model)
-    return [*owners.initial, *owners.types]
-
-
-def _unrecorded_entries(model: Model, found: Feasible, row: int, before: Bools, after: Bools) -> Bools:
-    """The states on the way between two rows that could not be entered without a row of their own."""
-    graph = graph_of(model)
-    barred = np.isin(np.arange(len(before)), graph.target[~found.passable[found.barred[row]]])
-    on_the_way = graph.reach[before].any(axis=0) & graph.reach[:, after].any(axis=1)
-    return np.asarray(barred & on_the_way & ~(after & found.jump[row]))
+def recorded_state(model: Model, visits: Visits, row: int) -> str:
+    recorded = visits.recorded[row]
+    return "a blank state" if recorded.all() else graph_of(model).describe(recorded)

@@ -8,12 +8,13 @@ import pandas as pd
 from sojourn._data.clock import read_times
 from sojourn._data.covariates import read_covariates
 from sojourn._data.end_rows import with_end_rows
+from sojourn._data.histories import histories_of
 from sojourn._data.observation import read_kinds
 from sojourn._data.opening import read_for
 from sojourn._data.spells import people_in
 from sojourn._data.states import coded_states
 from sojourn._data.visits import ObservationKind, Visits
-from sojourn._errors import InputError, listing
+from sojourn._errors import listing
 from sojourn._model.death import dead_states
 from sojourn._model.families import FAMILIES
 from sojourn._model.labels import label
@@ -26,8 +27,7 @@ from sojourn._types import Bools, Floats
 
 def read_rows(model: Model, source: DataSource) -> Visits:
     """The rows in the order of the source, not yet compared with each other."""
-    if model.kind == "discrete-time":
-        raise InputError("A discrete-time model gives its own probabilities, and takes no visits.")
+    histories_of(model)  # Refuses a model that takes no visits.
     data, graph = model.data, graph_of(model)
     table = read_for(model, source)
     subject, identifiers = people_in(table, data.subject)

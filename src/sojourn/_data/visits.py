@@ -12,6 +12,7 @@ import pandas as pd
 
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count
+from sojourn._indexing import ragged_range
 from sojourn._model.time_scale import TimeScale
 from sojourn._tables.table import RowsError, Table, likewise
 from sojourn._types import Bools, Floats, Ints
@@ -54,6 +55,16 @@ class Visits:
     def first(self) -> Bools:
         """Whether a row is its subject's first."""
         return np.diff(self.subject, prepend=-1).astype(bool)
+
+    @property
+    def subject_number(self) -> Ints:
+        """Each row's subject, counted from 0 among those that have rows."""
+        return np.cumsum(self.first) - 1
+
+    @property
+    def interval_row(self) -> Ints:
+        """The row that starts the interval which ends at each row; for a first row, itself."""
+        return np.arange(len(self.time)) - ~self.first
 
     @property
     def last(self) -> Bools:
@@ -146,8 +157,7 @@ class Visits:
                 f"{_MOST_COPIES:,}."
             )
         original = np.repeat(np.arange(len(starts)), times)
-        subject = np.repeat(np.arange(len(original)), lengths[original])
-        within = np.arange(len(subject)) - np.searchsorted(subject, subject)
+        subject, within = ragged_range(lengths[original])
         names = [f"{name}/{copy + 1}" for name, own in zip(self.names, times, strict=True) for copy in range(own)]
         copied = self.take(starts[original][subject] + within)
         return replace(copied, identifiers=names, subject=subject, weight=np.ones(len(subject)))

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sojourn._data.observation import feasible
+from sojourn._data.histories import histories_of
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._describe.state_table import BLANK, record_names, set_names
 from sojourn._diagnose.aalen_johansen import Stays
@@ -37,7 +37,7 @@ class RowPairs:
         found, first, final = record_names(model, visits), visits.first, dead_states(model)
         record = np.array([names.index(name) for name in found.categories])[found.codes]
         dead, alive = ~(visits.allowed @ ~final), ~(visits.allowed @ final)
-        origin = origin_of(model) if follows_from_origin(model) and not model.ordered else None
+        origin = origin_of(model) if follows_from_origin(model) else None
         entry = visits.time[visits.first_where(first)] if origin is None else np.full(len(first), origin)
         rows = np.flatnonzero(dead | alive)
         opens = np.diff(visits.subject[rows], prepend=-1) != 0
@@ -47,7 +47,7 @@ class RowPairs:
         followed[visits.time == entry] = np.nan  # A death at the moment of entry has no time at risk.
         markers = visits.columns[list(model.markers)].to_numpy(float).T
         start, before = np.where(first, np.nan, np.roll(visits.time, 1)), np.where(first, -1, np.roll(record, 1))
-        event = visits.timed if model.ordered else feasible(model, visits).jump
+        event = histories_of(model).events(visits)
         visit = ~event & (first | (visits.kind != ObservationKind.CONTINUOUS))
         starts = model.initial.states if model.initial else ()
         known = (origin, names.index(starts[0])) if origin is not None and len(starts) == 1 else None
@@ -102,39 +102,39 @@ class Tallies:
         names = list(
             dict.fromkeys([*model.states, *record_names(model, visits).categories, *set_names(model).values(), BLANK])
         )
-        steps = RowPairs.of(model, visits, names)
-        later = steps.before >= 0 if (steps.before >= 0).any() else np.ones(len(steps.time), bool)
-        start, end = _well_followed(steps)
+        pairs = RowPairs.of(model, visits, names)
+        later = pairs.before >= 0 if (pairs.before >= 0).any() else np.ones(len(pairs.time), bool)
+        start, end = _well_followed(pairs)
         times = (
-            np.empty(0) if end <= start else np.linspace(start, end, 101) if at is None else at[at <= steps.time.max()]
+            np.empty(0) if end <= start else np.linspace(start, end, 101) if at is None else at[at <= pairs.time.max()]
         )
-        curve = times if steps.dead.any() else np.empty(0)
+        curve = times if pairs.dead.any() else np.empty(0)
         shares_at = (times[10::10] if at is None else times) if _every_change_is_timed(model, visits) else np.empty(0)
-        markers = [_cuts(own[~np.isnan(own)], 3) for own in steps.markers]
-        gap, starts = float(np.median(np.nan_to_num(steps.time - steps.start)[later])), np.nan_to_num(steps.start)
-        counts_first = model.initial is not None and model.kind == "continuous-time"
+        markers = [_cuts(own[~np.isnan(own)], 3) for own in pairs.markers]
+        gap, starts = float(np.median(np.nan_to_num(pairs.time - pairs.start)[later])), np.nan_to_num(pairs.start)
+        counts_first = model.initial is not None
         made = cls(names, counts_first, np.empty(0), _cuts(starts[later], 3), gap, markers, start, curve, shares_at)
-        seen = steps.time[made.living(steps)]
+        seen = pairs.time[made.living(pairs)]
         return replace(made, periods=_cuts(seen, int(np.clip(len(seen) // 60, 1, 10))))
 
-    def living(self, steps: RowPairs) -> Bools:
+    def living(self, pairs: RowPairs) -> Bools:
         """The rows that count towards prevalence at visits."""
-        explained = (steps.before >= 0) | self.counts_first
-        return np.asarray(steps.visit & ~steps.dead & (steps.record != self.names.index(BLANK)) & explained)
+        explained = (pairs.before >= 0) | self.counts_first
+        return np.asarray(pairs.visit & ~pairs.dead & (pairs.record != self.names.index(BLANK)) & explained)
 
-    def occupancy(self, steps: RowPairs) -> Floats:
+    def occupancy(self, pairs: RowPairs) -> Floats:
         """[times, names]"""
         if not len(self.occupancy_times):
             return np.empty((0, len(self.names)))
-        return steps.stays(self.names).occupancy(self.start, self.occupancy_times)
+        return pairs.stays(self.names).occupancy(self.start, self.occupancy_times)
 
-    def period(self, steps: RowPairs) -> Ints:
-        return np.searchsorted(self.periods, steps.time, side="right")
+    def period(self, pairs: RowPairs) -> Ints:
+        return np.searchsorted(self.periods, pairs.time, side="right")
 
-    def prevalence(self, steps: RowPairs) -> Floats:
+    def prevalence(self, pairs: RowPairs) -> Floats:
         """[periods, names]: the share of each record among the living. NaN in a period with none."""
         shape = len(self.periods) + 1, len(self.names)
-        counts = _count(shape, steps.weight * self.living(steps), self.period(steps), steps.record).reshape(shape)
+        counts = _count(shape, pairs.weight * self.living(pairs), self.period(pairs), pairs.record).reshape(shape)
         with np.errstate(invalid="ignore"):
             return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
@@ -146,42 +146,42 @@ class Tallies:
         widths += [size] * (len(self.periods) + 1) * self.counts_first
         return np.repeat(np.arange(len(widths)), widths)
 
-    def cells(self, steps: RowPairs) -> Floats:
+    def cells(self, pairs: RowPairs) -> Floats:
         """Counts of pairs: in all; by time; by gap; by whether the first was a change; and of markers' thirds."""
-        size, later = len(self.names), steps.before >= 0
-        weight, before = steps.weight * later, steps.before.clip(0)
-        history = np.where(np.roll(later, 1), 1 + (np.roll(steps.before, 1) != steps.before), 0)
+        size, later = len(self.names), pairs.before >= 0
+        weight, before = pairs.weight * later, pairs.before.clip(0)
+        history = np.where(np.roll(later, 1), 1 + (np.roll(pairs.before, 1) != pairs.before), 0)
         layers = [
             (1, 0 * before),
-            (3, np.searchsorted(self.thirds, np.nan_to_num(steps.start), side="right")),
-            (2, (steps.time - steps.start > self.usual_gap).astype(int)),
+            (3, np.searchsorted(self.thirds, np.nan_to_num(pairs.start), side="right")),
+            (2, (pairs.time - pairs.start > self.usual_gap).astype(int)),
             (3, history),
         ]
-        tables = [_count((depth, size, size), weight, layer, before, steps.record) for depth, layer in layers]
-        for values, edges in zip(steps.markers, self.marker_thirds, strict=True):
+        tables = [_count((depth, size, size), weight, layer, before, pairs.record) for depth, layer in layers]
+        for values, edges in zip(pairs.markers, self.marker_thirds, strict=True):
             third = np.where(np.isnan(values), 3, np.searchsorted(edges, values, side="right"))
             tables.append(_count((4, 4), weight, np.roll(third, 1), third))
         if self.counts_first:
             tables.append(
-                _count((len(self.periods) + 1, size), steps.weight * ~later, self.period(steps), steps.record)
+                _count((len(self.periods) + 1, size), pairs.weight * ~later, self.period(pairs), pairs.record)
             )
         return np.concatenate(tables)
 
 
-def _well_followed(steps: RowPairs) -> tuple[float, float]:
+def _well_followed(pairs: RowPairs) -> tuple[float, float]:
     """From the first entry that makes enough people at risk, to the last time when there are."""
-    entries, exits = np.unique(steps.followed[~np.isnan(steps.followed)]), np.unique(steps.time)
-    if not len(entries) or not (at_risk := steps.at_risk(exits)).any():
+    entries, exits = np.unique(pairs.followed[~np.isnan(pairs.followed)]), np.unique(pairs.time)
+    if not len(entries) or not (at_risk := pairs.at_risk(exits)).any():
         return 0.0, 0.0
     enough = np.clip(_LEAST_AT_RISK, at_risk.max() / 10, at_risk.max() / 2)
-    return float(entries[steps.at_risk_after(entries) >= enough][0]), float(exits[at_risk >= enough][-1])
+    return float(entries[pairs.at_risk_after(entries) >= enough][0]), float(exits[at_risk >= enough][-1])
 
 
 def _every_change_is_timed(model: Model, visits: Visits) -> bool:
     graph = graph_of(model)
     unseen = ~graph.mask(model.data.exact)[graph.target]
     watched = (visits.kind == ObservationKind.CONTINUOUS) | visits.first
-    return not model.ordered and bool(watched.all() or not unseen.any())
+    return histories_of(model).times_events and bool(watched.all() or not unseen.any())
 
 
 def _cuts(values: Floats, parts: int) -> Floats:

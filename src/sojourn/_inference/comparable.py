@@ -1,6 +1,7 @@
 """Whether two fits' likelihoods are of the same observations, given the same things."""
 
 from sojourn._errors import InputError, listing
+from sojourn._model.rules import rules_of
 from sojourn._model.spec import Model, enrollable_states, graph_of, states_named
 from sojourn._saved.record import Record
 
@@ -37,7 +38,7 @@ def _scheme(model: Model) -> tuple[object, ...]:
     conditional = initial is None or (initial.at is None and len(initial.states) == 1)
     return (
         model.kind,
-        model.ordered and model.ordered.method,
+        rules_of(model).likelihood_variant(),
         model.data.continuous,
         conditional or (initial and (initial.at is None, initial.enrolled is None)),
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
-from sojourn._model.constraints import find_parameter
+from sojourn._model.constraints import find_parameter, without_spaces
 from sojourn._model.expression import calls_in, function_name, names_in, options
 from sojourn._model.formula import Formula
 from sojourn._types import Floats
@@ -36,7 +36,7 @@ def null_contrasts(structure: Structure, request: str) -> Floats:
     unit, coefficients = np.eye(len(structure.names)), list(_coefficients(structure))
     owner, _, name = request.rpartition(": ")
     if owner:
-        coefficients = [own for own in coefficients if _squeezed(own.owner) == _squeezed(owner)]
+        coefficients = [own for own in coefficients if without_spaces(own.owner) == without_spaces(owner)]
     found = [(own, tested) for own in coefficients if (tested := _tested_factors(own, name)) is not None]
     if not found:
         return unit[[find_parameter(request, structure.names, "The test")]]
@@ -73,20 +73,18 @@ def _tested_factors(coefficient: _Coefficient, name: str) -> list[_Factor] | Non
     name = name.strip().strip("`")
     if involved := [factor for factor in coefficient.factors if name in factor.variables]:
         return involved
-    if coefficient.factors and _squeezed(name) == _squeezed(":".join(own.text for own in coefficient.factors)):
+    if coefficient.factors and without_spaces(name) == without_spaces(
+        ":".join(own.text for own in coefficient.factors)
+    ):
         return coefficient.factors
-    return [] if _squeezed(name) == _squeezed(coefficient.term) else None
+    return [] if without_spaces(name) == without_spaces(coefficient.term) else None
 
 
 def _coefficients(structure: Structure) -> Iterator[_Coefficient]:
-    moves = [structure.rates, *structure.probits[: 1 + len(structure.model.exits)]]
     for predictor in structure.predictors:
-        for parameter, slot in zip(*np.unique(predictor.parameter, return_index=True), strict=True):
-            column, name = predictor.columns[predictor.column[slot]], structure.names[parameter]
-            owner = predictor.owners[predictor.owner[slot]]
-            term = owner.constant if column == "Intercept" else column
-            factors = _factors(owner.formula, column, structure.model.data.time)
-            yield _Coefficient(int(parameter), name.removesuffix(f": {term}"), term, factors, predictor in moves)
+        for term in predictor.terms():
+            factors = _factors(term.owner.formula, term.column, structure.model.data.time)
+            yield _Coefficient(term.parameter, term.heading, term.name, factors, predictor.group.moves)
 
 
 def _factors(formula: Formula, column: str, time: str) -> list[_Factor]:
@@ -111,7 +109,3 @@ def _factor(text: str, level: str, tree: ast.expr, time: str) -> _Factor:
     every_level = function in (None, "C") and bool(level) and not level.startswith("[T.")
     whole_basis = isinstance(tree, ast.Call) and function == "cr" and not options(tree).get("constraints")
     return _Factor(text, level, variables, every_level or whole_basis)
-
-
-def _squeezed(text: str) -> str:
-    return "".join(text.split())

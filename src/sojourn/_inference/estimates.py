@@ -8,7 +8,7 @@ import pandas as pd
 
 from sojourn._errors import count, warn
 from sojourn._inference.intervals import half_width, tails, two_sided_p
-from sojourn._model.spec import require_continuous
+from sojourn._model.rules import require_rates
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Parameter, Record
 from sojourn._types import Bools, Floats
@@ -69,7 +69,7 @@ def parameter_table(fit: Fitted, level: float = 0.95) -> pd.DataFrame:
 
 
 def hazard_ratio_table(fit: Fitted, level: float) -> pd.DataFrame:
-    require_continuous(fit.model, "A hazard ratio")
+    require_rates(fit.model, "A hazard ratio")
     rates = fit.structure.rates
     # Without a constant, the levels of a category are rates and not ratios.
     is_level = np.array([bool(_LEVEL_WITHOUT_REFERENCE.fullmatch(name)) for name in rates.columns])

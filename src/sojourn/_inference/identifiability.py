@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._errors import listing
+from sojourn._model.groups import INTERCEPT
 from sojourn._optimise.problem import Problem
 from sojourn._optimise.trust_region import Optimum, Point
 from sojourn._types import Bools, Floats
@@ -118,24 +119,21 @@ def _is_boundary(problem: Problem, point: Point, travelled: Floats) -> bool:
 
 
 def _limits(problem: Problem, travelled: Floats, group: Bools) -> Iterator[str]:
+    """What goes to zero or to infinity on the way to a boundary, in words."""
     likelihood = problem.likelihood
-    change = likelihood.coefficients(problem.coordinates.working_basis @ travelled)
-    for number, predictor in enumerate(likelihood.structure.predictors):
-        rows = [part.design.matrix for block in likelihood.blocks for part in block.parts if part.predictor == number]
-        for index in np.unique(predictor.owner[group[predictor.parameter]]) if rows else ():
-            moved = np.concatenate([matrix @ change[number][:, index] for matrix in rows])
+    changes = likelihood.coefficients(problem.coordinates.working_basis @ travelled)
+    for predictor, change in zip(likelihood.structure.predictors, changes, strict=True):
+        matrices = likelihood.design_matrices(predictor)
+        if not matrices:
+            continue
+        for owner in np.unique(predictor.owner[group[predictor.parameter]]):
+            moved = np.concatenate([matrix @ change[:, owner] for matrix in matrices])
             far = np.abs(moved) > np.abs(moved).max(initial=0) / 20
-            ways = [way for way, own in (("zero", moved < 0), ("infinity", moved > 0)) if (far & own).any()]
-            if predictor in likelihood.structure.probits:
-                ways = [way.replace("zero", "minus infinity") for way in ways]
-            name, _, constant = predictor.owners[index]
-            what = (
-                f'the rate "{name}"'
-                if number == 0
-                else f'"{name}"'
-                if constant == "Intercept"
-                else f'"{name}: {constant}"'
-            )
+            ways = [way for way, own in ((predictor.group.lowest, moved < 0), ("infinity", moved > 0)) if own @ far]
+            name, _, constant = predictor.owners[owner]
+            what = f'"{name}"' if constant == INTERCEPT else f'"{name}: {constant}"'
+            if predictor is likelihood.structure.rates:
+                what = f"the rate {what}"
             some = "" if len(ways) == 1 and far.all() else " for some subjects or times"
             if ways:
                 yield f"{what} goes to {' or '.join(ways)}{some}"

@@ -1,75 +1,65 @@
-"""Evaluating the likelihood of one block of subjects."""
+"""The likelihood is a sum over blocks of whole subjects, which threads evaluate side by side."""
 
-from dataclasses import dataclass
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from sojourn._engine.chain import Chain
-from sojourn._engine.forward_pass import Passes, Tables, run, scaled_evidence
-from sojourn._engine.plan import Plan
-from sojourn._likelihood.emissions import Pullback
-from sojourn._likelihood.evidence import EmissionTerm, Part
+from sojourn._data.visits import Visits
+from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._types import Floats, Ints
 
-
-class Evaluation(NamedTuple):
-    passes: Passes
-    by_predictor: list[Floats]  # For each of the block's parts, [rows, owners]; empty without weights.
+BLOCK_ROWS = 8192  # Fixed, so that the order of every sum is the same with any number of threads.
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    chain: Chain
-    plan: Plan
-    masks: Floats
-    passable: Floats
-    log_evidence: Floats  # Before the sources are added.
-    rates: Part
-    emission_terms: list[EmissionTerm]
-    end: Ints  # The last node of each sequence.
-    end_subject: Ints
-    row_node: Ints  # The node of each visit.
+class Part(NamedTuple):
+    """One linear predictor on some rows of a table."""
+
+    predictor: int  # In `Structure.predictors`.
+    design: DesignMatrix
+    subject: Ints  # A subject that uses each row: the only one, if work is not shared.
+
+
+class Block(ABC):
+    """`coefficients` has an array [columns, owners] for each of `Structure.predictors`."""
 
     @property
-    def parts(self) -> list[Part]:
-        return [self.rates, *(source.part for source in self.emission_terms)]
+    @abstractmethod
+    def parts(self) -> list[Part]: ...
 
     @property
-    def subjects(self) -> int:
-        return int(self.end_subject[-1]) + 1
+    @abstractmethod
+    def subjects(self) -> int: ...
 
+    @property
+    @abstractmethod
+    def steps(self) -> int:
+        """A measure of the work in one evaluation."""
+
+    @abstractmethod
     def node_weights(self, weight: Floats) -> Floats:
-        return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(float, copy=False)
+        """The subjects' weights, in the form that `slopes` takes."""
 
-    def inputs(self, coefficients: list[Floats]) -> tuple[Floats, Floats, list[tuple[Ints | slice, Pullback]]]:
-        """(Rates, log evidence, each source's rows and pullback), from each linear predictor's coefficients."""
-        rates = self.rates.design.linear_predictor(coefficients[self.rates.predictor])
-        np.exp(rates, out=rates)
-        log_evidence, pullbacks = self.log_evidence.copy(), []
-        for part, rows, emission in self.emission_terms:
-            log, pullback = emission(part.design.linear_predictor(coefficients[part.predictor]))
-            log_evidence[rows] += log
-            pullbacks.append((rows, pullback))
-        return rates, log_evidence, pullbacks
-
-    @np.errstate(all="ignore")
-    def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
-        rates, log_evidence, pullbacks = self.inputs(coefficients)
-        tables = Tables(rates, *scaled_evidence(log_evidence), self.masks, self.passable)
-        passes = run(self.chain, self.plan, tables, node_weights, evidence=bool(self.emission_terms))
-        if node_weights is None:
-            return Evaluation(passes, [])
-        by_emission = [pullback(passes.by_log_evidence[rows]) for rows, pullback in pullbacks]
-        return Evaluation(passes, [passes.by_rate * rates, *by_emission])
-
+    @abstractmethod
     def log_likelihoods(self, coefficients: list[Floats]) -> Floats:
-        return self.by_subject(self.evaluate(coefficients).passes)
+        """[subjects], without their weights."""
 
-    def by_subject(self, passes: Passes) -> Floats:
-        return np.bincount(self.end_subject, passes.log_likelihood[self.end]).astype(float, copy=False)
-
+    @abstractmethod
     def slopes(self, coefficients: list[Floats], weights: Floats) -> tuple[float, list[Floats]]:
-        """(The weighted log-likelihood, its derivative by the predictor of each part)"""
-        passes, by_predictor = self.evaluate(coefficients, weights)
-        return float((weights * passes.log_likelihood).sum()), by_predictor
+        """(The weighted log-likelihood, its derivative [rows, owners] by the linear predictor of each part)"""
+
+
+def in_blocks(visits: Visits) -> Iterator[Visits]:
+    """Of whole subjects, and of about equal size. Several blocks come in pairs, which suits two cores."""
+    rows = len(visits.time)
+    if rows <= BLOCK_ROWS:
+        yield visits
+        return
+    blocks = 2 * math.ceil(rows / (2 * BLOCK_ROWS))
+    starts = np.append(np.flatnonzero(visits.first), rows)
+    edges = starts[np.searchsorted(starts, np.linspace(0, rows, blocks + 1))]
+    for start, end in pairwise(np.unique(edges)):
+        yield visits.take(slice(start, end))

@@ -9,12 +9,12 @@ import numpy as np
 
 from sojourn._data.observation import interval_starts
 from sojourn._data.visits import Visits
+from sojourn._likelihood.block import BLOCK_ROWS
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._limits import MOST_MINUTES, require_memory, require_time
 from sojourn._model.owners import covariates_of
 
-BLOCK_ROWS = 8192  # Fixed, so that the order of every sum is the same with any number of threads.
 _KEPT, _WHILE_LAID_OUT = 40, 210  # Bytes for each piece of an interval.
 _PASSES = 50  # In a usual fit.
 _PER_PIECE = 2e-8  # Seconds in a pass, for each state and twice for each transition.

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from sojourn._likelihood.structure import Structure
 from sojourn._model.families import FAMILIES
 from sojourn._model.owners import initial_choices, misclassified_pairs
 from sojourn._model.spec import Model
@@ -84,7 +86,12 @@ def initial_states(model: Model) -> Choice:
     return Choice(np.repeat(np.arange(len(choices)), list(map(len, choices))), np.eye(len(model.states))[states])
 
 
-def type_shares(model: Model) -> Choice:
+def types(model: Model) -> Choice:
     """The share of each state's type."""
     member = np.array([[state in states for state in model.states] for states in model.types.values()], dtype=float)
     return Choice(np.zeros(len(member), dtype=int), member)
+
+
+def marker_trials(structure: Structure, column: str, frame: pd.DataFrame) -> Floats:
+    trials = structure.model.markers[column].trials
+    return frame[trials].to_numpy(float) if isinstance(trials, str) else np.full(len(frame), float(trials or 1))

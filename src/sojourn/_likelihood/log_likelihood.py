@@ -4,59 +4,90 @@ It is a function of working coefficients: those of the centred and scaled design
 Rounding then does not depend on the units or the origin of a covariate.
 """
 
-from collections.abc import Iterator
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sojourn._data.observation import interval_starts
 from sojourn._data.visits import Visits
-from sojourn._likelihood.block import Block
-from sojourn._likelihood.cost import BLOCK_ROWS, require_room
-from sojourn._likelihood.evidence import marker_trials
-from sojourn._likelihood.layout import lay_out
-from sojourn._likelihood.probit import ProbitBlock, lay_out_probit
+from sojourn._errors import InputError
+from sojourn._likelihood.block import Block, in_blocks
+from sojourn._likelihood.cost import require_room
+from sojourn._likelihood.design_matrix import LinearPredictor
+from sojourn._likelihood.scaling import Scaling
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
-from sojourn._model.families import FAMILIES
+from sojourn._model.kinds import class_of
 from sojourn._parallel.threads import in_threads
-from sojourn._types import Floats
-
-AnyBlock: TypeAlias = Block | ProbitBlock
+from sojourn._types import Floats, Ints
 
 
-class Scaling(NamedTuple):
-    centre: Floats
-    scale: Floats
+class HiddenStates(NamedTuple):
+    log_likelihood: Floats  # [subjects]
+    probabilities: Floats  # [rows, states], given all of the subject's rows
+    path: Ints  # [rows]: Viterbi's, the most likely sequence
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class Likelihood(ABC):
     structure: Structure
     visits: Visits
     timeline: Timeline
-    blocks: list[AnyBlock]
+    blocks: list[Block]
     scalings: list[Scaling]  # For each of `Structure.predictors`.
     weight: Floats  # [subjects]
 
-    @classmethod
-    def of(cls, structure: Structure, visits: Visits, timeline: Timeline | None = None) -> Self:
-        timeline = timeline or Timeline.of_rows(
-            structure, interval_starts(structure.model, visits), visits.time, visits.first
-        )
+    @staticmethod
+    def of(structure: Structure, visits: Visits, timeline: Timeline | None = None) -> "Likelihood":
+        kind: type[Likelihood] = class_of(structure.model.kind, "likelihood")
+        if timeline is None:
+            timeline = Timeline.of_rows(structure, interval_starts(structure.model, visits), visits.time, visits.first)
         require_room(structure, visits, timeline)
-        blocks = [_lay_out(structure, part, timeline, shared=True) for part in split(visits)]
-        scalings = [
-            _scaling(
-                [part.design.matrix for block in blocks for part in block.parts if part.predictor == number], columns
-            )
-            for number, (columns, _) in enumerate(predictor.shape for predictor in structure.predictors)
-        ]
+        blocks = [kind.lay_out(structure, part, timeline, shared=True) for part in in_blocks(visits)]
+        scalings = [Scaling.of(_design_matrices(blocks, own), len(own.columns)) for own in structure.predictors]
         blocks = [_scaled(block, scalings) for block in blocks]
-        return cls(structure, visits, timeline, blocks, scalings, visits.weight[visits.first])
+        return kind(structure, visits, timeline, blocks, scalings, visits.weight[visits.first])
+
+    # What each kind of model supplies.
+
+    @staticmethod
+    @abstractmethod
+    def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> Block:
+        """A block for whole subjects. Unless work is `shared`, each row of each part has one subject."""
+
+    @abstractmethod
+    def starts(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """Working coefficients: crude estimates, and after them any number of random variations."""
+
+    @abstractmethod
+    def findings(self, estimates: Floats) -> list[str]:
+        """Where the data suggest that the model is not what its user meant."""
+
+    def invites_several_optima(self) -> bool:
+        return False
+
+    def exact_by_subject(self, working: Floats) -> Floats:
+        """As `by_subject`, but right at any values, however far from the optimum."""
+        return self.by_subject(working)
+
+    def hessian_shortcut(self, basis: Floats) -> Callable[[Floats], Floats] | None:
+        """From working coefficients to B' H B, if that can be had faster than by differences of the gradient."""
+        return None
+
+    def hidden_states(self, working: Floats) -> HiddenStates:
+        raise InputError(f'A model of kind = "{self.structure.model.kind}" has no hidden states.')
+
+    def last_state(self, draws: Floats) -> Floats:
+        """[draws, states]: the probabilities at the last row of the one subject, from working coefficients."""
+        return np.array([self.hidden_states(working).probabilities[-1] for working in draws])
+
+    # What all kinds share.
 
     def on(self, timeline: Timeline) -> Self:
         """The same likelihood, of the same working coefficients, on another grid."""
@@ -69,32 +100,28 @@ class Likelihood:
         weight = np.concatenate(self._subject_weights[::every])
         return replace(self, blocks=self.blocks[::every], weight=weight * (self.weight.sum() / weight.sum()))
 
-    def new_blocks(self, shared: bool) -> Iterator[AnyBlock]:
-        for part in split(self.visits):
-            yield _scaled(_lay_out(self.structure, part, self.timeline, shared), self.scalings)
+    def new_blocks(self, shared: bool) -> Iterator[Block]:
+        for part in in_blocks(self.visits):
+            yield _scaled(self.lay_out(self.structure, part, self.timeline, shared), self.scalings)
 
-    @property
-    def chain_blocks(self) -> list[Block]:
-        """The blocks of a continuous-time model."""
-        return [block for block in self.blocks if isinstance(block, Block)]
+    def design_matrices(self, predictor: LinearPredictor) -> list[Floats]:
+        """Centred and scaled, from every block that has one."""
+        return _design_matrices(self.blocks, predictor)
 
     @cached_property
     def slices(self) -> list[slice]:
         """Where each of `Structure.predictors` stands among the working coefficients."""
-        sizes = [len(predictor.columns) * len(predictor.owners) for predictor in self.structure.predictors]
+        sizes = [math.prod(predictor.shape) for predictor in self.structure.predictors]
         return [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
 
     @cached_property
     def to_working(self) -> Floats:
         """[working coefficients, parameters]"""
+        each_parameter = np.eye(len(self.structure.names))
         parts = []
-        for predictor, (centre, scale) in zip(self.structure.predictors, self.scalings, strict=True):
-            change = np.diag(scale)
-            change[0] += centre
-            unit = np.eye(len(self.structure.names))
-            parts.append(
-                (change @ predictor.coefficients(unit)).reshape(len(unit), change.shape[0] * predictor.shape[1])
-            )
+        for predictor, scaling in zip(self.structure.predictors, self.scalings, strict=True):
+            scaled = scaling.to_scaled @ predictor.coefficients(each_parameter)
+            parts.append(scaled.reshape(len(each_parameter), math.prod(predictor.shape)))
         return np.hstack(parts).T
 
     @cached_property
@@ -102,6 +129,7 @@ class Likelihood:
         return [(own, predictor.shape) for own, predictor in zip(self.slices, self.structure.predictors, strict=True)]
 
     def coefficients(self, working: Floats) -> list[Floats]:
+        """Views [columns, owners], for each of `Structure.predictors`."""
         return [working[own].reshape(shape) for own, shape in self._shapes]
 
     @property
@@ -109,7 +137,7 @@ class Likelihood:
         return np.split(self.weight, np.cumsum([block.subjects for block in self.blocks])[:-1])
 
     @cached_property
-    def weighted_blocks(self) -> list[tuple[AnyBlock, Floats]]:
+    def weighted_blocks(self) -> list[tuple[Block, Floats]]:
         return [(block, block.node_weights(own)) for block, own in zip(self.blocks, self._subject_weights, strict=True)]
 
     def __call__(self, working: Floats) -> tuple[float, Floats]:
@@ -117,23 +145,17 @@ class Likelihood:
         coefficients = self.coefficients(working)
 
         @np.errstate(all="ignore")
-        def one(weighted: tuple[AnyBlock, Floats]) -> tuple[float, Floats]:
+        def one(weighted: tuple[Block, Floats]) -> tuple[float, Floats]:
             block, weight = weighted
             value, by_predictor = block.slopes(coefficients, weight)
             gradient = np.zeros(len(working))
-            for part, slope in zip(block.parts, by_predictor, strict=True):
+            for part, slope in zip(block.parts, by_predictor, strict=True):  # dl/db = X' dl/d(Xb)
                 gradient[self.slices[part.predictor]] += (part.design.matrix.T @ slope).ravel()
             return value, gradient
 
         values, gradients = zip(*in_threads(one, self.weighted_blocks), strict=True)
         with np.errstate(all="ignore"):
             return sum(values), sum(gradients[1:], gradients[0])
-
-    def marker_scale(self, column: str) -> Floats:
-        """A marker's measurements, on the scale of its linear predictor."""
-        values, family = (self.visits.columns[column].to_numpy(), FAMILIES[self.structure.model.markers[column].family])
-        measured = ~np.isnan(values)
-        return family.link(values[measured], marker_trials(self.structure, column, self.visits.columns)[measured])
 
     def by_subject(self, working: Floats) -> Floats:
         """Each subject's log-likelihood, without its weight."""
@@ -142,49 +164,26 @@ class Likelihood:
 
     def scores(self, working: Floats, directions: Floats) -> Floats:
         """[subjects, directions]: the slope of each subject's log-likelihood, without its weight."""
-        coefficients, result = self.coefficients(working), []
+        coefficients = self.coefficients(working)
+        positions = self.coefficients(np.arange(len(working), dtype=float))
+        result = []
         for block in self.new_blocks(shared=False):
             _, by_predictor = block.slopes(coefficients, block.node_weights(np.ones(block.subjects)))
             scores = np.zeros((len(working), block.subjects))
             for part, slope in zip(block.parts, by_predictor, strict=True):
-                predictor, first = self.structure.predictors[part.predictor], self.slices[part.predictor].start
-                for column, owner in np.ndindex(predictor.shape):
-                    if directions[index := first + column * predictor.shape[1] + owner].any():
+                for (column, owner), index in np.ndenumerate(positions[part.predictor].astype(int)):
+                    if directions[index].any():
                         terms = part.design.matrix[:, column] * slope[:, owner]
                         scores[index] += np.bincount(part.subject, terms, block.subjects)
             result.append(scores.T @ directions)
         return np.vstack(result)
 
 
-def split(visits: Visits) -> Iterator[Visits]:
-    """The visits in blocks of whole subjects and of about equal size."""
-    rows = len(visits.time)
-    if rows <= BLOCK_ROWS:
-        yield visits
-        return
-    starts = np.append(np.flatnonzero(visits.first), rows)
-    even = np.linspace(0, rows, 2 * -(-rows // (2 * BLOCK_ROWS)) + 1)
-    for start, end in pairwise(np.unique(starts[np.searchsorted(starts, even)])):
-        yield visits.take(slice(start, end))
+def _design_matrices(blocks: list[Block], predictor: LinearPredictor) -> list[Floats]:
+    return [part.design.matrix for block in blocks for part in block.parts if part.predictor == predictor.number]
 
 
-def _scaling(matrices: list[Floats], columns: int) -> Scaling:
-    rows = sum(map(len, matrices))
-    if not rows:
-        return Scaling(np.zeros(columns), np.ones(columns))
-    centre = np.sum([matrix.sum(axis=0) for matrix in matrices], axis=0) / rows
-    scale = np.sqrt(np.sum([((matrix - centre) ** 2).sum(axis=0) for matrix in matrices], axis=0) / rows)
-    constant = scale <= 1e-11 * np.abs(centre)
-    scale = np.where(constant, np.where(centre == 0, 1.0, np.abs(centre)), scale)
-    centre[0] = 0.0
-    return Scaling(centre, scale)
-
-
-def _lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> AnyBlock:
-    return lay_out_probit(structure, visits) if structure.probits else lay_out(structure, visits, timeline, shared)
-
-
-def _scaled(block: AnyBlock, scalings: list[Scaling]) -> AnyBlock:
+def _scaled(block: Block, scalings: list[Scaling]) -> Block:
     for part in block.parts:
-        part.design.matrix[:] = (part.design.matrix - scalings[part.predictor].centre) / scalings[part.predictor].scale
+        part.design.matrix[:] = scalings[part.predictor].apply(part.design.matrix)
     return block

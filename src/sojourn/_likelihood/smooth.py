@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sojourn._data.observation import chain_of
 from sojourn._engine.chain import Chain
 from sojourn._engine.flows import Course, advance
 from sojourn._errors import ConvergenceError
+from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.log_likelihood import Likelihood
-from sojourn._likelihood.structure import DesignMatrix, Structure, at_times
+from sojourn._likelihood.structure import Structure, at_times
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import graph_of, time_scale_of
@@ -102,7 +104,7 @@ def accurate(likelihood: Likelihood, working: Floats) -> tuple[Likelihood, float
     if likelihood.timeline.mode != "smooth":
         return likelihood, None
     tolerance, rates = _FIRST_TOLERANCE, _rates_over_time(likelihood, working)
-    chain, occupied = likelihood.chain_blocks[0].chain, _occupied_from(likelihood)
+    chain, occupied = chain_of(likelihood.structure.model), _occupied_from(likelihood)
     while not (error := solver_error(likelihood, working)) <= tolerance_for(likelihood):
         before = likelihood.timeline
         if len(before.edges) * before.parts >= _MOST_CELLS or (np.isnan(error) and tolerance < _FIRST_TOLERANCE):
@@ -150,10 +152,12 @@ def _rates_over_time(likelihood: Likelihood, working: Floats) -> Callable[[Float
     # Last rows start no interval, but they show how far the advancing columns get.
     used = ~visits.last | visits.first | bool(likelihood.timeline.scale.advancing)
     design_at = design_over_time(likelihood.structure, visits.columns[used])
-    (centre, scale), coefficients = likelihood.scalings[0], likelihood.coefficients(working)[0]
+    number = likelihood.structure.rates.number
+    scaling, coefficients = likelihood.scalings[number], likelihood.coefficients(working)[number]
 
     def rates(times: Floats) -> Floats:
         design = design_at(times)
-        return by_case(design._replace(matrix=(design.matrix - centre) / scale).linear_predictor(coefficients), times)
+        scaled = design._replace(matrix=scaling.apply(design.matrix))
+        return by_case(scaled.linear_predictor(coefficients), times)
 
     return rates

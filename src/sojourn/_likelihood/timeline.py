@@ -9,6 +9,7 @@ import pandas as pd
 from sojourn._data.life_tables import life_table_ages
 from sojourn._engine.chain import GAUSS
 from sojourn._errors import InputError
+from sojourn._indexing import ragged_range
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import time_scale_of
 from sojourn._model.time_scale import TimeScale
@@ -140,7 +141,7 @@ class Timeline:
             value = covariates[name].to_numpy(float)
             first = np.searchsorted(breaks, value + (start - time) / per_year, side="right")
             last = np.searchsorted(breaks, value + (end - time) / per_year, side="left")
-            owner, number = _expand(np.maximum(last - first, 0))
+            owner, number = ragged_range(np.maximum(last - first, 0))
             reached = breaks[first[owner] + number]
             cut = time[owner] + (reached - value[owner]) * per_year
             rounding = 1e-13 * (np.abs(reached) * per_year + np.abs(cut))
@@ -152,14 +153,14 @@ class Timeline:
     def _on_grid(self, start: Floats, end: Floats) -> Pieces:
         first = np.searchsorted(self.edges, start, side="right")
         counts = np.maximum(np.searchsorted(self.edges, end, side="left") - first, 0) + 1
-        interval, number = _expand(counts)
+        interval, number = ragged_range(counts)
         cell, bounds = first[interval] + number, np.concatenate([[-np.inf], self.edges, [np.inf]])
         low = np.maximum(bounds[cell], start[interval])
         span = np.minimum(bounds[cell + 1], end[interval]) - low
         if self.mode == "steps":
             time = low + span / 2 if self.own_breaks else self.held[cell]
             return Pieces(interval, span, time, np.full(len(span), np.nan))
-        cut, half = _expand(np.where(span > 0, 2 * self.parts, 1))
+        cut, half = ragged_range(np.where(span > 0, 2 * self.parts, 1))
         width = span[cut] / self.parts
         early, late = (low[cut] + width * (half // 2 + share) for share in (GAUSS, 1 - GAUSS))
         return Pieces(interval[cut], width / 2, np.where(half % 2, late, early), np.where(half % 2, early, late))
@@ -178,9 +179,3 @@ def _multiples(step: float, start: float, end: float) -> Floats:
 def _middles(start: float, edges: Floats, end: float) -> Floats:
     bounds = np.concatenate([[start], edges, [end]])
     return np.asarray((bounds[:-1] + bounds[1:]) / 2)
-
-
-def _expand(counts: Ints) -> tuple[Ints, Ints]:
-    """For `counts[i]` entries of each i: (i, the entry's number within i)."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -4,7 +4,6 @@ import numpy as np
 
 from sojourn._data.visits import Visits
 from sojourn._likelihood.log_likelihood import Likelihood
-from sojourn._likelihood.log_scale_forward import by_subject
 from sojourn._likelihood.smooth import accurate
 from sojourn._likelihood.structure import Structure
 from sojourn._types import Floats
@@ -14,10 +13,10 @@ def likelihood_at(structure: Structure, visits: Visits, parameters: Floats) -> t
     """(The likelihood on a grid that is accurate at the parameters, their working coefficients, -2 log of it)"""
     likelihood = Likelihood.of(structure, visits)
     working = likelihood.to_working @ parameters
-    values = by_subject(likelihood, working)
+    values = likelihood.exact_by_subject(working)
     if np.isfinite(values).all() and likelihood.timeline.mode == "smooth":
         likelihood = accurate(likelihood, working)[0]
-        values = by_subject(likelihood, working)
+        values = likelihood.exact_by_subject(working)
     failed = np.zeros(len(visits.time), bool)
     failed[visits.first] = ~np.isfinite(values)
     visits.refuse(

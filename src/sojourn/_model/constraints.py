@@ -1,5 +1,6 @@
 """Parameter names, and constraints as a linear map from free values to all of them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,19 +11,23 @@ from sojourn._model.sections import Constraints
 from sojourn._types import Floats, Ints
 
 
+def without_spaces(name: str) -> str:
+    return "".join(name.split())
+
+
 def find_parameter(name: str, names: Sequence[str], where: str) -> int:
     """The position of a parameter, whatever spaces its name is written with."""
     if name in names:
         return names.index(name)
-    squeezed = ["".join(known.split()) for known in names]
-    if squeezed.count(key := "".join(name.split())) != 1:
-        if key[:1] in "-\u2212" and key[1:] in squeezed:
+    key, keys = without_spaces(name), [without_spaces(known) for known in names]
+    if keys.count(key) != 1:
+        if key[:1] in "-\u2212" and key[1:] in keys:
             raise InputError(
                 f'{where} names "{name}", but a name cannot take a minus sign. To tie one effect to the opposite of '
                 "another, write its term as I(-x) in the formula, and tie that."
             )
         raise InputError(f'{where} names "{name}", which is not a parameter of the model. {suggestion(name, names)}')
-    return squeezed.index(key)
+    return keys.index(key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,12 @@ class Ties:
     def leaders(self) -> Ints:
         """The first parameter of each group."""
         return np.asarray(self.matrix.argmax(axis=0))
+
+    @property
+    def unconstrained(self) -> set[str]:
+        """The parameters that are neither fixed nor tied to another."""
+        sizes = Counter(self.group.tolist())
+        return {name for name, own in zip(self.names, self.group, strict=True) if own >= 0 and sizes[own] == 1}
 
     def complete(self, values: Mapping[str, float], where: str) -> Floats:
         """All parameters, from values that may leave out those that the constraints settle."""

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sojourn._errors import listing, warn
-from sojourn._model.cycle_rules import stated_dead
+from sojourn._model.rules import rules_of
 from sojourn._model.spec import Model, graph_of
 from sojourn._model.time_scale import words_of
 from sojourn._types import Bools
@@ -25,11 +25,11 @@ def dead_states(model: Model) -> Bools:
     if model.dead is not None:
         return graph.mask(model.dead)
     named = named_dead(model)
-    if model.kind == "continuous-time" and (named == graph.absorbing).all():
+    if stated := rules_of(model).stated_dead():
+        return named | graph.mask(stated)
+    if (named == graph.absorbing).all():
         return named
     unclear = unclear_states(model)
-    if model.kind != "continuous-time" and stated_dead(model):
-        return named | graph.mask(stated_dead(model))
     exact = unclear & (graph.mask(model.data.exact) | model.data.continuous | bool(model.data.observation))
     return named | (exact if named.any() or exact.any() else unclear)
 
@@ -50,7 +50,7 @@ def unclear_states(model: Model) -> Bools:
     graph = graph_of(model)
     if model.dead is not None:
         return graph.mask(())
-    stages = [*filter(_names_stage, model.states), *(model.ordered.states if model.ordered else ())]
+    stages = [*filter(_names_stage, model.states), *rules_of(model).stated_living()]
     never_entered = ~np.isin(np.arange(len(model.states)), graph.target)
     starting = graph.mask(model.initial.states if model.initial else ())
     return np.asarray(graph.absorbing & ~named_dead(model) & ~graph.mask(stages) & ~never_entered & ~starting)
@@ -79,8 +79,9 @@ def dead_advice(model: Model) -> str:
 def who_is_dead(model: Model) -> str:
     """A sentence for any figure that depends on it. Warns where the model leaves real doubt."""
     graph, dead = graph_of(model), dead_states(model)
-    if guessed := graph.names(guessed_dead(model)):
+    guessed, guessed_alive = graph.names(guessed_dead(model)), graph.names(unclear_states(model) & ~dead)
+    if guessed:
         warn(f"{listing(guessed)} is counted as death, since it is final and timed exactly. {dead_advice(model)}")
-    elif model.kind == "continuous-time" and (guessed := graph.names(unclear_states(model) & ~dead)):
-        warn(f"{listing(guessed)} is counted as alive, although nobody leaves it. {dead_advice(model)}")
+    elif guessed_alive and rules_of(model).doubts_final_states:
+        warn(f"{listing(guessed_alive)} is counted as alive, although nobody leaves it. {dead_advice(model)}")
     return f"Counted as dead: {', '.join(graph.names(dead))}." if dead.any() else "No state is counted as dead."

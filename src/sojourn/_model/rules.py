@@ -1,164 +1,78 @@
-"""The rules that tie one table of a model to another."""
+"""The interface to what a kind of model declares: its transitions, its parameters, and the rules for its tables."""
 
-from __future__ import annotations
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
-from collections import Counter
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from sojourn._errors import InputError, listing, suggestion
-from sojourn._model.cycle_rules import check_discrete, check_probit
-from sojourn._model.families import FAMILIES
-from sojourn._model.formula import LIFE_TABLE, parse_formula
-from sojourn._model.graph import Graph, split_pair
-from sojourn._model.labels import label
-from sojourn._model.sections import role_columns
-from sojourn._model.time_scale import TimeScale
-from sojourn._model.timing import time_dependence
-
-if TYPE_CHECKING:
-    from sojourn._model.spec import Model
+from sojourn._errors import InputError
+from sojourn._model.consistency import check_columns, check_hidden_states, check_tables
+from sojourn._model.formula import Formula
+from sojourn._model.graph import Graph
+from sojourn._model.groups import Group
+from sojourn._model.kinds import class_of
+from sojourn._model.spec import Model, graph_of
 
 
-# The tables that only some kinds of model have. Each kind needs one of its first list.
-_TABLES = {
-    "continuous-time": (["transitions"], ["initial", "types", "misclassification", "markers", "priors", "life_table"]),
-    "discrete-time": (
-        ["matrices", "probabilities", "mortality"],
-        ["discrete", "initial", "life_table", "side_outcomes"],
-    ),
-    "ordered-probit": (["ordered"], ["exits", "side_outcomes", "discrete"]),
-}
+@dataclass(frozen=True, eq=False)
+class Rules(ABC):
+    model: Model
+
+    has_rates: ClassVar[bool] = False  # Whether people move at any moment, at the rates of [transitions].
+    supplied_columns: ClassVar[tuple[str, ...]] = ()  # Formulas may use these, although the data lack them.
+    doubts_final_states: ClassVar[bool] = True  # Whether to warn that one is only assumed to be a living state.
+
+    def check(self) -> None:
+        check_tables(self.model)
+        graph = graph_of(self.model)
+        check_columns(self.model, graph)
+        self.check_own_tables(graph)
+        check_hidden_states(self.model, graph)
+
+    @abstractmethod
+    def transitions(self) -> tuple[str, ...]:
+        """Each move that can happen, as "A -> B"."""
+
+    @abstractmethod
+    def check_own_tables(self, graph: Graph) -> None: ...
+
+    def check_values(self) -> None:
+        """The model is about to be used as it stands, with no fit."""
+        if not self.model.values and not self.model.constraints.fixed:
+            raise InputError("The model has no [values]. Fit it first, or give it a value for each parameter.")
+
+    def groups(self) -> list[Group]:
+        """Its parameters, beyond those of the tables that `owners.groups_of` reads."""
+        return []
+
+    def given_formulas(self) -> list[Formula]:
+        """Expressions that are written out, and so have no parameters."""
+        return []
+
+    def has_tables_by_age(self) -> bool:
+        """Whether it depends on age other than through a formula."""
+        return False
+
+    def stated_dead(self) -> tuple[str, ...]:
+        """The states that its own tables show to be death."""
+        return ()
+
+    def stated_living(self) -> tuple[str, ...]:
+        return ()
+
+    def likelihood_variant(self) -> str | None:
+        """Fits of one kind can be compared only if they agree in this."""
+        return None
+
+    def methods(self, time_label: str) -> list[str]:
+        """Sentences that describe a fitted model in a report. Empty ones are left out."""
+        return []
 
 
-def check_tables(model: Model) -> None:
-    used = {name for name, own in model if own and (name != "discrete" or own.model_fields_set)}
-    needed, allowed = _TABLES[model.kind]
-    for kind, (one, other) in _TABLES.items():
-        if foreign := sorted(used & {*one, *other} - {*needed, *allowed}):
-            raise InputError(f'[{foreign[0]}] is for a model of kind = "{kind}", and this one is "{model.kind}".')
-    if used.isdisjoint(needed):
-        raise InputError(f"A {model.kind} model needs {' or '.join(f'[{name}]' for name in needed)}.")
-    for key in ("continuous", "observation"):
-        if model.kind != "continuous-time" and getattr(model.data, key):
-            raise InputError(f'"{key}" in [data] is for a continuous-time model.')
+def rules_of(model: Model) -> Rules:
+    rules: Rules = class_of(model.kind, "rules")(model)
+    return rules
 
 
-def check_model(model: Model, graph: Graph) -> None:
-    by_kind = {"continuous-time": _time, "discrete-time": check_discrete, "ordered-probit": check_probit}
-    for check in (_columns, _advancing, _codes, by_kind[model.kind], _initial, _types, _misclassification, _markers):
-        check(model, graph)
-
-
-def _columns(model: Model, graph: Graph) -> None:
-    data = model.data
-    roles = [*role_columns(data), *model.markers]
-    if twice := [name for name, times in Counter(roles).items() if times > 1]:
-        raise InputError(f"The column {listing(twice)} has two roles in the model.")
-    if bool(data.events) != (data.layout == "events"):
-        raise InputError(
-            'In [data], layout = "events" goes with the columns of each state, as in '
-            'events = { dead = ["futime", "death"] }.'
-        )
-    if data.weight_kind and not data.weight:
-        raise InputError('[data] has a "weight_kind", but no "weight": the column that holds the weights.')
-    for text in model.transitions.values():
-        if data.state in parse_formula(text).variables:
-            raise InputError(f'The formula "{text}" uses the state column. Each transition has its own rate already.')
-
-
-def _advancing(model: Model, graph: Graph) -> None:
-    advancing, time = model.time.advancing or (), model.data.time
-    if time in advancing:
-        raise InputError(
-            f'"{time}" is the time, so it cannot also be "advancing" in [time]. Give the time another name in [data].'
-        )
-    scale = TimeScale.of(model.data, model.time, model.life_table)
-    if advancing and (suspected := scale.suspected_unit(None)):
-        raise InputError(f"Advancing columns need the unit of time. {scale.unit_advice(suspected)}")
-    roles = [*role_columns(model.data), *model.markers, *model.codes, *model.levels]
-    if taken := [name for name in advancing if name in roles or advancing.count(name) > 1]:
-        raise InputError(f'"{taken[0]}" is "advancing" in [time], so it must be a numeric covariate, listed once.')
-    if model.life_table and (age := model.life_table.age) not in (None, time, *advancing):
-        raise InputError(f'[life_table] has age = "{age}", which must be the time, or "advancing" in [time].')
-
-
-def _codes(model: Model, graph: Graph) -> None:
-    graph.mask(model.data.exact, '"exact" in [data]')
-    graph.mask([state for row in model.prevalence.values() for state in row], "[prevalence]")
-    if (revived := graph.mask(model.dead or (), '"dead"') & ~graph.absorbing).any():
-        raise InputError(f'{graph.describe(revived)} is listed as "dead", but has a transition out of it.')
-    for column, table in model.codes.items():
-        for code, states in table.items():
-            graph.mask(states, f'The code "{code}" in [codes.{column}]')
-        if twice := [code for code, times in Counter(map(label, table)).items() if times > 1]:
-            raise InputError(f"[codes.{column}] lists the code {listing(twice)} twice.")
-
-
-def _time(model: Model, graph: Graph) -> None:
-    formulas = [parse_formula(text) for text in model.transitions.values()]
-    used = any(LIFE_TABLE in formula.variables for formula in formulas)
-    if used and model.life_table is None:
-        raise InputError(f"A formula uses {LIFE_TABLE}, but the model has no [life_table].")
-    if model.life_table is not None and not used:
-        raise InputError(f'No rate uses the [life_table]. Add "offset(log({LIFE_TABLE}))" to a formula.')
-    if model.time.step is None:
-        time_dependence(formulas, TimeScale.of(model.data, model.time, model.life_table))
-
-
-def _initial(model: Model, graph: Graph) -> None:
-    if model.initial is None:
-        return
-    states = graph.mask(model.initial.states, '"states" in [initial]')
-    if states.sum() < len(model.initial.states):
-        raise InputError('"states" in [initial] lists a state twice.')
-    if model.initial.enrolled is not None:
-        graph.mask(model.initial.enrolled, '"enrolled" in [initial]')
-    if model.initial.type_formula != "1" and not model.types:
-        raise InputError('[initial] has a "type_formula", but the model has no [types].')
-    if model.initial.formula != "1" and len(model.initial.states) <= max(len(model.types), 1):
-        raise InputError('[initial] has a "formula", but no choice of starting state for it to act on.')
-
-
-def _types(model: Model, graph: Graph) -> None:
-    if not model.types:
-        return
-    member = np.array([graph.mask(states, f'The type "{name}"') for name, states in model.types.items()])
-    if (member.sum(axis=0) != 1).any():
-        wrong = listing(graph.names(member.sum(axis=0) != 1))
-        raise InputError(f"Every state must belong to exactly one of the [types], unlike {wrong}.")
-    type_of = member.argmax(axis=0)
-    if (crossing := type_of[graph.source] != type_of[graph.target]).any():
-        raise InputError(f'The transition "{graph.transitions[crossing.argmax()]}" leads from one type to another.')
-    if model.initial is None:
-        raise InputError("A model with [types] needs [initial], with the states that each type can start in.")
-    initial = graph.mask(model.initial.states)
-    enrolled = graph.mask(model.initial.enrolled or model.states)
-    for name, states in zip(model.types, member, strict=True):
-        if not (states & initial).any():
-            raise InputError(f'"states" in [initial] has no state of the type "{name}".')
-        if not graph.reach[states & initial][:, enrolled].any():
-            raise InputError(f'The type "{name}" cannot reach any state that is "enrolled" in [initial].')
-
-
-def _misclassification(model: Model, graph: Graph) -> None:
-    pairs = [split_pair(key, " as ", model.states, "[misclassification]") for key in model.misclassification]
-    if len(set(pairs)) < len(pairs):
-        raise InputError("[misclassification] lists a pair of states twice.")
-    if pairs and model.data.continuous:
-        raise InputError("Continuous observation records true changes, so it cannot go with [misclassification].")
-    for key, pair in zip(model.misclassification, pairs, strict=True):
-        if any(model.states[state] in model.data.exact for state in pair):
-            raise InputError(f'"{key}" in [misclassification] names an "exact" state, which is recorded without error.')
-
-
-def _markers(model: Model, graph: Graph) -> None:
-    for column, marker in model.markers.items():
-        graph.mask(marker.states, f"[markers.{column}]")
-        if marker.family not in FAMILIES:
-            raise InputError(
-                f'[markers.{column}] has the unknown family "{marker.family}". {suggestion(marker.family, FAMILIES)}'
-            )
-        if (marker.trials is None) == (marker.family == "binomial"):
-            raise InputError(f'[markers.{column}]: a binomial marker needs "trials", and no other family takes it.')
+def require_rates(model: Model, what: str) -> None:
+    if not rules_of(model).has_rates:
+        raise InputError(f'{what} needs a continuous-time model, and this one has kind = "{model.kind}".')

@@ -3,18 +3,17 @@
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from sojourn._errors import InputError, listing, suggestion
-from sojourn._model.cycle_rules import cycle_transitions
-from sojourn._model.cycles import Discrete, Exit, Mortality, Ordered, Piecewise, Row, SideOutcome
+from sojourn._model.cycle_sections import Discrete, Exit, Mortality, Ordered, Piecewise, Row, SideOutcome
 from sojourn._model.graph import Graph, split_pair
+from sojourn._model.kinds import KindName, class_of
 from sojourn._model.labels import find_label, label
 from sojourn._model.priors import Prior
-from sojourn._model.rules import check_model, check_tables
 from sojourn._model.sections import (
     Cohort,
     Constraints,
@@ -30,7 +29,7 @@ from sojourn._model.sections import (
 )
 from sojourn._model.time_scale import TimeScale
 from sojourn._model.validation import plain_errors
-from sojourn._types import Bools
+from sojourn._types import Bools, one_or_several
 
 MOST_STATES = 200
 
@@ -42,7 +41,7 @@ class Model(Section):
     ...       transitions={"well -> ill": "age + sex", "well -> dead": "age", "ill -> dead": "1"})
     """
 
-    kind: Literal["continuous-time", "discrete-time", "ordered-probit"] = "continuous-time"
+    kind: KindName = "continuous-time"
     description: str = ""
     states: Annotated[tuple[str, ...], Field(min_length=2, max_length=MOST_STATES)]
     dead: Names | None = None
@@ -99,8 +98,7 @@ class Model(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_tables(self)
-        check_model(self, graph_of(self))
+        class_of(self.kind, "rules")(self).check()
         return self
 
 
@@ -128,24 +126,13 @@ def time_scale_of(model: Model) -> TimeScale:
     return TimeScale.of(model.data, model.time, model.life_table)
 
 
-def cycle_of(model: Model) -> float:
-    """The length of a cycle, in a model that has them. By default a year for a probit, and one unit for a table."""
-    if isinstance(model.time.step, float):
-        return model.time.step
-    return time_scale_of(model).per_year if model.ordered else 1.0
-
-
-def require_continuous(model: Model, what: str) -> None:
-    if model.kind != "continuous-time":
-        raise InputError(f'{what} needs a continuous-time model, and this one has kind = "{model.kind}".')
-
-
 def states_named(model: Model, names: str | Iterable[str]) -> Bools:
     """The states that some names stand for together. A name is a state, a code of the state column, or a type."""
     sets = {**model.types, **model.codes.get(model.data.state, {}), **{state: (state,) for state in model.states}}
     mask = np.zeros(len(model.states), dtype=bool)
-    for name in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
-        if (found := name if name in sets else find_label(name, sets)) is None:
+    for name in one_or_several(names):
+        found = name if name in sets else find_label(name, sets)
+        if found is None:
             raise InputError(f'"{name}" is not a state of the model. {suggestion(name, sets)}')
         mask |= graph_of(model).mask(sets[found])
     if not mask.any():
@@ -154,7 +141,7 @@ def states_named(model: Model, names: str | Iterable[str]) -> Bools:
 
 
 def graph_of(model: Model) -> Graph:
-    return _graph(model.states, tuple(model.transitions) or cycle_transitions(model))
+    return _graph(model.states, class_of(model.kind, "rules")(model).transitions())
 
 
 @lru_cache(maxsize=64)

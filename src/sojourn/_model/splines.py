@@ -2,23 +2,24 @@
 
 import ast
 import re
+from collections.abc import Iterable
 
 from sojourn._errors import InputError
 from sojourn._model.constraints import Ties
 from sojourn._model.expression import function_name, options, parse_expression
+from sojourn._model.groups import Group
 
 _FIRST_COLUMN = re.compile(r"(?P<owner>.*): (?P<term>cr\(.*\))\[1\]")
 
 
-def spare_coefficients(ties: Ties) -> list[str]:
-    """The first of each such spline, unless the model constrains it in its own way."""
-    names, group = ties.names, ties.group
+def spare_coefficients(ties: Ties, groups: Iterable[Group]) -> list[str]:
+    """The first of each such spline, unless the model constrains it, or its constant, in its own way."""
+    constants = {owner: names for group in groups for owner, names in group.constants().items()}
     found = []
-    for match in filter(None, map(_FIRST_COLUMN.fullmatch, names)):
-        free = {name for name, own in zip(names, group, strict=True) if own >= 0 and (group == own).sum() == 1}
-        cuts = [name for name in names if name.startswith("cut ")] if match["owner"] == "ordered" else []
-        columns = [name for name in names if name.startswith(match[0].removesuffix("1]"))]
-        if _adds_to_one(match["term"]) and free.issuperset([*columns, *(cuts or [f"{match['owner']}: Intercept"])]):
+    for match in filter(None, map(_FIRST_COLUMN.fullmatch, ties.names)):
+        columns = [name for name in ties.names if name.startswith(match[0].removesuffix("1]"))]
+        constant = constants.get(match["owner"])
+        if constant and _adds_to_one(match["term"]) and ties.unconstrained.issuperset([*columns, *constant]):
             found.append(match[0])
     return found
 

@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
+from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.log_likelihood import Likelihood
-from sojourn._model.families import FAMILIES
+from sojourn._likelihood.units import owner_units
 from sojourn._types import Floats
 
 _ALIASED = 1e-11  # A direction in which the design is this much smaller than in others changes nothing.
@@ -68,42 +69,31 @@ class Coordinates:
         return float(np.abs(self.extremes @ step).max(initial=0.0))
 
 
-def owner_units(likelihood: Likelihood) -> list[Floats]:
-    """What counts as a unit change for each owner: 1 on a log scale, and the spread of a marker for its mean."""
-    structure = likelihood.structure
-    units = [np.ones(len(predictor.owners)) for predictor in structure.predictors]
-    for column, predictor in structure.markers.items():
-        values, each = (
-            likelihood.marker_scale(column),
-            1 + len(FAMILIES[structure.model.markers[column].family].others),
-        )
-        units[structure.predictors.index(predictor)][::each] = (values.std() if len(values) else 0.0) or 1.0
-    return units
-
-
 def _working_units(likelihood: Likelihood) -> Floats:
-    predictors = likelihood.structure.predictors
-    return np.concatenate(
-        [np.tile(u, len(predictor.columns)) for u, predictor in zip(owner_units(likelihood), predictors, strict=True)]
-    )
+    by_predictor = zip(owner_units(likelihood), likelihood.structure.predictors, strict=True)
+    return np.concatenate([np.tile(units, len(predictor.columns)) for units, predictor in by_predictor])
 
 
 def _metric(likelihood: Likelihood) -> tuple[Floats, Floats]:
     """Maps from working coefficients: to a vector as long as the predictors' root mean square; to the extremes."""
     size = len(likelihood.to_working)
-    roots, extremes = [np.zeros((0, size))], [np.zeros((0, size))]
-    for number, (own, units) in enumerate(zip(likelihood.slices, owner_units(likelihood), strict=True)):
-        matrices = [
-            p.design.matrix for b in likelihood.blocks for p in b.parts if p.predictor == number and len(p.subject)
-        ]
+
+    def for_each_owner(rows: Floats, predictor: LinearPredictor, units: Floats) -> Floats:
+        result = np.zeros((len(rows) * len(units), size))
+        result[:, likelihood.slices[predictor.number]] = np.kron(rows, np.diag(1 / units))
+        return result
+
+    factors, extremes = [np.zeros((0, size))], [np.zeros((0, size))]
+    for predictor, units in zip(likelihood.structure.predictors, owner_units(likelihood), strict=True):
+        matrices = [matrix for matrix in likelihood.design_matrices(predictor) if len(matrix)]
         if not matrices or not len(units):
             continue
-        root = np.linalg.qr(np.vstack([np.linalg.qr(matrix, mode="r") for matrix in matrices]), mode="r")
+        # R'R = X'X, block by block, so that |R b| / sqrt(n) is the root mean square of X b.
+        triangle = np.linalg.qr(np.vstack([np.linalg.qr(matrix, mode="r") for matrix in matrices]), mode="r")
         edges = _extreme_rows(np.vstack([_extreme_rows(matrix) for matrix in matrices]))
-        for rows, collected in ((root / np.sqrt(sum(map(len, matrices))), roots), (edges, extremes)):
-            collected.append(np.zeros((len(rows) * len(units), size)))
-            collected[-1][:, own] = np.kron(rows, np.diag(1 / units))
-    return np.vstack(roots), np.vstack(extremes)
+        factors.append(for_each_owner(triangle / np.sqrt(sum(map(len, matrices))), predictor, units))
+        extremes.append(for_each_owner(edges, predictor, units))
+    return np.vstack(factors), np.vstack(extremes)
 
 
 def _extreme_rows(matrix: Floats) -> Floats:

@@ -6,12 +6,12 @@ from itertools import count
 
 import numpy as np
 
+from sojourn._data.histories import histories_of
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._likelihood.cost import require_time_to_fit
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
-from sojourn._model.spec import graph_of
 from sojourn._optimise.problem import Problem
 from sojourn._optimise.search import Search, search
 from sojourn._parallel import HERE, Runner
@@ -34,17 +34,7 @@ def maximise(
 
 
 def problem_for(structure: Structure, visits: Visits, report: Report) -> Problem:
-    if visits.first.all() and not (structure.model.initial or structure.model.markers):
-        raise InputError(
-            f'No subject has more than one row, so there is nothing to fit. Is "{structure.model.data.subject}" '
-            "the column that identifies subjects?"
-        )
-    if ordered := structure.model.ordered:
-        seen = graph_of(structure.model).names(~visits.first @ visits.allowed)
-        if unseen := [state for state in ordered.states[1:-1] if state not in seen]:
-            raise InputError(
-                f'No later visit is in "{unseen[0]}", so its cut has no estimate. Merge it with a neighbour.'
-            )
+    histories_of(structure.model).require_estimable(visits)
     if not structure.names:
         raise InputError("The model has no parameters, so there is nothing to fit.")
     require_time_to_fit(structure, visits)

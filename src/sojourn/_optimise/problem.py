@@ -7,10 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from sojourn._likelihood.hessian import SteadyHessian
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._optimise.coordinates import Coordinates
-from sojourn._optimise.starts import starts
 from sojourn._optimise.trust_region import Curvature, Objective
 from sojourn._types import Floats
 
@@ -26,7 +24,8 @@ class Problem:
     @classmethod
     def of(cls, likelihood: Likelihood) -> Self:
         coordinates = Coordinates.of(likelihood)
-        return cls(likelihood, coordinates.about(next(starts(likelihood, coordinates, seed=0))))
+        crude = next(likelihood.starts(np.random.default_rng(0)))
+        return cls(likelihood, coordinates.about(coordinates.nearest(crude)))
 
     @property
     def size(self) -> int:
@@ -69,8 +68,8 @@ class Problem:
         return Objective(function, self.coordinates.reach, hessian)
 
     @cached_property
-    def hessian_shortcut(self) -> SteadyHessian | None:
-        return SteadyHessian.of(self.likelihood, self.coordinates.working_basis) if self.prior is None else None
+    def hessian_shortcut(self) -> Callable[[Floats], Floats] | None:
+        return self.likelihood.hessian_shortcut(self.coordinates.working_basis) if self.prior is None else None
 
     def covariance_factor(self, curvature: Curvature) -> Floats:
         """R [coordinates, directions], where R R' is the inverse of the observed information."""

@@ -10,10 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn._errors import ConvergenceError
-from sojourn._likelihood.log_scale_forward import by_subject
 from sojourn._likelihood.smooth import accurate
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.starts import is_hidden, starts
 from sojourn._optimise.trust_region import Objective, Optimum, Point, descend, settle
 from sojourn._parallel import HERE, Runner
 from sojourn._parallel.threads import in_threads
@@ -21,6 +19,8 @@ from sojourn._types import Floats
 
 HIDDEN_STARTS = 5
 _FURTHER_STARTS = 6
+_SPARE_STARTS = 20
+_MOST_REFINEMENTS = 8
 _ROUGH_GAIN = 1e-5  # Enough to tell optima apart.
 _SAME = 0.005  # Two optima whose objectives are this close count as one.
 
@@ -36,46 +36,65 @@ def search(
     problem: Problem, count: int | None = None, seed: int = 0, given: Floats | None = None, runner: Runner = HERE
 ) -> Search:
     """Search from `count` starts and from any `given` point. By default the problem decides how many."""
+    ends = _descents(problem, _starting_points(problem, count, seed, given), runner)
+    best = min(ends, key=lambda point: point.value)
+    if problem.likelihood.timeline.mode == "smooth":  # A coarse grid was enough to rank the starts.
+        problem, _ = _on_fine_grid(problem, best.x)
+        coarse, best = best, problem.objective.at(best.x)
+        ends = _shifted(ends, coarse, best)
     objective = problem.objective
-    wanted = count or (HIDDEN_STARTS if is_hidden(problem.likelihood) else 1)
-    points = map(objective.at, islice(starts(problem.likelihood, problem.coordinates, seed), wanted + 20))
-    begins = list(islice((point for point in points if np.isfinite(point.value)), wanted))
-    if given is not None and np.isfinite((point := objective.at(given)).value):
-        begins.append(point)
-    if not begins:
-        raise ConvergenceError(
-            "The likelihood is too small to compute at every start. Check any fixed values and offsets: "
-            "they are on the log scale, in the units of the data."
-        )
-    ends = _descents(problem, begins, runner)
-    best = _lowest(ends)
-    if problem.likelihood.timeline.mode == "smooth":
-        # A coarse grid ranks the starts. The others are moved by the same amount as the best.
-        problem = _on_fine_grid(problem, best.x)[0]
-        objective, coarse = problem.objective, best.value
-        best = objective.at(best.x)
-        ends = [end._replace(value=end.value - coarse + best.value) for end in ends]
     optimum = settle(objective, best)
     ends = [end._replace(value=optimum.point.value) if end.value <= best.value + _SAME else end for end in ends]
 
     if count is None:
         for start in _further_starts(problem, optimum, ends, seed):
-            if np.isfinite((point := objective.at(start)).value):
+            point = objective.at(start)
+            if np.isfinite(point.value):
                 ends.append(descend(objective, point, _convex(optimum), _ROUGH_GAIN))
         optimum = _best_confirmed(objective, optimum, ends)
 
-    for _ in range(8):
-        finer, error = _on_fine_grid(problem, optimum.point.x)
+    # The grid must be accurate at the optimum, which moves a little whenever the grid is refined.
+    for _ in range(_MOST_REFINEMENTS):
+        finer, solver_error = _on_fine_grid(problem, optimum.point.x)
         if finer.likelihood is problem.likelihood:
             break
-        problem, before = finer, optimum.point.value
-        optimum = settle(problem.objective, problem.objective.at(optimum.point.x))
-        ends = [end._replace(value=end.value - before + optimum.point.value) for end in ends]
+        problem, coarse = finer, optimum.point
+        optimum = settle(problem.objective, problem.objective.at(coarse.x))
+        ends = _shifted(ends, coarse, optimum.point)
     else:
         optimum = optimum._replace(converged=False)
     if problem.use_data and not _nothing_lost(problem, optimum.point.x):
         optimum = optimum._replace(converged=False)
-    return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), error)
+    return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), solver_error)
+
+
+def _starting_points(problem: Problem, count: int | None, seed: int, given: Floats | None) -> list[Point]:
+    """Those at which the likelihood cannot be computed are passed over."""
+    objective, likelihood = problem.objective, problem.likelihood
+    if count is None:
+        count = HIDDEN_STARTS if likelihood.invites_several_optima() else 1
+    points = []
+    for working in islice(likelihood.starts(np.random.default_rng(seed)), count + _SPARE_STARTS):
+        point = objective.at(problem.coordinates.nearest(working))
+        if np.isfinite(point.value):
+            points.append(point)
+        if len(points) == count:
+            break
+    if given is not None:
+        point = objective.at(given)
+        if np.isfinite(point.value):
+            points.append(point)
+    if not points:
+        raise ConvergenceError(
+            "The likelihood is too small to compute at every start. Check any fixed values and offsets: "
+            "they are on the log scale, in the units of the data."
+        )
+    return points
+
+
+def _shifted(ends: list[Point], coarse: Point, fine: Point) -> list[Point]:
+    """The values of all ends, changed by as much as a finer grid changed that of the best."""
+    return [end._replace(value=end.value - coarse.value + fine.value) for end in ends]
 
 
 def _descents(problem: Problem, begins: list[Point], runner: Runner) -> list[Point]:
@@ -97,7 +116,8 @@ def _head_start(problem: Problem, begin: Point) -> tuple[Point, Floats]:
     part = replace(problem, likelihood=problem.likelihood.thinned(every)).unwatched()
     objective, share = part.objective, problem.unit / part.unit
     end = descend(objective, objective.at(begin.x), share * problem.rough_hessian(), 0.01)
-    if not (point := problem.objective.at(end.x)).value < begin.value:
+    point = problem.objective.at(end.x)
+    if not point.value < begin.value:
         return begin, problem.rough_hessian()
     return point, objective.hessian(end, 1) / share + np.eye(problem.size)
 
@@ -110,7 +130,7 @@ def _rough_end(problem: Problem, begins: list[Point], number: int) -> list[Any]:
 def _nothing_lost(problem: Problem, point: Floats) -> bool:
     """Whether the fast pass kept every state that matters."""
     likelihood, working = problem.likelihood, problem.coordinates.working(point)
-    return bool(np.isclose(by_subject(likelihood, working) @ likelihood.weight, likelihood(working)[0], rtol=1e-9))
+    return bool(np.isclose(likelihood.exact_by_subject(working) @ likelihood.weight, likelihood(working)[0], rtol=1e-9))
 
 
 def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -> Optimum:
@@ -132,10 +152,6 @@ def _on_fine_grid(problem: Problem, point: Floats) -> tuple[Problem, float | Non
         return problem, None
     likelihood, error = accurate(problem.likelihood, problem.coordinates.working(point))
     return replace(problem, likelihood=likelihood), error
-
-
-def _lowest(points: list[Point]) -> Point:
-    return min(points, key=lambda point: point.value)
 
 
 def _convex(optimum: Optimum) -> Floats:
@@ -171,10 +187,13 @@ def _nested_optima(problem: Problem) -> Iterator[Floats]:
         if not len(rows):
             continue
         _, values, vectors = np.linalg.svd(rows / np.linalg.norm(rows, axis=1, keepdims=True))
-        kept = vectors[np.count_nonzero(values > 1e-9) :].T
-        if kept.shape[1] and np.isfinite(
-            (start := (smaller := objective.within(kept)).at(np.zeros(kept.shape[1]))).value
-        ):
+        rank = np.count_nonzero(values > 1e-9)
+        kept = vectors[rank:].T  # The directions that leave the factor's coefficients at 0.
+        if not kept.shape[1]:
+            continue
+        smaller = objective.within(kept)
+        start = smaller.at(np.zeros(kept.shape[1]))
+        if np.isfinite(start.value):
             yield kept @ descend(smaller, start, kept.T @ problem.rough_hessian() @ kept, _ROUGH_GAIN).x
 
 
@@ -194,10 +213,8 @@ def refit(problem: Problem, optimum: Optimum) -> Point | None:
     if not np.isfinite(point.value):
         return None
     point = descend(objective, point, _convex(optimum), 1e-8)
-    if (
-        np.abs(point.gradient @ optimum.curvature.inverse_factor).max(initial=0) < 1e-3
-        and np.abs(point.gradient).max(initial=0) < 0.1
-    ):
+    newton_step = point.gradient @ optimum.curvature.inverse_factor  # In standard errors.
+    if np.abs(newton_step).max(initial=0) < 1e-3 and np.abs(point.gradient).max(initial=0) < 0.1:
         return point
     settled = settle(objective, point, rounds=5)
     return settled.point if settled.converged else None

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sojourn._errors import InputError, suggestion, warn
-from sojourn._model.cycle_rules import check_sum
+from sojourn._model.cycle_sections import check_sum
 from sojourn._model.death import dead_states
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import origin_of, states_named
 from sojourn._model.time_scale import names_age
-from sojourn._predict.population import FromState, Population, start_shares
+from sojourn._predict.initial_distribution import FromState, initial_distribution
+from sojourn._predict.population import Population
+from sojourn._predict.starting import start_shares
 from sojourn._tables.read import read_table
 from sojourn._tables.table import Wanted, find_column
 from sojourn._types import Bools, Floats
@@ -107,7 +109,9 @@ class Enrolment:
             )
         unscreened = np.zeros(len(self.endpoint), bool)
         if screened is None:
-            return Entrants(population, start, population.initial(self.from_state, start), np.nan, unscreened)
+            return Entrants(
+                population, start, initial_distribution(population, self.from_state, start), np.nan, unscreened
+            )
         each = np.broadcast_to(screened, (*screened.shape[:2], len(population.profiles.frame), screened.shape[3]))
         overall = population.profiles.averaged(each)
         # Each profile counts by its chance of qualifying: for each quota apart, or for the eligible states together.
@@ -123,7 +127,7 @@ class Enrolment:
             return Entrants(population, start, screened * quota / found, qualify, overall[0, :, 0, 0] > 0)
         if not fixed:
             raise InputError(f"At {age:g}, nobody who is screened is in {population.graph.describe(self.eligible)}.")
-        return Entrants(population, start, population.initial(self.from_state, start), np.nan, unscreened)
+        return Entrants(population, start, initial_distribution(population, self.from_state, start), np.nan, unscreened)
 
     def _aged(self, age: float) -> tuple[Population, float]:
         """(The setting for people of an age, the time when they are enrolled)"""
@@ -157,7 +161,7 @@ class Enrolment:
         """[1, states, profiles or 1, draws or 1] among the living who are screened, where that is known."""
         if self.table is None:
             origin = population.model.initial.at if population.model.initial else np.inf
-            return population.initial(None, start) if origin is None or origin <= start else None
+            return initial_distribution(population, None, start) if origin is None or origin <= start else None
         if not min(self.table) <= age <= max(self.table):
             return None
         shares = np.array(

@@ -10,11 +10,13 @@ import pandas as pd
 
 from sojourn._errors import InputError, suggestion, warn
 from sojourn._model.death import dead_states, who_is_dead
-from sojourn._model.spec import cycle_of, states_named
+from sojourn._model.spec import states_named
 from sojourn._model.time_scale import names_age
 from sojourn._predict.effects import Arm
 from sojourn._predict.estimate import Estimate
-from sojourn._predict.population import FromState, Population
+from sojourn._predict.initial_distribution import FromState, initial_distribution
+from sojourn._predict.labelling import labelled
+from sojourn._predict.population import Population
 from sojourn._predict.process import FollowUp
 from sojourn._printing.caption import Captioned, caption_of
 from sojourn._printing.digits import number
@@ -96,10 +98,10 @@ def project(
         )
     year = population.scale.per_year
     population.cautions.in_years(years, valuation.discount, _largest(valuation.utilities))
-    step = year if model.kind == "continuous-time" else cycle_of(model) * max(1, round(year / cycle_of(model)))
+    step = population.process.nearest_span(year)
     step *= 10 ** max(0, np.ceil(np.log10(years * year / step / 1000)))  # A trace has at most 1,000 times.
     ends = start + np.append(np.arange(0, years * year - 1e-9 * step, step), years * year)
-    initial = population.initial(from_state, start)
+    initial = initial_distribution(population, from_state, start)
     follow_up = FollowUp(start, ends, initial, arms=((), arm) if arm else ((),))
     whole = population.follow(follow_up, ends)
     occupancy, time = whole.flows.occupancy, whole.flows.time[-1] / year
@@ -128,7 +130,7 @@ def project(
                 )
 
     unit = population.unit_names[1] if population.cautions.suspected_unit else "years"
-    footnotes = [f"Ages and time spent are in {unit}.", who_is_dead(model), *population.cycle_footnotes]
+    footnotes = [f"Ages and time spent are in {unit}.", who_is_dead(model), *population.timing_footnotes]
 
     if not population.scale.age_advances and (
         not names_age(population.scale.column) or population.cautions.is_no_age()
@@ -142,7 +144,8 @@ def project(
         values = np.stack([figures[key] if times is not None else figures[key][None] for key in keys], axis=1)
         labels = {"outcome": [key[0] for key in keys], "state": [key[1] for key in keys]}
         return [
-            population.estimate(values[:, :, index], times, footnotes, **labels) for index in range(len(follow_up.arms))
+            labelled(population, values[:, :, index], times, footnotes, **labels)
+            for index in range(len(follow_up.arms))
         ]
 
     return Projection(by_arm(outcomes, None), by_arm(trace, ends))

@@ -10,6 +10,7 @@ from sojourn._errors import InputError, warn
 from sojourn._plan.enrolment import Enrolment
 from sojourn._plan.sizes import Comparison
 from sojourn._predict.effects import Arm
+from sojourn._predict.labelling import labelled
 from sojourn._predict.process import FollowUp
 from sojourn._types import Floats
 
@@ -53,7 +54,7 @@ def plan_trials(
     _check_differences(table, control[:, 0], treated[:, 0])
 
     def figures(name: str, values: Floats, whole: bool = False) -> dict[str, Floats]:
-        found = population.estimate(values[None, :, None]).table()
+        found = labelled(population, values[None, :, None]).table()
         columns = {name: found["estimate"], f"{name}_lower": found["lower"], f"{name}_upper": found["upper"]}
         return {key: np.ceil(own.to_numpy() - 1e-9) if whole else own.to_numpy() for key, own in columns.items()}
 

@@ -14,30 +14,30 @@ from sojourn._predict.profiles import Profiles
 from sojourn._types import Floats, Ints
 
 
-def solve(process: Process, scale: TimeScale, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
-    """Follow profiles that carry their time. The journey's discount is yearly, and its effects' times are years.
+def solve(process: Process, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
+    """For profiles that carry their time. The discount is yearly, and the effects' times are years.
 
-    Profiles that reach a birthday or the start of a treatment at different times travel apart.
+    Profiles that reach a birthday or the start of a treatment at different times are solved apart.
     """
+    scale, frame = process.scale, profiles.frame
     apart = set(process.breaking_columns)
     if scale.age_advances and any(effect.start is not None for arm in follow_up.arms for effect in arm):
         profiles.require([scale.age])
         apart.add(scale.age)
-    frame = profiles.frame
     groups = list(frame.groupby(sorted(apart), sort=False).indices.values()) if apart else [np.arange(len(frame))]
     if len(groups) == 1:
         return process.solve(draws, profiles, _in_own_time(follow_up, scale, frame))
-    initial = np.broadcast_to(follow_up.initial, (*follow_up.initial.shape[:2], len(frame), follow_up.initial.shape[3]))
-    outcomes: list[Solution] = []
+    initial = follow_up.each_initial(len(frame), follow_up.initial.shape[3])
+    solutions: list[Solution] = []
     for rows in groups:
         group = Profiles(frame.iloc[rows], None if profiles.weight is None else profiles.weight[rows])
         own = _in_own_time(replace(follow_up, initial=initial[:, :, rows]), scale, group.frame)
-        outcomes.append(process.solve(draws, group, own))
-        if profiles.weight is not None and len(outcomes) > 1:
-            outcomes = [_joined(outcomes, follow_up, None)]
-    return (
-        outcomes[0] if profiles.weight is not None else _joined(outcomes, follow_up, np.argsort(np.concatenate(groups)))
-    )
+        solutions.append(process.solve(draws, group, own))
+        if profiles.weight is not None and len(solutions) > 1:  # Only the running sum is kept.
+            solutions = [_joined(solutions, follow_up, None)]
+    if profiles.weight is not None:
+        return solutions[0]
+    return _joined(solutions, follow_up, np.argsort(np.concatenate(groups)))
 
 
 def _in_own_time(follow_up: FollowUp, scale: TimeScale, frame: pd.DataFrame) -> FollowUp:
@@ -58,17 +58,17 @@ def _effect_in_own_time(effect: Effect, scale: TimeScale, frame: pd.DataFrame) -
     return replace(effect, **times)
 
 
-def _joined(outcomes: list[Solution], follow_up: FollowUp, order: Ints | None) -> Solution:
+def _joined(solutions: list[Solution], follow_up: FollowUp, order: Ints | None) -> Solution:
     """The groups' profiles side by side in some order, or with no order the sum of their weighted figures."""
 
     def join(arrays: list[Floats]) -> Floats:
         return np.sum(arrays, axis=0) if order is None else np.concatenate(arrays, axis=-2)[..., order, :]
 
-    elapsed = np.max([outcome.elapsed for outcome in outcomes], axis=0)
+    elapsed = np.max([solution.elapsed for solution in solutions], axis=0)
     flows = []
-    for outcome in outcomes:  # Journeys for life end at different times, and after its end nobody moves.
-        waiting = (elapsed - outcome.elapsed) * (follow_up.discount == 0)
-        time = outcome.flows.time + outcome.flows.occupancy * waiting[:, None, None, None, None]
-        flows.append(outcome.flows._replace(time=time))
-    side = {name: join([outcome.side[name] for outcome in outcomes]) for name in outcomes[0].side}
+    for solution in solutions:  # Follow-ups for life end at different times, and after its end nobody moves.
+        waiting = (elapsed - solution.elapsed) * (follow_up.discount == 0)
+        time = solution.flows.time + solution.flows.occupancy * waiting[:, None, None, None, None]
+        flows.append(solution.flows._replace(time=time))
+    side = {name: join([solution.side[name] for solution in solutions]) for name in solutions[0].side}
     return Solution(Flows._make(join(list(arrays)) for arrays in zip(*flows, strict=True)), elapsed, side)

@@ -5,7 +5,6 @@ import pandas as pd
 
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, count
-from sojourn._likelihood.log_scale_forward import hidden_states
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.spec import graph_of
 from sojourn._predict.parameter_values import ParameterValues
@@ -16,16 +15,19 @@ from sojourn._types import Floats
 class Decoding(Captioned):
     """Hidden states at the estimates, given all of each subject's rows; from `sojourn.decode`."""
 
-    def __init__(self, source: ParameterValues, visits: Visits) -> None:
+    def __init__(self, values: ParameterValues, visits: Visits) -> None:
+        likelihood, working, _ = likelihood_at(values.structure, visits, values.estimates)
+        hidden = likelihood.hidden_states(working)
         # Subjects go back into the order in which the data first name them.
-        appears = np.minimum.reduceat(visits.position, np.flatnonzero(visits.first))[np.cumsum(visits.first) - 1]
-        order = np.argsort(appears, kind="stable")
-        hidden = hidden_states(*likelihood_at(source.structure, visits, source.estimates)[:2])
-        self._model, self._last = source.structure.model, np.roll(visits.first, -1)[order]
-        self._caption = Caption(source.cautions.scale.label(source.cautions.time_extent))
-        self._chances, self._path = hidden.probabilities[order].clip(max=1), hidden.path[order]
+        first_mention = np.minimum.reduceat(visits.position, np.flatnonzero(visits.first))
+        order = np.argsort(first_mention[visits.subject_number], kind="stable")
         subjects = np.array(visits.identifiers)[visits.subject]
+        self._model = values.structure.model
+        self._caption = Caption(values.cautions.scale.label(values.cautions.time_extent))
         self._rows = pd.DataFrame({"subject": subjects[order], "time": visits.time[order]})
+        self._last = visits.last[order]
+        self._chances = hidden.probabilities[order].clip(max=1)
+        self._path = hidden.path[order]
 
     def states(self) -> pd.DataFrame:
         """The probability of each state at each row: `subject`, `time`, `state`, `probability`."""
@@ -56,12 +58,7 @@ def _long(rows: pd.DataFrame, name: str, choices: tuple[str, ...], chances: Floa
     return repeated.assign(**{name: np.tile(choices, len(rows))}, probability=chances.ravel().clip(max=1))
 
 
-def present_state(source: ParameterValues, visits: Visits, draws: Floats) -> Floats:
+def present_state(values: ParameterValues, visits: Visits, draws: Floats) -> Floats:
     """[states, 1, draws]: the state probabilities at the last row of one subject."""
-    likelihood, _, _ = likelihood_at(source.structure, visits, source.estimates)
-    (block,), shares = likelihood.chain_blocks, list[Floats]()
-    for working in draws @ likelihood.to_working.T:
-        vector = block.evaluate(likelihood.coefficients(working)).passes.vector[block.row_node]
-        lost = not np.isfinite(vector).all() or ((vector > 0) & (vector < 1e-200)).any() or not shares
-        shares.append(hidden_states(likelihood, working).probabilities[-1] if lost else vector[-1])
-    return np.array(shares).T[:, None]
+    likelihood, _, _ = likelihood_at(values.structure, visits, values.estimates)
+    return likelihood.last_state(draws @ likelihood.to_working.T).T[:, None]

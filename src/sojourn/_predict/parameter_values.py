@@ -7,10 +7,10 @@ from typing import Self
 import pandas as pd
 
 from sojourn._data.life_tables import with_own_life_table
-from sojourn._errors import InputError, warn
 from sojourn._inference.preconditions import require_converged
 from sojourn._likelihood.structure import Structure
-from sojourn._model.spec import Model, cycle_of, time_scale_of
+from sojourn._model.rules import rules_of
+from sojourn._model.spec import Model
 from sojourn._predict.cautions import Cautions
 from sojourn._predict.draws import Draws
 from sojourn._predict.reference_levels import encoding_from_values
@@ -30,15 +30,7 @@ class ParameterValues:
         if isinstance(source, Fitted):
             require_converged(source)
             return cls(source.structure, source.estimates, source)
-        if not source.values and not source.constraints.fixed and source.kind != "discrete-time":
-            raise InputError("The model has no [values]. Fit it first, or give it a value for each parameter.")
-        scale, tabulated = time_scale_of(source), bool(source.probabilities or source.matrices)
-        one_cycle = cycle_of(source) == 1 and scale.unit != "days"
-        if tabulated and scale.per_year != 1 and "period" not in source.discrete.model_fields_set and not one_cycle:
-            warn(
-                f"The probabilities are taken to be for one {scale.in_words()[0]}. If they are yearly, add "
-                f"period = {scale.per_year:g} under [discrete]."
-            )
+        rules_of(source).check_values()
         structure = Structure.of(with_own_life_table(source), encoding_from_values(source, seen))
         return cls(structure, structure.ties.complete(source.values, "[values]"), None)
 

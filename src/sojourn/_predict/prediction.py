@@ -8,10 +8,12 @@ import numpy as np
 
 from sojourn._errors import InputError, listing
 from sojourn._model.death import dead_states, who_is_dead
-from sojourn._model.spec import cycle_of, states_named
+from sojourn._model.spec import states_named
 from sojourn._predict.arithmetic import FIGURES_ARE
 from sojourn._predict.estimate import Estimate
-from sojourn._predict.population import FromState, Population, States, Times
+from sojourn._predict.initial_distribution import FromState, initial_distribution
+from sojourn._predict.labelling import labelled
+from sojourn._predict.population import Population, States, Times
 from sojourn._predict.process import FollowUp, Solution
 from sojourn._types import Bools, Floats
 
@@ -55,7 +57,7 @@ class Prediction:
         else:
             values = np.sum([weight[None, 64 * i : 64 * i + 64] @ part for i, part in enumerate(each)], axis=0)
         footnotes = [f"{FIGURES_ARE}rates per {population.unit_names[0]}.", *self._as_set(set_at)]
-        return population.estimate(values, times, footnotes, transition=[graph.transitions[index] for index in chosen])
+        return labelled(population, values, times, footnotes, transition=[graph.transitions[index] for index in chosen])
 
     def probabilities(self, *, start: float | None = None, end: Times, from_state: States | None = None) -> Estimate:
         """The probability of being in each state at the end, from each state at the start."""
@@ -64,7 +66,7 @@ class Prediction:
         follow_up = FollowUp(population.start(start), _UNSET, np.eye(len(states))[rows, :, None, None])
         values = np.minimum(population.follow(follow_up, end).flows.occupancy.swapaxes(1, 2), 1.0)
         labels = {"from": [states[row] for row in rows for _ in states], "to": [*states] * len(rows)}
-        return population.estimate(values.reshape(len(values), -1, *values.shape[3:]), end, (), **labels)
+        return labelled(population, values.reshape(len(values), -1, *values.shape[3:]), end, (), **labels)
 
     def matrices(self, at: Times, *, start: float | None = None) -> Estimate:
         """The transition matrix from each time over one cycle, or for a continuous-time model over one unit of time.
@@ -72,10 +74,7 @@ class Prediction:
         Advancing columns have their set values at `start`.
         """
         population, states = self._population, self._graph.states
-        span, times = (
-            1.0 if population.model.kind == "continuous-time" else cycle_of(population.model),
-            population.times(at, "at"),
-        )
+        span, times = population.process.matrix_span, population.times(at, "at")
         each_state, set_at = np.eye(len(states))[..., None, None], self._set_at(start, times)
         follow_ups = (FollowUp(time, np.array([time + span]), each_state, set_at=set_at) for time in times)
         values = np.minimum(
@@ -83,7 +82,7 @@ class Prediction:
         )
         labels = {"from": np.repeat(states, len(states)).tolist(), "to": [*states] * len(states)}
         footnotes = [f"Each matrix is over {span:g} {population.unit_names[span != 1]}.", *self._as_set(set_at)]
-        return population.estimate(values.reshape(len(times), -1, *values.shape[3:]), times, footnotes, **labels)
+        return labelled(population, values.reshape(len(times), -1, *values.shape[3:]), times, footnotes, **labels)
 
     def occupancy(
         self, *, start: float | None = None, end: Times, from_state: FromState = None, states: States | None = None
@@ -126,8 +125,8 @@ class Prediction:
         shown = self._named(states) if states is not None else ~self._graph.absorbing | (end is not None)
         if end is None and (final := shown & self._graph.absorbing).any():
             raise InputError(f"Time in {self._graph.describe(final)} never ends, so the figure needs an end.")
-        outcome = self._run(start, end := _listed(end), from_state, self._leading_to(shown), discount)
-        return self._by_state(outcome.flows.time[:, :, 0], end, states, shown, self._time_spent)
+        solution = self._run(start, end := _listed(end), from_state, self._leading_to(shown), discount)
+        return self._by_state(solution.flows.time[:, :, 0], end, states, shown, self._time_spent)
 
     def life_expectancy(
         self,
@@ -144,17 +143,17 @@ class Prediction:
                 'states, or if one is death, list it as "dead".'
             )
         living = self._living()
-        outcome = self._run(start, end := _listed(end), from_state, living, discount)
+        solution = self._run(start, end := _listed(end), from_state, living, discount)
         footnotes = [*self._time_spent, who_is_dead(self._population.model)]
-        return self._population.estimate(outcome.flows.time[:, living, 0].sum(axis=1, keepdims=True), end, footnotes)
+        return labelled(self._population, solution.flows.time[:, living, 0].sum(axis=1, keepdims=True), end, footnotes)
 
     def mean_stay(
         self, *, start: float | None = None, from_state: States | None = None, states: States | None = None
     ) -> Estimate:
         """The expected time until someone in a state at the start first leaves it, or leaves the set `states`."""
         stays = self._stays(start, from_state, states)
-        values = [outcome.flows.time[:, within, 0].sum(axis=1) for within, outcome in stays.values()]
-        return self._population.estimate(np.stack(values, axis=1), None, self._time_spent, state=list(stays))
+        values = [solution.flows.time[:, within, 0].sum(axis=1) for within, solution in stays.values()]
+        return labelled(self._population, np.stack(values, axis=1), None, self._time_spent, state=list(stays))
 
     def next_state(self, *, start: float | None = None, from_state: States | None = None) -> Estimate:
         """The probability of each transition being the next, for someone in a state at the start."""
@@ -166,24 +165,28 @@ class Prediction:
         ]
         values = np.stack([stays[state][1].flows.occupancy[:, target, 0] for state, target in pairs], axis=1)
         labels = {"from": [state for state, _ in pairs], "to": [graph.states[target] for _, target in pairs]}
-        return self._population.estimate(np.minimum(values, 1.0), None, (), **labels)
+        return labelled(self._population, np.minimum(values, 1.0), None, (), **labels)
 
     def risk(
         self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
     ) -> Estimate:
         """The probability of ever entering the states by the end: the cumulative incidence, or the lifetime risk."""
-        target, outcome = self._first_entry(states, start, end := _listed(end), from_state)
-        return self._by_state(np.minimum(outcome.flows.occupancy[:, :, 0], 1.0), end, states, target)
+        target, solution = self._first_entry(states, start, end := _listed(end), from_state)
+        return self._by_state(np.minimum(solution.flows.occupancy[:, :, 0], 1.0), end, states, target)
 
     def time_to_entry(
         self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
     ) -> Estimate:
         """The mean time from the start to the first entry into the states, among those who enter by the end."""
-        target, outcome = self._first_entry(states, start, end := _listed(end), from_state)
-        entered, since = (array[:, target, 0].sum(axis=1, keepdims=True) for array in outcome.flows[:2])
+        target, solution = self._first_entry(states, start, end := _listed(end), from_state)
+        entered, since = (array[:, target, 0].sum(axis=1, keepdims=True) for array in solution.flows[:2])
         with np.errstate(invalid="ignore"):
-            return self._population.estimate(
-                outcome.elapsed[:, None, None, None] - since / entered, end, self._time_spent, state=[_name(states)]
+            return labelled(
+                self._population,
+                solution.elapsed[:, None, None, None] - since / entered,
+                end,
+                self._time_spent,
+                state=[_name(states)],
             )
 
     def entries(
@@ -201,7 +204,7 @@ class Prediction:
         sources = np.isin(np.arange(len(graph.states)), graph.source[counted.any(axis=0)])
         moves = self._run(start, end := _listed(end), from_state, self._leading_to(sources)).flows.moves[:, :, 0]
         names = list(graph.states) if states is None else [_name(states)]
-        return self._population.estimate(np.einsum("st,et...->es...", counted, moves), end, state=names)
+        return labelled(self._population, np.einsum("st,et...->es...", counted, moves), end, state=names)
 
     def _set_at(self, start: float | None, times: Floats) -> float:
         """When the profile's values hold, for figures at some times that need no start of their own."""
@@ -224,7 +227,7 @@ class Prediction:
 
     @property
     def _time_spent(self) -> list[str]:
-        return [f"{FIGURES_ARE}in {self._population.unit_names[1]}.", *self._population.cycle_footnotes]
+        return [f"{FIGURES_ARE}in {self._population.unit_names[1]}.", *self._population.timing_footnotes]
 
     def _named(self, states: States) -> Bools:
         return states_named(self._population.model, states)
@@ -246,7 +249,7 @@ class Prediction:
         start, rate = self._population.start(start), discount_rate(discount)
         if rate:
             self._population.cautions.in_years(discount=rate)
-        follow_up = FollowUp(start, _UNSET, self._population.initial(from_state, start), discount=rate)
+        follow_up = FollowUp(start, _UNSET, initial_distribution(self._population, from_state, start), discount=rate)
         return self._population.follow(follow_up, end, until_empty)
 
     def _first_entry(
@@ -258,7 +261,9 @@ class Prediction:
                 f'Someone in "{from_state}" is in {self._graph.describe(target)} already. Count entries instead.'
             )
         at_risk = ~target if from_state is not None else ~target & ~self._graph.beyond(target)
-        follow_up = FollowUp(start, _UNSET, self._population.initial(from_state, start, at_risk), stop=target)
+        follow_up = FollowUp(
+            start, _UNSET, initial_distribution(self._population, from_state, start, at_risk), stop=target
+        )
         return target, self._population.follow(follow_up, end, self._leading_to(target) & ~target)
 
     def _stays(
@@ -286,11 +291,15 @@ class Prediction:
     ) -> Estimate:
         """From values [ends, states, profiles, draws], a row for each state shown or one for the set."""
         if states is not None:
-            return self._population.estimate(
-                values[:, self._named(states)].sum(axis=1, keepdims=True), end, footnotes, state=[_name(states)]
+            return labelled(
+                self._population,
+                values[:, self._named(states)].sum(axis=1, keepdims=True),
+                end,
+                footnotes,
+                state=[_name(states)],
             )
         shown = np.ones(values.shape[1], bool) if shown is None else shown
-        return self._population.estimate(values[:, shown], end, footnotes, state=self._graph.names(shown))
+        return labelled(self._population, values[:, shown], end, footnotes, state=self._graph.names(shown))
 
 
 def discount_rate(discount: float) -> float:

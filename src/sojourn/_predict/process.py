@@ -1,18 +1,24 @@
-"""The one thing that predictions are written against."""
+"""The interface that every prediction is written against: a kind of model's way of moving people through time."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
 from sojourn._engine.flows import Flows
 from sojourn._errors import InputError
+from sojourn._likelihood.structure import Structure
 from sojourn._model.graph import Graph
+from sojourn._model.kinds import class_of
+from sojourn._model.spec import graph_of, time_scale_of
+from sojourn._model.time_scale import TimeScale
+from sojourn._predict.draws import NearZeroRates
 from sojourn._predict.effects import Arm
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Bools, Floats
 
-EMPTY = 1e-12  # A journey without end is followed until this little probability is left on the way.
+EMPTY = 1e-12  # Follow-up without end goes on until this little probability is left on the way.
 
 
 def never_ends(graph: Graph, states: Bools) -> InputError:
@@ -23,7 +29,7 @@ def never_ends(graph: Graph, states: Bools) -> InputError:
 
 @dataclass(frozen=True, eq=False)
 class FollowUp:
-    """A question to a process."""
+    """Whom to follow, from when to when, and under which treatments."""
 
     start: float
     ends: Floats  # In rising order, and none before the start.
@@ -31,10 +37,14 @@ class FollowUp:
     stop: Bools | None = None  # States that nobody leaves.
     discount: float = 0.0  # A continuous rate.
     set_at: float | None = None  # When the profiles' values hold, if that is not the start.
-    # For a journey without end: the states whose emptying completes it. The one end is then to be found.
+    # For follow-up without end: the states whose emptying completes it. The one end is then to be found.
     until_empty: Bools | None = None
     arms: tuple[Arm, ...] = ((),)  # The starts are followed under each of these in turn.
     half_cycle: bool = False  # Where there are cycles, whether moves happen midway through them.
+
+    def each_initial(self, profiles: int, draws: int) -> Floats:
+        """[starts, states, profiles, draws]"""
+        return np.broadcast_to(self.initial, (*self.initial.shape[:2], profiles, draws))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,24 +54,64 @@ class Solution:
     side: dict[str, Floats] = field(default_factory=dict)  # The time with each side outcome, with no axis of states.
 
 
-class Process(Protocol):
+@dataclass(frozen=True, eq=False)
+class Process(ABC):
     """Whatever moves probability between states as time passes, for profiles and a batch of parameter draws.
 
     Profiles carry the time at which their values hold.
     """
 
-    @property
-    def graph(self) -> Graph: ...
+    structure: Structure
+    near_zero: NearZeroRates | None = None
 
     @property
+    def graph(self) -> Graph:
+        return graph_of(self.structure.model)
+
+    @property
+    def scale(self) -> TimeScale:
+        return time_scale_of(self.structure.model)
+
+    @property
+    @abstractmethod
     def covariates(self) -> list[str]: ...
 
-    @property
-    def breaking_columns(self) -> list[str]:
-        """The advancing columns in which profiles that travel together must agree."""
-
+    @abstractmethod
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         """[times, transitions, profiles, draws]"""
 
+    @abstractmethod
     def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
         """The flows for each profile, or for their average if they have weights."""
+
+    @property
+    def breaking_columns(self) -> list[str]:
+        """The advancing columns in which profiles that are solved together must agree."""
+        return []
+
+    # When it can stop. The defaults are for a process that can at any time.
+
+    @property
+    def matrix_span(self) -> float:
+        """The time that a transition matrix is for."""
+        return 1.0
+
+    def next_stop(self, start: float, time: float) -> float:
+        """The first that is not before `time`."""
+        return time
+
+    def nearest_span(self, span: float) -> float:
+        return span
+
+    def stops_between(self, start: float, end: float) -> Floats:
+        """Enough for a curve."""
+        return np.linspace(start, end, 41)
+
+    def timing_footnotes(self, half_cycle: bool) -> list[str]:
+        """For figures of time spent, if they depend on when between two stops the moves are taken to happen."""
+        return []
+
+
+def process_of(structure: Structure, near_zero: NearZeroRates | None = None) -> Process:
+    process: Process = class_of(structure.model.kind, "process")(structure, near_zero)
+    return process

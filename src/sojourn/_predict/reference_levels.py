@@ -11,7 +11,7 @@ from sojourn._errors import listing, warn
 from sojourn._model.evaluate import Encoding
 from sojourn._model.expression import Reference, function_name, options
 from sojourn._model.labels import NUMBER, find_label, label, sorted_labels
-from sojourn._model.owners import owners_of
+from sojourn._model.owners import formulas_of
 from sojourn._model.spec import Model
 
 
@@ -21,7 +21,7 @@ def encoding_from_values(model: Model, seen: pd.DataFrame) -> Encoding:
     names = " \n".join(
         [*model.values, *model.constraints.fixed, *(n for tied in model.constraints.equal for n in tied)]
     )
-    for formula in owners_of(model).formulas:
+    for formula in formulas_of(model):
         for text, tree in formula.factors.items():
             wrapped = isinstance(tree, ast.Call) and function_name(tree) == "C"
             key = ast.unparse(tree.args[0] if isinstance(tree, ast.Call) and wrapped else tree)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.doubts import RowDoubts, all_doubts
-from sojourn._data.histories import checked_histories
 from sojourn._data.opening import read_for, wanted_by
+from sojourn._data.read_visits import checked_histories
 from sojourn._data.rows import read_rows
 from sojourn._describe.state_table import observed_transitions, wide_transitions
 from sojourn._errors import InputError, count

@@ -3,12 +3,16 @@
 import html
 import math
 import textwrap
+from itertools import groupby
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from sojourn._errors import count
 from sojourn._inference.design_effects import aic
 from sojourn._inference.estimates import parameter_table
-from sojourn._likelihood.structure import LinearPredictor
+from sojourn._likelihood.design_matrix import LinearPredictor
+from sojourn._model.groups import INTERCEPT
 from sojourn._model.spec import time_scale_of
 from sojourn._printing.digits import number, p_text
 from sojourn._printing.notes import notes_to_show
@@ -55,7 +59,20 @@ def _exp(value: float) -> str:
     return f"{math.exp(value):.{digits}f}" if digits else number(math.exp(value))
 
 
-def _check(row: Any, constant: bool) -> list[str]:
+def _estimate_cells(row: Any, undetermined: bool, exponential: bool) -> list[str]:
+    """The estimate and its standard error; its exponential, if that means something; and the interval."""
+    _, estimate, error, lower, upper = row[:5]
+    show = _exp if exponential else number
+    if undetermined:
+        cells = ["", "", "", "undetermined"]
+    elif error == 0 or math.isnan(error):
+        cells = [number(estimate), "", show(estimate), "fixed" if error == 0 else ""]
+    else:
+        cells = [number(estimate), number(error), show(estimate), f"{show(lower)} to {show(upper)}"]
+    return cells if exponential else [*cells[:2], cells[3]]
+
+
+def _check_cells(row: Any, constant: bool) -> list[str]:
     """The last cells of a row: a posterior's diagnostics, or the p-value of an effect."""
     if "r_hat" in row:
         return ["", ""] if math.isnan(row["r_hat"]) else [f"{row['r_hat']:.3f}", f"{row['ess']:.0f}"]
@@ -64,40 +81,33 @@ def _check(row: Any, constant: bool) -> list[str]:
     return ["" if constant else p_text(row["p"])]
 
 
+def _section(title: str, predictor: LinearPredictor, table: pd.DataFrame, undetermined: list[str]) -> _Section:
+    exponential = predictor.group.exponential
+    header = ["", "log scale", "se", exponential] if exponential else ["", "estimate", "se"]
+    header.append("95% interval")
+    if "r_hat" in table:
+        header += ["R-hat", "size"]
+    elif "p" in table:
+        header.append("p")
+    rows = []
+    for heading, terms in groupby(predictor.terms(), key=lambda term: term.heading):
+        rows.append([heading])
+        for term in terms:
+            row = table.iloc[term.parameter]
+            cells = _estimate_cells(row, row["parameter"] in undetermined, exponential is not None)
+            rows.append([term.name, *cells, *_check_cells(row, term.column == INTERCEPT)])
+    return _Section(title, header, rows)
+
+
 def sections(fit: Fitted) -> list[_Section]:
-    record, structure, table = fit.record, fit.structure, parameter_table(fit)
-    checks = ["R-hat", "size"] if "r_hat" in table else ["p"] * ("p" in table)
-
-    def section(title: str, predictor: LinearPredictor, exponent: str | None) -> _Section:
-        rows, last, show = [], None, _exp if exponent else number
-        for parameter, owner in sorted(dict(zip(predictor.parameter, predictor.owner, strict=True)).items()):
-            row: Any = table.iloc[parameter]
-            name, estimate, error, lower, upper = row[:5]
-            group = predictor.owners[owner].name if name.startswith(f"{predictor.owners[owner].name}: ") else "ordered"
-            if group != last:
-                rows.append([last := group])
-            term = name.removeprefix(f"{group}: ")
-            if name in record.undetermined:
-                cells = ["", "", "", "undetermined"]
-            elif error == 0 or math.isnan(error):
-                cells = [number(estimate), "", show(estimate), "fixed" if error == 0 else ""]
-            else:
-                cells = [number(estimate), number(error), show(estimate), f"{show(lower)} to {show(upper)}"]
-            cells = cells if exponent else [*cells[:2], cells[3]]
-            rows.append([term, *cells, *_check(row, term == predictor.owners[owner].constant)])
-        header = ["", "log scale", "se", exponent] if exponent else ["", "estimate", "se"]
-        return _Section(title, [*header, "95% interval", *checks], rows)
-
-    scale = time_scale_of(record.model)
-    per = f"per {scale.in_words(record.data.ranges.get(scale.column))[0]}"
-    found = [
-        section(f"Rates {per} (Intercept: where every term is 0) and hazard ratios", structure.rates, "rate or ratio"),
-        section("Misclassification: odds against a true record", structure.misclassification, "odds or ratio"),
-        *(section(f"Marker {c} ({record.model.markers[c].family})", own, None) for c, own in structure.markers.items()),
-        section("Starting states: odds against the first listed", structure.initial, "odds or ratio"),
-        section("Types: odds against the first listed", structure.types, "odds or ratio"),
-    ]
-    found += [section("Probit" if n else "Ordered probit", own, None) for n, own in enumerate(structure.probits)]
+    record, table, scale = fit.record, parameter_table(fit), time_scale_of(fit.model)
+    found = []
+    for predictor in fit.structure.predictors:
+        title = predictor.group.title
+        if predictor is fit.structure.rates:
+            unit = scale.in_words(record.data.ranges.get(scale.column))[0]
+            title += f" per {unit} (Intercept: where every term is 0) and hazard ratios"
+        found.append(_section(title, predictor, table, record.undetermined))
     if record.posterior:
         priors = [[name, text] for name, text in record.posterior.priors.items()]
         found.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))

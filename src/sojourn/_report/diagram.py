@@ -14,6 +14,7 @@ from sojourn._api.loading import ModelSource, open_source
 from sojourn._api.predicting import predict
 from sojourn._model.death import dead_states
 from sojourn._model.graph import Graph
+from sojourn._model.rules import rules_of
 from sojourn._model.spec import graph_of
 from sojourn._report.style import axes, plain
 from sojourn._saved.fitted import model_of
@@ -36,14 +37,11 @@ def diagram(
     figures, drawn = [""] * len(graph.source), np.ones(len(graph.source), bool)
     if at is not None:
         prediction = predict(model, profile, draws=0)
-        if model_of(opened).kind == "continuous-time":
+        if rules_of(model_of(opened)).has_rates:
             values = prediction.rates(at, start=at).table()["estimate"].to_numpy()
         else:
-            values = (
-                prediction.matrices(at, start=at)
-                .table()["estimate"]
-                .to_numpy()[graph.source * len(dead) + graph.target]
-            )
+            matrix = prediction.matrices(at, start=at).table()["estimate"].to_numpy().reshape(len(dead), len(dead))
+            values = matrix[graph.source, graph.target]
             drawn = values >= LEAST_CHANCE
         figures = [f"{value:#.2g}".rstrip(".") if value else "0" for value in values[drawn]]
     ax, places, taken = axes(ax), layout(graph, dead), list[Floats]()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sojourn._api.fit_result import Fit
 from sojourn._api.loading import open_fit
-from sojourn._data.histories import read_visits
+from sojourn._data.read_visits import read_visits
 from sojourn._describe.description import describe
 from sojourn._diagnose import goodness_of_fit
 from sojourn._diagnose.assessment import Assessment, verdict
@@ -16,6 +16,7 @@ from sojourn._errors import InputError, count, whole_number
 from sojourn._files import FilePath, check_writable
 from sojourn._inference.fitted_data import fitted_likelihood, require_same_rows
 from sojourn._model.owners import covariates_of
+from sojourn._model.rules import rules_of
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers, check_workers
 from sojourn._printing.caption import caption_of
@@ -90,7 +91,7 @@ def report(
         page.rows("Formulas", ["For", "Terms"], [[owner.name, owner.formula.text] for owner in owners])
     with page.section("Estimates"):
         add_estimates(page, fit)
-        if record.converged and model.kind == "continuous-time":
+        if record.converged and rules_of(model).has_rates:
             _add_hazard_ratios(page, fit)
     if likelihood is not None and record.uncertainty != "prior":
         with page.section("Does the model fit?"):

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from sojourn._api.fit_result import Fit
+from sojourn._api.fit_result import Fit, fitted_of
 from sojourn._api.predicting import predict
 from sojourn._data.visits import Visits
 from sojourn._model.death import dead_states, who_is_dead
-from sojourn._model.spec import cycle_of, graph_of, time_scale_of
+from sojourn._model.rules import rules_of
+from sojourn._model.spec import graph_of, time_scale_of
 from sojourn._predict.estimate import printed_table
 from sojourn._predict.prediction import Prediction
+from sojourn._predict.process import process_of
 from sojourn._report import figures
 from sojourn._report.page import Page
 from sojourn._report.sections import describe_profile
@@ -23,14 +25,9 @@ _CURVES_AT_ONCE = 4
 def add_predictions(page: Page, fit: Fit, visits: Visits, profile: dict[str, Any], seed: int) -> None:
     model, graph, prediction = fit.model, graph_of(fit.model), predict(fit, profile, seed=seed)
     start, end = typical_follow_up(visits)
-    times = np.linspace(start, end, 41)
-    if model.kind != "continuous-time":
-        times = start + cycle_of(model) * np.arange(max(int((end - start) / cycle_of(model)), 1) + 1)
-    first = (
-        None
-        if model.initial and model.kind == "continuous-time"
-        else graph.states[visits.allowed[visits.first].sum(axis=0).nonzero()[0][0]]
-    )
+    times = process_of(fitted_of(fit).structure).stops_between(start, end)
+    seen_first = graph.names(visits.first @ visits.allowed)
+    first = None if model.initial else seen_first[0]
     who = "as the model says that people are spread then" if first is None else f'in "{first}"'
     scale = time_scale_of(model)
     page.text(
@@ -38,25 +35,22 @@ def add_predictions(page: Page, fit: Fit, visits: Visits, profile: dict[str, Any
         f"{who_is_dead(model)} "
         "Intervals and bands are 95%. Any that the data do not determine are left out."
     )
-    follow_up: dict[str, Any] = {"start": start, "from_state": first}
+    origin: dict[str, Any] = {"start": start, "from_state": first}
     with page.optional("The course of the cohort"):
         with page.figure("Where people are") as ax:
-            figures.stacked(predict(fit, profile, draws=0).occupancy(end=times, **follow_up), ax=ax)
-        years = prediction.time_in_state(end=times[-1], **follow_up)
+            figures.stacked(predict(fit, profile, draws=0).occupancy(end=times, **origin), ax=ax)
+        years = prediction.time_in_state(end=times[-1], **origin)
         page.table(f"Expected time in each state, up to {times[-1]:g}", years)
         if dead_states(model).any():
             with page.figure("Prevalence among the living") as ax:
-                figures.curves(prediction.prevalence(end=times, **follow_up), label="Share", ax=ax)
+                figures.curves(prediction.prevalence(end=times, **origin), label="Share", ax=ax)
     with page.optional("The rates"):
-        if model.kind == "continuous-time":
-            _add_rates(
-                page, prediction, start, times[int(start == 0) :], scale.in_words(visits.extent)[0]
-            )  # A Weibull rate has no value at 0.
+        if rules_of(model).has_rates:
+            with_rates = times[1:] if start == 0 else times  # A Weibull rate has no value at 0.
+            _add_rates(page, prediction, start, with_rates, scale.in_words(visits.extent)[0])
         else:
-            page.table(
-                f"One cycle from {start:g}",
-                printed_table(prediction.matrices(start, start=start)).query("estimate != '0'"),
-            )
+            matrix = printed_table(prediction.matrices(start, start=start))
+            page.table(f"One cycle from {start:g}", matrix.query("estimate != '0'"))
 
 
 def _add_rates(page: Page, prediction: Prediction, start: float, times: Floats, unit: str) -> None:

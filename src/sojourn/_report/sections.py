@@ -12,6 +12,7 @@ from sojourn._api.loading import open_source
 from sojourn._describe.description import Description, baseline_table
 from sojourn._describe.state_table import wide_transitions
 from sojourn._model.death import dead_states
+from sojourn._model.rules import rules_of
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._printing import summary
 from sojourn._report.diagram import LEAST_CHANCE, diagram, layout
@@ -43,9 +44,7 @@ def add_diagram(
     scale = time_scale_of(model)
     extent = opened.record.data.ranges.get(scale.column) if isinstance(opened, Fitted) else None
     unit = scale.in_words(extent)[0]
-    figures = (
-        f"rates per {unit}" if model.kind == "continuous-time" else f"chances in one cycle of {LEAST_CHANCE} or more"
-    )
+    figures = f"rates per {unit}" if rules_of(model).has_rates else f"chances in one cycle of {LEAST_CHANCE} or more"
     caption = (
         "States and transitions"
         if at is None

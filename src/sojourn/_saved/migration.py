@@ -8,10 +8,9 @@ from formulaic.formula import Formula as FormulaicFormula
 
 from sojourn._errors import listing, warn
 from sojourn._files import FilePath
-from sojourn._model.cycles import ELAPSED
 from sojourn._model.death import dead_states, unclear_states
 from sojourn._model.formula import Formula, parse_formula
-from sojourn._model.owners import owners_of
+from sojourn._model.owners import formulas_of, rate_owners
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_is_a_row, origin_of, time_scale_of
 from sojourn._model.time_scale import names_age
 from sojourn._model.timing import depends_on_time
@@ -41,16 +40,16 @@ def _migrated(record: Record) -> Record:
 
 
 def _changed_likelihoods(model: Model) -> Iterator[str]:
-    graph, scale, owners = graph_of(model), time_scale_of(model), owners_of(model)
+    graph, scale = graph_of(model), time_scale_of(model)
     living = graph.mask(model.data.exact) & ~dead_states(model)
     if living.any() and not model.data.continuous and not model.ordered:
         yield f"it let people enter the exact state {graph.describe(living)} unrecorded"
-    if any(_joins_bare_comparisons(text) for formula in owners.formulas for text in _factor_texts(formula)):
+    if any(_joins_bare_comparisons(text) for formula in formulas_of(model) for text in _factor_texts(formula)):
         yield 'it took "&" or "|" before the comparisons around it'
     if model.ordered:
         formulas = [parse_formula(own.formula) for own in model.exits.values()]
-        if any(ELAPSED in formula.variables for formula in formulas):
-            yield f'if deaths have their own times, it let those predict themselves through "{ELAPSED}"'
+        if any("elapsed" in formula.variables for formula in formulas):
+            yield 'if deaths have their own times, it let those predict themselves through "elapsed"'
         elif (model.data.death or model.data.exact) and any(depends_on_time(own, scale) for own in formulas):
             yield "it took the time of each death as a predictor of that death"
 
@@ -62,7 +61,7 @@ def _changed_data(record: Record) -> Iterator[str]:
     if origin_is_a_row(model):
         yield "it took any time from the origin to a later first row as a gap between visits"
     elif origin is not None:
-        if model.time.step == "visit" and any(depends_on_time(own.formula, scale) for own in owners_of(model).rates):
+        if model.time.step == "visit" and any(depends_on_time(own.formula, scale) for own in rate_owners(model)):
             yield "it held the rates of the origin up to each first row"
         if follows_from_origin(model) and low > origin and dead_states(model).any():
             yield 'nothing checked that deaths before the first rows were recorded, as they must be without "enrolled"'

@@ -1,38 +1,22 @@
 """From true states to the rows that a study would record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sojourn._errors import InputError, suggestion
-from sojourn._likelihood.evidence import marker_trials
+from sojourn._likelihood.emissions import marker_trials
 from sojourn._likelihood.structure import Structure
 from sojourn._model.families import FAMILIES
 from sojourn._model.labels import find_label
 from sojourn._model.owners import misclassified_pairs
 from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, graph_of
-from sojourn._simulate.paths import choose
+from sojourn._simulate.true_states import TrueStates, choose
 from sojourn._types import Bools, Floats, Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """True states, at planned visits and at the events between them."""
-
-    subject: Ints
-    frame: pd.DataFrame
-    state: Ints
-    event: Bools  # The moment of an entry, and not a visit.
-    visit: Ints  # The planned visit that the row is, or comes before.
-    continuous: Bools  # Every change since the row before is recorded.
-
-    def take(self, rows: Bools) -> "Rows":
-        arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit", "continuous")}
-        return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +65,7 @@ class Recorder:
         return blanks, np.asarray(np.any(shown, axis=0))
 
     def columns(
-        self, cohort: Cohort, rows: Rows, blanks: dict[str, Bools], coarse: Any, sure: Bools | None
+        self, cohort: Cohort, rows: TrueStates, blanks: dict[str, Bools], coarse: Any, sure: Bools | None
     ) -> tuple[dict[str, Any], Bools]:
         """(Every outcome column, the rows that show their true state for certain)"""
         model, rng = self.structure.model, self.rng

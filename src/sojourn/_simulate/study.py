@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._data.histories import read_visits
+from sojourn._data.read_visits import read_visits
 from sojourn._errors import SojournError, SojournWarning, count
 from sojourn._inference.estimates import parameter_table
 from sojourn._inference.intervals import half_width

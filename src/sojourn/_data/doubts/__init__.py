@@ -7,19 +7,15 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 from sojourn._data.attendance import living_stage_notes
-from sojourn._data.doubts.follow_up import follow_up_doubts
 from sojourn._data.doubts.levels import level_doubts
-from sojourn._data.doubts.observation import observation_doubts
 from sojourn._data.doubts.times import gap_doubts, impossible_times, rising_doubts, unit_doubts
 from sojourn._data.doubts.values import code_doubts
-from sojourn._data.histories import checked_histories
-from sojourn._data.observation import feasible
+from sojourn._data.histories import histories_of
+from sojourn._data.read_visits import checked_histories
 from sojourn._data.rows import read_rows
-from sojourn._data.schedule import Gaps
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
-from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model, time_scale_of
+from sojourn._model.spec import Model
 from sojourn._tables.read import DataSource
 
 
@@ -52,14 +48,4 @@ def read_doubted(model: Model, source: DataSource) -> Visits:
 def all_doubts(model: Model, visits: Visits, early: RowDoubts) -> list[str]:
     doubts = [*early.wrong_times, *early.values, *visits.doubts]
     doubts += [*living_stage_notes(model, visits), *rising_doubts(model, visits)]
-    if early.wrong_times or model.kind != "continuous-time":
-        return doubts
-    names = [name for name in covariates_of(model) if name not in time_scale_of(model).advancing]
-    covariates = visits.columns.groupby(names, observed=True).ngroup().to_numpy() if names else visits.subject
-    steps = Gaps.of(visits.subject, visits.time, visits.recorded, covariates)
-    timed = feasible(model, visits).jump
-    return [
-        *doubts,
-        *observation_doubts(model, steps, timed[steps.row]),
-        *follow_up_doubts(model, visits, steps, timed),
-    ]
+    return doubts if early.wrong_times else [*doubts, *histories_of(model).doubts(visits)]

@@ -1,0 +1,62 @@
+"""The pieces of time through which a prediction is carried."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn._engine.flows import Course, Flows
+from sojourn._engine.intern import distinct
+from sojourn._likelihood.timeline import Timeline
+from sojourn._predict.effects import effect_breaks
+from sojourn._predict.process import FollowUp
+from sojourn._predict.profiles import Profiles
+from sojourn._types import Floats
+
+_TAIL = 1e5  # At the end of a life, for slower draws, rates are frozen for this many times as long again.
+
+
+def with_effects(untreated: Timeline, follow_up: FollowUp) -> Timeline:
+    """Cut where an effect starts or stops, and smooth if one wanes."""
+    start, end = follow_up.start, follow_up.ends[-1]
+    timeline = untreated
+    if breaks := [time for time in effect_breaks(follow_up.arms, start) if start < time < end]:
+        edges = np.union1d(untreated.edges, breaks)
+        bounds = np.concatenate([[start], edges.clip(start, end), [end]])
+        timeline = replace(untreated, edges=edges, held=(bounds[:-1] + bounds[1:]) / 2)
+    elif untreated.mode == "steps" and any(follow_up.arms):  # A held time may lie before the effect starts.
+        timeline = replace(untreated, held=np.maximum(untreated.held, start))
+    wanes = any(effect.half_life for arm in follow_up.arms for effect in arm)
+    if wanes and untreated.mode != "smooth":
+        inner = timeline.edges[(timeline.edges > start) & (timeline.edges < end)]
+        timeline = replace(timeline, mode="smooth", edges=np.union1d(inner, np.linspace(start, end, 9)))
+    return timeline
+
+
+def course_of(timeline: Timeline, follow_up: FollowUp) -> tuple[Course, Floats, Floats]:
+    """(The course, the times at which it needs the rates, the time from the start to each end)"""
+    start, ends = follow_up.start, follow_up.ends
+    interval, span, time, other = timeline.pieces(np.append(start, ends[:-1]), ends)
+    reaches_an_end = np.diff(interval, append=-1) != 0
+    record = np.where(reaches_an_end, interval, -1)
+    elapsed = ends - start
+    if follow_up.until_empty is not None:  # One more piece, and the only record after it.
+        span = np.append(span, _TAIL * elapsed)
+        time = np.append(time, time.max())
+        other = np.append(other, np.nan)
+        record = np.append(np.full(len(record), -1), 0)
+        elapsed = elapsed * (1 + _TAIL)
+    times = np.stack([time, other])
+    needed = (span > 0) & ~np.isnan(times)
+    number, first = distinct(times[needed])
+    points = np.full(times.shape, -1)
+    points[needed] = number
+    return Course(span, points[0], points[1], record), times[needed][first], elapsed
+
+
+def standing_still(follow_up: FollowUp, profiles: Profiles, draws: int, transitions: int) -> Flows:
+    """The flows where no time passes."""
+    initial = profiles.averaged(follow_up.each_initial(len(profiles.frame), draws))
+    in_each_arm = np.tile(initial, (len(follow_up.arms), 1, 1, 1))
+    occupancy = np.repeat(in_each_arm.transpose(1, 0, 2, 3)[None], len(follow_up.ends), axis=0)
+    moves = np.zeros((len(occupancy), transitions, *occupancy.shape[2:]))
+    return Flows(occupancy, np.zeros_like(occupancy), moves)

@@ -1,0 +1,47 @@
+"""The states in which a model expects to find people at their first rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn._data.visits import ObservationKind, Visits
+from sojourn._kinds.continuous.chain_block import chain_blocks
+from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
+from sojourn._model.death import dead_states
+from sojourn._model.spec import enrollable_states, graph_of
+from sojourn._types import Bools, Floats
+
+
+def entry_shares(
+    structure: Structure,
+    parameters: Floats,
+    first_rows: Visits,
+    timeline: Timeline | None = None,
+    timed: Bools | None = None,
+) -> Floats:
+    """[subjects, states], were those rows to say nothing. Whoever enters a living state that is `timed` is left out."""
+    model, no = structure.model, np.zeros(len(first_rows.time), bool)
+    allowed = enrollable_states(model)
+    if timed is not None and timed.any():
+        graph = graph_of(model)
+        data = model.data.model_copy(update={"exact": tuple(graph.names(timed))})
+        model = model.model_copy(update={"data": data, "dead": tuple(graph.names(dead_states(model)))})
+        structure, allowed = replace(structure, model=model), allowed & ~timed
+    blank = replace(
+        first_rows,
+        recorded=np.ones_like(first_rows.recorded),
+        allowed=np.tile(allowed, (len(no), 1)),
+        graded=no,
+        exact=no,
+        kind=np.full(len(no), ObservationKind.UNSTATED, np.int8),
+        columns=first_rows.columns.assign(**dict.fromkeys(model.markers, np.nan)),
+    )
+    likelihood = Likelihood.of(structure, blank, timeline)
+    coefficients = likelihood.coefficients(likelihood.to_working @ parameters)
+    shares = []
+    for block in chain_blocks(likelihood.blocks):
+        passes = block.evaluate(coefficients).passes
+        shares.append(passes.vector[block.row_node] * np.exp(passes.log_likelihood[block.row_node, None]))
+    return np.vstack(shares)

@@ -1,0 +1,103 @@
+"""The table of evidence for a set of subjects: which rows it has, and how they depend on parameters."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.visits import Visits
+from sojourn._engine.intern import distinct
+from sojourn._likelihood import emissions
+from sojourn._likelihood.block import Part
+from sojourn._likelihood.design_matrix import LinearPredictor
+from sojourn._likelihood.emissions import marker_trials
+from sojourn._likelihood.structure import Structure
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import time_scale_of
+from sojourn._model.timing import depends_on_time
+from sojourn._types import Bools, Floats, Ints
+
+
+class EmissionTerm(NamedTuple):
+    part: Part
+    rows: Ints | slice  # In the table.
+    emission: emissions.Emission
+
+
+@dataclass
+class EvidenceTable:
+    """Grows as a block is laid out. Log evidence is `base` plus the emission of each source."""
+
+    structure: Structure
+    visits: Visits
+    subject: Ints  # Of each visit, from 0.
+    shared: bool  # Whether subjects may share rows.
+    base: Floats
+    emission_terms: list[EmissionTerm] = field(default_factory=list)
+
+    def covariate_keys(self, predictors: list[LinearPredictor], rows: Ints, timed: bool = True) -> list[Floats | Ints]:
+        """Columns that are equal for two visits only if they may share a row of the designs."""
+        model, formulas = self.structure.model, [f for predictor in predictors for f in predictor.formulas]
+        columns = [self.visits.columns[name] for name in covariates_of(model, formulas)]
+        keys = [(c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns]
+        scale = time_scale_of(model)
+        # An advancing column's value means something only beside its row's time.
+        if (timed or scale.advancing) and any(depends_on_time(formula, scale) for formula in formulas):
+            keys.append(self.visits.time[rows])
+        return [*keys, self.subject[rows] * (not self.shared)]
+
+    def part(self, predictor: LinearPredictor, rows: Ints, time: Floats | None = None) -> Part:
+        """The design with the covariates of the given visits, at their own time or another."""
+        visits, model = self.visits, self.structure.model
+        columns = {name: visits.columns[name].array.take(rows) for name in covariates_of(model, predictor.formulas)}
+        frame = pd.DataFrame({**columns, model.data.time: visits.time[rows]})
+        if time is not None:
+            frame = time_scale_of(model).moved(frame, time)
+        design = self.structure.design(predictor, frame, lambda row: visits.table.place(visits.position[rows[row]]))
+        return Part(predictor.number, design, self.subject[rows])
+
+    def add_choice(self, predictor: LinearPredictor, choice: emissions.Choice, rows: Ints) -> Ints:
+        """Add the probabilities of a choice for the given visits, and return their rows in the table."""
+        number, first = distinct(*self.covariate_keys([predictor], rows))
+        added = self._grow(np.zeros((len(first), self.base.shape[1])))
+        self.emission_terms.append(EmissionTerm(self.part(predictor, rows[first]), added, choice))
+        return number + int(added.start)
+
+    def add_observations(self, possible: Bools, plain: Ints) -> Ints:
+        """The row of each visit: a new one if it is graded or measured, and otherwise its `plain` mask."""
+        structure, visits, model = self.structure, self.visits, self.structure.model
+        measured = {column: visits.columns[column].to_numpy() for column in model.markers}
+        rows = np.flatnonzero(np.any([visits.graded, *(~np.isnan(y) for y in measured.values())], axis=0))
+        if not len(rows):
+            return plain
+        trials = {column: self._trials(column) for column in measured}
+        number, first = distinct(
+            plain[rows],
+            visits.graded[rows],
+            visits.recorded[rows],
+            *(values[rows] for values in [*measured.values(), *trials.values()]),
+            *self.covariate_keys([structure.misclassification, *structure.markers.values()], rows),
+        )
+        added, own = self._grow(np.where(possible[rows[first]], 0.0, -np.inf)), rows[first]
+
+        def add(predictor: LinearPredictor, present: Bools, emission: emissions.Emission) -> None:
+            where = added if present.all() else added.start + np.flatnonzero(present)
+            self.emission_terms.append(EmissionTerm(self.part(predictor, own[present]), where, emission))
+
+        if (graded := visits.graded[own]).any():
+            add(structure.misclassification, graded, emissions.misclassification(model, visits.recorded[own[graded]]))
+        for column, values in measured.items():
+            if (present := ~np.isnan(values[own])).any():
+                emission = emissions.marker(model, column, values[own[present]], trials[column][own[present]])
+                add(structure.markers[column], present, emission)
+        result = plain.copy()
+        result[rows] = added.start + number
+        return result
+
+    def _trials(self, column: str) -> Floats:
+        return marker_trials(self.structure, column, self.visits.columns)
+
+    def _grow(self, rows: Floats) -> slice:
+        self.base = np.vstack([self.base, rows])
+        return slice(len(self.base) - len(rows), len(self.base))

@@ -1,0 +1,166 @@
+"""Laying out subjects' histories as the steps of the kernel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn._data.observation import chain_of, feasible, interval_starts
+from sojourn._data.visits import Visits
+from sojourn._engine.feasible import Feasible
+from sojourn._engine.intern import distinct
+from sojourn._engine.plan import Steps, arrange
+from sojourn._kinds.continuous.chain_block import ChainBlock
+from sojourn._kinds.continuous.evidence import EvidenceTable
+from sojourn._likelihood import emissions
+from sojourn._likelihood.block import Part
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
+from sojourn._model.spec import Model, enrollable_states, graph_of
+from sojourn._types import Bools, Floats, Ints
+
+
+class _Legs(NamedTuple):
+    """A leg is an interval and what is learned at its end: a row, or a stage before the first row."""
+
+    row: Ints
+    begin: Floats
+    end: Floats
+    live: Ints
+    evidence: Ints
+    start: Ints
+    jump: Bools
+    condition: Bools
+    observed: Bools
+
+
+class _Masks(NamedTuple):
+    """The distinct sets of states that the kernel follows, and the number of each use among them."""
+
+    states: Bools  # [masks, states]
+    passable: Floats  # [masks, transitions]: the moves that can happen unseen. Empty if all can.
+    everyone: int
+    enrolled: int
+    enrollable: int  # The states that lead to one that can be enrolled.
+    at_row: Ints
+    in_interval: Ints
+
+    @classmethod
+    def of(cls, model: Model, found: Feasible) -> "_Masks":
+        graph, enrolled = graph_of(model), enrollable_states(model)
+        common = [graph.mask(model.states), enrolled, graph.reach[:, enrolled].any(axis=1)]
+        stack = np.vstack([*common, found.at_row, found.live])
+        # Only the masks of intervals can bar a transition. The others take a last row, which bars none.
+        passable = np.vstack([found.passable, np.ones(len(graph.source), bool)])
+        barred = np.full(len(stack), -1)
+        if not passable.all():
+            barred[-len(found.live) :] = found.barred
+        number, first = distinct(stack, barred)
+        at_row, in_interval = number[len(common) :].reshape(2, -1)
+        by_mask = np.empty((0, 0)) if passable.all() else passable[barred[first]].astype(float)
+        return cls(stack[first], by_mask, number[0], number[1], number[2], at_row, in_interval)
+
+
+def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> ChainBlock:
+    model, first, subject = structure.model, visits.first, visits.subject_number
+    found = feasible(model, visits)
+    masks = _Masks.of(model, found)
+    table = EvidenceTable(structure, visits, subject, shared, np.where(masks.states, 0.0, -np.inf))
+
+    # After a row that settles the state, the past no longer matters, and a new sequence starts.
+    closes = (found.at_row.sum(axis=1) == 1) | visits.last
+    restart = np.where(np.roll(closes, 1), np.roll(masks.at_row, 1), -1)
+    legs = _Legs(
+        row=np.arange(len(first)),
+        begin=interval_starts(model, visits),
+        end=visits.time,
+        live=masks.in_interval,
+        evidence=table.add_observations(found.at_row, masks.at_row),
+        start=np.where(first, masks.at_row, restart),
+        jump=found.jump,
+        condition=np.zeros(len(first), bool),
+        observed=np.ones(len(first), bool),
+    )
+    if model.initial:
+        legs = _with_origin(legs, table, masks)
+
+    # Each leg is cut into pieces of time, and each piece is a step.
+    covariate_row, from_row = visits.interval_row[legs.row], ~first[legs.row]
+    covariates = visits.frame(timeline.scale).iloc[covariate_row] if timeline.own_breaks else None
+    pieces = timeline.pieces(legs.begin, legs.end, covariates, from_row)
+    leg = pieces.interval
+    opens, ends = np.diff(leg, prepend=-1) != 0, np.diff(leg, append=-1) != 0
+
+    # A step needs the rates at up to three times: its own, its far Gauss point, and that of an exact transition.
+    times = np.stack([pieces.time, pieces.other, timeline.at_end(legs.begin, legs.end, from_row)[leg]])
+    needed = np.stack([pieces.span > 0, (pieces.span > 0) & ~np.isnan(pieces.other), ends & legs.jump[leg]])
+    rates, (point, other, jump) = _distinct_rates(table, covariate_row[leg], times, needed)
+
+    steps = Steps(
+        start=np.where(opens, legs.start[leg], -1),
+        span=pieces.span,
+        point=point,
+        other=other,
+        live=legs.live[leg],
+        jump=jump,
+        evidence=np.where(ends, legs.evidence[leg], masks.everyone),
+        condition=ends & legs.condition[leg],
+    )
+    plan, node = arrange(steps, shared)
+    row_node = node[ends & legs.observed[leg]]
+    return ChainBlock(
+        chain=chain_of(model),
+        plan=plan,
+        masks=masks.states.astype(float),
+        passable=masks.passable,
+        log_evidence=table.base,
+        rates=rates,
+        emission_terms=table.emission_terms,
+        end=row_node[closes],
+        end_subject=subject[closes],
+        row_node=row_node,
+    )
+
+
+def _distinct_rates(table: EvidenceTable, covariate_row: Ints, times: Floats, needed: Bools) -> tuple[Part, Ints]:
+    """(The design with a row for each distinct time and covariates, the row for each of `times` or -1)"""
+    rates, every_row = table.structure.rates, np.arange(len(table.visits.time))
+    pattern, _ = distinct(*table.covariate_keys([rates], every_row, timed=False))
+    needed_rows, needed_times = np.broadcast_to(covariate_row, times.shape)[needed], times[needed]
+    number, first = distinct(pattern[needed_rows], needed_times)
+    points = np.full(times.shape, -1)
+    points[needed] = number
+    return table.part(rates, needed_rows[first], needed_times[first]), points
+
+
+def _with_origin(legs: _Legs, table: EvidenceTable, masks: _Masks) -> _Legs:
+    """Put before each first row the draw of a starting state and a type, and the way to enrolment."""
+    structure, model = table.structure, table.structure.model
+    assert model.initial is not None
+    first = np.flatnonzero(table.visits.first)
+    origin, entry = legs.begin[first], legs.end[first]
+
+    def stage(**given: Any) -> _Legs:
+        """A leg for each subject, in which by default no time passes and nothing is learned."""
+        fields: dict[str, Any] = {
+            "row": first,
+            "begin": entry,
+            "end": entry,
+            "live": masks.everyone,
+            "evidence": masks.everyone,
+        }
+        fields |= {"start": -1, "jump": False, "condition": False, "observed": False, **given}
+        return _Legs._make(np.broadcast_to(fields[name], len(first)) for name in _Legs._fields)
+
+    stages = []
+    if model.initial.enrolled is not None:
+        stages.append(stage(begin=origin, live=masks.enrollable, evidence=masks.enrolled, condition=True))
+        legs.begin[first] = entry
+    if model.types:
+        shares = stage(evidence=table.add_choice(structure.types, emissions.types(model), first))
+        stages.insert(len(stages) if model.initial.shares == "enrolled" else 0, shares)
+    start = table.add_choice(structure.initial, emissions.initial_states(model), first)
+    legs.start[first] = -1 if stages else start
+    if stages:
+        stages[0] = stages[0]._replace(start=start)
+    order = np.argsort(np.concatenate([part.row for part in (*stages, legs)]), kind="stable")
+    return _Legs._make(np.concatenate(columns)[order] for columns in zip(*stages, legs, strict=True))

@@ -1,0 +1,48 @@
+"""The likelihood of a continuous-time model: the forward algorithm, with P(s, t) from the rates between rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn._data.visits import Visits
+from sojourn._kinds.continuous.delayed_entry import selection_findings
+from sojourn._kinds.continuous.hessian import SteadyHessian
+from sojourn._kinds.continuous.layout import lay_out_steps
+from sojourn._kinds.continuous.log_scale_forward import filtered_last_state, forward_backward, subject_log_likelihoods
+from sojourn._kinds.continuous.starts import crude_starts
+from sojourn._likelihood.block import Block
+from sojourn._likelihood.log_likelihood import HiddenStates, Likelihood
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
+from sojourn._model.spec import graph_of
+from sojourn._types import Floats
+
+
+class ContinuousLikelihood(Likelihood):
+    @staticmethod
+    def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> Block:
+        return lay_out_steps(structure, visits, timeline, shared)
+
+    def starts(self, rng: np.random.Generator) -> Iterator[Floats]:
+        return crude_starts(self, rng)
+
+    def findings(self, estimates: Floats) -> list[str]:
+        return selection_findings(self, estimates)
+
+    def invites_several_optima(self) -> bool:
+        """Whether some living state is never seen for certain."""
+        model, allowed = self.structure.model, self.visits.allowed
+        certain = allowed[allowed.sum(axis=1) == 1].any(axis=0)
+        return bool(model.misclassification or model.markers or not (certain | graph_of(model).absorbing).all())
+
+    def exact_by_subject(self, working: Floats) -> Floats:
+        return subject_log_likelihoods(self, working)
+
+    def hessian_shortcut(self, basis: Floats) -> SteadyHessian | None:
+        return SteadyHessian.of(self, basis)
+
+    def hidden_states(self, working: Floats) -> HiddenStates:
+        return forward_backward(self, working)
+
+    def last_state(self, draws: Floats) -> Floats:
+        return filtered_last_state(self, draws)

@@ -1,0 +1,82 @@
+"""The log-scale forward pass, and with it the forward-backward and Viterbi algorithms.
+
+The fast pass loses a state once it is 1e-308 times as likely as another, which is wrong if later rows make
+it the likelier. Here the kernel gives only each interval's transition matrix, and logarithms do the rest.
+"""
+
+import numpy as np
+
+from sojourn._engine.forward_pass import Tables, run, scaled_evidence
+from sojourn._engine.viterbi import viterbi
+from sojourn._kinds.continuous.chain_block import ChainBlock, chain_blocks
+from sojourn._likelihood.block import in_blocks
+from sojourn._likelihood.log_likelihood import HiddenStates, Likelihood
+from sojourn._types import Bools, Floats
+
+_FAINT = 1e-200
+
+
+@np.errstate(all="ignore")
+def forward_backward(likelihood: Likelihood, working: Floats) -> HiddenStates:
+    coefficients, parts = likelihood.coefficients(working), []
+    for visits, block in zip(in_blocks(likelihood.visits), likelihood.new_blocks(shared=False), strict=True):
+        assert isinstance(block, ChainBlock)
+        forward, backward, path = viterbi(_log_matrices(block, coefficients, visits.first), visits.first)
+        # At every row, the sum over states of forward x backward is the subject's likelihood.
+        total = np.logaddexp.reduce(forward + backward, axis=1)
+        parts.append(HiddenStates(total[visits.last], np.exp(forward + backward - total[:, None]), path))
+    return HiddenStates._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def subject_log_likelihoods(likelihood: Likelihood, working: Floats) -> Floats:
+    """By the fast pass, unless that may have lost a state."""
+    coefficients, values = likelihood.coefficients(working), []
+    for block in chain_blocks(likelihood.blocks):
+        passes = block.evaluate(coefficients).passes
+        possible = np.isfinite(block.log_evidence[block.plan.steps.evidence[block.row_node]])
+        if not (passes.vector[block.row_node][possible] > _FAINT).all():
+            return forward_backward(likelihood, working).log_likelihood
+        values.append(block.by_subject(passes))
+    return np.concatenate(values)
+
+
+def filtered_last_state(likelihood: Likelihood, draws: Floats) -> Floats:
+    """[draws, states], for one subject. The first draw, and any that the fast pass may spoil, take logarithms."""
+    (block,) = chain_blocks(likelihood.blocks)
+    shares = [forward_backward(likelihood, draws[0]).probabilities[-1]]
+    for working in draws[1:]:
+        vector = block.evaluate(likelihood.coefficients(working)).passes.vector[block.row_node]
+        lost = not np.isfinite(vector).all() or ((vector > 0) & (vector < _FAINT)).any()
+        shares.append(forward_backward(likelihood, working).probabilities[-1] if lost else vector[-1])
+    return np.array(shares)
+
+
+def _log_matrices(block: ChainBlock, coefficients: list[Floats], first: Bools) -> Floats:
+    """[rows, from, to]: cut the plan after every row, and run it from each state in turn."""
+    rates, log_evidence, _ = block.inputs(coefficients)
+    steps, parent, rows = block.plan.steps, block.plan.parent, block.row_node
+    states = len(block.chain.group)
+    # The table gains a row for each single state, and after them one with no evidence at all.
+    single_state = len(log_evidence) + np.arange(states)
+    no_evidence = len(log_evidence) + states
+    table = np.vstack([log_evidence, np.log(np.eye(states)), np.zeros((1, states))])
+    tables = Tables(rates, *scaled_evidence(table), block.masks, block.passable)
+
+    ends_row = np.zeros(len(parent), bool)
+    ends_row[rows] = True
+    opens, node = np.zeros(len(parent), bool), rows[~first]
+    while len(node):  # Walk back to the first step of each interval.
+        reached = (parent[node] < 0) | ends_row[parent[node]]
+        opens[node[reached]] = True
+        node = parent[node[~reached]]
+
+    matrices = np.empty((len(rows), states, states))
+    for state in range(states):
+        own = steps._replace(
+            start=np.where(opens, single_state[state], steps.start).astype(np.int32),
+            evidence=np.where(ends_row, no_evidence, steps.evidence).astype(np.int32),
+        )
+        passes = run(block.chain, block.plan._replace(steps=own, parent=np.where(opens, np.int32(-1), parent)), tables)
+        log = passes.log_likelihood[rows, None] + np.log(passes.vector[rows])
+        matrices[:, state] = np.where(np.isnan(log), -np.inf, log) + log_evidence[steps.evidence[rows]]
+    return matrices

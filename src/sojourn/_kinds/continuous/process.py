@@ -1,0 +1,182 @@
+"""The process of a continuous-time model: Kolmogorov's forward equations, dp/dt = p Q(t)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.observation import chain_of
+from sojourn._engine.flows import Course, Flows, advance
+from sojourn._engine.lanes import LANES
+from sojourn._kinds.continuous.course import course_of, standing_still, with_effects
+from sojourn._likelihood.design_matrix import DesignMatrix
+from sojourn._likelihood.smooth import refine, representative_cases
+from sojourn._likelihood.structure import at_times
+from sojourn._likelihood.timeline import Timeline
+from sojourn._model.owners import covariates_of
+from sojourn._parallel.threads import in_threads
+from sojourn._predict.effects import multipliers
+from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
+from sojourn._predict.profiles import Profiles
+from sojourn._types import Floats
+
+_CELL_TOLERANCE = 1e-9
+_CHUNK = 400_000  # Rates held at once.
+
+
+class _Remaining(NamedTuple):
+    """Roughly, the most probability that is still on its way at some times. At the last of them, none is."""
+
+    times: Floats
+    probability: Floats
+
+
+class ContinuousProcess(Process):
+    @property
+    def covariates(self) -> list[str]:
+        return covariates_of(self.structure.model, self.structure.rates.formulas)
+
+    @cached_property
+    def breaking_columns(self) -> list[str]:
+        return list(Timeline.of(self.structure, 0.0, 0.0).own_breaks) if self.scale.advancing else []
+
+    def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
+        if isinstance(self.structure.model.time.step, float):
+            times = Timeline.of(self.structure, times.min(), times.max()).at_end(times, times)
+        return self._rates(draws, self._design(profiles, times), len(times))
+
+    def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
+        remaining = None
+        if follow_up.until_empty is not None:
+            remaining = self._remaining(draws[:1], profiles.frame, follow_up)
+            follow_up = replace(follow_up, ends=remaining.times[-1:])
+        start, end = follow_up.start, follow_up.ends[-1]
+        untreated = Timeline.of(self.structure, start, end).for_one(profiles.frame, start, end)
+        timeline = with_effects(untreated, follow_up)
+        if timeline.mode == "smooth" and end > start:
+            timeline = self._refined(timeline, untreated, draws[:1], profiles.frame, follow_up, remaining)
+        course, times, elapsed = course_of(timeline, follow_up)
+        if not len(times):  # No time passes, and the rates need not even exist.
+            return Solution(standing_still(follow_up, profiles, len(draws), len(self.graph.source)), elapsed)
+        return Solution(self._flows(draws, profiles, follow_up, course, times, _held(untreated, times)), elapsed)
+
+    def _design(self, profiles: pd.DataFrame, times: Floats) -> DesignMatrix:
+        frame = at_times(profiles[[*self.covariates, self.scale.column]], self.scale, times)
+        return self.structure.design(self.structure.rates, frame)
+
+    def _rates(self, draws: Floats, design: DesignMatrix, times: int) -> Floats:
+        """[times, transitions, profiles, draws]"""
+        coefficients = self.structure.rates.coefficients(draws).transpose(1, 2, 0)
+        columns, transitions, _ = coefficients.shape
+        log = (design.matrix @ coefficients.reshape(columns, -1)).reshape(-1, transitions, len(draws))
+        if self.near_zero is not None:
+            self.near_zero.skew(log, design.matrix)
+        if design.offset is not None:
+            log += design.offset[:, :, None]
+        rates = np.exp(np.minimum(log, 600, out=log), out=log)
+        return rates.reshape(times, -1, transitions, len(draws)).transpose(0, 2, 1, 3)
+
+    def _factors(self, follow_up: FollowUp, times: Floats) -> list[Floats]:
+        """For each arm, [times, transitions]: what the effects and the stops make of the rates."""
+        moving = 1.0 if follow_up.stop is None else ~follow_up.stop[self.graph.source]
+        return [multipliers(arm, self.graph, follow_up.start, times) * moving for arm in follow_up.arms]
+
+    def _flows(
+        self, draws: Floats, profiles: Profiles, follow_up: FollowUp, course: Course, times: Floats, held: Floats
+    ) -> Flows:
+        """A batch of profiles and draws at a time. Effects are taken at `times`, and formulas at the `held` times."""
+        chain, frame, factors = chain_of(self.structure.model), profiles.frame, self._factors(follow_up, times)
+        initial = follow_up.each_initial(len(frame), len(draws))
+        records = int(course.record.max() + 1)
+        numbers_per_item = max(len(times) * len(chain.source), records * len(chain.group))
+        items = max(64, _CHUNK // numbers_per_item)  # An item is one profile under one draw.
+
+        def for_batch(rows: slice, design: DesignMatrix, batch: slice) -> Flows:
+            rates = self._rates(draws[batch], design, len(times))
+            profiles_and_draws = rates.shape[2:]
+            rates = rates.reshape(*rates.shape[:2], -1)
+            starts = [start[:, rows, batch].reshape(len(start), -1) for start in initial]
+            by_arm = (rates if (factor == 1).all() else rates * factor[:, :, None] for factor in factors)
+            flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
+            stacked = (np.stack(arrays, axis=2) for arrays in zip(*flows, strict=True))
+            return Flows._make(array.reshape(*array.shape[:3], *profiles_and_draws) for array in stacked)
+
+        parts: list[Flows] = []
+        batches = list(_slices(len(draws), items // LANES * LANES))
+        for rows in _slices(len(frame), max(1, items // len(draws))):
+            design = self._design(frame[rows], held)
+            part = _concatenated(in_threads(partial(for_batch, rows, design), batches), axis=4)
+            if profiles.weight is not None:  # Only the running sum is kept.
+                part = Flows._make(profiles.weight[None, rows] @ array for array in part)
+                if parts:
+                    part = Flows._make(map(np.add, part, parts.pop()))
+            parts.append(part)
+        return _concatenated(parts, axis=3)
+
+    def _remaining(self, estimates: Floats, frame: pd.DataFrame, follow_up: FollowUp) -> _Remaining:
+        """Over steps that double in length every third time."""
+        start, on_the_way = follow_up.start, follow_up.until_empty
+        assert on_the_way is not None
+        unit = max(abs(start), self.scale.per_year)
+        times, left = [start], [1.0]
+        initial = follow_up.initial[..., :1].mean(axis=0, keepdims=True)
+        # A few steps at a time, since a formula may not hold far beyond the data.
+        for first, last in pairwise([-64, *range(-56, 141, 4)]):
+            ends = start + unit * 2 ** (np.arange(first, last) / 3)
+            spans, number = np.diff(ends, prepend=times[-1]), np.arange(len(ends))
+            course = Course(spans, point=number, other=np.full(len(ends), -1), record=number)
+            untreated = replace(follow_up, initial=initial, discount=0.0, arms=((),))
+            middles = ends - spans / 2
+            occupancy = self._flows(estimates, Profiles(frame), untreated, course, middles, middles).occupancy
+            initial = occupancy[-1].transpose(1, 0, 2, 3)
+            for end, there in zip(ends, occupancy, strict=True):
+                times.append(end)
+                left.append(there[on_the_way].sum(axis=0).max() * np.exp(-follow_up.discount * (end - start)))
+                if left[-1] < EMPTY:
+                    return _Remaining(np.array(times), np.array(left))
+        occupied = initial[0].max(axis=(1, 2)) > EMPTY / len(initial[0])
+        raise never_ends(self.graph, on_the_way & occupied)
+
+    def _refined(
+        self,
+        timeline: Timeline,
+        untreated: Timeline,
+        estimates: Floats,
+        frame: pd.DataFrame,
+        follow_up: FollowUp,
+        remaining: _Remaining | None,
+    ) -> Timeline:
+        """A grid that is accurate at the estimates, for some representative profiles."""
+        cases = representative_cases(frame[[*self.covariates, self.scale.column]])
+
+        def rates(times: Floats) -> Floats:
+            plain = self._rates(estimates, self._design(cases, _held(untreated, times)), len(times))[..., 0]
+            factors = np.array(self._factors(follow_up, times))
+            extremes = [factors[0]] if len(factors) == 1 else [factors.min(axis=0), factors.max(axis=0)]
+            return np.concatenate([plain * factor[:, :, None] for factor in extremes], axis=2)
+
+        def tolerance(times: Floats) -> Floats:  # Little accuracy is needed once nearly everyone has arrived.
+            left = np.ones(len(times))
+            if remaining is not None:
+                left = remaining.probability[np.searchsorted(remaining.times, times, "right") - 1]
+            return np.minimum(_CELL_TOLERANCE / np.sqrt(left), 1e-3)
+
+        occupied_from = np.where(follow_up.initial.any(axis=(0, 2, 3)), follow_up.start, np.inf)
+        return refine(timeline, chain_of(self.structure.model), rates, tolerance, occupied_from)
+
+
+def _held(timeline: Timeline, times: Floats) -> Floats:
+    """When to take the formulas for the rates at some times."""
+    return times if timeline.mode == "smooth" else timeline.at_end(times, times)
+
+
+def _concatenated(parts: list[Flows], axis: int) -> Flows:
+    return Flows._make(np.concatenate(arrays, axis=axis) for arrays in zip(*parts, strict=True))
+
+
+def _slices(total: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, total, size))

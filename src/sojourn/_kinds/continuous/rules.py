@@ -1,0 +1,45 @@
+"""What a continuous-time model declares."""
+
+from sojourn._errors import InputError, listing
+from sojourn._model.formula import LIFE_TABLE, parse_formula
+from sojourn._model.graph import Graph
+from sojourn._model.rules import Rules
+from sojourn._model.spec import time_scale_of
+from sojourn._model.timing import time_dependence
+
+
+class ContinuousRules(Rules):
+    has_rates = True
+
+    def transitions(self) -> tuple[str, ...]:
+        return tuple(self.model.transitions)
+
+    def check_own_tables(self, graph: Graph) -> None:
+        model = self.model
+        formulas = [parse_formula(text) for text in model.transitions.values()]
+        uses_life_table = any(LIFE_TABLE in formula.variables for formula in formulas)
+        if uses_life_table and model.life_table is None:
+            raise InputError(f"A formula uses {LIFE_TABLE}, but the model has no [life_table].")
+        if model.life_table is not None and not uses_life_table:
+            raise InputError(f'No rate uses the [life_table]. Add "offset(log({LIFE_TABLE}))" to a formula.')
+        if model.time.step is None:
+            time_dependence(formulas, time_scale_of(model))  # Refuses jumps that cannot be located.
+
+    def methods(self, time_label: str) -> list[str]:
+        model = self.model
+        data, initial, step = model.data, model.initial, model.time.step
+        seen = "Every change was seen when it happened." if data.continuous else "States were seen only at visits."
+        if data.observation:
+            seen = f'"{data.observation}" says how each row was observed.'
+        held = "the last visit" if step == "visit" else f"the last multiple of {step}"
+        return [
+            f"The model is a continuous-time Markov chain in {time_label}, with log-linear rates. {seen}",
+            f"Every entry into {listing(data.exact)} was timed exactly, from an unknown state." * bool(data.exact),
+            f"Terms in time were held at their value at {held}." if step else "Any terms in time vary continuously.",
+            "Covariates come from the row that starts each interval.",
+            "Recorded states may be misclassified." * bool(model.misclassification),
+            f"The markers {listing(model.markers)} depend on the true state." * bool(model.markers),
+            f"Each subject is of one hidden type among {listing(model.types)}." * bool(model.types),
+            "The likelihood is conditional on each subject's first state." * (initial is None),
+            "The likelihood allows for who could be enrolled." * bool(initial and initial.enrolled),
+        ]

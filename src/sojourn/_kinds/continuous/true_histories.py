@@ -1,0 +1,133 @@
+"""True states in continuous time: at planned visits, and at the exact events between them."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.observation import can_return_unseen, chain_of
+from sojourn._data.read_visits import read_visits
+from sojourn._errors import InputError
+from sojourn._kinds.continuous.entry import entry_shares
+from sojourn._kinds.continuous.paths import Intervals, Paths, draw_paths
+from sojourn._likelihood.smooth import by_case, design_over_time, refine
+from sojourn._likelihood.timeline import Timeline
+from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_is_a_row, origin_of, time_scale_of
+from sojourn._predict.starting import initial_shares, type_shares
+from sojourn._simulate.simulation import Simulator
+from sojourn._simulate.true_states import TrueStates, after, choose
+from sojourn._types import Bools, Floats, Ints
+
+_PIECES_AT_ONCE = 300_000
+
+
+def draw_histories(
+    simulator: Simulator, subject: Ints, frame: pd.DataFrame, shares: Floats | None, continuous: Bools
+) -> TrueStates:
+    """As `Simulator.true_states`. Every change is recorded in the intervals before visits that are `continuous`."""
+    model = simulator.structure.model
+    graph, scale = graph_of(model), time_scale_of(model)
+    _check_exact(model)
+    time, first = frame[scale.column].to_numpy(), np.diff(subject, prepend=-1) != 0
+    origin = origin_of(model) if shares is None else None
+    begin = np.where(first, time if origin is None else origin, np.roll(time, 1))
+    from_row = ~first | origin_is_a_row(model)
+
+    starts_in = graph.mask(model.initial.states if model.initial else ()) if shares is None else shares.any(axis=0)
+    timeline = Timeline.of_rows(simulator.structure, begin, time, ~from_row)
+    timeline = _refined(simulator, timeline, frame, occupied_from=np.where(starts_in, begin.min(), np.inf))
+    if shares is None and follows_from_origin(model):
+        first_row_time = begin if origin_is_a_row(model) else time
+        shares = _origin_shares(simulator, scale.moved(frame[first], first_row_time[first]))
+    else:  # Paths start at the first visit.
+        begin[first] = time[first]
+        if shares is None:
+            shares = _entry_shares(simulator, frame[first], timeline)
+
+    visits = np.arange(len(time))
+    covariates = frame.iloc[visits - ~first].reset_index(drop=True)  # From the row that starts each interval.
+    recorded = graph.mask(model.data.exact) | (continuous & from_row)[:, None]
+    intervals = Intervals(subject, begin, time, covariates, from_row, recorded)
+    at_visit, interval, when, entered = _paths(simulator, timeline, intervals, choose(shares, simulator.rng))
+
+    # Each recorded event goes before the visit that ends its interval.
+    is_recorded = recorded[interval, entered]
+    interval, when, entered = interval[is_recorded], when[is_recorded], entered[is_recorded]
+    at_events = scale.moved(covariates.iloc[interval], when)
+    order = np.argsort(np.concatenate([interval, visits]), kind="stable")
+    visit = np.concatenate([interval, visits])[order]
+    rows = TrueStates(
+        subject=subject[visit],
+        frame=pd.concat([at_events, frame], ignore_index=True).iloc[order],
+        state=np.concatenate([entered, at_visit])[order],
+        event=order < len(interval),
+        visit=visit,
+        continuous=continuous[visit],
+    )
+    # Visits go on in a final state that is not exact: only a record of it can end them, or a fit would be biased.
+    final = simulator.ends_visits[rows.state] & recorded[rows.visit, rows.state]
+    return rows.take(~after(final, rows.subject))
+
+
+def _paths(simulator: Simulator, timeline: Timeline, intervals: Intervals, state: Ints) -> Paths:
+    """For some subjects at a time, to bound the memory."""
+    subject, subjects = intervals.subject, len(state)
+    cells = len(timeline.edges) + sum(map(len, timeline.own_breaks.values()))
+    most_pieces = len(subject) + subjects * cells * timeline.parts * 2
+    at_once = max(1, subjects * _PIECES_AT_ONCE // most_pieces)
+    first_rows = np.flatnonzero(np.diff(subject, prepend=-1))
+    parts = []
+    for low, high in pairwise([*first_rows[::at_once], len(subject)]):
+        own = intervals.take(slice(low, high))._replace(subject=subject[low:high] - subject[low])
+        starts = state[subject[low] : subject[high - 1] + 1]
+        paths = draw_paths(simulator.structure, simulator.parameters, timeline, own, starts, simulator.rng)
+        parts.append(paths._replace(move_interval=paths.move_interval + low))
+    return Paths._make(np.concatenate(each) for each in zip(*parts, strict=True))
+
+
+def _refined(simulator: Simulator, timeline: Timeline, frame: pd.DataFrame, occupied_from: Floats) -> Timeline:
+    if timeline.mode != "smooth" or not np.ptp(timeline.edges):
+        return timeline
+    if timeline.scale.advancing:  # Refinement follows only the time itself, so these get an even, fine grid.
+        cells = int(np.clip(4 * np.ptp(timeline.edges) / timeline.scale.per_year, 64, 1000))
+        even = np.linspace(timeline.edges[0], timeline.edges[-1], cells + 1)
+        timeline = replace(timeline, edges=np.union1d(timeline.edges, even[1:-1]))
+    structure = simulator.structure
+    design_at = design_over_time(structure, frame)
+    coefficients = structure.rates.coefficients(simulator.parameters)
+
+    def rates(times: Floats) -> Floats:
+        return by_case(design_at(times).linear_predictor(coefficients), times)
+
+    return refine(timeline, chain_of(structure.model), rates, lambda _: 1e-8, occupied_from)
+
+
+def _origin_shares(simulator: Simulator, at_entry: pd.DataFrame) -> Floats:
+    structure, draws = simulator.structure, simulator.parameters[None]
+    return (initial_shares(structure, draws, at_entry) * type_shares(structure, draws, at_entry))[..., 0].T
+
+
+def _entry_shares(simulator: Simulator, frame: pd.DataFrame, timeline: Timeline) -> Floats:
+    """The state probabilities of a subject whose one row says nothing, as the likelihood has them."""
+    model = simulator.structure.model
+    blanks: dict[str, Any] = dict.fromkeys([model.data.state, *model.codes, *model.markers], np.nan)
+    blanks |= dict.fromkeys(filter(None, [model.data.observation]), "visit")
+    ones = dict.fromkeys(filter(None, [model.data.known, model.data.weight]), 1)
+    names = np.char.zfill(np.arange(len(frame)).astype(str), 9)
+    visits = read_visits(model, frame.assign(**{model.data.subject: names, **blanks, **ones}))
+    shares = entry_shares(simulator.structure, simulator.parameters, visits, timeline)
+    if not np.isfinite(shares).all():
+        raise InputError("At these values almost nobody lives to be enrolled. Check the times of entry.")
+    return shares
+
+
+def _check_exact(model: Model) -> None:
+    graph, exact = graph_of(model), graph_of(model).mask(model.data.exact)
+    wrong = exact & can_return_unseen(graph, exact, np.eye(len(exact), dtype=bool))
+    if wrong.any() and not (model.data.continuous or model.data.observation):
+        raise InputError(
+            f'Cannot simulate visits when the "exact" state {graph.describe(wrong)} can be entered again: a visit in '
+            'it would be read as a new entry. Name a column for each row\'s kind, as "observation" in [data].'
+        )

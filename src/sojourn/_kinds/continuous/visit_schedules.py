@@ -1,0 +1,86 @@
+"""When the subjects of a data set would have been visited, had they lived."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._data.visits import ObservationKind, Visits
+from sojourn._indexing import ragged_range
+from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of
+from sojourn._types import Bools, Floats, Ints
+
+
+class Schedule(NamedTuple):
+    """An entry for each planned visit."""
+
+    subject: Ints
+    time: Floats
+    record_row: Ints  # The row of the data that says how it is recorded.
+    covariate_row: Ints
+
+    def take(self, entries: Ints | Bools) -> "Schedule":
+        return Schedule._make(column[entries] for column in self)
+
+
+def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, rng: np.random.Generator) -> Schedule:
+    """The rows that are no `event`, and for the dead, later visits. Those go on in the `attended` final states."""
+    subject, planned = visits.subject_number, ~event
+    first, last, own = np.flatnonzero(visits.first), np.flatnonzero(visits.last), np.flatnonzero(planned)
+    entry = np.full(len(first), origin_of(model)) if follows_from_origin(model) else visits.time[first]
+    since_entry = visits.time - entry[subject]
+    died = ~(visits.allowed[last] @ (~graph_of(model).absorbing | attended))
+
+    parts = [Schedule(subject[own], visits.time[own], own, own)]
+    watched = visits.kind[last] == ObservationKind.CONTINUOUS
+    for alike in filter(np.any, (watched, ~watched)):  # Schedules pass only between those observed in one way.
+        members, rows = np.flatnonzero(alike), np.flatnonzero(alike[subject])
+        member = np.searchsorted(members, subject[rows])
+        taker, row = _borrowed_visits(since_entry[rows], member, planned[rows], died[members], rng)
+        taker, row = members[taker], rows[row]
+        # A visit that only closes follow-up is recorded as a first row is.
+        record_row = np.where(planned[row], row, first[taker])
+        parts.append(Schedule(taker, entry[taker] + since_entry[row], record_row, last[taker]))
+    schedule = _joined(parts)
+    schedule = schedule.take(schedule.time <= visits.time.max())  # The formulas may not hold beyond the data.
+    only_events = np.setdiff1d(subject, schedule.subject)  # They are followed to the last of those.
+    closing = Schedule(only_events, visits.time[last[only_events]], first[only_events], last[only_events])
+    schedule = _joined([schedule, closing])
+
+    order = np.lexsort((schedule.time, schedule.subject))
+    schedule, borrowed = schedule.take(order), order >= len(own)
+    # A borrowed visit may fall on one that the subject has, as when death was found at a visit.
+    repeats = (np.diff(schedule.subject, prepend=-1) == 0) & (np.diff(schedule.time, prepend=0) < 1e-9)
+    return schedule.take(~(borrowed & repeats))
+
+
+def _joined(parts: list[Schedule]) -> Schedule:
+    return Schedule._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
+
+
+def _borrowed_visits(
+    since: Floats, subject: Ints, planned: Bools, died: Bools, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """(Subject, row): the rows of others whose times since entry the dead take for their own later visits.
+
+    Nobody saw when the dead would have been visited next. Each borrows from someone who was followed for longer, and
+    so on if that one died too: the Kaplan-Meier way of handing on what is unseen. Subjects are numbered from 0.
+    """
+    last = np.flatnonzero(np.diff(subject, append=-1))
+    length, seen = since[last], np.flatnonzero(planned)
+    bounds, by_length = np.searchsorted(subject[seen], np.arange(len(last) + 1)), np.argsort(length)
+    who = ended_by = np.flatnonzero(died)
+    takers, rows = [who[:0]], [who[:0]]
+    while len(who):
+        longer = np.searchsorted(length[by_length], length[ended_by], side="right")
+        alone = longer == len(last)  # Nobody was followed for longer, so follow-up ends with that death.
+        takers.append(who[alone])
+        rows.append(last[ended_by[alone]])
+        who, reached = who[~alone], length[ended_by[~alone]]
+        donor = by_length[rng.integers(longer[~alone], len(last))]
+        taker, visit = ragged_range(bounds[donor + 1] - bounds[donor])  # Each of the donor's visits.
+        row = seen[bounds[donor][taker] + visit]
+        later = since[row] > reached[taker]
+        takers.append(who[taker[later]])
+        rows.append(row[later])
+        who, ended_by = who[died[donor]], donor[died[donor]]
+    return np.concatenate(takers), np.concatenate(rows)

@@ -1,0 +1,200 @@
+"""The process of a model that moves in cycles: p(t + 1) = p(t) P(t)."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sojourn._engine.flows import Flows
+from sojourn._errors import InputError, warn
+from sojourn._kinds.cycles.probabilities import above_one, piecewise_probability
+from sojourn._kinds.cycles.rules import cycle_of
+from sojourn._likelihood.structure import at_times
+from sojourn._model.owners import covariates_of
+from sojourn._model.rules import rules_of
+from sojourn._predict.effects import multipliers
+from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
+from sojourn._predict.profiles import Profiles
+from sojourn._types import Floats, Ints
+
+_MOST_CYCLES = 100_000
+_CHUNK = 2_000_000
+
+
+class _Cycle(NamedTuple):
+    probabilities: Floats  # [transitions, arms, profiles, draws]
+    side_before: Floats  # [side outcomes, states, profiles, draws]: the probability of each, at the cycle's start
+    side_after: Floats
+
+
+class CycleProcess(Process):
+    """A `frame` holds covariates, and the time at the start of a cycle."""
+
+    @abstractmethod
+    def transition_probabilities(self, draws: Floats, frame: pd.DataFrame) -> Floats:
+        """[rows, transitions, draws or 1]: of each move in one cycle."""
+
+    def side_outcome_probabilities(self, draws: Floats, frame: pd.DataFrame) -> dict[str, Floats]:
+        """[rows, states, draws] for each side outcome."""
+        model, result = self.structure.model, {}
+        for name, side in model.side_outcomes.items():
+            result[name] = np.zeros((len(frame), len(model.states), len(draws)))
+            for state, pieces in (side.probabilities or {}).items():
+                written = piecewise_probability(self.structure, pieces, frame, f"{name} in {state}")
+                result[name][:, model.states.index(state)] = written[:, None]
+        return result
+
+    @property
+    def cycle(self) -> float:
+        return cycle_of(self.structure.model)
+
+    @property
+    def covariates(self) -> list[str]:
+        model, rules = self.structure.model, rules_of(self.structure.model)
+        fitted = [formula for group in rules.groups() for formula in group.formulas]
+        names = covariates_of(model, [*rules.given_formulas(), *fitted])
+        if self.scale.age_advances and rules.has_tables_by_age() and self.scale.age not in names:
+            names.append(self.scale.age)
+        return names
+
+    @property
+    def matrix_span(self) -> float:
+        return self.cycle
+
+    def next_stop(self, start: float, time: float) -> float:
+        return start + self.cycle * math.ceil((time - start) / self.cycle)
+
+    def nearest_span(self, span: float) -> float:
+        return self.cycle * max(1, round(span / self.cycle))
+
+    def stops_between(self, start: float, end: float) -> Floats:
+        cycles = max(int((end - start) / self.cycle), 1)
+        return start + self.cycle * np.arange(cycles + 1.0)
+
+    def timing_footnotes(self, half_cycle: bool) -> list[str]:
+        if half_cycle:
+            return ["Moves happen midway through their cycle."]
+        return ["Moves happen at the start of their cycle, which counts in the state at its end; see half_cycle."]
+
+    def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
+        raise InputError("This model moves in cycles, and has no rates. Ask for its matrices instead.")
+
+    def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
+        graph, cycle, side_outcomes = self.graph, self.cycle, self.structure.model.side_outcomes
+        _warn_of_parts_of_cycles(follow_up, cycle)
+        wanted = self._cycles_to_ends(follow_up) if follow_up.until_empty is None else None
+        cycles = self._cycles(draws, profiles.frame, follow_up, None if wanted is None else wanted[-1])
+
+        # Arrays are [states or transitions, arms x starts, profiles, draws].
+        initial = follow_up.each_initial(len(profiles.frame), len(draws))
+        occupancy = np.tile(initial.swapaxes(0, 1), (1, len(follow_up.arms), 1, 1))
+        time = np.zeros(occupancy.shape)
+        moves = np.zeros((len(graph.source), *occupancy.shape[1:]))
+        side = np.zeros((len(side_outcomes), *occupancy.shape[1:]))
+        each_state = np.eye(len(graph.states))
+        net_change = (each_state[graph.target] - each_state[graph.source]).T  # [states, transitions]
+        late = 0.5 if follow_up.half_cycle else 1.0  # The share of a cycle that counts in the state at its end.
+
+        records = []
+        for number in count():
+            worth_before, worth_after = np.exp(-follow_up.discount * cycle * np.array([number, number + 1]))
+            if wanted is None:
+                finished = self._has_emptied(occupancy, follow_up, number, worth_before)
+                ends_here = int(finished)
+            else:
+                finished = number == wanted[-1]
+                ends_here = int((wanted == number).sum())
+            for _ in range(ends_here):
+                records.append([profiles.averaged(array) for array in (occupancy, time, moves, side)])
+            if finished:
+                break
+            probabilities, side_before, side_after = next(cycles)
+            moved = occupancy[graph.source] * np.repeat(probabilities, len(initial), axis=1)
+            after = np.maximum(occupancy + np.tensordot(net_change, moved, 1), 0)
+            time_before = cycle * (1 - late) * worth_before * occupancy
+            time_after = cycle * late * worth_after * after
+            side = side + np.einsum("ospd,sapd->oapd", side_before, time_before)
+            side = side + np.einsum("ospd,sapd->oapd", side_after, time_after)
+            time = time + time_before + time_after
+            moves = moves + moved * worth_after
+            occupancy = after
+
+        *flows, sides = map(np.stack, zip(*records, strict=True))
+        elapsed = cycle * np.array([number] if wanted is None else wanted, dtype=float)
+        return Solution(Flows(*flows), elapsed, dict(zip(side_outcomes, sides.swapaxes(0, 1), strict=True)))
+
+    def _has_emptied(self, occupancy: Floats, follow_up: FollowUp, cycles: int, worth: float) -> bool:
+        """Whether follow-up for life is over in 99% of the draws, or after 2,000 years, at the estimates."""
+        on_the_way = follow_up.until_empty
+        assert on_the_way is not None
+        left = occupancy[on_the_way].sum(axis=0).max(axis=(0, 1))  # [draws]
+        if np.quantile(left, 0.99) * worth < EMPTY:
+            return True
+        if cycles < 2000 / min(self.cycle / self.scale.per_year, 1):
+            return False
+        if left[0] * worth > 1e-9:
+            raise never_ends(self.graph, on_the_way & (occupancy[..., 0].max(axis=(1, 2)) > 1e-9))
+        return True
+
+    def _cycles_to_ends(self, follow_up: FollowUp) -> Ints:
+        cycles = (follow_up.ends - follow_up.start) / self.cycle
+        if cycles[-1] > _MOST_CYCLES:
+            raise InputError(f"That is {cycles[-1]:,.0f} cycles, and the limit is {_MOST_CYCLES:,}.")
+        odd = follow_up.ends[np.abs(cycles - cycles.round()) > 1e-3]
+        if len(odd):
+            raise InputError(
+                f"The model moves in cycles of {self.cycle:g}, so it cannot go from {follow_up.start:g} to {odd[0]:g}."
+            )
+        return cycles.round().astype(int)
+
+    def _cycles(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, total: int | None) -> Iterator[_Cycle]:
+        """Worked out for several cycles at a time."""
+        graph, cycle, start = self.graph, self.cycle, follow_up.start
+        profiles, transitions = len(frame), len(graph.source)
+        moving = np.ones(transitions) if follow_up.stop is None else ~follow_up.stop[graph.source]
+        at_once = max(1, min(total or 8, _CHUNK // (profiles * len(draws) * transitions)))
+        for first in count(0, at_once):
+            edges = start + cycle * np.arange(first, min(first + at_once, total or np.inf) + 1)
+            rows = at_times(frame[[*self.covariates, self.scale.column]], self.scale, edges)
+            by_row = self.transition_probabilities(draws, rows[:-profiles])
+            untreated = by_row.reshape(len(edges) - 1, profiles, transitions, -1).swapaxes(1, 2) * moving[:, None, None]
+            by_row = np.array(list(self.side_outcome_probabilities(draws, rows).values()))
+            sides = by_row.reshape(-1, len(edges), profiles, len(graph.states), len(draws)).transpose(1, 0, 3, 2, 4)
+            by_arm = [multipliers(arm, graph, start, edges[:-1], slack=1e-6 * cycle) for arm in follow_up.arms]
+            factors = np.stack(by_arm, axis=2)  # [cycles, transitions, arms]
+            for index, plain in enumerate(untreated):
+                treated = plain[:, None] * factors[index, :, :, None, None]
+                if any(follow_up.arms):
+                    treated = self._rescaled(treated, plain)
+                yield _Cycle(treated, sides[index], sides[index + 1])
+
+    def _rescaled(self, treated: Floats, untreated: Floats) -> Floats:
+        """After an effect, each state's probabilities must still sum to 1."""
+        model, graph = self.structure.model, self.graph
+        by_source = np.eye(len(graph.states))[graph.source].T
+        leaving = np.tensordot(by_source, treated, 1)
+        if model.discrete.after_effect == "rescale":
+            staying = (1 - np.tensordot(by_source, untreated, 1))[:, None].clip(0)
+            total = leaving + staying
+        else:  # Staying takes up the difference.
+            total = np.maximum(leaving, 1)
+            if total.max() > 1 + 1e-9:
+                above_one(model, "under the effect")
+        return np.asarray(treated / np.maximum(total, 1e-300)[graph.source])
+
+
+def _warn_of_parts_of_cycles(follow_up: FollowUp, cycle: float) -> None:
+    effects = [effect for arm in follow_up.arms for effect in arm]
+    waits = [max(effect.start - follow_up.start, 0) for effect in effects if effect.start is not None]
+    spans = [span for effect in effects for span in (effect.delay, effect.duration or 0)]
+    cycles = np.array([*waits, *spans]) / cycle
+    brief = any((effect.half_life or cycle) < cycle * (1 - 1e-9) for effect in effects)
+    if brief or (np.abs(cycles - cycles.round()) > 1e-3).any():
+        warn(
+            "An effect starts, ends or mostly wanes within a cycle, but each cycle takes the effect as it is at its "
+            "start. Give its times in whole cycles, or shorten the [time] step."
+        )

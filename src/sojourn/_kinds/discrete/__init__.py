@@ -1,0 +1,1 @@
+"""Discrete-time models: the probabilities of a cycle are given, and nothing is fitted."""
