@@ -51,3 +51,13 @@ def test_the_tutorials_commands_run(command, tmp_path, monkeypatch):
         else:
             run = command(*arguments, *["--replicates", 0] * (arguments[0] == "report"))
             assert run.status == 0, run.err
+
+
+def test_the_architecture_page_names_every_package_and_only_what_exists():
+    page, source = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), ROOT / "src" / "sojourn"
+    quoted = re.findall(r"`([^`\n]+)`", page)
+    assert {path.parent.name for path in source.glob("*/__init__.py")} <= set(quoted)
+    paths = [text for text in quoted if re.fullmatch(r"(_|tests/|scripts/)[\w/]+(\.pyi?)?", text)]
+    assert [path for path in paths if not (source / path).exists() and not (ROOT / path).exists()] == []
+    for name, path in re.findall(r"`([\w.]+)` in `(_[\w/]+\.py)`", page):
+        assert re.search(rf"\b{name.rpartition('.')[2]}\b", (source / path).read_text(encoding="utf-8")), name

@@ -68,7 +68,8 @@ def check_writable(path: FilePath | None, inputs: Iterable[object] = ()) -> None
     """Refuse any output path now, before a long calculation has been spent on it. Inputs need not be paths."""
     if path is None:
         return
-    target, files = Path(path), (own for own in inputs if isinstance(own, str | os.PathLike))
+    target = Path(path)
+    files = (own for own in inputs if isinstance(own, str | os.PathLike))
     if os.path.realpath(path) in map(os.path.realpath, files) and not _is_stream(target):
         raise InputError(f"Cannot write {path}: it is one of the inputs, and would be lost.")
     if target.is_dir():

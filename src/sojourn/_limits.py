@@ -15,7 +15,8 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     """`size` is in bytes."""
     if size < 1e8 and "SOJOURN_MAX_GB" not in os.environ:
         return
-    if size / 1e9 > (limit := _population("SOJOURN_MAX_GB") or _machine_gigabytes()):
+    limit = _population("SOJOURN_MAX_GB") or _machine_gigabytes()
+    if size / 1e9 > limit:
         raise InputError(
             f"{what} would need about {_rounded(size / 1e9)} GB of memory, and the limit is {limit:.3g}. {remedy} "
             "SOJOURN_MAX_GB sets the limit."
@@ -23,7 +24,8 @@ def require_memory(size: float, what: str, remedy: str) -> None:
 
 
 def require_time(seconds: float, what: str, remedy: str, minutes: float = MOST_MINUTES) -> None:
-    if seconds / 60 > (limit := _population("SOJOURN_MAX_MINUTES") or minutes):
+    limit = _population("SOJOURN_MAX_MINUTES") or minutes
+    if seconds / 60 > limit:
         raise InputError(
             f"{what} would take about {_rounded(seconds / 60)} minutes on one core, and the limit is {limit:g}. "
             f"{remedy} SOJOURN_MAX_MINUTES sets the limit."
@@ -35,7 +37,8 @@ def _rounded(estimate: float) -> str:
 
 
 def _population(name: str) -> float | None:
-    if (text := os.environ.get(name)) is None:
+    text = os.environ.get(name)
+    if text is None:
         return None
     with suppress(ValueError):
         if float(text) > 0:

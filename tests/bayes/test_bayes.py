@@ -195,15 +195,18 @@ def test_a_plateau_gets_a_stretched_axis_with_the_right_jacobian():
     data = cohort().loc[lambda d: ~((d.state == "well") & (d.state == "ill").groupby(d.id).cummax())]
     visits = read_visits(wide, data)
     found, _ = find_mode(problem_for(Structure.learned(wide, visits), visits, silent), 0, False)
-    warp = Reparameterisation.of(found.problem, found.optimum)
-    assert (warp.stretch > 0).tolist() == [False, False, True, False]
-    assert warp.side[2] == -1
+    mapping = Reparameterisation.of(found.problem, found.optimum)
+    assert (mapping.stretch > 0).tolist() == [False, False, True, False]
+    assert mapping.side[2] == -1
 
     def density(standard):  # Of a standard normal point.
-        return warp.pull_back(standard, -(warp.point(standard) ** 2).sum() / 2, -warp.point(standard))
+        return mapping.pull_back(standard, -(mapping.point(standard) ** 2).sum() / 2, -mapping.point(standard))
 
     def by_differences(standard):
-        return -(warp.point(standard) ** 2).sum() / 2 + np.linalg.slogdet(approx_fprime(standard, warp.point, 1e-7))[1]
+        return (
+            -(mapping.point(standard) ** 2).sum() / 2
+            + np.linalg.slogdet(approx_fprime(standard, mapping.point, 1e-7))[1]
+        )
 
     here, there = np.array([0.3, -1, -1.2, 0.5]), np.array([0, 1, 0.7, 2])
     assert density(here)[0] - density(there)[0] == pytest.approx(by_differences(here) - by_differences(there), abs=1e-4)

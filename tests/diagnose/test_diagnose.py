@@ -1,18 +1,14 @@
-"""Description, checks of fit, influence, and the two side analyses."""
-
-import io
-import shutil
-import subprocess
+"""Goodness of fit, influence, and their commands."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import sojourn
 
-from support.cohorts import cohort, estimates, model, quiet_fit, rows
+from support.cohorts import cohort, estimates, model, quiet_fit
 from support.davis import simulate_phase_one
+from support.in_r import in_r
 
 DATA = cohort(250, vague=0.1)
 
@@ -25,40 +21,6 @@ def fit():
 @pytest.fixture(scope="module")
 def assessment(fit):
     return sojourn.assess(fit, DATA, 39, progress=False)
-
-
-def in_r(code, data, tmp_path):
-    """The frame that R code leaves in `out`, given the data as `d`."""
-    if not shutil.which("Rscript"):
-        pytest.skip("R is not installed")
-    data.to_csv(tmp_path / "d.csv", index=False)
-    script = f'd <- read.csv("d.csv"); {code}; write.csv(out, row.names = FALSE)'
-    done = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True, check=False)
-    if "no package called" in done.stderr:
-        pytest.skip(done.stderr)
-    assert done.returncode == 0, done.stderr
-    return pd.read_csv(io.StringIO(done.stdout))
-
-
-def test_the_baseline_table_is_by_starting_state(command, tmp_path):
-    data = DATA[DATA.groupby("id").cumcount() >= DATA.id % 3]
-    data = data[data.id.map(data.groupby("id").state.first()).isin(["well", "ill"])]
-    data = data.assign(group=data.group.mask(data.id < 9))
-    first = data.groupby("id").head(1)
-    ill, well = first[first.state == "ill"], first[first.state == "well"]
-    found = sojourn.describe(model("x"), data, ["z", "group"])
-    table = found.baseline.set_index(["characteristic", "level", "state"])
-    assert table.loc["z", "", "(all)"][["mean", "sd", "median"]].tolist() == pytest.approx(
-        first.z.agg(["mean", "std", "median"]).tolist()
-    )
-    assert table.p["z", "", "ill"] == pytest.approx(stats.ttest_ind(ill.z, well.z, equal_var=False).pvalue)
-    assert table.p["x", "1", "ill"] == pytest.approx(
-        stats.chi2_contingency(pd.crosstab(first.state, first.x), False)[1]
-    )
-    assert table["count"]["group", "(missing)", "(all)"] == first.group.isna().sum()
-    assert table.share["group", "b", "well"] == pytest.approx((well.group == "b").mean())
-    assert found.transitions["count"].sum() == len(data) - len(first)
-    assert f"ill, n = {len(ill)}" in repr(found)
 
 
 def test_a_true_model_passes_and_its_expectations_are_near(assessment):
@@ -85,18 +47,6 @@ def test_influence_is_in_the_fits_own_standard_errors():
     without = sojourn.fit(weighted, data[data.id != int(row.subject)])
     change = estimates(without)[row.parameter] - estimates(fit)[row.parameter]
     assert row.change == pytest.approx(change / fit.to_dict()["parameters"][row.parameter]["se"], rel=0.2)
-
-
-def test_a_cox_model_refuses_what_would_mislead():
-    example, visits = sojourn.example()
-    with pytest.raises(sojourn.InputError, match='"dementia" has passed through "mci"'):
-        sojourn.cox(example, visits, endpoint="mci", indicator="apoe4")
-    with pytest.raises(sojourn.InputError, match="is the time scale"):
-        sojourn.cox(example, visits, endpoint=["mci", "dementia"], indicator="apoe4", covariates="age")
-    without_a = DATA.assign(z=DATA.z.mask(DATA.group == "a"))
-    with pytest.warns(sojourn.SojournWarning, match="missing covariate"):
-        table = sojourn.cox(model(), without_a, endpoint="ill", indicator="x", covariates=["group", "z"])
-    assert table.term.tolist() == ["x", "z", "group: c"]
 
 
 def test_a_rate_that_rises_with_time_is_caught():
@@ -151,45 +101,6 @@ def test_fits_are_compared_only_on_the_same_data(fit, command, tmp_path):
     assert other["weight"] / best["weight"] == pytest.approx(np.exp(-abs(fit.aic - smaller.aic) / 2))
     with pytest.raises(sojourn.InputError, match="same data"):
         sojourn.compare({"all": fit, "some": sojourn.fit(model(), DATA[DATA.id > 5])})
-
-
-def test_the_cross_section_is_that_of_nnet(tmp_path):
-    data = sojourn.simulate("jack2016", subjects=1500, coarsen={"no dementia": 0.3})
-    ours = sojourn.cross_section("jack2016", data, knots=[55, 65, 75, 85], at=[52, 70, 88])
-    first = data.groupby("id").head(1).query("state != 'no dementia'")
-    code = """library(nnet); library(splines)
-        f <- state ~ ns(age, knots = c(65, 75), Boundary.knots = c(55, 85))
-        m <- multinom(f, d, trace = FALSE, reltol = 1e-14, maxit = 999)
-        out <- as.data.frame(predict(m, data.frame(age = c(52, 70, 88)), "probs"))"""
-    theirs = in_r(code, first, tmp_path)
-    assert ours.pivot(index="time", columns="state")["estimate"][theirs.columns].to_numpy() == pytest.approx(
-        theirs.to_numpy(), abs=1e-4
-    )
-
-
-@pytest.mark.parametrize("digits", [8, 1], ids=["untied", "tied"])
-def test_the_cox_model_is_that_of_survival(tmp_path, digits):
-    data = DATA.assign(t=DATA.t.round(digits), scan=(DATA.z > 1).astype(int))
-    ours = sojourn.cox(model(), data, endpoint="ill", indicator="scan", covariates=["x", "group"])
-    seen = data.assign(scan=data.groupby("id").scan.cummax()).query("state in ('well', 'ill')")
-    seen = seen[(seen.state == "ill").groupby(seen.id).cumsum() - (seen.state == "ill") == 0]
-    spells = seen.assign(end=seen.groupby("id").t.shift(-1), event=seen.groupby("id").state.shift(-1) == "ill").dropna()
-    code = """library(survival); m <- coxph(Surv(t, end, event == "True") ~ scan + x + group, d)
-        out <- data.frame(summary(m)$conf.int[, -2])"""
-    assert ours[["estimate", "lower", "upper"]].to_numpy() == pytest.approx(
-        in_r(code, spells, tmp_path).to_numpy(), rel=1e-5
-    )
-    assert ours.events[0] == spells.event.sum()
-
-
-def test_a_cox_model_by_hand():
-    """One event in each group, with risk sets {1, 1, 0} and {1, 0}: the partial likelihood peaks at 1 / sqrt(2)."""
-    data = rows(
-        "id,t,state,scan\na,0,well,1\na,1,ill,0\nb,0,well,1\nb,3,well,0\nc,0,well,0\nc,2,ill,1\nd,2,well,0\nd,2.5,dead,0"
-    )
-    assert sojourn.cox(model(), data, endpoint="ill", indicator="scan").estimate[0] == pytest.approx(2**-0.5)
-    with pytest.raises(sojourn.InputError, match="does not vary"):
-        sojourn.cox(model(), data.assign(scan=0), endpoint="ill", indicator="scan")
 
 
 def test_a_profile_crosses_at_its_interval(fit):

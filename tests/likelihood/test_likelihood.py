@@ -10,8 +10,8 @@ import sojourn
 from sojourn._data.read_visits import read_visits
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
+from sojourn._optimise.objective import Objective
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Objective
 
 from support import oracle
 from support.cohorts import RATES, STATES, cohort, intercepts, model, rows

@@ -6,12 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
-from scipy.stats import chi2
 
 import sojourn
 
 from support import oracle
-from support.cohorts import RATES, STATES, cohort, estimates, intercepts, model, quiet_fit, rows
+from support.cohorts import RATES, STATES, cohort, estimates, intercepts, lifetimes, model, quiet_fit, rows, survival
 
 DATA = cohort()
 
@@ -19,20 +18,6 @@ DATA = cohort()
 @pytest.fixture(scope="module")
 def plain():
     return sojourn.fit(model("x"), DATA)
-
-
-def survival(formula="1", **tables):
-    data = {"time": "t", "exact": ["dead"]} | tables.pop("data", {})
-    return sojourn.Model(states=["alive", "dead"], data=data, transitions={"alive -> dead": formula}, **tables)
-
-
-def lifetimes(subjects=80):
-    rng = np.random.default_rng(1)
-    x = np.arange(subjects) % 2
-    time = rng.gamma(3, 1 + x)
-    ends = pd.DataFrame({"id": range(subjects), "t": time.clip(max=6), "x": x, "w": rng.uniform(0.5, 3, subjects)})
-    ends["state"] = np.where(time < 6, "dead", "alive")
-    return ends, pd.concat([ends.assign(t=0.0, state="alive"), ends])
 
 
 def test_exponential_survival_has_closed_forms():
@@ -45,18 +30,6 @@ def test_exponential_survival_has_closed_forms():
     ratio = fit.hazard_ratios(level=0.9).iloc[0]
     assert (ratio.transition, ratio.term) == ("alive -> dead", "x")
     assert ratio.upper == pytest.approx(rate[1] / rate[0] * np.exp(1.6448536 * np.sqrt((1 / deaths).sum())))
-
-
-def test_robust_errors_are_the_sandwich():
-    ends, data = lifetimes()
-    dead = ends.state == "dead"
-    rate = (ends.w * dead).sum() / (ends.w * ends.t).sum()
-    fit = sojourn.fit(survival(data={"weight": "w"}), data, robust=True)
-    assert estimates(fit).item() == pytest.approx(np.log(rate))
-    wanted = np.sqrt(((ends.w * (dead - rate * ends.t)) ** 2).sum()) / (ends.w * dead).sum()
-    assert estimates(fit, "se").item() == pytest.approx(wanted, rel=1e-6)
-    assert not fit.notes
-    assert "sampling weights" in sojourn.fit(survival(data={"weight": "w"}), data).notes[0]
 
 
 def test_the_optimum_and_its_curvature_are_those_of_the_scipy_likelihood():
@@ -133,30 +106,6 @@ def test_a_model_with_everything_fixed():
     assert fit.aic == pytest.approx(sojourn.minus2loglik(model(), DATA, intercepts()))
 
 
-def test_wald_and_likelihood_ratio_tests(plain):
-    larger = sojourn.fit(model("x + group"), DATA)
-    ratio, wald = sojourn.likelihood_ratio_test(larger, plain), sojourn.wald_test(larger, "group")
-    assert ratio == pytest.approx((gain := plain.minus2loglik - larger.minus2loglik, 2, chi2.sf(gain, 2)))
-    names = ["well -> ill: group[T.b]", "well -> ill: group[T.c]"]
-    beta = estimates(larger)[names]
-    assert wald.statistic == pytest.approx(beta @ np.linalg.solve(larger.covariance().loc[names, names], beta))
-    assert wald == sojourn.wald_test(larger, *names) == sojourn.wald_test(larger, "well -> ill: group")
-    assert sojourn.wald_test(plain, "x").p == pytest.approx(estimates(plain, "p")["well -> ill: x"])
-
-
-def test_a_wald_test_counts_tied_parameters_once():
-    fit = sojourn.fit(
-        model("x", {"ill -> dead": "x"}, constraints={"equal": [["well -> ill: x", "ill -> dead: x"]]}), DATA
-    )
-    assert sojourn.wald_test(fit, "x") == pytest.approx(sojourn.wald_test(fit, "ill -> dead: x"))
-
-
-def test_fits_to_different_subjects_cannot_be_compared(plain):
-    larger = sojourn.fit(model("x + z"), DATA.assign(z=DATA.z.where(DATA.id > 4)))
-    with pytest.raises(sojourn.InputError, match="not to the same data: one has 150 subjects"):
-        sojourn.likelihood_ratio_test(plain, larger)
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_a_larger_model_never_ends_worse(seed):
     data, last = cohort(120, seed), np.inf
@@ -218,33 +167,6 @@ def test_a_likelihood_without_a_maximum_is_not_called_converged():
         sojourn.predict(fit)
 
 
-def test_the_bootstrap_is_seeded_and_near_the_sandwich():
-    robust = sojourn.fit(model("x"), DATA, robust=True)
-    first, again, other = (sojourn.fit(model("x"), DATA, bootstrap=n, seed=s) for n, s in ((300, 1), (300, 1), (20, 2)))
-    assert first.to_dict() == again.to_dict() != other.to_dict()
-    assert estimates(first).to_numpy() == pytest.approx(estimates(robust))
-    assert estimates(first, "se")["well -> ill: x"] == pytest.approx(
-        estimates(robust, "se")["well -> ill: x"], rel=0.15
-    )
-    assert sojourn.predict(first, {"x": 1}).rates(1).draws.shape == (4, 300)
-
-
-def test_bootstrap_refits_are_the_optima_of_resampled_subjects():
-    ends, data = lifetimes(10)
-    fit = sojourn.fit(survival(), data, bootstrap=39, seed=4)
-    for number, draw in enumerate(sojourn.predict(fit).rates(1).draws[0]):
-        own = ends.iloc[np.random.default_rng([4, number]).integers(10, size=10)]
-        assert draw == pytest.approx((own.state == "dead").sum() / own.t.sum(), rel=1e-4)
-
-
-def test_the_summary_reads_in_a_terminal_and_in_a_notebook():
-    fit = sojourn.fit(model("group"), DATA.assign(group=DATA.group.replace("c", "z<b>")))
-    ratio = fit.hazard_ratios().iloc[0]
-    assert f"{ratio.lower:#.4g} to {ratio.upper:#.4g}" in repr(fit)
-    assert max(map(len, repr(fit).splitlines())) <= 100
-    assert "group[T.z&lt;b&gt;]" in fit._repr_html_()
-
-
 def test_moves_too_fast_for_the_visits_are_a_boundary_at_infinity():
     rng = np.random.default_rng(5)
     living = DATA.state != "dead"
@@ -257,29 +179,6 @@ def test_moves_too_fast_for_the_visits_are_a_boundary_at_infinity():
     assert "goes to infinity" in fit.notes[0]
 
 
-def test_fits_under_different_sampling_cannot_be_compared():
-    followed, enrolled = ({"at": 0, "states": ["well"], "enrolled": states} for states in (None, ["well", "ill"]))
-    data = DATA.assign(t=DATA.t - DATA.groupby("id").t.transform("first"))
-    with pytest.raises(sojourn.InputError, match="how subjects were sampled"):
-        sojourn.likelihood_ratio_test(
-            quiet_fit(model(initial=followed), data), quiet_fit(model("z", initial=enrolled), data)
-        )
-
-
-def test_a_covariate_stands_for_all_of_its_terms():
-    fit = sojourn.fit(model("poly(z, 2) + C(x)", {"ill -> dead": "I(z - 1)", "ill -> well": "0 + group"}), DATA)
-    assert [sojourn.wald_test(fit, term).df for term in ("z", "well -> ill: z", "x")] == [3, 2, 1]
-    assert "ill -> well" not in set(fit.hazard_ratios().transition)
-
-
 def test_a_categorical_column_of_numbers_is_categories():
     fit = sojourn.fit(model("g"), DATA.assign(g=pd.Categorical(DATA.id % 3)))
     assert fit.hazard_ratios().term.tolist() == ["g[T.1]", "g[T.2]"]
-
-
-def test_a_sandwich_that_rests_on_one_subject_is_flagged():
-    ends, data = lifetimes()
-    fit = sojourn.fit(
-        survival("x + rare"), data.assign(rare=data.id == ends.id[ends.state == "dead"].iloc[0]), robust=True
-    )
-    assert '"alive -> dead: rare" these standard errors are far below' in fit.notes[0]

@@ -1,4 +1,5 @@
 import json
+import pickle
 from pathlib import Path
 
 import pandas as pd
@@ -128,3 +129,10 @@ def test_an_old_fit_warns_when_it_holds_an_age_still():
     old = sojourn.load(FIXTURES / "format-1-outdated" / "held-age.json")
     with pytest.warns(sojourn.SojournWarning, match=r'should be refitted with advancing = \["age"\]'):
         sojourn.predict(old, {"age": 65}).risk("dead", start=0, end=5, from_state="well")
+
+
+def test_a_fit_and_its_estimates_survive_pickling(example_fit):
+    again = pickle.loads(pickle.dumps(example_fit))
+    assert repr(again) == repr(example_fit)
+    rates = sojourn.predict(again, {"apoe4": 0, "sex": "male"}, draws=20).rates(75)
+    assert repr(pickle.loads(pickle.dumps(rates))) == repr(rates)

@@ -67,3 +67,17 @@ def quiet_fit(*arguments, **options):
 
 def estimates(fit, column="estimate"):
     return fit.parameters().set_index("parameter")[column]
+
+
+def survival(formula="1", **tables):
+    data = {"time": "t", "exact": ["dead"]} | tables.pop("data", {})
+    return sojourn.Model(states=["alive", "dead"], data=data, transitions={"alive -> dead": formula}, **tables)
+
+
+def lifetimes(subjects=80):
+    rng = np.random.default_rng(1)
+    x = np.arange(subjects) % 2
+    time = rng.gamma(3, 1 + x)
+    ends = pd.DataFrame({"id": range(subjects), "t": time.clip(max=6), "x": x, "w": rng.uniform(0.5, 3, subjects)})
+    ends["state"] = np.where(time < 6, "dead", "alive")
+    return ends, pd.concat([ends.assign(t=0.0, state="alive"), ends])

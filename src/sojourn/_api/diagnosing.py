@@ -37,8 +37,10 @@ def _visits_with(model: Model, data: DataSource, columns: Iterable[str]) -> Visi
     """Visits whose table also has some columns that the model does not use. Only counts are applied as weights."""
     visits = read_visits(model, read_for(model, data, columns))
     visits = counted(model, visits)
-    for note in [*visits.notes, *["These figures do not use the weights."] * bool((visits.weight != 1).any())]:
+    for note in visits.notes:
         warn(note)
+    if (visits.weight != 1).any():
+        warn("These figures do not use the weights.")
     return visits
 
 
@@ -48,7 +50,9 @@ def describe(model: ModelSource, data: DataSource, columns: str | Iterable[str] 
     The characteristics are the time, the model's covariates and markers, and any further `columns`. Each state is
     compared with the first, by Welch's test for a mean, and by Pearson's or (for small counts) Fisher's for a share.
     """
-    visits = _visits_with(opened := open_model(model), data, columns := one_or_several(columns))
+    opened = open_model(model)
+    columns = one_or_several(columns)
+    visits = _visits_with(opened, data, columns)
     return description.describe(opened, visits, {name: visits.table.covariate(name) for name in columns})
 
 
@@ -109,7 +113,8 @@ def cross_section(
     four quantiles of their times, and `at` their range. The result has `time`, `state` and `estimate`.
     Where age is an advancing column, it takes the place of the time.
     """
-    visits = _visits_with(opened := open_model(model), data, ())
+    opened = open_model(model)
+    visits = _visits_with(opened, data, ())
     opened = with_living_stages(opened, visits)
     within = ~dead_states(opened) if among is None else states_named(opened, among)
     times, cuts = (None if own is None else _numbers(own, name) for name, own in (("at", at), ("knots", knots)))
@@ -118,7 +123,8 @@ def cross_section(
 
 def _numbers(values: Any, name: str) -> Any:
     try:
-        if np.isfinite(found := np.array(list(values), float)).all() and found.ndim == 1:
+        found = np.array(list(values), float)
+        if np.isfinite(found).all() and found.ndim == 1:
             return found
     except (TypeError, ValueError):
         pass
@@ -142,7 +148,9 @@ def cox(
     but those that advance in the model advance here too.
     """
     tails(level)
-    visits = _visits_with(opened := open_model(model), data, [indicator, *(covariates := one_or_several(covariates))])
+    opened = open_model(model)
+    covariates = one_or_several(covariates)
+    visits = _visits_with(opened, data, [indicator, *covariates])
     if opened.data.time in covariates:
         raise InputError(f'"{opened.data.time}" is the time scale, so the model allows for it already. Leave it out.')
     # On a common time scale, an advancing column differs between subjects only by its value at time 0.

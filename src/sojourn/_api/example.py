@@ -12,7 +12,8 @@ def example(copy_to: FilePath | None = None) -> tuple[Path, Path]:
     model, data = FOLDER / "example" / "model.toml", FOLDER / "example" / "visits.csv"
     if copy_to is None:
         return model, data
-    folder, texts = Path(copy_to), {path.name: read_text(path, "example") for path in (model, data)}
+    folder = Path(copy_to)
+    texts = {path.name: read_text(path, "example") for path in (model, data)}
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

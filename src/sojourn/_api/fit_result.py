@@ -88,7 +88,8 @@ class Fit:
         scale = time_scale_of(self.model)
         extra["unit"] = None if scale.suspected_unit(data.ranges.get(scale.column)) else scale.unit
         result: dict[str, Any] = self._record.model_dump(mode="json", include=shown) | extra
-        if (posterior := self._record.posterior) is not None:
+        posterior = self._record.posterior
+        if posterior is not None:
             result |= {"aic": None, "priors": dict(posterior.priors), "pareto_k": posterior.pareto_k}
             result |= {"divergences": len(posterior.divergent) if posterior.mixing else None}
             for name, mixing in posterior.mixing.items():

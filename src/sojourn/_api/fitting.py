@@ -24,8 +24,8 @@ from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.constraints import find_parameter
 from sojourn._optimise.maximise import maximise
+from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Optimum
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers
 from sojourn._printing.notes import cautions
@@ -153,7 +153,8 @@ def profile_intervals(
     table = pd.DataFrame(rows, columns=["parameter", "estimate", "lower", "upper", "rise"])
     if table["rise"].min() < -0.01:
         warn(f"Profiling found a -2 log-likelihood lower by {-table['rise'].min():.2f}. Fit again with more starts.")
-    if len(lost := table["parameter"][table[["lower", "upper"]].isna().any(axis=1)]):
+    lost = table["parameter"][table[["lower", "upper"]].isna().any(axis=1)]
+    if len(lost):
         warn(f"The profile of {listing(lost)} could not be followed to a limit, which is left blank.")
     return table.drop(columns="rise")
 

@@ -39,7 +39,8 @@ def open_source(source: ModelSource | Fitted) -> Model | Fitted:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a model, a fit, or the path of one, not {type(source).__name__}.")
     if not os.path.exists(source) or os.path.isdir(source):  # noqa: PTH110, PTH112  (these never raise)
-        if (name := os.fspath(source)) in published_names():
+        name = os.fspath(source)
+        if name in published_names():
             return published_model(name)
         if not Path(name).suffix and not os.path.isdir(name):  # noqa: PTH112
             raise InputError(f'"{name}" is neither a file nor a bundled model. {suggestion(name, published_names())}')

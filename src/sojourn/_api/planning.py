@@ -13,14 +13,16 @@ from sojourn._api.predicting import population_for
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, states_named, time_scale_of
-from sojourn._plan import projection
+from sojourn._plan.cohort_course import project_cohort
 from sojourn._plan.enrolment import Ages, Enrolment, age_shares
+from sojourn._plan.projection import Projection
 from sojourn._plan.sizes import Comparison, between
 from sojourn._plan.trial import Designs, plan_trials
+from sojourn._plan.valuation import Valuation
 from sojourn._predict.effects import Effects, arm_of
+from sojourn._predict.follow_ups import discount_rate
 from sojourn._predict.initial_distribution import FromState
 from sojourn._predict.population import Population, States
-from sojourn._predict.prediction import discount_rate
 from sojourn._predict.profiles import Profiles, read_profiles
 from sojourn._saved.fitted import Fitted, model_of
 from sojourn._tables.read import DataSource
@@ -32,7 +34,8 @@ def _sexes(opened: Model | Fitted) -> dict[str, list[str]]:
     """The column that holds sex, and its two values, if the model has one."""
     model = open_model(opened)
     levels = opened.record.encoding.levels if isinstance(opened, Fitted) else model.levels
-    table, found = model.life_table, dict[str, list[str]]()
+    table = model.life_table
+    found = dict[str, list[str]]()
     for name in covariates_of(model):
         if table and table.sex == name:
             found[name] = list(table.codes or levels.get(name) or table.hazards or ())
@@ -51,7 +54,8 @@ def _averaged_population(
     level: float,
 ) -> Population:
     """A setting that averages over the cohort, over each list in the profile, and over the sexes if none is given."""
-    opened, given = open_source(fit), dict(profile or {})
+    opened = open_source(fit)
+    given = dict(profile or {})
     several = {
         name: list(given.pop(name)) for name, own in list(given.items()) if isinstance(own, list | tuple) and own
     }
@@ -78,7 +82,7 @@ def project(
     draws: int | None = None,
     seed: int = 0,
     level: float = 0.95,
-) -> projection.Projection:
+) -> Projection:
     """Follow a cohort for some years, with and without a treatment.
 
     Args:
@@ -96,12 +100,12 @@ def project(
         draws: As in `predict`, and so are `seed` and `level`.
     """
     between("years", years, 0, np.inf)
-    valuation = projection.Valuation(costs or {}, utilities or {}, discount_rate(discount))
+    valuation = Valuation(costs or {}, utilities or {}, discount_rate(discount))
     if discount and not (costs or utilities):
         raise InputError("The discount applies to costs and utilities, and there are none.")
     population = replace(_averaged_population(fit, profile, cohort, draws, seed, level), half_cycle=half_cycle)
     arm = arm_of(effect, population.graph)
-    result = projection.project(population, from_state, population.start(start), float(years), arm, valuation)
+    result = project_cohort(population, from_state, population.start(start), float(years), arm, valuation)
     control, treated = (side.table()["estimate"] for side in (result.control, result.treated))
     if arm and np.allclose(control, treated, rtol=1e-9, atol=0, equal_nan=True):
         warn("The effect changes nothing here: nobody is exposed to its transitions while it lasts.")
@@ -136,12 +140,15 @@ def trial_grid(
         raise InputError("Give a power to find the size, or a size to find the power, not both.")
     comparison = Comparison(alpha, ratio, dropout)
     if n_per_arm is None:
-        between("power", power := 0.8 if power is None else power, alpha, 1)
+        power = 0.8 if power is None else power
+        between("power", power, alpha, 1)
     else:
         whole_number("n_per_arm", n_per_arm, 1, 10**12)
-    for span in (years := list(years)):
+    years = list(years)
+    for span in years:
         between("years", span, 0, np.inf)
-    scale = time_scale_of(model_of(opened := open_source(fit)))
+    opened = open_source(fit)
+    scale = time_scale_of(model_of(opened))
     if scale.age_advances and scale.age in (profile or {}):
         raise InputError(f'"ages" gives "{scale.age}" at enrolment, so it cannot also be set in the profile.')
     population = _averaged_population(opened, profile, cohort, draws, seed, level)

@@ -39,7 +39,8 @@ def import_cohort(
     visits, notes = LAYOUTS[layout](source, **options)
     for name in (rename or {}).keys() - set(visits.columns):
         raise InputError(f'There is no column "{name}" to rename. {suggestion(name, visits.columns)}')
-    if (visits := visits.rename(columns=dict(rename or {}))).columns.has_duplicates:
+    visits = visits.rename(columns=dict(rename or {}))
+    if visits.columns.has_duplicates:
         raise InputError("Renaming would give two columns one name.")
     return Imported(visits, list(dict.fromkeys(notes)))
 

@@ -59,7 +59,8 @@ def sample(
         raise InputError(f'"target_accept" must lie between 0 and 1, but is {target_accept}.')
     if approximate and prior_only:
         raise InputError("The prior alone is always sampled, never approximated.")
-    require_rates(opened := open_model(model), "Sampling")
+    opened = open_model(model)
+    require_rates(opened, "Sampling")
     if opened.data.weight_kind == "sampling":
         raise InputError(
             "A posterior would take sampling weights for counts of subjects, and be far too narrow. "
@@ -88,7 +89,10 @@ def to_arviz(fit: Fit | FilePath, data: DataSource | None = None) -> Any:
     Given the fitted data, it also holds each subject's log-likelihood, so `arviz.loo` leaves out whole subjects.
     """
     opened = open_fit(fit)
-    likelihood = None if data is None else fitted_likelihood(opened, read_visits(opened.model, data))
-    if likelihood is not None and (copies := counted(opened.model, likelihood.visits)) is not likelihood.visits:
+    if data is None:
+        return inference_data(opened, None)
+    likelihood = fitted_likelihood(opened, read_visits(opened.model, data))
+    copies = counted(opened.model, likelihood.visits)
+    if copies is not likelihood.visits:
         likelihood = Likelihood.of(likelihood.structure, copies, likelihood.timeline)
     return inference_data(opened, likelihood)

@@ -64,7 +64,8 @@ class _Recipe:
     def recruit(self, rng: np.random.Generator) -> tuple[ParameterValues, pd.DataFrame]:
         model, subjects = model_of(self.opened), self.cohort.subjects
         covariates = draw_covariates(model, self.cohort.covariates, subjects, rng)
-        if self.people is not None and (weight := self.people.weight) is not None:
+        if self.people is not None and self.people.weight is not None:
+            weight = self.people.weight
             drawn = self.people.frame.iloc[rng.choice(len(weight), subjects, p=weight / weight.sum())]
             covariates = drawn.reset_index(drop=True).assign(**{str(name): own for name, own in covariates.items()})
         if missing := [name for name in columns_needed(model) if name not in covariates]:
@@ -158,7 +159,8 @@ def study(
         results = runner.map("Cohorts", task, replicates, lambda: (truth, task.identity(), _plain(cohort)))
     runner.finish()
     found = Study(truth, source.structure.names, results)
-    if len(failures := found.failures()):
+    failures = found.failures()
+    if len(failures):
         warn(f"{count(len(failures), 'fit')} of {replicates:,} failed. The first: {failures['reason'].iloc[0]}")
     return found
 

@@ -33,7 +33,8 @@ def read_values(source: ValuesSource) -> Values:
     content: Any = source
     where = _UNNAMED
     if isinstance(source, str | os.PathLike):
-        content, where = read_json(source, "file of values"), str(source)
+        content = read_json(source, "file of values")
+        where = str(source)
         if isinstance(content, dict) and "format" in content and "model" in content:
             return values_of(opened_record(content, source), where)
     if isinstance(content, Fit):

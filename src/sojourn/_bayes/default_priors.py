@@ -29,8 +29,10 @@ def default_priors(likelihood: Likelihood) -> Iterator[DefaultPrior]:
 
 
 def _for_predictor(likelihood: Likelihood, predictor: LinearPredictor, units: Floats) -> Iterator[DefaultPrior]:
-    scaling, matrices = likelihood.scalings[predictor.number], likelihood.design_matrices(predictor)
-    size, rows = len(predictor.columns), sum(map(len, matrices))
+    scaling = likelihood.scalings[predictor.number]
+    matrices = likelihood.design_matrices(predictor)
+    size = len(predictor.columns)
+    rows = sum(map(len, matrices))
     moments = sum((matrix.T @ matrix for matrix in matrices), np.zeros((size, size))) / max(rows, 1)  # X'X / n
     ends = [end(matrix, axis=0) for matrix in matrices if len(matrix) for end in (np.min, np.max)]
     extent = scaling.scale * np.ptp(ends or [np.zeros(size)], axis=0)
@@ -39,7 +41,8 @@ def _for_predictor(likelihood: Likelihood, predictor: LinearPredictor, units: Fl
 
     for owner, (level, level_sd) in enumerate(_levels(likelihood, predictor, units)):
         level -= offsets[owner]
-        parameters, columns = predictor.parameter[predictor.owner == owner], predictor.column[predictor.owner == owner]
+        parameters = predictor.parameter[predictor.owner == owner]
+        columns = predictor.column[predictor.owner == owner]
         # Splines and powers need large coefficients for small effects, by their variance inflation factors.
         inflation = np.diag(np.linalg.pinv(moments[np.ix_(columns, columns)], rcond=1e-12, hermitian=True))
         spans = usual_range[columns] / np.sqrt(np.maximum(inflation, 1))
@@ -67,7 +70,8 @@ def _levels(likelihood: Likelihood, predictor: LinearPredictor, units: Floats) -
         return [(log_rate, 3.0)] * len(predictor.owners)
     for column, own in structure.markers.items():
         if own is predictor:
-            values, log_sd = marker_on_link_scale(likelihood, column), np.log(units[0])
+            values = marker_on_link_scale(likelihood, column)
+            log_sd = np.log(units[0])
             by_constant = {
                 INTERCEPT: (values.mean() if len(values) else 0.0, _EFFECT * units[0]),
                 "log_sd": (log_sd, 1.5),

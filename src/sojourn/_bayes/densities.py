@@ -58,11 +58,13 @@ class LocationScale:
         if self._plain:  # The usual case, and a sampler calls it very often.
             z = (x - self.centre) / self.scale
             return z * z / -2, z / -self.scale
+        # Invert x(z). The density of x is that of z over dx/dz, which is scale times `stretch`.
         tilt = self.skew / self.scale
         y = (x - self.centre) / self.scale + tilt * _BEND
         z = (y - tilt * np.sqrt(y * y + (1 - tilt * tilt) * _BEND**2)) / (1 - tilt * tilt)
         radius = np.hypot(z, _BEND)
-        stretch, normal = 1 + tilt * z / radius, np.isinf(self.df)
+        stretch = 1 + tilt * z / radius
+        normal = np.isinf(self.df)
         df = np.where(normal, 1.0, self.df)
         value = np.where(normal, -z * z / 2, -(df + 1) / 2 * np.log1p(z * z / df)) - np.log(stretch)
         slope = np.where(normal, -z, -(df + 1) * z / (df + z * z)) - tilt * _BEND**2 / radius**3 / stretch

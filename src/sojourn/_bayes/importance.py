@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Optimum
 from sojourn._parallel.threads import in_threads
 from sojourn._types import Floats
 
@@ -13,7 +13,8 @@ _STEPS = 20_000_000  # Of the kernel. A costly likelihood gets fewer draws: down
 
 def approximation_k(problem: Problem, optimum: Optimum, seed: int) -> float:
     """Above 0.7, the posterior has much weight where the normal approximation has almost none."""
-    factor, objective = problem.covariance_factor(optimum.curvature), problem.objective
+    factor = problem.covariance_factor(optimum.curvature)
+    objective = problem.objective
     steps = sum(block.steps for block in problem.likelihood.blocks)
     draws = min(_DRAWS, max(1000, _STEPS // steps))
     normal = np.random.default_rng(seed).standard_normal((draws, factor.shape[1]))

@@ -32,9 +32,13 @@ class JointPrior:
     @classmethod
     def of(cls, likelihood: Likelihood) -> Self:
         structure = likelihood.structure
-        names, ties, unit = structure.names, structure.ties, np.eye(len(structure.names))
+        names = structure.names
+        ties = structure.ties
+        unit = np.eye(len(structure.names))
         given, groups = stated_priors(structure), _share_groups(structure)
-        rows, marginals, densities = list[Floats](), list[LocationScale](), list[Density]()
+        rows = list[Floats]()
+        marginals = list[LocationScale]()
+        densities = list[Density]()
         described = {names[index]: _describe(prior) for index, prior in given.items()}
         for group in groups:
             on_shares = {index: given.pop(index) for index in group if _on_share(given.get(index))}

@@ -50,7 +50,8 @@ class Sampler:
     def run(self, chains: int, workers: int, report: Report) -> Chains:
         """Chains run in processes: in threads, their many short steps would queue for the interpreter."""
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            done = np.memmap(tally := f"{folder}/draws", np.int64, "w+", shape=chains)
+            tally = f"{folder}/draws"
+            done = np.memmap(tally, np.int64, "w+", shape=chains)
 
             def tick() -> None:
                 report(f"Sampling: {done.sum():,} of {chains * (self.draws + self.tune):,} draws, warm-up included")
@@ -60,7 +61,8 @@ class Sampler:
         return Chains._make(np.stack(each) for each in zip(*(results[chain] for chain in range(chains)), strict=True))
 
     def _chain(self, tally: str, tick: Callable[[], None] | None, chain: int) -> tuple[Floats, Bools]:
-        nutpie, done = bayes_module("nutpie"), np.memmap(tally, np.int64, "r+")
+        nutpie = bayes_module("nutpie")
+        done = np.memmap(tally, np.int64, "r+")
 
         def keep(point: Floats) -> dict[str, Floats]:
             done[chain] += 1

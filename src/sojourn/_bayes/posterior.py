@@ -16,9 +16,9 @@ from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.maximum_likelihood import fit_of
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.smooth import solver_error, tolerance_for
+from sojourn._optimise.objective import Curvature
 from sojourn._optimise.problem import Problem
 from sojourn._optimise.search import Search, search
-from sojourn._optimise.trust_region import Curvature
 from sojourn._parallel.threads import thread_count
 from sojourn._progress import Report
 from sojourn._saved.fitted import Fitted

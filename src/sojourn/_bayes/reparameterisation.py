@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
+from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Optimum
 from sojourn._types import Floats
 
 _NEAR = 6.0  # In standard deviations. Half as far again, a normal log density has fallen by at least 22 more.
@@ -23,40 +23,42 @@ _BEND = 3.0  # How sharply the stretch sets in, one standard deviation from the 
 @dataclass(frozen=True, eq=False)
 class Reparameterisation:
     origin: Floats
-    root: Floats  # [coordinates, axes]
+    covariance_factor: Floats  # [coordinates, axes]
     side: Floats  # For each axis, the sign of the way to its plateau.
     stretch: Floats  # What the slope gains out there; 0 for most axes.
 
     @classmethod
     def of(cls, problem: Problem, mode: Optimum) -> Self:
         values, vectors = np.linalg.eigh(mode.curvature.hessian * problem.unit)
-        root = vectors / np.sqrt(np.maximum(values, 1e-4))
-        free = problem.coordinates.basis[problem.likelihood.structure.ties.leaders]
-        spread = free @ root
-        error = np.linalg.norm(spread, axis=1)
-        alone = np.linalg.solve(free / error[:, None], np.eye(len(free)))  # Each moves one parameter by its error.
-        reach = np.array([[_plateau(problem, mode, sign * axis) for sign in (-1, 1)] for axis in alone.T])
-        if (bounded := reach.max(axis=1) == 0).all():
-            return cls(mode.point.x, root, np.ones(len(free)), np.zeros(len(free)))
-        correlated = np.eye(len(free))
+        factor = vectors / np.sqrt(np.maximum(values, 1e-4))  # The covariance factor of Laplace's approximation.
+        to_parameters = problem.coordinates.basis[problem.likelihood.structure.ties.leaders]
+        size = len(to_parameters)
+        error = np.linalg.norm(to_parameters @ factor, axis=1, keepdims=True)
+        # Each of these axes moves one parameter alone, by its standard error.
+        axes = np.linalg.solve(to_parameters / error, np.eye(size))
+        plateau = np.array([[_plateau(problem, mode, sign * axis) for sign in (-1, 1)] for axis in axes.T])
+        bounded = plateau.max(axis=1) == 0
+        if bounded.all():
+            return cls(mode.point.x, factor, side=np.ones(size), stretch=np.zeros(size))
+        correlation_factor = np.eye(size)  # Only the bounded parameters keep their correlations.
         if bounded.any():
-            correlated[np.ix_(bounded, bounded)] = np.transpose(
-                np.linalg.qr((spread / error[:, None])[bounded].T, mode="r")
-            )
-        stretch = np.maximum(reach.max(axis=1) / 3 - 1, 0)
-        return cls(mode.point.x, alone @ correlated, 2.0 * reach.argmax(axis=1) - 1, stretch)
+            standardised = (to_parameters @ factor / error)[bounded]
+            correlation_factor[np.ix_(bounded, bounded)] = np.transpose(np.linalg.qr(standardised.T, mode="r"))
+        side = np.array([-1.0, 1.0])[plateau.argmax(axis=1)]
+        stretch = np.maximum(plateau.max(axis=1) / 3 - 1, 0)
+        return cls(mode.point.x, axes @ correlation_factor, side, stretch)
 
     def point(self, standard: Floats) -> Floats:
-        """[..., coordinates], from [..., axes]"""
+        """[..., coordinates], from z [..., axes]: origin + R (z + side stretch softplus(side z - 1))."""
         beyond = np.logaddexp(0, _BEND * (self.side * standard - 1)) / _BEND
-        return np.asarray(self.origin + (standard + self.side * self.stretch * beyond) @ self.root.T)
+        return np.asarray(self.origin + (standard + self.side * self.stretch * beyond) @ self.covariance_factor.T)
 
     def pull_back(self, standard: Floats, log_density: float, gradient: Floats) -> tuple[float, Floats]:
         """The log density of `standard` and its gradient, from those of its `point`."""
         share = expit(_BEND * (self.side * standard - 1))
         slope = 1 + self.stretch * share
         by_jacobian = self.side * self.stretch * _BEND * share * (1 - share) / slope
-        return log_density + float(np.log(slope).sum()), gradient @ self.root * slope + by_jacobian
+        return log_density + float(np.log(slope).sum()), gradient @ self.covariance_factor * slope + by_jacobian
 
 
 def _plateau(problem: Problem, mode: Optimum, step: Floats) -> float:

@@ -89,7 +89,9 @@ def workers_from(text: str | None) -> int | str:
     """By default, a process for each core."""
     from sojourn._parallel.threads import thread_count
 
-    return thread_count() if text is None else int(text) if text.lstrip("-").isdecimal() else text
+    if text is None:
+        return thread_count()
+    return int(text) if text.lstrip("-").isdecimal() else text
 
 
 def say_description(source: str) -> None:
@@ -133,7 +135,8 @@ def numbers(text: str, option: str) -> list[float]:
 
 def _number(text: str, option: str) -> float:
     try:
-        if math.isfinite(value := float(text)):
+        value = float(text)
+        if math.isfinite(value):
             return value
     except ValueError:
         pass

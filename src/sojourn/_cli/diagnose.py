@@ -55,7 +55,8 @@ def assess(
     times = None if at is None else numbers(at, "--at")
     result = sojourn.assess(fit, data, replicates, at=times, level=level, seed=seed, workers=workers_from(workers))
     if as_json:
-        test = {name: None if math.isnan(own := getattr(result, name)) else own for name in ("statistic", "p")}
+        figures = {"statistic": result.statistic, "p": result.p}
+        test = {name: None if math.isnan(value) else value for name, value in figures.items()}
         tables = {
             name: records(getattr(result, name)) for name in ("transitions", "prevalence", "survival", "occupancy")
         }

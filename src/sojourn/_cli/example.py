@@ -22,6 +22,7 @@ def example(
     check_writable(out)
     model, data = sojourn.example(copy_to)
     say(f"Running: sojourn fit {model} {data}" if copy_to else "Fitting the bundled cohort, which is simulated.")
-    show_fit(fit := sojourn.fit(model, data), None, as_json)
+    fit = sojourn.fit(model, data)
+    show_fit(fit, None, as_json)
     sojourn.report(fit, data, out, title="A simulated dementia cohort", replicates=59)
     say(f"Wrote the report {out}. Open it in a browser.")

@@ -54,5 +54,6 @@ def reproduce(
     seed: SeedOption = 0,
 ) -> None:
     """Run a paper's analyses, with its figures beside ours."""
-    sojourn.reproduce(name, out := out or Path(f"{name}.html"), seed=seed)
+    out = out or Path(f"{name}.html")
+    sojourn.reproduce(name, out, seed=seed)
     say(f"Wrote {out}.")

@@ -111,12 +111,12 @@ def _describe(row: dict[str, Any], level: float) -> str:
     lines = [f"{row['effect']}; {row['years']:g} years; ages {row['ages']}"]
     for name, (title, form) in _LINES.items():
         lower, upper = row.get(f"{name}_lower"), row.get(f"{name}_upper")
-        bounds = (
-            f"  ({level:.0%}: {lower:{form}} to {'infinity' if upper is None else format(upper, form)})"
-            if lower != upper
-            else ""
-        )
-        lines += [f"{title:<33}{row[name]:{form}}{bounds}"] if row[name] is not None else []
+        bounds = ""
+        if lower != upper:
+            top = "infinity" if upper is None else format(upper, form)
+            bounds = f"  ({level:.0%}: {lower:{form}} to {top})"
+        if row[name] is not None:
+            lines.append(f"{title:<33}{row[name]:{form}}{bounds}")
     if row["screened"]:
         lines.append(f"The screened have those ages, and are in: {row['screened']}")
     return "\n".join(lines)

@@ -11,7 +11,8 @@ from sojourn._types import Bools
 
 def attended_states(model: Model, visits: Visits) -> Bools:
     """The final states in which people go on being seen: two subjects or more, or a tenth of those who get there."""
-    final, attended = graph_of(model).absorbing, np.zeros(len(model.states), bool)
+    final = graph_of(model).absorbing
+    attended = np.zeros(len(model.states), bool)
     in_final = ~(visits.recorded @ ~final)
     for state in np.flatnonzero(final):
         there = in_final & visits.recorded[:, state]
@@ -25,7 +26,11 @@ def attended_states(model: Model, visits: Visits) -> Bools:
 
 def with_living_stages(model: Model, visits: Visits) -> Model:
     """The model with `dead` written out, if people attend visits in a final state that it leaves unclear."""
-    if not (unclear := unclear_states(model)).any() or not (living := unclear & attended_states(model, visits)).any():
+    unclear = unclear_states(model)
+    if not unclear.any():
+        return model
+    living = unclear & attended_states(model, visits)
+    if not living.any():
         return model
     graph = graph_of(model)
     settled = model.model_copy(update={"dead": tuple(graph.names(dead_states(model) & ~living))})

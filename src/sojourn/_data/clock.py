@@ -22,14 +22,17 @@ class Times(NamedTuple):
 def read_times(model: Model, table: Table, subject: Ints, died: Bools) -> Times:
     """`died` marks the rows that record a death."""
     data, scale = model.data, time_scale_of(model)
-    column, ends = data.date or data.time, [name for name in (data.death, data.last_alive) if name]
+    column = data.date or data.time
+    ends = [name for name in (data.death, data.last_alive) if name]
     dated = list(filter(None, [data.date, data.birth, *ends]))
     # A simulated cohort has its times and its deaths worked out already.
     if dated and not any(map(table.has, dated)) and table.has(data.time) and not holds_dates(table, data.time):
         table.notes.append(
             f'There is no column {listing(dated)}, so "{data.time}" and the rows are taken as they stand.'
         )
-        column, ends, data = data.time, [], data.model_copy(update={"date": None, "birth": None})
+        column = data.time
+        ends = []
+        data = data.model_copy(update={"date": None, "birth": None})
     from_dates = bool(data.date or data.birth or holds_dates(table, column))
     if not from_dates:
         time, *others = map(table.numbers, [column, *ends])

@@ -17,9 +17,11 @@ _ASK = 'add level_order = "declared" under [data]'
 
 def read_covariates(model: Model, table: Table, names: list[str]) -> dict[str, Covariate]:
     """A categorical is `ordered` where its order of levels is the source's own, and was asked for."""
-    categorical, columns = categorical_columns(model), dict[str, Covariate]()
+    categorical = categorical_columns(model)
+    columns = dict[str, Covariate]()
     for name in names:
-        own, levels = labels_or_values(model, table, name), model.levels.get(name, ())
+        own = labels_or_values(model, table, name)
+        levels = model.levels.get(name, ())
         values = own.covariate(name, levels, name in categorical)
         if levels:
             values = _listed_levels(own, name, pd.Categorical(values), levels)
@@ -28,7 +30,8 @@ def read_covariates(model: Model, table: Table, names: list[str]) -> dict[str, C
         elif own is not table and model.data.level_order is None:
             table.notes.append(f'"{name}" has labels, but its numbers are used, as in R. For the labels, {_ASK}.')
         columns[name] = values
-    if (life := model.life_table) and life.sex in columns and len(life.hazards or ()) > 1:
+    life = model.life_table
+    if life and life.sex in columns and len(life.hazards or ()) > 1:
         codes, sexes = pd.factorize(columns[life.sex])
         unknown = np.array([life_table_sex(life, value) is None for value in sexes] + [False])
         table.refuse(unknown[codes], lambda row: unknown_sex(life, sexes[codes[row]]))
@@ -37,7 +40,8 @@ def read_covariates(model: Model, table: Table, names: list[str]) -> dict[str, C
 
 def labels_or_values(model: Model, table: Table, name: str) -> Table:
     """The table with whichever of a labelled column's two spellings the model means."""
-    if (own := table.labelled.get(str(table.column(name).name))) is None:
+    own = table.labelled.get(str(table.column(name).name))
+    if own is None:
         return table
     if levels := model.levels.get(name):
         by_label = any(find_label(level, own.codes) for level in levels)

@@ -1,20 +1,23 @@
 """The rows that a column of deaths or of last news stands for."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._data.histories import histories_of
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError, count
+from sojourn._indexing import reduced_by_group
 from sojourn._model.death import dead_advice, dead_states, guessed_dead, named_dead
 from sojourn._model.spec import Model, graph_of
-from sojourn._types import Bools, Floats
+from sojourn._types import Bools, Floats, Ints
 
 
 def _states_of_death(model: Model, rows: Visits, dead: Bools, time_of_death: Floats) -> Bools:
     """What a column of deaths records: not a state such as "lost" that has rows of its own, all outside the column."""
-    certain, named = rows.allowed & (rows.allowed.sum(axis=1) == 1)[:, None], named_dead(model)
+    certain = rows.allowed & (rows.allowed.sum(axis=1) == 1)[:, None]
+    named = named_dead(model)
     in_column = time_of_death[rows.subject] == rows.time
     apart = dead & certain.any(axis=0) & ~certain[in_column].any(axis=0)
     if not apart.any() or not (dead & ~apart).any():
@@ -28,56 +31,78 @@ def _states_of_death(model: Model, rows: Visits, dead: Bools, time_of_death: Flo
     return np.asarray(dead & ~apart)
 
 
+class _EndRows(NamedTuple):
+    """One for each of some subjects."""
+
+    source: Ints  # The subject's last row in the file, from which the new row takes its place and weight.
+    time: Floats
+    states: Bools  # [rows, states]
+
+
 def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits:
     """Add a row for each death, and one for the last news of each survivor, where those have columns."""
-    data, graph, dead = model.data, graph_of(model), dead_states(model)
-    dead = dead & graph.mask(data.exact) if (dead & graph.mask(data.exact)).any() else dead
-    times_events = histories_of(model).times_events
-    untimed = times_events and (dead & ~graph.mask(data.exact)).any()
-    if data.death and (untimed or not dead.any()):
-        raise InputError(f'"{data.death}" holds exact deaths, so list the state of death under "exact" in [data].')
-    latest = np.full(rows.subject.max() + 1, -np.inf)
-    np.maximum.at(latest, rows.subject, rows.time)
-    died, added = np.isin(np.arange(len(latest)), rows.subject[~(rows.allowed @ ~dead)]), []
+    data, dead = model.data, _recordable_deaths(model)
+    subjects = rows.subject.max() + 1
+    latest = reduced_by_group(np.fmax, rows.subject, rows.time)
+    last_row = np.zeros(subjects, int)
+    np.maximum.at(last_row, rows.subject, np.arange(len(rows.time)))
+    died = np.isin(np.arange(subjects), rows.subject[~(rows.allowed @ ~dead)])
+    added = []
     for name, times in ends.items():
-        own = np.full(len(latest), np.nan)
-        np.fmax.at(own, rows.subject, times)
+        time = reduced_by_group(np.fmax, rows.subject, times)
         if name == data.death:
-            rows.table.refuse(
-                times < own[rows.subject], lambda _: f'"{data.death}" differs between this subject\'s rows.'
-            )
-            rows.table.refuse(
-                ~(rows.allowed @ ~guessed_dead(model)) & (own[rows.subject] != rows.time),
-                lambda row: (
-                    f"{graph.describe(rows.allowed[row])} counts as death, since it is final and timed exactly, but "
-                    f'"{data.death}" has no death at this time. {dead_advice(model)}'
-                ),
-            )
-            states = _states_of_death(model, rows, dead, own)
-            wanted, died = ~np.isnan(own), died | ~np.isnan(own)
+            _check_deaths(model, rows, times, time)
+            wanted, states = ~np.isnan(time), _states_of_death(model, rows, dead, time)
+            died |= wanted
         else:
-            wanted, states = (own > latest) & ~died, ~dead
-        present, from_end = np.unique(rows.subject[::-1], return_index=True)
-        source = from_end[wanted[present]]
-        added.append((len(rows.time) - 1 - source, own[wanted], states))
-        rows.table.notes.append(f'Added {count(len(source), "row")} from "{name}".')
-    if data.death and not data.last_alive and times_events:
+            wanted, states = (time > latest) & ~died, ~dead
+        added.append(_EndRows(last_row[wanted], time[wanted], np.tile(states, (wanted.sum(), 1))))
+        rows.table.notes.append(f'Added {count(int(wanted.sum()), "row")} from "{name}".')
+    if data.death and not data.last_alive and histories_of(model).times_events:
         rows.table.notes.append(
             'Survivors are followed to their last visit. If deaths are known for longer, set "last_alive" in [data], '
             "or death rates come out too high."
         )
-    size = len(rows.time)
-    both = rows.take(np.concatenate([np.arange(size), *(source for source, _, _ in added)]))
-    states = np.vstack([np.tile(mask, (len(source), 1)) for source, _, mask in added])
-    new = np.arange(len(both.time)) >= size
-    kind = np.where(states @ dead, ObservationKind.EXACT, ObservationKind.UNSTATED)
+    return _appended(model, rows, _EndRows._make(map(np.concatenate, zip(*added, strict=True))), dead)
+
+
+def _recordable_deaths(model: Model) -> Bools:
+    """The states that a column of deaths could mean: those of death that are exact, if any is."""
+    dead, exact = dead_states(model), graph_of(model).mask(model.data.exact)
+    if (dead & exact).any():
+        return dead & exact
+    if model.data.death and (histories_of(model).times_events or not dead.any()):
+        raise InputError(
+            f'"{model.data.death}" holds exact deaths, so list the state of death under "exact" in [data].'
+        )
+    return dead
+
+
+def _check_deaths(model: Model, rows: Visits, in_column: Floats, time_of_death: Floats) -> None:
+    column, own = model.data.death, time_of_death[rows.subject]
+    rows.table.refuse(in_column < own, lambda _: f'"{column}" differs between this subject\'s rows.')
+    rows.table.refuse(
+        ~(rows.allowed @ ~guessed_dead(model)) & (own != rows.time),
+        lambda row: (
+            f"{graph_of(model).describe(rows.allowed[row])} counts as death, since it is final and timed exactly, but "
+            f'"{column}" has no death at this time. {dead_advice(model)}'
+        ),
+    )
+
+
+def _appended(model: Model, rows: Visits, added: _EndRows, dead: Bools) -> Visits:
+    both = rows.take(np.append(np.arange(len(rows.time)), added.source))
+    new = np.arange(len(both.time)) >= len(rows.time)
+    kind = np.where(added.states @ dead, ObservationKind.EXACT, ObservationKind.UNSTATED)
+    if model.data.continuous:
+        kind[:] = ObservationKind.CONTINUOUS
     return replace(
         both,
-        kind=np.append(rows.kind, np.where(data.continuous, ObservationKind.CONTINUOUS, kind)).astype(np.int8),
-        time=np.concatenate([rows.time, *(times for _, times, _ in added)]),
-        recorded=np.vstack([rows.recorded, states]),
-        allowed=np.vstack([rows.allowed, states]),
+        kind=np.append(rows.kind, kind).astype(np.int8),
+        time=np.append(rows.time, added.time),
+        recorded=np.vstack([rows.recorded, added.states]),
+        allowed=np.vstack([rows.allowed, added.states]),
         graded=both.graded & ~new,
-        exact=np.append(rows.exact, ~(states @ ~graph.mask(data.exact))),
+        exact=np.append(rows.exact, ~(added.states @ ~graph_of(model).mask(model.data.exact))),
         columns=both.columns.mask(np.broadcast_to(new[:, None], both.columns.shape)),
     )

@@ -49,7 +49,8 @@ def read_life_table(spec: LifeTable) -> tuple[dict[str, Hazards], list[str]]:
     notes: list[str] = []
     if not isinstance(spec.file, dict):
         found = _from_file(str(spec.file), spec, notes)
-        if spec.sex is None and len(found) == 1 and (sex := sex_named(next(iter(found)))):
+        sex = sex_named(next(iter(found))) if len(found) == 1 else None
+        if sex and spec.sex is None:
             notes.append(f'The life table is for {sex}s, and is used for everyone, since [life_table] has no "sex".')
         return found, notes
     hazards = {}
@@ -69,10 +70,12 @@ def _from_file(path: str, spec: LifeTable, notes: list[str]) -> dict[str, Hazard
     wanted = Wanted(_HEADINGS, ["sex"], all_columns=True, numbers=_NUMBERS, sheet=spec.sheet, sheet_option=option)
     table = read_table(path, wanted, "life table")
     notes += [note for note in table.notes if note.startswith(("Read the", "There is no"))]
-    blocks, found = _blocks(table), dict[str, Hazards]()
+    blocks = _blocks(table)
+    found = dict[str, Hazards]()
     for block in blocks:
         own = _of_one_year(_rows_of(table, block), spec.year)
-        sex, sexes = np.zeros(len(own.frame), int), [block.sex or BOTH]
+        sex = np.zeros(len(own.frame), int)
+        sexes = [block.sex or BOTH]
         if own.has("sex"):
             sex, sexes = own.labels("sex", merge_case=True)
             own.refuse(sex < 0, lambda _: "the sex is blank.")
@@ -119,7 +122,8 @@ def _sex_in(text: str) -> str | None:
 def _sexes_above(table: Table, blocks: int) -> list[str | None]:
     """From the nearest row that has a heading for each block."""
     for row in reversed(table.title):
-        if len(found := [sex for cell in row if (sex := _sex_in(cell))]) == blocks:
+        found = [sex for sex in map(_sex_in, row) if sex]
+        if len(found) == blocks:
             return list(found)
     return [None] * blocks
 
@@ -194,7 +198,8 @@ def _hazards(table: Table, measure: str, what: str, notes: list[str]) -> Hazards
 def _widths(age: Floats, upper: Floats) -> Floats:
     """The years that each probability is for. CDC writes one year as 0-1, and HMD writes four as 1-4."""
     if not np.isnan(upper).all():
-        written, following = upper - age, np.append(age[1:], np.nan)
+        written = upper - age
+        following = np.append(age[1:], np.nan)
         inclusive = (upper + 1 == following).any() or not (
             (upper == following) | (written == 1) | (written % 5 == 0)
         ).any()
@@ -208,14 +213,17 @@ def _filled(age: Floats, hazard: Floats, what: str, notes: list[str]) -> Hazards
     """Ages with no hazard take the one before. A rate of 0 has no logarithm, and means too few people to see one."""
     if not (hazard > 0).any():
         raise InputError(f"No age has a death rate above 0 in {what}.")
-    if (zero := hazard == 0).any():
+    zero = hazard == 0
+    if zero.any():
         hazard = np.where(zero, hazard[hazard > 0].min() / 2, hazard)
         oldest = zero & (age > 100) & (np.arange(len(age)) > 0)
         hazard[oldest] = np.nan
-        if (zero := zero & ~oldest).any():
+        zero = zero & ~oldest
+        if zero.any():
             notes.append(f"In {what}, half the lowest rate stands in for 0 at the ages {_ages(age[zero])}.")
     known = ~np.isnan(hazard)
-    if (gaps := ~known & (age < 100)).any():
+    gaps = ~known & (age < 100)
+    if gaps.any():
         notes.append(f"In {what}, the ages {_ages(age[gaps])} give no hazard, so that of the age before holds on.")
     return Hazards(age=tuple(age[known]), hazard=tuple(hazard[known]))
 

@@ -37,7 +37,8 @@ def with_own_life_table(model: Model) -> Model:
 
 @cache
 def _built_in(name: str, year: int) -> dict[str, Hazards]:
-    if (found := find_label(name, BUILT_IN)) is None:
+    found = find_label(name, BUILT_IN)
+    if found is None:
         raise InputError(f'There is no built-in life table "{name}". {suggestion(name, BUILT_IN)}')
     with (resources.files("sojourn._data") / "tables" / f"{found}.csv").open() as file:
         frame = pd.read_csv(file)

@@ -20,13 +20,16 @@ _NEGLIGIBLE_SHARE = 0.01  # Of all follow-up.
 
 def with_filled_covariates(model: Model, visits: Visits, for_estimation: bool) -> Visits:
     """Carry values forward. Before a subject's first value, carry it back if that is harmless, or else enter late."""
-    unmeasured, late = np.zeros(len(visits.time), bool), []
+    unmeasured = np.zeros(len(visits.time), bool)
+    late = []
     for name in covariates_of(model):
         if not visits.columns[name].hasnans:
             continue
         present = visits.columns[name].notna().to_numpy()
-        index, first_value = np.arange(len(present)), visits.first_where(present)
-        lacking, early = ~present[first_value], index < first_value
+        index = np.arange(len(present))
+        first_value = visits.first_where(present)
+        lacking = ~present[first_value]
+        early = index < first_value
         notes = []
         if forward := int((~present & ~early & ~lacking).sum()):
             notes.append(f'Carried "{name}" forward into {count(forward, "row")} where it was missing.')
@@ -39,11 +42,13 @@ def with_filled_covariates(model: Model, visits: Visits, for_estimation: bool) -
         donor = np.where(early, first_value, latest)
         columns = visits.columns.copy()
         columns[name] = columns[name].array.take(donor)
-        if name in (scale := time_scale_of(model)).advancing:
+        scale = time_scale_of(model)
+        if name in scale.advancing:
             columns[name] = scale.advanced(columns[name].to_numpy(), visits.time - visits.time[donor])
         visits = replace(visits, columns=columns, notes=(*visits.notes, *notes))
         if lacking.any():
-            visits, unmeasured = visits.without_subjects(lacking, f'with no value of "{name}"'), unmeasured[~lacking]
+            visits = visits.without_subjects(lacking, f'with no value of "{name}"')
+            unmeasured = unmeasured[~lacking]
     return _entering_late(model, visits, unmeasured, late) if unmeasured.any() else visits
 
 
@@ -57,12 +62,14 @@ def _makes_immortal_time(model: Model, visits: Visits, early: Bools, lacking: Bo
     gap = np.where(visits.first | lacking, 0.0, np.diff(visits.time, prepend=0)) * copies
     before_value = np.roll(early, 1) & ~visits.first
     share = gap[before_value].sum() / (gap.sum() or 1.0)
-    subjects, left_out = copies[visits.first].sum(), copies[visits.first & lacking].sum()
+    subjects = copies[visits.first].sum()
+    left_out = copies[visits.first & lacking].sum()
     if left_out > max(1.0, np.sqrt(subjects) / 5) and share > _NEGLIGIBLE_SHARE:
         return True
     final = ~(visits.allowed @ ~graph_of(model).absorbing)
     ends = (final & ~np.roll(final, 1) & ~visits.first & ~lacking) * copies
-    seen, expected = ends[before_value].sum(), share * ends.sum()
+    seen = ends[before_value].sum()
+    expected = share * ends.sum()
     # A shortfall counts if it is beyond chance, and would move a death rate by a fifth of its standard error.
     return bool(expected - seen > 2 * np.sqrt(seen) + max(1.0, np.sqrt(ends.sum()) / 5))
 

@@ -27,10 +27,8 @@ _SPELLINGS = {
 
 def read_kinds(model: Model, table: Table) -> Ints:
     """Each row's kind, as the column gives it or else as the model does."""
-    default, column = (
-        ObservationKind.CONTINUOUS if model.data.continuous else ObservationKind.UNSTATED,
-        model.data.observation,
-    )
+    default = ObservationKind.CONTINUOUS if model.data.continuous else ObservationKind.UNSTATED
+    column = model.data.observation
     if column is None:
         return np.full(len(table.frame), default, np.int8)
     codes, found = table.labels(column)
@@ -45,7 +43,8 @@ def read_kinds(model: Model, table: Table) -> Ints:
 
 
 def chain_of(model: Model) -> Chain:
-    graph, group = graph_of(model), np.zeros(len(model.states), dtype=np.int64)
+    graph = graph_of(model)
+    group = np.zeros(len(model.states), dtype=np.int64)
     if model.initial and model.initial.shares == "enrolled":
         for number, states in enumerate(model.types.values()):
             group[graph.mask(states)] = number
@@ -64,7 +63,8 @@ def under_observation(model: Model, visits: Visits) -> Bools:
 
 
 def feasible(model: Model, visits: Visits) -> Feasible:
-    graph, watched = graph_of(model), under_observation(model, visits)
+    graph = graph_of(model)
+    watched = under_observation(model, visits)
     continuous = (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first
     # A continuous row is a change if it differs from the one before, and an exact death is one in any case.
     entry = visits.exact & watched & ~(continuous & (visits.allowed @ ~dead_states(model)))
@@ -150,7 +150,8 @@ def reentry_notes(model: Model, visits: Visits) -> list[str]:
     """Where the default rule had to choose between a new entry and a visit."""
     repeated = visits.exact & (visits.kind == ObservationKind.UNSTATED) & ~visits.first
     repeated &= (visits.allowed == np.roll(visits.allowed, 1, axis=0)).all(axis=1)
-    if not repeated.any() or not (entries := int((repeated & feasible(model, visits).jump).sum())):
+    entries = int((repeated & feasible(model, visits).jump).sum()) if repeated.any() else 0
+    if not entries:
         return []
     return [
         f'Took {count(entries, "row")} that repeat an "exact" state as new entries to it. '
@@ -170,7 +171,8 @@ def with_origin_rows(model: Model, visits: Visits) -> Visits:
     source = np.repeat(np.arange(len(lacking)), 1 + lacking)
     new = np.append(np.diff(source) == 0, False)
     both = visits.take(source, f"Added {count(int(lacking.sum()), 'row')} at the origin, where observation starts.")
-    scale, time = time_scale_of(model), np.where(new, origin, both.time)
+    scale = time_scale_of(model)
+    time = np.where(new, origin, both.time)
     columns = scale.moved(both.frame(scale), time)[list(both.columns)]
     columns.loc[new, list(model.markers)] = np.nan
     return replace(

@@ -68,19 +68,21 @@ def reshaped(table: Table, layout: str, data: Data) -> Table:
     as_labels = table.labelled | {name: own._replace(categories=True) for name, own in labelled.items()}
     visits, notes = LAYOUTS[layout](without_missing_codes(replace(table, labelled=as_labels), data.missing), **options)
 
-    names, others = [data.subject, data.date or data.time, data.state], list(visits.columns[3:])
+    names = [data.subject, data.date or data.time, data.state]
+    others = list(visits.columns[3:])
     if clash := [name for name in names if find_column(name, others)]:
         raise InputError(f'"{clash[0]}" is a column of {table.name} already. Give the new one another name in [data].')
     visits.columns = pd.Index([*names, *others])
     for name in labelled.keys() & set(others):
         value_of = dict(zip(table.frame[name], labelled[name].values, strict=True))
         labelled[name] = labelled[name]._replace(values=visits[name].map(value_of))
+    orders = {name: table.declared_order(name) for name in others if table.has(name)}
     return Table(
         visits,
         f"the visits made from {table.name}",
         subject=data.subject,
         labelled={name: own for name, own in labelled.items() if name in others},
-        orders={name: own for name in others if table.has(name) and (own := table.declared_order(name))},
+        orders={name: order for name, order in orders.items() if order},
         notes=notes,
     )
 
@@ -93,9 +95,13 @@ def _without_untimed_visits(model: Model, table: Table) -> Table:
     data, graph = model.data, graph_of(model)
     name = data.date or data.time
     codes = [code for key, own in data.missing.items() if find_column(key, [name]) for code in own]
-    if not (codes and table.has(name) and (untimed := declared_rows(table, name, codes)).any()):
+    if not (codes and table.has(name)):
         return table
-    subject, whole = table.identifiers(data.subject)[0], np.zeros(len(untimed), bool)
+    untimed = declared_rows(table, name, codes)
+    if not untimed.any():
+        return table
+    subject = table.identifiers(data.subject)[0]
+    whole = np.zeros(len(untimed), bool)
     if not holds_dates(table, name):
         time = pd.to_numeric(table.column(name), errors="coerce")
         earliest = (time == time.groupby(subject).transform("min")).to_numpy(bool)

@@ -4,15 +4,14 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.ties import file_direction
+from sojourn._indexing import reduced_by_group
 from sojourn._tables.dates import Period
 from sojourn._types import Bools, Floats, Ints
 
 
 def by_subject(combine: np.ufunc, subject: Ints, values: Floats) -> Floats:
     """For each row, its subject's least or greatest value; NaN if there is none."""
-    found = np.full(subject.max() + 1, np.nan)
-    combine.at(found, subject, values)
-    return found[subject]
+    return reduced_by_group(combine, subject, values)[subject]
 
 
 def placed(periods: dict[str, Period], subject: Ints, died: Bools) -> dict[str, Floats]:
@@ -43,8 +42,11 @@ def placed(periods: dict[str, Period], subject: Ints, died: Bools) -> dict[str, 
 
 def placed_events(periods: list[Period], happened: Bools, is_death: list[bool]) -> list[Floats]:
     """For one row each: days from the periods of the events, of entry, and of any end of follow-up, in that order."""
-    events, entry, ends = periods[: len(is_death)], periods[len(is_death)], periods[len(is_death) + 1 :]
-    deaths, others = happened & np.array(is_death), happened & ~np.array(is_death)
+    events = periods[: len(is_death)]
+    entry = periods[len(is_death)]
+    ends = periods[len(is_death) + 1 :]
+    deaths = happened & np.array(is_death)
+    others = happened & ~np.array(is_death)
     opens, closes = (np.column_stack(own) for own in zip(*events, *ends, strict=True))
     ending = np.hstack([np.tile(is_death, (len(happened), 1)) | ~happened, np.ones((len(happened), len(ends)), bool)])
     dead_by = np.fmin.reduce(np.where(deaths, closes[:, : len(events)], np.nan), axis=1)

@@ -75,7 +75,8 @@ def read_rows(model: Model, source: DataSource) -> Visits:
 
 
 def _side_evidence(model: Model, table: Table, allowed: Bools, column: str) -> Bools:
-    says, graph = coded_states(model, table, column), graph_of(model)
+    says = coded_states(model, table, column)
+    graph = graph_of(model)
     table.refuse(
         ~(allowed & says).any(axis=1),
         lambda row: (
@@ -94,8 +95,10 @@ def _weights(table: Table, column: str) -> Floats:
 
 def _marker(model: Model, table: Table, column: str, allowed: Bools) -> dict[str, Floats]:
     """A marker's columns. A measurement rules out the exact states that have no formula, in `allowed`."""
-    marker, graph = model.markers[column], graph_of(model)
-    family, values = FAMILIES[marker.family], table.numbers(column)
+    marker = model.markers[column]
+    graph = graph_of(model)
+    family = FAMILIES[marker.family]
+    values = table.numbers(column)
     listed = graph.mask(marker.states)
     # Where no possible state has a formula, as in a row of death, the value is a filler and says nothing.
     measured = ~np.isnan(values) & allowed[:, listed].any(axis=1)

@@ -30,8 +30,11 @@ class Gaps:
         """From rows in order. `covariates` numbers each row's set of values."""
         rows = np.flatnonzero(~recorded.all(axis=1))
         same = np.diff(subject[rows]) == 0
-        earlier, later, inner = rows[:-1][same], rows[1:][same], np.append(same[1:], False)[: len(same)][same]
-        gap, unchanged = time[later] - time[earlier], covariates[later] == covariates[earlier]
+        earlier = rows[:-1][same]
+        later = rows[1:][same]
+        inner = np.append(same[1:], False)[: len(same)][same]
+        gap = time[later] - time[earlier]
+        unchanged = covariates[later] == covariates[earlier]
         return cls(later, gap, recorded[earlier], recorded[later], inner, unchanged)
 
     @cached_property
@@ -57,7 +60,8 @@ class Timing(NamedTuple):
 
 def timing_of(steps: Gaps, events: Bools, only: Literal["exact", "visits"] | None = None) -> Timing:
     """Exact times fall anywhere, and so often soon after a visit. Changes found at visits keep their gaps."""
-    stays, total = ~steps.changed & (steps.gap > 0), int(events.sum())
+    stays = ~steps.changed & (steps.gap > 0)
+    total = int(events.sum())
     if stays.sum() < FEW / 2 or not total:
         return Timing(None, total)
     visits = stays & steps.inner  # A last row may be the end of follow-up, at any time.
@@ -98,7 +102,9 @@ def _early_events(
     for number in np.unique(steps.group[events]):
         own = steps.group == number
         usual = steps.gap[visits & own if (visits & own).sum() >= FEW / 2 else visits]
-        soon, gaps, count = share * np.quantile(usual, quantile), steps.gap[own], (events & own).sum()
+        soon = share * np.quantile(usual, quantile)
+        gaps = steps.gap[own]
+        count = (events & own).sum()
         early += int((steps.gap[events & own] < soon).sum())
         if_exact += count * np.minimum(gaps, soon).sum() / (gaps.sum() or 1.0)  # The share of the time at risk.
         if_visits += count * np.mean(usual < soon)

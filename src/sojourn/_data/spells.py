@@ -21,15 +21,16 @@ def spell_id(person: str, spell: int) -> str:
 
 def _spells(identifiers: list[str]) -> tuple[Ints, Ints] | None:
     """For each identifier, (the position of its person's first, its number). None if nobody has a second spell."""
-    matches = {
-        n: match for n, name in enumerate(identifiers) if name[-1] == ")" and (match := _LATER_SPELL.fullmatch(name))
-    }
+    bracketed = {n: _LATER_SPELL.fullmatch(name) for n, name in enumerate(identifiers) if name[-1] == ")"}
+    matches = {n: match for n, match in bracketed.items() if match}
     if not matches:
         return None
     position = {name: n for n, name in enumerate(identifiers)}
-    person, number = np.arange(len(identifiers)), np.ones(len(identifiers), int)
+    person = np.arange(len(identifiers))
+    number = np.ones(len(identifiers), int)
     for own, match in matches.items():
-        person[own], number[own] = position.setdefault(match[1], own), int(match[2])
+        person[own] = position.setdefault(match[1], own)
+        number[own] = int(match[2])
     return person, number
 
 
@@ -42,7 +43,8 @@ def people_in(table: Table, column: str) -> tuple[Ints, list[str]]:
 
 def with_spells_apart(model: Model, visits: Visits) -> Visits:
     """Nobody is at risk in a gap, so what follows it enters late, like another subject."""
-    if (spells := _spells(visits.identifiers)) is None:
+    spells = _spells(visits.identifiers)
+    if spells is None:
         return visits
     if model.initial:
         raise InputError("Follow-up resumes after gaps, in spells whose first rows [initial] cannot describe.")

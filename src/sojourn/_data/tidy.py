@@ -29,7 +29,8 @@ def tidy(model: Model, rows: Visits, for_estimation: bool) -> Visits:
         visits = _merge(model, visits, repeats)
     visits = with_origin_rows(model, with_advanced_columns(model, visits))
     # A blank at the end must not pass for time without a change.
-    if (unsaid := (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first & visits.blank).any():
+    unsaid = (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first & visits.blank
+    if unsaid.any():
         idle = unsaid & visits.after_last(~visits.blank)
         if idle.any():
             visits = visits.take(~idle, f"Left out {count(int(idle.sum()), 'row')} with a blank state at the end.")
@@ -55,7 +56,9 @@ def _one_weight_each(visits: Visits, column: str) -> Visits:
 
 def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
     """Make one row of those that share a time. Different measurements of a marker each keep their row."""
-    graph, starts, group = graph_of(model), np.flatnonzero(~repeats), np.cumsum(~repeats) - 1
+    graph = graph_of(model)
+    starts = np.flatnonzero(~repeats)
+    group = np.cumsum(~repeats) - 1
     recorded = np.logical_and.reduceat(visits.recorded, starts)[group]
     allowed = np.logical_and.reduceat(visits.allowed, starts)[group]
 

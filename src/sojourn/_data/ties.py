@@ -39,7 +39,8 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
 
     At one time a visit comes first, then events in the file's order, and death last.
     """
-    graph, continuous = graph_of(model), rows.kind == ObservationKind.CONTINUOUS
+    graph = graph_of(model)
+    continuous = rows.kind == ObservationKind.CONTINUOUS
     event = rows.exact | continuous
     ended = ~(rows.allowed @ ~graph.absorbing)
     by_entry = rows.exact & (model.data.observation is not None or not model.data.continuous)
@@ -68,7 +69,8 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
     note = f"Kept the file's order for {count(int(follows.sum()), 'event')} at the same time as the row before."
     visits = visits.take(slice(None), note)
     against = ~visits.first & (np.diff(order, prepend=0) * direction < 0) & (order < in_file.stop) & ~ended[order]
-    if (unsure := follows & np.isin(visits.subject, visits.subject[against])).any():
+    unsure = follows & np.isin(visits.subject, visits.subject[against])
+    if unsure.any():
         doubt = (
             f"For {count(int(unsure.sum()), 'event')} at the same time as another, the file's order is kept, but that "
             "subject's rows are not in order of time, so it may mean nothing. The wrong order counts the wrong moves. "

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count
-from sojourn._indexing import ragged_range
+from sojourn._indexing import ragged_range, run_numbers, run_starts
 from sojourn._model.time_scale import TimeScale
 from sojourn._tables.table import RowsError, Table, likewise
 from sojourn._types import Bools, Floats, Ints
@@ -54,12 +54,12 @@ class Visits:
     @cached_property
     def first(self) -> Bools:
         """Whether a row is its subject's first."""
-        return np.diff(self.subject, prepend=-1).astype(bool)
+        return run_starts(self.subject)
 
     @property
     def subject_number(self) -> Ints:
         """Each row's subject, counted from 0 among those that have rows."""
-        return np.cumsum(self.first) - 1
+        return run_numbers(self.first)
 
     @property
     def interval_row(self) -> Ints:
@@ -84,7 +84,8 @@ class Visits:
 
     def after_last(self, present: Bools) -> Bools:
         """The rows that follow their subject's last row that is `present`; all of them, if it has none."""
-        index, last = np.arange(len(present)), np.full(self.subject.max() + 1, -1)
+        index = np.arange(len(present))
+        last = np.full(self.subject.max() + 1, -1)
         last[self.subject[present]] = index[present]
         return np.asarray(index > last[self.subject])
 
@@ -104,7 +105,8 @@ class Visits:
         return [self.identifiers[subject] for subject in self.subject[self.first]]
 
     def take(self, rows: Ints | Bools | slice, *notes: str) -> Self:
-        arrays = {f.name: value[rows] for f in fields(self) if isinstance(value := getattr(self, f.name), np.ndarray)}
+        values = {own.name: getattr(self, own.name) for own in fields(self)}
+        arrays = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
         columns = self.columns.iloc[rows].reset_index(drop=True)
         return replace(self, **arrays, columns=columns, notes=self.notes + notes)  # type: ignore[arg-type]
 
@@ -120,7 +122,8 @@ class Visits:
 
     def refuse(self, wrong: Bools | np.bool_, rule: Callable[[int], str]) -> None:
         """If any row is `wrong`, raise `rule(index)` for the one that comes first in the source."""
-        if len(rows := np.flatnonzero(wrong)):
+        rows = np.flatnonzero(wrong)
+        if len(rows):
             rows = rows[np.argsort(self.position[rows], kind="stable")]
             others = likewise(len(np.unique(self.subject[rows])) - 1, "subject")
             # Without its first row, the rest of a subject's rows would be judged wrongly.
@@ -148,10 +151,12 @@ class Visits:
     def copies(self) -> Self:
         """Each subject as many times as their weight, which must be whole."""
         starts = np.flatnonzero(self.first)
-        times, lengths = self.weight[starts].astype(int), np.diff(starts, append=len(self.time))
+        times = self.weight[starts].astype(int)
+        lengths = np.diff(starts, append=len(self.time))
         if (times == 1).all():
             return self
-        if (total := float(self.weight.sum())) > _MOST_COPIES:
+        total = float(self.weight.sum())
+        if total > _MOST_COPIES:
             raise InputError(
                 f"This needs a row for each subject that the weights count: {total:,.0f}, where the limit is "
                 f"{_MOST_COPIES:,}."

@@ -36,11 +36,13 @@ def cox_regression(
     same = (np.diff(visits.subject[kept]) == 0) & (np.diff(visits.time[kept]) == 0)
     event[kept[:-1][same]] |= event[kept[1:][same]]
     start, end = kept[:-1][pairs], kept[1:][pairs]
-    if (missing := terms.iloc[start].isna().any(axis=1).to_numpy()).any():
+    missing = terms.iloc[start].isna().any(axis=1).to_numpy()
+    if missing.any():
         warn(f"Left out {count(int(missing.sum()), 'interval')} with a missing covariate.")
         start, end = start[~missing], end[~missing]
     terms = terms.iloc[start]
-    if len(constant := terms.columns[terms.nunique() < 2]) or not event[end].any():
+    constant = terms.columns[terms.nunique() < 2]
+    if len(constant) or not event[end].any():
         raise InputError(f"{listing(constant)} does not vary." if event[end].any() else "Nobody reaches the endpoint.")
     used = {str(key): own.cat.remove_unused_categories() for key, own in terms.select_dtypes("category").items()}
     design = pd.get_dummies(terms.assign(**used), prefix_sep=": ", drop_first=True).astype(float)
@@ -56,7 +58,9 @@ def cox_regression(
         log = error = np.full(len(scale), np.nan)
     if not (error < 10).all():
         raise InputError("The Cox model has no finite estimate: a group has no events, or a term repeats others.")
-    log, error, width = log / scale, error / scale, half_width(level)
+    log = log / scale
+    error = error / scale
+    width = half_width(level)
     ratios = {"estimate": np.exp(log), "lower": np.exp(log - width * error), "upper": np.exp(log + width * error)}
     counts = {"subjects": len(np.unique(visits.subject[start])), "events": int(happened.sum())}
     return pd.DataFrame({"term": design.columns, **ratios, "p": list(map(two_sided_p, log / error)), **counts})
@@ -68,7 +72,8 @@ def _at_risk(model: Model, endpoint: Bools) -> Bools:
     before = ~graph.reach[endpoint].any(axis=0) | graph.mask(model.states[0])
     for _ in model.states:
         before[graph.target[(before & ~endpoint)[graph.source]]] = True
-    if (beyond := ~before & ~endpoint & ~dead & ~endpoint[0]).any():
+    beyond = ~before & ~endpoint & ~dead & ~endpoint[0]
+    if beyond.any():
         raise InputError(
             f"Someone in {graph.describe(beyond)} has passed through {graph.describe(endpoint)}, perhaps unseen. "
             "Add those states to the endpoint."

@@ -21,12 +21,15 @@ def first_visit_shares(
     """A multinomial logit of the state at the first visit on a spline of time, or of an age that advances beside it."""
     from statsmodels.discrete.discrete_model import MNLogit
 
-    ages = visits.frame(scale := time_scale_of(model))[scale.age].to_numpy()
+    scale = time_scale_of(model)
+    ages = visits.frame(scale)[scale.age].to_numpy()
     # Where no first row records a single state, codes for several are what there is to see.
     rows = visits.first & ~(visits.recorded @ ~among) & ~visits.recorded.all(axis=1)
-    if (single := rows & (visits.recorded.sum(axis=1) == 1)).any():
+    single = rows & (visits.recorded.sum(axis=1) == 1)
+    if single.any():
         rows = single
-    state, time = record_names(model, visits)[np.flatnonzero(rows)].remove_unused_categories(), ages[rows]
+    state = record_names(model, visits)[np.flatnonzero(rows)].remove_unused_categories()
+    time = ages[rows]
     if len(state.categories) < 2 or len(np.unique(time)) < 5:
         raise InputError("A cross-section needs first visits in at least two states, and at five or more times.")
     knots = np.unique(np.quantile(time, _KNOT_QUANTILES)).tolist() if knots is None else knots

@@ -75,10 +75,12 @@ def describe(model: Model, visits: Visits, more: Mapping[str, Any]) -> Descripti
 
 
 def _summaries(name: str, values: "pd.Series[Any]", groups: dict[str, Bools]) -> Iterator[tuple[str, dict[str, Any]]]:
-    known, (_, reference, *compared) = values.notna().to_numpy(), groups
+    known = values.notna().to_numpy()
+    (_, reference, *compared) = groups
     if values.dtype.kind == "f" and not values[known].isin([0, 1]).all():
         for state, within in groups.items():
-            own, base = values[within & known], values[groups[reference] & known].to_numpy()
+            own = values[within & known]
+            base = values[groups[reference] & known].to_numpy()
             figures = {"level": "", "count": len(own), "mean": own.mean(), "sd": own.std(), "median": own.median()}
             yield state, figures | {"p": _welch(own.to_numpy(), base) if state in compared else np.nan}
         levels = {}

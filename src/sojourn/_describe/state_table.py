@@ -27,7 +27,8 @@ def record_names(model: Model, visits: Visits) -> "pd.Categorical[str]":
 
 
 def observed_transitions(model: Model, visits: Visits) -> pd.DataFrame:
-    names, later = record_names(model, visits), np.flatnonzero(~visits.first)
+    names = record_names(model, visits)
+    later = np.flatnonzero(~visits.first)
     pairs = pd.DataFrame({"from": names[later - 1].remove_unused_categories(), "to": names[later]})
     return (
         pairs.groupby(["from", "to"], observed=False).size().reset_index(name="count").astype({"from": str, "to": str})

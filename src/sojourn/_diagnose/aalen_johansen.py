@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from sojourn._indexing import run_ends, run_numbers
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -24,11 +25,12 @@ class Stays:
     @classmethod
     def of(cls, states: int, first: Bools, time: Floats, record: Ints, event: Bools, weight: Floats) -> Self:
         """From rows in order of subject and time. Only a first row or an `event` sets the state."""
-        subject, last = np.cumsum(first) - 1, np.flatnonzero(np.roll(first, -1))
+        subject = run_numbers(first)
+        last = np.flatnonzero(np.roll(first, -1))
         opens = np.flatnonzero(first | event)
         # Of several changes at one time, only the last leaves a stay.
-        opens = opens[(np.diff(subject[opens], append=-1) != 0) | (np.diff(time[opens], append=np.inf) > 0)]
-        goes_on = np.diff(subject[opens], append=-1) == 0
+        opens = opens[run_ends(subject[opens]) | (np.diff(time[opens], append=np.inf) > 0)]
+        goes_on = ~run_ends(subject[opens])
         closes = np.where(goes_on, np.roll(opens, -1), last[subject[opens]])
         following = record[np.where(goes_on, closes, opens)]
         return cls(states, subject[opens], time[opens], time[closes], record[opens], following, weight[opens])
@@ -72,7 +74,9 @@ class Stays:
     def _influences(self, start: float, times: Floats) -> Iterator[Floats]:
         """For each time, [subjects, states]: each subject's weight times the estimate's derivative by it."""
         moments, at_risk, increments = self._increments(start)
-        path, present, identity = self._path(start, increments), self._present(start), np.eye(self.states)
+        path = self._path(start, increments)
+        present = self._present(start)
+        identity = np.eye(self.states)
         per_person = path[:-1] / at_risk
         for steps in np.searchsorted(moments, times, side="right"):
             onward = np.empty((steps + 1, self.states, self.states))  # From just after each change to the time.
@@ -85,7 +89,9 @@ class Stays:
             low, high = (np.searchsorted(moments[:steps], edge, side="right") for edge in (self.entry, self.exit))
             each = dilution[low, self.state] - dilution[high, self.state]
             moved = (self.next != self.state) & (high > low) & (self.exit <= np.append(-np.inf, moments)[steps])
-            when, source, target = high[moved], self.state[moved], self.next[moved]
+            when = high[moved]
+            source = self.state[moved]
+            target = self.next[moved]
             each[moved] += per_person[when - 1, source, None] * (onward[when, target] - onward[when, source])
             each[present] += (identity[self.state[present]] - path[0]) @ onward[0] / self.weight[present].sum()
             influence = np.zeros((self.subject[-1] + 1, self.states))

@@ -12,8 +12,10 @@ from sojourn._data.visits import Visits
 from sojourn._data.weights import WeightKind
 from sojourn._diagnose.assessment import Assessment
 from sojourn._diagnose.observed_expected import shares_among_people, shares_at_visits, survival_table, transition_table
-from sojourn._diagnose.tallies import RowPairs, Tallies
+from sojourn._diagnose.row_pairs import RowPairs
+from sojourn._diagnose.tallies import Tallies
 from sojourn._errors import InputError, warn
+from sojourn._indexing import run_starts
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
@@ -95,7 +97,7 @@ def assess(
         raise InputError("The likelihood of some replicas is beyond the range of floating point, so there is no test.")
 
     # A count is judged given its row's total, as in Pearson's test: the totals vary mostly with the schedule of visits.
-    row_starts = np.flatnonzero(np.diff(tallies.rows, prepend=-1))
+    row_starts = np.flatnonzero(run_starts(tallies.rows))
     totals = np.add.reduceat(cells, row_starts, axis=1)[:, tallies.rows]
     pooled = totals * cells.sum(axis=0) / totals.sum(axis=0).clip(1e-300)
     residuals = _standardised((cells - pooled) / visits.weight[visits.first].mean(), scores)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._diagnose.tallies import RowPairs, Tallies
+from sojourn._diagnose.row_pairs import RowPairs
+from sojourn._diagnose.tallies import Tallies
 from sojourn._inference.intervals import tails
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model

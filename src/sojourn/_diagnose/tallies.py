@@ -8,79 +8,11 @@ import numpy as np
 from sojourn._data.histories import histories_of
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._describe.state_table import BLANK, record_names, set_names
-from sojourn._diagnose.aalen_johansen import Stays
-from sojourn._model.death import dead_states
-from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of
+from sojourn._diagnose.row_pairs import RowPairs
+from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats, Ints
 
 _LEAST_AT_RISK = 20  # One death among fewer would move the whole curve.
-
-
-@dataclass(frozen=True, eq=False)
-class RowPairs:
-    """Each row with the one before it. In a first row, `before` is -1."""
-
-    start: Floats
-    time: Floats
-    before: Ints
-    record: Ints  # In `Tallies.names`.
-    weight: Floats
-    dead: Bools
-    followed: Floats  # Since when the row shows the subject to have been at risk of death; NaN if it does not.
-    markers: Floats  # [markers, rows]
-    event: Bools  # The row is the moment of a transition.
-    visit: Bools  # The row is a look at the subject, at a time that its outcome did not set.
-    origin: tuple[float, int] | None  # Where everyone is watched from, and the one record that they start in.
-
-    @classmethod
-    def of(cls, model: Model, visits: Visits, names: list[str]) -> Self:
-        found, first, final = record_names(model, visits), visits.first, dead_states(model)
-        record = np.array([names.index(name) for name in found.categories])[found.codes]
-        dead, alive = ~(visits.allowed @ ~final), ~(visits.allowed @ final)
-        origin = origin_of(model) if follows_from_origin(model) else None
-        entry = visits.time[visits.first_where(first)] if origin is None else np.full(len(first), origin)
-        rows = np.flatnonzero(dead | alive)
-        opens = np.diff(visits.subject[rows], prepend=-1) != 0
-        followed = np.full(len(first), np.nan)
-        followed[rows] = np.where(np.roll(alive[rows], 1), np.roll(visits.time[rows], 1), np.nan)
-        followed[rows[opens]] = np.nan if origin is None else origin
-        followed[visits.time == entry] = np.nan  # A death at the moment of entry has no time at risk.
-        markers = visits.columns[list(model.markers)].to_numpy(float).T
-        start, before = np.where(first, np.nan, np.roll(visits.time, 1)), np.where(first, -1, np.roll(record, 1))
-        event = histories_of(model).events(visits)
-        visit = ~event & (first | (visits.kind != ObservationKind.CONTINUOUS))
-        starts = model.initial.states if model.initial else ()
-        known = (origin, names.index(starts[0])) if origin is not None and len(starts) == 1 else None
-        return cls(start, visits.time, before, record, visits.weight, dead, followed, markers, event, visit, known)
-
-    def stays(self, names: list[str]) -> Stays:
-        """For data in which every change is an event."""
-        first, time, record, event, weight = self.before < 0, self.time, self.record, self.event, self.weight
-        if self.origin is not None:  # One more row for each subject, there.
-            rows = np.repeat(np.arange(len(first)), 1 + first)
-            first = np.append(np.diff(rows) == 0, False)
-            time, record = np.where(first, self.origin[0], time[rows]), np.where(first, self.origin[1], record[rows])
-            event, weight = event[rows], weight[rows]
-        return Stays.of(len(names), first, time, record, event, weight)
-
-    def at_risk(self, times: Floats, weight: Floats | None = None) -> Floats:
-        rows, total = ~np.isnan(self.followed), np.zeros(len(times))
-        for sign, edges in ((1, self.followed[rows]), (-1, self.time[rows])):
-            order = np.argsort(edges)
-            sums = np.append(0, np.cumsum(np.ones(len(order)) if weight is None else weight[rows][order]))
-            total += sign * sums[np.searchsorted(edges[order], times)]
-        return total
-
-    def at_risk_after(self, times: Floats) -> Floats:
-        return self.at_risk(np.nextafter(times, np.inf))
-
-    def survival(self, start: float, times: Floats) -> Floats:
-        """Kaplan and Meier's estimate with delayed entry, for those alive at the start. NaN before that."""
-        died = self.dead & ~np.isnan(self.followed) & (self.time > start) & (self.weight > 0)
-        moments, which = np.unique(self.time[died], return_inverse=True)
-        hazard = np.bincount(which, self.weight[died], len(moments)) / self.at_risk(moments, self.weight)
-        curve = np.append(1, np.cumprod(1 - hazard.clip(max=1)))
-        return np.where(times < start, np.nan, curve[np.searchsorted(moments, times, side="right")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,23 +31,32 @@ class Tallies:
 
     @classmethod
     def of(cls, model: Model, visits: Visits, at: Floats | None) -> Self:
-        names = list(
-            dict.fromkeys([*model.states, *record_names(model, visits).categories, *set_names(model).values(), BLANK])
-        )
+        recorded = record_names(model, visits).categories
+        names = list(dict.fromkeys([*model.states, *recorded, *set_names(model).values(), BLANK]))
         pairs = RowPairs.of(model, visits, names)
         later = pairs.before >= 0 if (pairs.before >= 0).any() else np.ones(len(pairs.time), bool)
         start, end = _well_followed(pairs)
-        times = (
-            np.empty(0) if end <= start else np.linspace(start, end, 101) if at is None else at[at <= pairs.time.max()]
+        if end <= start:
+            for_curves = for_shares = np.empty(0)
+        elif at is None:
+            for_curves = np.linspace(start, end, 101)
+            for_shares = for_curves[10::10]
+        else:
+            for_curves = for_shares = at[at <= pairs.time.max()]
+        tallies = cls(
+            names=names,
+            counts_first=model.initial is not None,
+            periods=np.empty(0),
+            thirds=_cuts(np.nan_to_num(pairs.start)[later], 3),
+            usual_gap=float(np.median(np.nan_to_num(pairs.time - pairs.start)[later])),
+            marker_thirds=[_cuts(values[~np.isnan(values)], 3) for values in pairs.markers],
+            start=start,
+            survival_times=for_curves if pairs.dead.any() else np.empty(0),
+            occupancy_times=for_shares if _every_change_is_timed(model, visits) else np.empty(0),
         )
-        curve = times if pairs.dead.any() else np.empty(0)
-        shares_at = (times[10::10] if at is None else times) if _every_change_is_timed(model, visits) else np.empty(0)
-        markers = [_cuts(own[~np.isnan(own)], 3) for own in pairs.markers]
-        gap, starts = float(np.median(np.nan_to_num(pairs.time - pairs.start)[later])), np.nan_to_num(pairs.start)
-        counts_first = model.initial is not None
-        made = cls(names, counts_first, np.empty(0), _cuts(starts[later], 3), gap, markers, start, curve, shares_at)
-        seen = pairs.time[made.living(pairs)]
-        return replace(made, periods=_cuts(seen, int(np.clip(len(seen) // 60, 1, 10))))
+        seen = pairs.time[tallies.living(pairs)]
+        periods = int(np.clip(len(seen) // 60, 1, 10))  # About 60 visits or more in each.
+        return replace(tallies, periods=_cuts(seen, periods))
 
     def living(self, pairs: RowPairs) -> Bools:
         """The rows that count towards prevalence at visits."""
@@ -149,7 +90,8 @@ class Tallies:
     def cells(self, pairs: RowPairs) -> Floats:
         """Counts of pairs: in all; by time; by gap; by whether the first was a change; and of markers' thirds."""
         size, later = len(self.names), pairs.before >= 0
-        weight, before = pairs.weight * later, pairs.before.clip(0)
+        weight = pairs.weight * later
+        before = pairs.before.clip(0)
         history = np.where(np.roll(later, 1), 1 + (np.roll(pairs.before, 1) != pairs.before), 0)
         layers = [
             (1, 0 * before),
@@ -170,8 +112,10 @@ class Tallies:
 
 def _well_followed(pairs: RowPairs) -> tuple[float, float]:
     """From the first entry that makes enough people at risk, to the last time when there are."""
-    entries, exits = np.unique(pairs.followed[~np.isnan(pairs.followed)]), np.unique(pairs.time)
-    if not len(entries) or not (at_risk := pairs.at_risk(exits)).any():
+    entries = np.unique(pairs.followed[~np.isnan(pairs.followed)])
+    exits = np.unique(pairs.time)
+    at_risk = pairs.at_risk(exits)
+    if not len(entries) or not at_risk.any():
         return 0.0, 0.0
     enough = np.clip(_LEAST_AT_RISK, at_risk.max() / 10, at_risk.max() / 2)
     return float(entries[pairs.at_risk_after(entries) >= enough][0]), float(exits[at_risk >= enough][-1])

@@ -32,7 +32,7 @@ class Feasible(NamedTuple):
 
 
 @helper
-def _spread(states: Bools, within: Bools, row: int, source: Ints, target: Ints, seen: Sightings) -> None:
+def _reach(states: Bools, within: Bools, row: int, source: Ints, target: Ints, seen: Sightings) -> None:
     """Add to `states[row]` all that it reaches, by passable transitions, without leaving `within[row]`."""
     growing = True
     while growing:
@@ -68,7 +68,7 @@ def _sweep(chain: Chain, seen: Sightings, initial: Bools, within: Bools, reached
                 stays = stays or (within[row, state] and allowed[row, state])
             jump[row] = jump[row] or not stays
         if moves[row]:
-            _spread(reached, within, row, source, target, seen)
+            _reach(reached, within, row, source, target, seen)
         if jump[row]:
             for move in range(len(source)):
                 if reached[row, source[move]] and _enters(allowed, row, source[move], target[move]):
@@ -89,7 +89,7 @@ def _sweep(chain: Chain, seen: Sightings, initial: Bools, within: Bools, reached
             for state in range(states):
                 live[row, state] = at_row[row, state]
         if moves[row]:
-            _spread(live, reached, row, target, source, seen)
+            _reach(live, reached, row, target, source, seen)
 
 
 def feasible_states(chain: Chain, seen: Sightings, entry: Bools, initial: Bools) -> Feasible:

@@ -218,7 +218,12 @@ def _exponentiate(log: Floats, log_scale: Floats) -> None:
                 top = log[row, i]
         for i in range(log.shape[1]):
             gap = log[row, i] - top
-            log[row, i] = 1.0 if gap == 0 else 0.0 if gap == -math.inf else math.exp(gap)
+            if gap == 0:  # Most entries are one of these two, which need no exponential.
+                log[row, i] = 1.0
+            elif gap == -math.inf:
+                log[row, i] = 0.0
+            else:
+                log[row, i] = math.exp(gap)
         log_scale[row] = top
 
 

@@ -45,7 +45,8 @@ def _add_product(space: Floats, out: int, left: int, right: int, flip: int, keep
             for k in range(size):
                 first = space[left, k, i] if flip == 2 else space[left, i, k]
                 total += first * (space[right, j, k] if flip == 1 else space[right, k, j])
-            space[out, i, j] = scale * total + (space[out, i, j] if flip == 2 else keep if i == j else 0.0)
+            diagonal = keep if i == j else 0.0
+            space[out, i, j] = scale * total + (space[out, i, j] if flip == 2 else diagonal)
 
 
 @helper

@@ -13,7 +13,9 @@ def chi_squared_mixture_p(statistic: float, weights: Floats) -> float:
     from scipy.special import chdtrc
 
     least = weights.min()
-    shrink, powers, sums = 1 - least / weights, np.ones(len(weights)), np.zeros(_MOST_TERMS)
+    shrink = 1 - least / weights
+    powers = np.ones(len(weights))
+    sums = np.zeros(_MOST_TERMS)
     shares = np.zeros(_MOST_TERMS)
     shares[0] = np.sqrt(least / weights).prod()
     for term in range(1, _MOST_TERMS):

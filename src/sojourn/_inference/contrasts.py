@@ -37,7 +37,8 @@ def null_contrasts(structure: Structure, request: str) -> Floats:
     owner, _, name = request.rpartition(": ")
     if owner:
         coefficients = [own for own in coefficients if without_spaces(own.owner) == without_spaces(owner)]
-    found = [(own, tested) for own in coefficients if (tested := _tested_factors(own, name)) is not None]
+    candidates = [(own, _tested_factors(own, name)) for own in coefficients]
+    found = [(own, tested) for own, tested in candidates if tested is not None]
     if not found:
         return unit[[find_parameter(request, structure.names, "The test")]]
     if any(own.on_transition for own, _ in found):
@@ -50,7 +51,8 @@ def null_contrasts(structure: Structure, request: str) -> Floats:
                 factor.text + factor.level if factor not in tested else factor.text for factor in own.factors
             )
             reference = references.setdefault((own.owner, others), own.parameter)
-            contrasts += [unit[own.parameter] - unit[reference]] * (reference != own.parameter)
+            if reference != own.parameter:
+                contrasts.append(unit[own.parameter] - unit[reference])
         else:
             contrasts.append(unit[own.parameter])
     return np.reshape(contrasts, (-1, len(unit)))

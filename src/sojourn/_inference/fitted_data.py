@@ -1,6 +1,6 @@
 """What a fit keeps of its data, and how it knows them again."""
 
-from sojourn._data.advancing import rising_columns
+from sojourn._data.rising import rising_columns
 from sojourn._data.visits import Visits
 from sojourn._data.weights import WeightKind
 from sojourn._errors import InputError
@@ -9,8 +9,8 @@ from sojourn._likelihood.smooth import tolerance_for
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
 from sojourn._model.spec import Model
+from sojourn._optimise.objective import Curvature, Optimum
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Curvature, Optimum
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import DataSummary
 

@@ -45,7 +45,8 @@ def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
     # Tied parameters repeat a row, and count once: the degrees of freedom are the rank of C V C'.
     vectors, values, _ = np.linalg.svd(factor / error[:, None], full_matrices=False)
     independent = values > 1e-10
-    vectors, values = vectors[:, independent], values[independent]
+    vectors = vectors[:, independent]
+    values = values[independent]
     z = contrasts @ fit.estimates / error
     if not np.allclose(vectors @ (z @ vectors), z, atol=1e-6):
         raise InputError("The model's constraints do not allow these parameters to be 0 together.")

@@ -7,8 +7,8 @@ import numpy as np
 
 from sojourn._errors import listing
 from sojourn._model.groups import INTERCEPT
+from sojourn._optimise.objective import Optimum, Point
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Optimum, Point
 from sojourn._types import Bools, Floats
 
 _INVOLVED = 1e-3  # A unit step along a flat direction moves the parameter by this many standard errors.
@@ -24,7 +24,8 @@ class Identification(NamedTuple):
 def identify(problem: Problem, optimum: Optimum) -> Identification:
     basis, curvature = problem.coordinates.basis, optimum.curvature
     names = np.array(problem.likelihood.structure.names, dtype=object)
-    error, size = np.linalg.norm(basis @ curvature.inverse_factor, axis=1), np.linalg.norm(basis, axis=1)
+    error = np.linalg.norm(basis @ curvature.inverse_factor, axis=1)
+    size = np.linalg.norm(basis, axis=1)
 
     def involved(directions: Floats) -> Bools:
         return np.asarray(np.linalg.norm(basis @ directions, axis=1) > np.maximum(_INVOLVED * error, 1e-7 * size))
@@ -36,13 +37,15 @@ def identify(problem: Problem, optimum: Optimum) -> Identification:
             f"The data cannot separate {listing(names[group])}: a term never varies, or is a combination of others. "
             + ("Give cr() constraints='center'." if "cr(" in " ".join(names[group]) else "Drop it from the formula.")
         )
+    # The flat directions that are left once those of redundant columns are projected out.
     vectors, values, _ = np.linalg.svd(flat - aliased @ (aliased.T @ flat), full_matrices=False)
     rest = vectors[:, values > 0.5]
     for group in _groups(basis @ rest, loose & involved(rest)):
         own = np.linalg.svd(basis[group] @ rest / size[group, None], full_matrices=False)
         directions = rest @ own.Vh[1e-2 * own.S[0] < own.S].T
         findings.append(_explain(problem, optimum.point, directions @ (optimum.point.x @ directions), group))
-    if (vague := ~loose & (error > _VAGUE * size)).any():
+    vague = ~loose & (error > _VAGUE * size)
+    if vague.any():
         findings.append(
             f"The data say almost nothing about {listing(names[vague])}. Fix a value, tie it to another "
             "under [constraints], or sample with a prior."
@@ -81,12 +84,13 @@ def _groups(loadings: Floats, members: Bools) -> list[Bools]:
     """Divide the members into sets that move together."""
     unit = loadings[members] / np.linalg.norm(loadings[members], axis=1, keepdims=True)
     linked = np.abs(unit @ unit.T) > 0.02
-    while ((wider := linked @ linked) != linked).any():
-        linked = wider
+    while (linked @ linked != linked).any():  # The transitive closure.
+        linked = linked @ linked
     groups = []
     for row in np.unique(linked, axis=0)[::-1]:
-        groups.append(np.zeros_like(members))
-        groups[-1][members] = row
+        group = np.zeros_like(members)
+        group[members] = row
+        groups.append(group)
     return groups
 
 
@@ -112,7 +116,8 @@ def _explain(problem: Problem, point: Point, travelled: Floats, group: Bools) ->
 
 def _is_boundary(problem: Problem, point: Point, travelled: Floats) -> bool:
     """Going on costs nothing and going back does. A straight ridge is level both ways, and a curved one neither."""
-    if (reach := problem.coordinates.reach(travelled)) < 0.1:
+    reach = problem.coordinates.reach(travelled)
+    if reach < 0.1:
         return False
     onward, back = (problem.objective.at(point.x + share * travelled).value for share in (3 / reach, -1))
     return onward < point.value + 1e-3 and (back > point.value + 1e-4 or reach > _FAR)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Optimum, descend
+from sojourn._optimise.trust_region import descend
 from sojourn._types import Floats
 
 _FARTHEST = 25.0  # A parameter that can move a linear predictor this far past the crude value is unbounded.
@@ -46,7 +47,8 @@ class Profiler:
         self.points = [ProfilePoint(0.0, np.zeros(len(row) - 1), 0.0, 0.0)]
 
     def visit(self, distance: float, *starts: Floats) -> ProfilePoint:
-        whole, origin = self.problem.objective, self.optimum.point.x + distance * self.direction
+        whole = self.problem.objective
+        origin = self.optimum.point.x + distance * self.direction
         objective = whole.within(self.others, origin)
         begins = [point for point in map(objective.at, starts) if np.isfinite(point.value)]
         ends = [descend(objective, point, self.hessian, 1e-7) for point in begins]
@@ -60,20 +62,23 @@ class Profiler:
         return self.points[-1]
 
     def limit(self, root: float) -> float:
-        """How far the parameter can go before the square root of the rise passes `root`. NaN if that is not found."""
-        here, reach = self.optimum.point.x, max(self.problem.coordinates.reach(self.direction), 1e-3)
-        end = max(_FARTHEST / reach - here @ self.direction, 3 / reach, 4 * root * min(self.error, 1.0))
-        inside, outside, distance = self.points[0], None, min(root * self.error, 1 / reach)
+        """How far the parameter can go before the square root of the rise passes `root`. NaN if that is not found.
+
+        This is Newton's method on that square root, which is straight in a normal likelihood, kept within a bracket.
+        """
+        reach = max(self.problem.coordinates.reach(self.direction), 1e-3)
+        to_farthest = _FARTHEST / reach - self.optimum.point.x @ self.direction
+        end = max(to_farthest, 3 / reach, 4 * root * min(self.error, 1.0))
+        inside, outside = self.points[0], None
+        distance = min(root * self.error, 1 / reach)
         for _ in range(80):
-            near = inside.rest + self.drift * (distance - inside.distance) * (inside.distance == 0)
-            point = self.visit(distance, near)
+            start = inside.rest + self.drift * distance if inside.distance == 0 else inside.rest
+            point = self.visit(distance, start)
             if point.root > root - 1e-3:
-                # Another parameter may be stuck at a boundary, or in another optimum: try from afresh.
-                flat = self.optimum.curvature.flat
-                back = point.rest - self.others.T @ flat @ (flat.T @ (here + self.others @ point.rest))
-                point = self.visit(distance, point.rest, -here @ self.others, *[back][: flat.shape[1]])
+                point = self.visit(distance, point.rest, *self._fresh_starts(point))
             if abs(point.root - root) < 1e-3:
-                return float(self.side * self.size * (distance + (root**2 - point.root**2) / max(point.slope, 1e-3)))
+                last_step = (root**2 - point.root**2) / max(point.slope, 1e-3)
+                return float(self.side * self.size * (distance + last_step))
             if point.root < root:
                 inside = point
                 if distance >= end:
@@ -85,19 +90,31 @@ class Profiler:
             rising = point.slope > 0 and point.root > 0.05
             newton = distance + 2 * point.root * (root - point.root) / point.slope if rising else np.inf
             if outside is None:
-                distance = min(newton, 2 * distance + 0.5 / reach, distance + 4 / reach + 2 * min(self.error, 1.0), end)
+                doubled = 2 * distance + 0.5 / reach
+                one_stride_on = distance + 4 / reach + 2 * min(self.error, 1.0)
+                distance = min(newton, doubled, one_stride_on, end)
             elif outside.distance - inside.distance < 1e-7 * outside.distance:
                 break
+            elif inside.distance < newton < outside.distance:
+                distance = newton
             else:
-                distance = (
-                    newton if inside.distance < newton < outside.distance else (inside.distance + outside.distance) / 2
-                )
+                distance = (inside.distance + outside.distance) / 2
         return np.nan
+
+    def _fresh_starts(self, point: ProfilePoint) -> list[Floats]:
+        """Another parameter may be stuck in another optimum, or at a boundary along a flat direction."""
+        here, flat = self.optimum.point.x, self.optimum.curvature.flat
+        at_crude_values = -here @ self.others
+        if not flat.shape[1]:
+            return [at_crude_values]
+        along_flat = flat.T @ (here + self.others @ point.rest)
+        return [at_crude_values, point.rest - self.others.T @ flat @ along_flat]
 
 
 def profile_curve(problem: Problem, optimum: Optimum, parameter: int, root: float) -> tuple[Floats, Floats]:
     """(Values in order, the rise in -2 log-likelihood at each), out to a rise of `root` squared or along a plateau."""
-    estimate, curve = float(problem.coordinates.parameters(optimum.point.x)[parameter]), {}
+    estimate = float(problem.coordinates.parameters(optimum.point.x)[parameter])
+    curve = {}
     for side in (-1, 1):
         profiler = Profiler(problem, optimum, parameter, side)
         limit = abs(profiler.limit(root)) / profiler.size

@@ -4,8 +4,8 @@ import numpy as np
 
 from sojourn._data.weights import WeightKind
 from sojourn._errors import listing
+from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Optimum
 from sojourn._types import Floats
 
 

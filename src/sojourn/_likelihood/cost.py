@@ -60,9 +60,11 @@ def _size(structure: Structure, visits: Visits, timeline: Timeline) -> _Size:
 
 def _remedy(structure: Structure, visits: Visits, size: _Size) -> tuple[str, bool]:
     """(The remedy, whether the cause is probably a mistake)"""
-    step, each = structure.model.time.step, size.pieces / len(visits.time)
+    step = structure.model.time.step
+    each = size.pieces / len(visits.time)
     levels = {name: len(own) for name, own in structure.encoding.levels.items()}
-    if levels and levels[widest := max(levels, key=levels.__getitem__)] > 50:
+    if max(levels.values(), default=0) > 50:
+        widest = max(levels, key=levels.__getitem__)
         per_subject = levels[widest] > visits.first.sum() / 2
         cause = f'"{widest}" has {levels[widest]:,} levels, each with a parameter'
         return f"{cause}. {'Leave it out' if per_subject else 'Merge them, or leave it out'}.", bool(per_subject)

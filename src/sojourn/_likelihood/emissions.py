@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from sojourn._indexing import run_starts
 from sojourn._likelihood.structure import Structure
 from sojourn._model.families import FAMILIES
 from sojourn._model.owners import initial_choices, misclassified_pairs
@@ -27,6 +28,7 @@ def misclassification(model: Model, recorded: Bools) -> Emission:
     member = np.eye(len(model.states))[true]
 
     def emission(eta: Floats) -> Evidence:
+        # P(recorded | true) = part / whole: the odds of the records that fit, over all odds. A true record has 1.
         odds = np.exp(eta)
         chosen = odds * recorded[:, seen]
         part, whole = recorded + chosen @ member, 1 + odds @ member
@@ -49,7 +51,8 @@ def marker(model: Model, column: str, values: Floats, trials: Floats) -> Emissio
         log[states] = value
 
         def pullback(by_log: Floats) -> Floats:
-            weight, result = by_log.T[states], np.empty_like(by_owner)
+            weight = by_log.T[states]
+            result = np.empty_like(by_owner)
             for k, slope in enumerate(slopes):
                 result[k::each] = np.where(weight == 0, 0.0, weight * slope)
             return result.T
@@ -67,7 +70,7 @@ class Choice:
     member: Floats  # [options, states]: 1 where the option stands for the state
 
     def __call__(self, eta: Floats) -> Evidence:
-        opens = np.diff(self.group, prepend=-1) != 0
+        opens = run_starts(self.group)
         full = np.zeros((len(eta), len(opens)))
         full[:, ~opens] = eta
         log = full - np.logaddexp.reduceat(full, np.flatnonzero(opens), axis=1)[:, self.group]

@@ -118,10 +118,8 @@ class Structure:
         """The design for a frame of covariates and times. `place` says where a row came from, for errors."""
         if any(LIFE_TABLE in formula.variables for formula in predictor.formulas):
             frame = _with_life_table(self.model, frame)
-        matrix, encoding = (
-            np.ones((len(frame), len(predictor.columns))),
-            _with_levels(self.encoding, predictor.group.levels),
-        )
+        matrix = np.ones((len(frame), len(predictor.columns)))
+        encoding = _with_levels(self.encoding, predictor.group.levels)
         offset = np.zeros((len(frame), len(predictor.owners))) if any(f.offsets for f in predictor.formulas) else None
         for formula in predictor.formulas:
             names, values, shift = design_columns(formula, frame, self.model.data.time, encoding)

@@ -9,7 +9,7 @@ import pandas as pd
 from sojourn._data.life_tables import life_table_ages
 from sojourn._engine.chain import GAUSS
 from sojourn._errors import InputError
-from sojourn._indexing import ragged_range
+from sojourn._indexing import ragged_range, run_ends
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import time_scale_of
 from sojourn._model.time_scale import TimeScale
@@ -126,16 +126,18 @@ class Timeline:
             return self._on_grid(start, end)
         assert covariates is not None
         owner, cuts = self._own_cuts(start, end, covariates)
-        interval, low = np.append(np.arange(len(start)), owner), np.append(start, cuts)
+        interval = np.append(np.arange(len(start)), owner)
+        low = np.append(start, cuts)
         order = np.lexsort((low, interval))
         interval, low = interval[order], low[order]
-        high = np.where(np.diff(interval, append=-1) == 0, np.roll(low, -1), end[interval])
+        high = np.where(~run_ends(interval), np.roll(low, -1), end[interval])
         pieces = self._on_grid(low, high)
         return pieces._replace(interval=interval[pieces.interval])
 
     def _own_cuts(self, start: Floats, end: Floats, covariates: pd.DataFrame) -> tuple[Ints, Floats]:
         """(Interval, time) wherever an advancing column reaches a break strictly within an interval."""
-        per_year, time = self.scale.per_year, covariates[self.scale.column].to_numpy()
+        per_year = self.scale.per_year
+        time = covariates[self.scale.column].to_numpy()
         owners, cuts = [], []
         for name, breaks in self.own_breaks.items():
             value = covariates[name].to_numpy(float)
@@ -154,16 +156,20 @@ class Timeline:
         first = np.searchsorted(self.edges, start, side="right")
         counts = np.maximum(np.searchsorted(self.edges, end, side="left") - first, 0) + 1
         interval, number = ragged_range(counts)
-        cell, bounds = first[interval] + number, np.concatenate([[-np.inf], self.edges, [np.inf]])
+        cell = first[interval] + number
+        bounds = np.concatenate([[-np.inf], self.edges, [np.inf]])
         low = np.maximum(bounds[cell], start[interval])
         span = np.minimum(bounds[cell + 1], end[interval]) - low
         if self.mode == "steps":
             time = low + span / 2 if self.own_breaks else self.held[cell]
             return Pieces(interval, span, time, np.full(len(span), np.nan))
+        # Each Magnus step is two pieces of half its width: one near its early Gauss point, and one near its late.
         cut, half = ragged_range(np.where(span > 0, 2 * self.parts, 1))
         width = span[cut] / self.parts
-        early, late = (low[cut] + width * (half // 2 + share) for share in (GAUSS, 1 - GAUSS))
-        return Pieces(interval[cut], width / 2, np.where(half % 2, late, early), np.where(half % 2, early, late))
+        step, is_second = np.divmod(half, 2)
+        early = low[cut] + width * (step + GAUSS)
+        late = low[cut] + width * (step + (1 - GAUSS))
+        return Pieces(interval[cut], width / 2, np.where(is_second, late, early), np.where(is_second, early, late))
 
 
 def _multiples(step: float, start: float, end: float) -> Floats:

@@ -62,7 +62,8 @@ def _roles(model: Model) -> None:
 
 
 def _advancing(model: Model) -> None:
-    advancing, time = model.time.advancing or (), model.data.time
+    advancing = model.time.advancing or ()
+    time = model.data.time
     if time in advancing:
         raise InputError(
             f'"{time}" is the time, so it cannot also be "advancing" in [time]. Give the time another name in [data].'
@@ -73,14 +74,16 @@ def _advancing(model: Model) -> None:
     roles = [*role_columns(model.data), *model.markers, *model.codes, *model.levels]
     if taken := [name for name in advancing if name in roles or advancing.count(name) > 1]:
         raise InputError(f'"{taken[0]}" is "advancing" in [time], so it must be a numeric covariate, listed once.')
-    if model.life_table and (age := model.life_table.age) not in (None, time, *advancing):
+    age = model.life_table.age if model.life_table else None
+    if age not in (None, time, *advancing):
         raise InputError(f'[life_table] has age = "{age}", which must be the time, or "advancing" in [time].')
 
 
 def _codes(model: Model, graph: Graph) -> None:
     graph.mask(model.data.exact, '"exact" in [data]')
     graph.mask([state for row in model.prevalence.values() for state in row], "[prevalence]")
-    if (revived := graph.mask(model.dead or (), '"dead"') & ~graph.absorbing).any():
+    revived = graph.mask(model.dead or (), '"dead"') & ~graph.absorbing
+    if revived.any():
         raise InputError(f'{graph.describe(revived)} is listed as "dead", but has a transition out of it.')
     for column, table in model.codes.items():
         for code, states in table.items():
@@ -111,7 +114,8 @@ def _types(model: Model, graph: Graph) -> None:
         wrong = listing(graph.names(member.sum(axis=0) != 1))
         raise InputError(f"Every state must belong to exactly one of the [types], unlike {wrong}.")
     type_of = member.argmax(axis=0)
-    if (crossing := type_of[graph.source] != type_of[graph.target]).any():
+    crossing = type_of[graph.source] != type_of[graph.target]
+    if crossing.any():
         raise InputError(f'The transition "{graph.transitions[crossing.argmax()]}" leads from one type to another.')
     if model.initial is None:
         raise InputError("A model with [types] needs [initial], with the states that each type can start in.")

@@ -19,7 +19,8 @@ def find_parameter(name: str, names: Sequence[str], where: str) -> int:
     """The position of a parameter, whatever spaces its name is written with."""
     if name in names:
         return names.index(name)
-    key, keys = without_spaces(name), [without_spaces(known) for known in names]
+    key = without_spaces(name)
+    keys = [without_spaces(known) for known in names]
     if keys.count(key) != 1:
         if key[:1] in "-\u2212" and key[1:] in keys:
             raise InputError(

@@ -79,7 +79,8 @@ def dead_advice(model: Model) -> str:
 def who_is_dead(model: Model) -> str:
     """A sentence for any figure that depends on it. Warns where the model leaves real doubt."""
     graph, dead = graph_of(model), dead_states(model)
-    guessed, guessed_alive = graph.names(guessed_dead(model)), graph.names(unclear_states(model) & ~dead)
+    guessed = graph.names(guessed_dead(model))
+    guessed_alive = graph.names(unclear_states(model) & ~dead)
     if guessed:
         warn(f"{listing(guessed)} is counted as death, since it is final and timed exactly. {dead_advice(model)}")
     elif guessed_alive and rules_of(model).doubts_final_states:

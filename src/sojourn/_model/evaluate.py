@@ -111,8 +111,9 @@ class _Evaluator:
         """A column of numbers, several such columns, or categories."""
         if isinstance(node, ast.Name) and node.id in self.encoding.levels:
             return self._categories(node, {})
-        if isinstance(node, ast.Name) and isinstance((column := self.frame[node.id]).dtype, pd.CategoricalDtype):
-            raise InputError(f'"{node.id}" is a number in the model, but has the text {listing(column.unique(), 3)}.')
+        if isinstance(node, ast.Name) and isinstance(self.frame[node.id].dtype, pd.CategoricalDtype):
+            texts = listing(self.frame[node.id].unique(), 3)
+            raise InputError(f'"{node.id}" is a number in the model, but has the text {texts}.')
         if not isinstance(node, ast.Call):
             return self._arithmetic(node)
         name = function_name(node)

@@ -29,7 +29,8 @@ def _special() -> Any:
 
 
 def _normal(y: Floats, n: Floats, mean: Floats, log_sd: Floats) -> tuple[Floats, ...]:
-    z = (y - mean) * (inverse := np.exp(-log_sd))
+    inverse = np.exp(-log_sd)
+    z = (y - mean) * inverse
     return -z * z / 2 - log_sd - np.log(2 * np.pi) / 2, z * inverse, z * z - 1
 
 
@@ -49,8 +50,11 @@ def _rising(x: Floats, k: Any) -> tuple[Floats, Floats]:
 
 
 def _student(y: Floats, n: Floats, mean: Floats, log_scale: Floats, log_df: Floats) -> tuple[Floats, ...]:
-    z, df = (y - mean) * np.exp(-log_scale), np.exp(log_df)
-    (constant, slope), tail, pull = _rising(df / 2, 0.5), np.log1p(z * z / df), (df + 1) * z / (df + z * z)
+    z = (y - mean) * np.exp(-log_scale)
+    df = np.exp(log_df)
+    (constant, slope) = _rising(df / 2, 0.5)
+    tail = np.log1p(z * z / df)
+    pull = (df + 1) * z / (df + z * z)
     value = constant - np.log(2 * np.pi) / 2 - log_scale - (df + 1) * tail / 2
     return value, pull * np.exp(-log_scale), pull * z - 1, slope + (pull * z - df * tail) / 2
 
@@ -67,14 +71,18 @@ def _poisson(y: Floats, n: Floats, log_mean: Floats) -> tuple[Floats, ...]:
 
 def _negative_binomial(y: Floats, n: Floats, log_mean: Floats, log_size: Floats) -> tuple[Floats, ...]:
     mean, size = np.exp(log_mean), np.exp(log_size)
-    (ways, slope), excess, share = _rising(size, y), np.log1p(mean / size), mean / (size + mean)
+    (ways, slope) = _rising(size, y)
+    excess = np.log1p(mean / size)
+    share = mean / (size + mean)
     value = ways - _special().gammaln(y + 1) + y * log_mean - (size + y) * excess
     return value, y - (size + y) * share, slope - size * excess + (size + y) * share
 
 
 def _beta(y: Floats, n: Floats, logit: Floats, log_precision: Floats) -> tuple[Floats, ...]:
-    special, precision = _special(), np.exp(log_precision)
-    a, b = special.expit(logit) * precision, special.expit(-logit) * precision
+    special = _special()
+    precision = np.exp(log_precision)
+    a = special.expit(logit) * precision
+    b = special.expit(-logit) * precision
     by_a = np.log(y) - special.digamma(a) + special.digamma(precision)
     by_b = np.log1p(-y) - special.digamma(b) + special.digamma(precision)
     value = (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
@@ -82,7 +90,9 @@ def _beta(y: Floats, n: Floats, logit: Floats, log_precision: Floats) -> tuple[F
 
 
 def _gamma(y: Floats, n: Floats, log_mean: Floats, log_shape: Floats) -> tuple[Floats, ...]:
-    special, shape, ratio = _special(), np.exp(log_shape), y * np.exp(-log_mean)
+    special = _special()
+    shape = np.exp(log_shape)
+    ratio = y * np.exp(-log_mean)
     inner = log_shape + np.log(y) - log_mean - ratio
     value = shape * inner - np.log(y) - special.gammaln(shape)
     return value, shape * (ratio - 1), shape * (inner + 1 - special.digamma(shape))

@@ -61,6 +61,10 @@ class Graph:
             longest[state] = cycle[state].sum() + longest[self.reach[state] & ~cycle[state]].max(initial=0)
         return int(longest.max()) - 1
 
+    def leading_to(self, states: Bools) -> Bools:
+        """The states from which some of those can be reached, themselves included."""
+        return np.asarray(self.reach[:, states].any(axis=1))
+
     def beyond(self, endpoint: Bools) -> Bools:
         """The states past an endpoint: it leads to them, and they never lead back or are reached only through it."""
         onward = self.reach[endpoint].any(axis=0) & ~endpoint

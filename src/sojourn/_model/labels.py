@@ -28,7 +28,8 @@ def label(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return str(bool(value)).lower()
     text = unguarded(" ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split()))
-    if not NUMBER.fullmatch(text) or not math.isfinite(number := float(text)):
+    number = float(text) if NUMBER.fullmatch(text) else math.nan
+    if not math.isfinite(number):
         return text
     return str(int(number)) if number.is_integer() and abs(number) < 1e15 else repr(number)
 
@@ -41,7 +42,8 @@ def sorted_labels(labels: Iterable[str]) -> list[str]:
 
 def find_label(value: object, choices: Iterable[str]) -> str | None:
     """The choice that a value spells; letter case counts only where it tells two choices apart."""
-    text, spelled = label(value), {choice: label(choice) for choice in choices}
+    text = label(value)
+    spelled = {choice: label(choice) for choice in choices}
     found = [choice for choice, name in spelled.items() if name == text]
     found = found or [choice for choice, name in spelled.items() if name.casefold() == text.casefold()]
     return found[0] if len(found) == 1 else None

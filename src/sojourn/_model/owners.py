@@ -57,7 +57,8 @@ def starting_owners(model: Model) -> tuple[list[Owner], list[Owner]]:
     """(Of starting states, of types). The reference of each choice has no parameters."""
     if model.initial is None:
         return [], []
-    formula, type_formula = parse_formula(model.initial.formula), parse_formula(model.initial.type_formula)
+    formula = parse_formula(model.initial.formula)
+    type_formula = parse_formula(model.initial.type_formula)
     starts = [Owner(f"initial {state}", formula) for states in initial_choices(model) for state in states[1:]]
     return starts, [Owner(f"type {name}", type_formula) for name in list(model.types)[1:]]
 

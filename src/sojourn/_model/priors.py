@@ -39,7 +39,8 @@ class Prior(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = {key: value for key, value in self if value is not None and key != "distribution"}
-        if set(given) != set(keys := _KEYS[self.distribution]):
+        keys = _KEYS[self.distribution]
+        if set(given) != set(keys):
             kind = f"a {self.distribution} prior" if self.distribution else 'a prior with no "distribution"'
             raise InputError(f"{kind} takes {listing(keys) or 'no numbers'}, but this has {listing(given) or 'none'}")
         for key in ("sd", "scale", "df", "concentration", "reference"):

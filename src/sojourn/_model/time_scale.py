@@ -15,7 +15,11 @@ from sojourn._model.sections import Data, LifeTable, Time
 from sojourn._types import Floats
 
 PER_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
-OLDEST = 150  # No age, and no follow-up, is longer in years.
+# Three limits to age, in years.
+OLDEST_LIKELY = 115  # A column that goes beyond it is not guessed to hold ages.
+OLDEST_PERSON = 123  # Nobody has reached it, so an age beyond it is doubted.
+OLDEST = 150  # No age and no follow-up is longer, so a time beyond it is in another unit.
+ROUNDED_AGE = 1.1  # Two ages in whole years can differ by up to 1 from the time between them.
 _UNIT_WORDS = {
     "days": {"day", "days"},
     "weeks": {"week", "weeks", "wk", "wks"},
@@ -52,7 +56,8 @@ class TimeScale:
 
     @classmethod
     def of(cls, data: Data, time: Time, life_table: LifeTable | None) -> Self:
-        column, advancing = data.time, time.advancing or ()
+        column = data.time
+        advancing = time.advancing or ()
         ages = [name for name in advancing if name.casefold() == "age"]
         if not ages and (not names_age(column) or (data.date and not data.birth)):
             ages = [name for name in advancing if names_age(name)]
@@ -94,7 +99,8 @@ class TimeScale:
         """Where no unit is stated, the longest but years that the column's name or the data's extent allows."""
         if self.stated_unit is not None:
             return None
-        if (named := unit_named(self.column)) or extent is None:
+        named = unit_named(self.column)
+        if named or extent is None:
             return named
         low, high = extent
         if low > 1800 and high < 2200:  # Calendar years.

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._optimise.coordinates import Coordinates
-from sojourn._optimise.trust_region import Curvature, Objective
+from sojourn._optimise.objective import Curvature, Objective
 from sojourn._types import Floats
 
 
@@ -53,7 +53,8 @@ class Problem:
                     gradient = by_working @ self.coordinates.working_basis
                 if self.prior is not None:
                     density, by_parameter = self.prior(self.coordinates.parameters(point))
-                    value, gradient = value + density, gradient + by_parameter @ self.coordinates.basis
+                    value = value + density
+                    gradient = gradient + by_parameter @ self.coordinates.basis
                 return -value / unit, gradient / -unit
 
         latest: dict[bytes, Floats] = {}  # Each side of a point is asked for in turn, and this serves for both.

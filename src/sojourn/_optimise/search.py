@@ -1,7 +1,5 @@
 """Finding the highest maximum: where to start, and when one start is not enough."""
 
-import re
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -11,18 +9,17 @@ import numpy as np
 
 from sojourn._errors import ConvergenceError
 from sojourn._likelihood.smooth import accurate
+from sojourn._optimise.further_starts import ROUGH_GAIN, SAME_OPTIMUM, further_starts
+from sojourn._optimise.objective import Objective, Optimum, Point
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.trust_region import Objective, Optimum, Point, descend, settle
+from sojourn._optimise.trust_region import descend, settle
 from sojourn._parallel import HERE, Runner
 from sojourn._parallel.threads import in_threads
 from sojourn._types import Floats
 
 HIDDEN_STARTS = 5
-_FURTHER_STARTS = 6
 _SPARE_STARTS = 20
 _MOST_REFINEMENTS = 8
-_ROUGH_GAIN = 1e-5  # Enough to tell optima apart.
-_SAME = 0.005  # Two optima whose objectives are this close count as one.
 
 
 class Search(NamedTuple):
@@ -44,13 +41,13 @@ def search(
         ends = _shifted(ends, coarse, best)
     objective = problem.objective
     optimum = settle(objective, best)
-    ends = [end._replace(value=optimum.point.value) if end.value <= best.value + _SAME else end for end in ends]
+    ends = [end._replace(value=optimum.point.value) if end.value <= best.value + SAME_OPTIMUM else end for end in ends]
 
     if count is None:
-        for start in _further_starts(problem, optimum, ends, seed):
+        for start in further_starts(problem, optimum, ends, seed):
             point = objective.at(start)
             if np.isfinite(point.value):
-                ends.append(descend(objective, point, _convex(optimum), _ROUGH_GAIN))
+                ends.append(descend(objective, point, _convex(optimum), ROUGH_GAIN))
         optimum = _best_confirmed(objective, optimum, ends)
 
     # The grid must be accurate at the optimum, which moves a little whenever the grid is refined.
@@ -114,7 +111,8 @@ def _head_start(problem: Problem, begin: Point) -> tuple[Point, Floats]:
     if every < 4 or not problem.use_data:
         return begin, problem.rough_hessian()
     part = replace(problem, likelihood=problem.likelihood.thinned(every)).unwatched()
-    objective, share = part.objective, problem.unit / part.unit
+    objective = part.objective
+    share = problem.unit / part.unit
     end = descend(objective, objective.at(begin.x), share * problem.rough_hessian(), 0.01)
     point = problem.objective.at(end.x)
     if not point.value < begin.value:
@@ -123,13 +121,14 @@ def _head_start(problem: Problem, begin: Point) -> tuple[Point, Floats]:
 
 
 def _rough_end(problem: Problem, begins: list[Point], number: int) -> list[Any]:
-    end = descend(problem.objective, begins[number], problem.rough_hessian(), _ROUGH_GAIN)
+    end = descend(problem.objective, begins[number], problem.rough_hessian(), ROUGH_GAIN)
     return [end.x.tolist(), float(end.value), end.gradient.tolist()]
 
 
 def _nothing_lost(problem: Problem, point: Floats) -> bool:
     """Whether the fast pass kept every state that matters."""
-    likelihood, working = problem.likelihood, problem.coordinates.working(point)
+    likelihood = problem.likelihood
+    working = problem.coordinates.working(point)
     return bool(np.isclose(likelihood.exact_by_subject(working) @ likelihood.weight, likelihood(working)[0], rtol=1e-9))
 
 
@@ -140,7 +139,7 @@ def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -
     """
     tried = [optimum]
     for index in np.argsort([end.value for end in ends])[:4]:
-        if any(found.converged and found.point.value < ends[index].value + _ROUGH_GAIN for found in tried):
+        if any(found.converged and found.point.value < ends[index].value + ROUGH_GAIN for found in tried):
             break
         tried.append(settle(objective, ends[index], rounds=4))
         ends[index] = tried[-1].point
@@ -159,48 +158,10 @@ def _convex(optimum: Optimum) -> Floats:
     return np.asarray((vectors * np.maximum(np.abs(values), 1.0)) @ vectors.T)
 
 
-def _further_starts(problem: Problem, optimum: Optimum, ends: list[Point], seed: int) -> Iterator[Floats]:
-    """More starts, for an optimum with flat directions. The caller adds each one's end to `ends` as it goes."""
-    flat, here = optimum.curvature.flat, optimum.point.x
-    open_ended = flat.shape[1] - problem.coordinates.aliased.shape[1]
-    if optimum.converged and open_ended <= 0:
-        return
-    # A rate that has sunk to zero has no slope left to bring it back, even if it should come.
-    yield here - flat @ (here @ flat)
-    if optimum.converged and open_ended == 1 and all(abs(end.value - optimum.point.value) < _SAME for end in ends):
-        return
-    # Which rates vanish can differ between optima. Starting at those of smaller models keeps this one above them.
-    yield from _nested_optima(problem)
-    rng = np.random.default_rng(seed)
-    for _ in range(_FURTHER_STARTS):
-        yield rng.normal(0, 0.4, problem.size)
-
-
-def _nested_optima(problem: Problem) -> Iterator[Floats]:
-    """For each factor of the rates' formulas, the optimum without it."""
-    rates, objective = problem.likelihood.structure.rates, problem.objective
-    for factor in dict.fromkeys(text for formula in rates.formulas for text in formula.factors):
-        pattern = re.compile(rf"(^|:){re.escape(factor)}(\[|:|$)")
-        uses = np.array([bool(pattern.search(name)) for name in rates.columns])
-        rows = problem.coordinates.basis[rates.parameter[uses[rates.column]]]
-        rows = rows[rows.any(axis=1)]
-        if not len(rows):
-            continue
-        _, values, vectors = np.linalg.svd(rows / np.linalg.norm(rows, axis=1, keepdims=True))
-        rank = np.count_nonzero(values > 1e-9)
-        kept = vectors[rank:].T  # The directions that leave the factor's coefficients at 0.
-        if not kept.shape[1]:
-            continue
-        smaller = objective.within(kept)
-        start = smaller.at(np.zeros(kept.shape[1]))
-        if np.isfinite(start.value):
-            yield kept @ descend(smaller, start, kept.T @ problem.rough_hessian() @ kept, _ROUGH_GAIN).x
-
-
 def _distinct(problem: Problem, best: float, ends: list[Point]) -> list[tuple[float, int]]:
     groups = {best: 0}
     for value in sorted(end.value for end in ends):
-        leader = next((known for known in groups if abs(value - known) < _SAME), value)
+        leader = next((known for known in groups if abs(value - known) < SAME_OPTIMUM), value)
         groups[leader] = groups.get(leader, 0) + 1
     return [(2 * value * problem.unit, max(number, 1)) for value, number in sorted(groups.items())]
 

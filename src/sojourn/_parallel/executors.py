@@ -95,7 +95,8 @@ class _Watch:
     def __call__(self) -> None:
         if self.client.status != "running":
             raise _lost(self.address)
-        if (now := time.monotonic()) < self.looked + LOOK_EVERY:
+        now = time.monotonic()
+        if now < self.looked + LOOK_EVERY:
             return
         self.looked = now
         try:

@@ -16,7 +16,8 @@ _PREFIX = "sojourn-kernel"
 
 def thread_count() -> int:
     """SOJOURN_THREADS, or else the number of processors that this process may use."""
-    if (setting := os.environ.get("SOJOURN_THREADS")) is None:
+    setting = os.environ.get("SOJOURN_THREADS")
+    if setting is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not setting.isdecimal() or int(setting) < 1:
         raise InputError(f'SOJOURN_THREADS must be a whole number from 1 up, but is "{setting}".')
@@ -31,6 +32,8 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The results in order. A call from within `function` stays in its thread."""
-    if len(items) == 1 or threading.current_thread().name.startswith(_PREFIX) or (threads := thread_count()) == 1:
+    nested = threading.current_thread().name.startswith(_PREFIX)
+    threads = 1 if len(items) == 1 or nested else thread_count()
+    if threads == 1:
         return [function(item) for item in items]
     return list(_pool(threads, os.getpid()).map(function, items))

@@ -6,19 +6,16 @@ from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from sojourn._errors import InputError, suggestion, warn
-from sojourn._model.cycle_sections import check_sum
 from sojourn._model.death import dead_states
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import origin_of, states_named
 from sojourn._model.time_scale import names_age
+from sojourn._plan.prevalences import prevalences_by_age
 from sojourn._predict.initial_distribution import FromState, initial_distribution
 from sojourn._predict.population import Population
 from sojourn._predict.starting import start_shares
-from sojourn._tables.read import read_table
-from sojourn._tables.table import Wanted, find_column
 from sojourn._types import Bools, Floats
 
 Ages: TypeAlias = str | float | Iterable[float] | Mapping[float, float]
@@ -73,7 +70,7 @@ class Enrolment:
         model, graph = population.model, population.graph
         if start is not None and not population.scale.age_advances:
             raise InputError('"start" is for a model whose age is an advancing column. Here the ages give the time.')
-        enrolment = cls(population, from_state, endpoint, _prevalences(population, prevalence), start)
+        enrolment = cls(population, from_state, endpoint, prevalences_by_age(population, prevalence), start)
         eligible = enrolment.eligible
         if (eligible & endpoint).any():
             raise InputError(
@@ -149,13 +146,14 @@ class Enrolment:
                 f'"{scale.column}" looks like time on study, so nobody can be enrolled at an age of {age:g} on it. '
                 f"{advice} Or give 0 as the age, to enrol at time 0."
             )
+        origin = origin_of(population.model)
         if held := [name for name in population.process.covariates if names_age(name)]:
             warn(f'The ages have no bearing: "{held[0]}" is a covariate that stays as it is set. {advice}')
-        elif (origin := origin_of(population.model)) is not None and self.table is None:
+        elif origin is not None and self.table is None:
             warn(
                 f'The ages have no bearing: people are enrolled at the origin, "{scale.column}" = {origin:g}. {advice}'
             )
-        return population, origin_of(population.model) or 0.0
+        return population, origin or 0.0
 
     def _cross_section(self, population: Population, start: float, age: float) -> Floats | None:
         """[1, states, profiles or 1, draws or 1] among the living who are screened, where that is known."""
@@ -169,41 +167,3 @@ class Enrolment:
         )
         shares = shares * ~dead_states(population.model)
         return np.asarray(shares / (shares.sum() or 1.0))[None, :, None, None]
-
-
-def _prevalences(population: Population, prevalence: Any) -> dict[float, Floats] | None:
-    """By age in years. None stands for the model's own."""
-    model, graph = population.model, population.graph
-    if isinstance(prevalence, str) and prevalence == "model":
-        if model.initial is None:
-            raise InputError("The model's own prevalences need [initial], to say where its people start.")
-        return None
-    rows, table = model.prevalence if prevalence is None else _read(population, prevalence), {}
-    for age, row in sorted(rows.items()):
-        check_sum(row, list(rows.values()), len(row), f"The row of prevalences at {age:g}")
-        table[age] = sum((share * graph.mask(state) for state, share in row.items()), np.zeros(len(graph.states)))
-    if uneven := [age for age, shares in table.items() if abs(shares.sum() - 1) > 1e-9]:
-        warn(f"Rescaled the prevalences at {', '.join(f'{age:g}' for age in uneven)} to sum to 1, for rounding.")
-    return {age: own / own.sum() for age, own in table.items()} or None
-
-
-def _read(population: Population, source: Any) -> dict[float, dict[str, float]]:
-    """From a table with a column of ages, and a column for each state that occurs."""
-    scale = population.scale
-    table = read_table(source, Wanted([scale.age, "age", *population.model.states], all_columns=True), "prevalence")
-    time = "age" if table.has("age") and not table.has(scale.age) else scale.age
-    ages = table.numbers(time)
-    if time == scale.column and time.casefold() != "age":
-        ages = scale.ages(pd.DataFrame({time: ages}))
-    header = [name for name in table.frame.columns if name]
-    columns = {name: table.numbers(name) for name in header if name != find_column(time, header)}
-    table.refuse(np.isnan(ages), lambda _: f'"{time}" is blank.')
-    population.graph.mask(columns, "The table of prevalences")
-    cells = np.array(list(columns.values())).reshape(-1, len(ages))
-    table.refuse(
-        ~((cells >= 0) & (cells <= 1)).all(axis=0),
-        lambda row: f"prevalences must lie from 0 to 1, but are {cells[:, row]}.",
-    )
-    if len(set(ages)) < len(ages):
-        raise InputError("The table of prevalences lists an age twice.")
-    return {float(age): {name: float(values[row]) for name, values in columns.items()} for row, age in enumerate(ages)}

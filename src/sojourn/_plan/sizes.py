@@ -22,7 +22,7 @@ class Comparison:
         if self.dropout != 0:
             between("dropout", self.dropout, 0, 1)
 
-    def _spreads(self, control: Floats, treated: Floats) -> tuple[Floats, Floats]:
+    def _errors(self, control: Floats, treated: Floats) -> tuple[Floats, Floats]:
         """(The critical difference, the standard error under the alternative), for one completed control."""
         pooled = (control + self.ratio * treated) / (1 + self.ratio)
         critical = -ndtri(self.alpha / 2) * np.sqrt(pooled * (1 - pooled) * (1 + 1 / self.ratio))
@@ -30,14 +30,14 @@ class Comparison:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def size(self, control: Floats, treated: Floats, power: float) -> Floats:
-        """The controls to enrol, not yet rounded."""
-        critical, error = self._spreads(control, treated)
+        """The controls to enrol, not yet rounded: n = ((z_alpha s_0 + z_power s_1) / difference)^2 / (1 - dropout)."""
+        critical, error = self._errors(control, treated)
         return np.asarray(((critical + ndtri(power) * error) / (control - treated)) ** 2 / (1 - self.dropout))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def power(self, control: Floats, treated: Floats, size: Floats, direction: Floats) -> Floats:
         """The chance of a significant difference in `direction`: the sign of control - treated that is hoped for."""
-        critical, error = self._spreads(control, treated)
+        critical, error = self._errors(control, treated)
         return np.asarray(
             ndtr((direction * (control - treated) * np.sqrt(size * (1 - self.dropout)) - critical) / error)
         )

@@ -30,10 +30,14 @@ def plan_trials(
     enrolment: Enrolment, designs: Designs, comparison: Comparison, power: float | None, size: int | None
 ) -> pd.DataFrame:
     """One row for each design, with its size at a `power`, or its power at a `size` of the control arm."""
-    population, arms, years, ages = enrolment.population, designs.arms, np.array(designs.years), designs.ages
+    population = enrolment.population
+    arms = designs.arms
+    years = np.array(designs.years)
+    ages = designs.ages
     # Axes: [arms, durations, distributions of age, draws], where the first arm is the control.
     chances = np.zeros((1 + len(arms), len(years), len(ages), len(population.draws.values)))
-    qualify, screened = np.zeros(len(ages)), np.zeros((len(ages), len(enrolment.endpoint)), bool)
+    qualify = np.zeros(len(ages))
+    screened = np.zeros((len(ages), len(enrolment.endpoint)), bool)
     population.cautions.in_years(horizon=years.min())
     for age in sorted({age for _, shares in ages for age, share in shares.items() if share}):
         entrants = enrolment.at(age)
@@ -93,9 +97,11 @@ def plan_trials(
 
 
 def _check_differences(table: pd.DataFrame, control: Floats, treated: Floats) -> None:
-    if len(never := np.flatnonzero(np.maximum(control, treated) == 0)):
+    never = np.flatnonzero(np.maximum(control, treated) == 0)
+    if len(never):
         raise InputError(f"Nobody can reach the endpoint within {table['years'][never[0]]:g} years.")
-    if len(null := np.flatnonzero(np.abs(control - treated) <= 1e-8 * control)):
+    null = np.flatnonzero(np.abs(control - treated) <= 1e-8 * control)
+    if len(null):
         effect, years = table.loc[null[0], "effect"], table.loc[null[0], "years"]
         raise InputError(
             f'The effect "{effect}" is null for this trial: within {years:g} years it leaves the chance of the '

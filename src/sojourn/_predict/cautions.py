@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sojourn._data.advancing import advancing_advice, refuse_time_on_study
+from sojourn._data.life_table_checks import refuse_time_on_study
+from sojourn._data.rising import advancing_advice
 from sojourn._errors import InputError, listing, warn
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import Model, origin_of, time_scale_of
@@ -48,7 +49,8 @@ class Cautions:
     def outside_data(self, column: str, values: Floats) -> None:
         low, high = self.extent(column)
         margin = _FAR * (high - low)
-        if len(far := values[(values < low - margin) | (values > high + margin)]):
+        far = values[(values < low - margin) | (values > high + margin)]
+        if len(far):
             warn(
                 f'"{column}" = {far[np.abs(far - low).argmax()]:g} is far outside the data, which run from {low:g} to '
                 f"{high:g}. The figure rests on the form of the model alone."
@@ -96,16 +98,16 @@ class Cautions:
 
     def held_still(self, covariates: list[str], span: float) -> None:
         """Some time is to pass while covariates stay as they are."""
-        if (
-            span
-            and self.rising is None
-            and (ages := [name for name in covariates if names_age(name) and name in self.ranges])
-        ):
+        if not span:
+            return
+        ages = [name for name in covariates if names_age(name) and name in self.ranges]
+        if ages and self.rising is None:
             warn(
                 f"{listing(ages)} is held still. If it rose with time in the data, this fit of an earlier Sojourn "
                 f"should be refitted with advancing = [{listing(ages)}] under [time]."
             )
-        if not span or not (held := [name for name in self.rising or () if name in covariates]):
+        held = [name for name in self.rising or () if name in covariates]
+        if not held:
             return
         fault = f"{listing(held)} rose with time in the data, but the model holds it still"
         if span / PER_YEAR[self.suspected_unit or self.scale.unit] > _LONGEST_HOLD:
@@ -114,9 +116,11 @@ class Cautions:
 
     def in_years(self, horizon: float | None = None, discount: float = 0.0, utility: float = 0.0) -> None:
         """Some figures are given in years. If the time is not, refuse those that cannot be meant in its unit."""
-        if (suspected := self.suspected_unit) is None:
+        suspected = self.suspected_unit
+        if suspected is None:
             return
-        per_year, advice = PER_YEAR[suspected], self.scale.unit_advice(suspected)
+        per_year = PER_YEAR[suspected]
+        advice = self.scale.unit_advice(suspected)
         senseless = {
             f"{horizon or 0:g} years would be as many {suspected}": horizon is not None and horizon < per_year,
             f"The discount would be for one of its {suspected}": discount * per_year > _STEEPEST_DISCOUNT,

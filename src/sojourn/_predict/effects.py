@@ -11,6 +11,14 @@ from sojourn._errors import InputError
 from sojourn._model.graph import Graph
 from sojourn._types import Floats
 
+_LIMITS = {
+    "multiplier": (0, "0 or more"),
+    "delay": (0, "0 or more"),
+    "start": (-1e100, "a number"),
+    "duration": (1e-100, "above 0"),
+    "half_life": (1e-100, "above 0"),
+}
+
 
 @dataclass(frozen=True)
 class Effect:
@@ -38,17 +46,10 @@ class Effect:
     def __post_init__(self) -> None:
         names = (self.transitions,) if isinstance(self.transitions, str) else tuple(self.transitions)
         object.__setattr__(self, "transitions", names)
-        for name, least in {
-            "multiplier": 0,
-            "delay": 0,
-            "start": -1e100,
-            "duration": 1e-100,
-            "half_life": 1e-100,
-        }.items():
+        for name, (least, rule) in _LIMITS.items():
             value = getattr(self, name)
-            optional = value is None and name not in ("multiplier", "delay")
-            if not optional and not (isinstance(value, Real) and least <= float(value) < 1e100):
-                rule = "a number" if least < 0 else "above 0" if least else "0 or more"
+            left_out = value is None and name not in ("multiplier", "delay")
+            if not left_out and not (isinstance(value, Real) and least <= float(value) < 1e100):
                 raise InputError(f'The "{name}" of an effect must be {rule}, but is {value!r}.')
         if self.multiplier == 1 and not self.delay:
             raise InputError(f'The effect on "{", ".join(names)}" is null: its multiplier is 1, and it has no delay.')
@@ -66,7 +67,9 @@ Effects: TypeAlias = Effect | Mapping[str, float] | Iterable[Effect]
 def arm_of(effects: Effects | None, graph: Graph) -> Arm:
     if isinstance(effects, Mapping):
         effects = [Effect(name, multiplier) for name, multiplier in effects.items()]
-    arm = () if effects is None else (effects,) if isinstance(effects, Effect | str) else tuple(effects)
+    if effects is None:
+        return ()
+    arm = (effects,) if isinstance(effects, Effect | str) else tuple(effects)
     for effect in arm:
         if not isinstance(effect, Effect):
             raise InputError(f'An effect is a sojourn.Effect, or a mapping such as {{"A -> B": 0.8}}, not {effect!r}.')
@@ -96,7 +99,6 @@ def multipliers(arm: Arm, graph: Graph, start: float, times: Floats, slack: floa
         left = 0.5 ** (since.clip(0) / effect.half_life) if effect.half_life else 1.0
         own = np.where(since + slack < effect.delay, 0.0, 1 + (effect.multiplier - 1) * left)
         active = (since + slack >= 0) & (since + slack < (effect.duration or np.inf))
-        result[:, sorted({graph.transition(name) for name in effect.transitions})] *= np.where(active, own, 1.0)[
-            :, None
-        ]
+        affected = sorted({graph.transition(name) for name in effect.transitions})
+        result[:, affected] *= np.where(active, own, 1.0)[:, None]
     return result

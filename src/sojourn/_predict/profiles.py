@@ -55,9 +55,11 @@ class Profiles:
     @classmethod
     def encoded(cls, structure: Structure, raw: Self) -> Self:
         """Profiles with numbers and levels as the fit had them; equal ones are merged for an average."""
-        table, columns = Table(raw.frame, "the profiles"), dict[str, Any]()
+        table = Table(raw.frame, "the profiles")
+        columns = dict[str, Any]()
         for name in raw.frame:
-            if (levels := structure.encoding.levels.get(str(name))) is not None:
+            levels = structure.encoding.levels.get(str(name))
+            if levels is not None:
                 known = [known_level(str(name), value, levels) for value in raw.frame[name].unique()]
                 columns[str(name)] = pd.Categorical(np.array(known)[pd.factorize(raw.frame[name])[0]], levels)
             elif _is_text(structure, raw.frame, str(name)):
@@ -79,10 +81,12 @@ def _is_text(structure: Structure, frame: pd.DataFrame, name: str) -> bool:
 
 def _warn_of_unused_columns(model: Model, source: Table, average: bool) -> None:
     """Name the columns that a reader would take to be applied: a time for each person, and weights."""
-    data, header = model.data, [name for name in source.header or source.frame.columns if name]
+    data = model.data
+    header = [name for name in source.header or source.frame.columns if name]
     unused = [name for name in header if not find_column(name, covariates_of(model))]
     is_visits = average and source.has(data.subject) and source.column(data.subject).duplicated().any()
-    if (time := find_column(data.time, unused)) and not is_visits:
+    time = find_column(data.time, unused)
+    if time and not is_visits:
         warn(
             f'"{time}" in {source.name} is not used: it is the time, and everyone starts at the same one. '
             "For people of different ages, make age an advancing column under [time]."
@@ -98,7 +102,8 @@ def _warn_of_unused_columns(model: Model, source: Table, average: bool) -> None:
 def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSource | None, average: bool) -> Profiles:
     """Profiles as the user wrote them. The values in `profile` take the place of the table's."""
     known = covariates_of(model)
-    for name, value in (profile := dict(profile or {})).items():
+    profile = dict(profile or {})
+    for name, value in profile.items():
         if name == model.data.time:
             raise InputError(f'"{name}" is the time, which advances in a prediction. Give it as the start or the end.')
         if name not in known:
@@ -110,7 +115,8 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
     if table is None:
         return Profiles(pd.DataFrame({name: [value] for name, value in profile.items()}, index=range(1)))
     source = read_people(model, table, "cohort" if average else "profiles")
-    header, columns = set(source.frame.columns), dict[str, Any]()
+    header = set(source.frame.columns)
+    columns = dict[str, Any]()
     for name in known:
         if name not in profile and find_column(name, header):
             codes, found = labels_or_values(model, source, name).labels(name, model.levels.get(name, ()))
@@ -125,7 +131,8 @@ def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSo
     frame["\0weight"] = source.numbers(weighted) if weighted else 1.0
     if find_column(model.data.subject, header):  # A file of visits: each subject counts once, as at the start.
         frame["\0subject"] = people_in(source, model.data.subject)[0]
-        if source.has(time := model.data.date or model.data.time):
+        time = model.data.date or model.data.time
+        if source.has(time):
             when = (
                 read_dates(source, [time], model.data.date_order)[0]
                 if holds_dates(source, time)

@@ -30,7 +30,8 @@ def encoding_from_values(model: Model, seen: pd.DataFrame) -> Encoding:
                 continue
             levels = sorted_labels(level for _, level in found)
             given = options(tree) if isinstance(tree, ast.Call) else {}
-            if isinstance(contrasts := given.get("contrasts"), Reference):
+            contrasts = given.get("contrasts")
+            if isinstance(contrasts, Reference):
                 levels = sorted_labels([*levels, label(contrasts.level)])
             elif given.get("levels"):
                 levels = list(map(label, given["levels"]))

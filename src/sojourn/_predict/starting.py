@@ -38,7 +38,8 @@ def start_shares(model: Model, shares: Mapping[str, float]) -> Floats:
     """[states], from the share of each single state."""
     result = np.zeros(len(model.states))
     for name, share in shares.items():
-        if (state := states_named(model, name)).sum() > 1:
+        state = states_named(model, name)
+        if state.sum() > 1:
             raise InputError(f'A share must be of one state, and "{name}" stands for several.')
         if not isinstance(share, Real) or not 0 <= float(share) <= 1:
             raise InputError(f'The share of "{name}" must lie from 0 to 1, but is {share!r}.')

@@ -50,7 +50,9 @@ class Check:
 
 def check(model: Model, source: DataSource) -> Check:
     """Rows that break a rule are set aside, and the rest are tried again."""
-    table, visits, early = read_for(model, source), None, None
+    table = read_for(model, source)
+    visits = None
+    early = None
     problems = _lacking_columns(model, table)
     for _ in range(0 if problems else _MOST_ROUNDS):
         try:
@@ -86,7 +88,8 @@ def _lacking_columns(model: Model, table: Table) -> list[str]:
 
 def _grouped(error: RowsError, table: Table) -> list[str]:
     """One line for each row, except that a fault which many rows share is given once."""
-    described, kinds = min(len(error.positions), _MOST_DESCRIBED), defaultdict(list)
+    described = min(len(error.positions), _MOST_DESCRIBED)
+    kinds = defaultdict(list)
     texts = [error.describe(number) for number in range(described)]
     for number, text in enumerate(texts):
         rule = text.removeprefix(table.place(int(error.positions[number])))

@@ -7,8 +7,12 @@ def number(value: float) -> str:
     """Four significant digits, with an exponent only where it saves room."""
     if math.isnan(value):
         return ""
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:#.4g}" if value else "0"
+    if value == 0:
+        return "0"
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:#.4g}"
 
 
 def p_text(p: float) -> str:
-    return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+    if math.isnan(p):
+        return ""
+    return "<0.001" if p < 0.001 else f"{p:.3f}"

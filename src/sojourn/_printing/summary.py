@@ -37,7 +37,9 @@ class _Section(NamedTuple):
 
 
 def headline(record: Record) -> list[str]:
-    data, degrees, posterior = record.data, record.degrees_of_freedom, record.posterior
+    data = record.data
+    degrees = record.degrees_of_freedom
+    posterior = record.posterior
     figures = f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {aic(record):.3f}."
     if posterior and record.draws:
         figures = f"{len(record.draws):,} draws in {posterior.chains} chains, {len(posterior.divergent):,} divergent."
@@ -100,7 +102,9 @@ def _section(title: str, predictor: LinearPredictor, table: pd.DataFrame, undete
 
 
 def sections(fit: Fitted) -> list[_Section]:
-    record, table, scale = fit.record, parameter_table(fit), time_scale_of(fit.model)
+    record = fit.record
+    table = parameter_table(fit)
+    scale = time_scale_of(fit.model)
     found = []
     for predictor in fit.structure.predictors:
         title = predictor.group.title
@@ -136,7 +140,8 @@ def as_text(fit: Fitted) -> str:
 
 def as_html(fit: Fitted) -> str:
     record = fit.record
-    escape, left = html.escape, ' style="text-align: left"'
+    escape = html.escape
+    left = ' style="text-align: left"'
     parts = [f"<p>{'<br>'.join(map(escape, filter(None, [record.model.description, *headline(record)])))}</p>"]
     for title, header, rows in sections(fit):
         parts.append(f"<table><caption{left}>{escape(title)}</caption>")

@@ -34,7 +34,8 @@ def diagram(
     """
     opened = open_source(model)
     graph, dead = graph_of(model_of(opened)), dead_states(model_of(opened))
-    figures, drawn = [""] * len(graph.source), np.ones(len(graph.source), bool)
+    figures = [""] * len(graph.source)
+    drawn = np.ones(len(graph.source), bool)
     if at is not None:
         prediction = predict(model, profile, draws=0)
         if rules_of(model_of(opened)).has_rates:
@@ -44,7 +45,9 @@ def diagram(
             values = matrix[graph.source, graph.target]
             drawn = values >= LEAST_CHANCE
         figures = [f"{value:#.2g}".rstrip(".") if value else "0" for value in values[drawn]]
-    ax, places, taken = axes(ax), layout(graph, dead), list[Floats]()
+    ax = axes(ax)
+    places = layout(graph, dead)
+    taken = list[Floats]()
     width, height = 2 * _HALF_BOX - 0.08
     size = float(np.clip(44 / (np.ptp(places[:, 0]) + 1), 6, 10))
     for state, place, final in zip(graph.states, places, dead, strict=True):
@@ -71,7 +74,8 @@ def diagram(
             box = {"fc": "white", "ec": "none", "pad": 0.8}
             ax.text(spot[0], spot[1], figure, ha="center", va="center", size=size - 1, bbox=box)
     everything = np.vstack([places - _HALF_BOX, places + _HALF_BOX, *curves])
-    low, high = everything.min(axis=0) - 0.08, everything.max(axis=0) + 0.08
+    low = everything.min(axis=0) - 0.08
+    high = everything.max(axis=0) + 0.08
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_axis_off()
     return ax
@@ -96,7 +100,8 @@ def layout(graph: Graph, dead: Bools) -> Floats:
             for state in deaths
         ]
         for x, state in sorted(zip(wanted, deaths, strict=True)):
-            places[state] = (left := max(x, left + 0.8)), top
+            left = max(x, left + 0.8)
+            places[state] = left, top
         top -= 0.65 * bool(len(deaths))
     return places
 

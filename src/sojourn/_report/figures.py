@@ -39,9 +39,12 @@ def _over_time(estimate: Estimate | pd.DataFrame) -> Iterator[tuple[int, str, pd
 
 
 def _log_ticks(axis: Any, low: float, high: float) -> None:
-    axis.set_major_locator(
-        LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,))
-    )
+    multiples: tuple[float, ...] = (1,)
+    if high < 8 * low:
+        multiples = (1, 1.5, 2, 3, 5, 7)
+    elif high < 300 * low:
+        multiples = (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -58,7 +61,9 @@ def curves(
 
     `beside` has points to lay over the curves of the same names, as from `cross_section`. `label` names the y axis.
     """
-    series, ax, keys = list(_over_time(estimate)), axes(ax), list[tuple[Any, str]]()
+    series = list(_over_time(estimate))
+    ax = axes(ax)
+    keys = list[tuple[Any, str]]()
     others = {} if beside is None else {name: rows for _, name, rows in _over_time(beside)}
     for number, name, rows in series:
         drawn = ax.plot(rows["time"], rows["estimate"], **line(number))
@@ -77,7 +82,10 @@ def curves(
 
 def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None) -> Axes:
     """Occupancy or prevalence over time, with the states stacked from the first up."""
-    series, ax, keys, floor = list(_over_time(estimate)), axes(ax), list[tuple[Any, str]](), np.zeros(1)
+    series = list(_over_time(estimate))
+    ax = axes(ax)
+    keys = list[tuple[Any, str]]()
+    floor = np.zeros(1)
     if np.nanmax(np.sum([rows["estimate"] for _, _, rows in series], axis=0)) > 1 + 1e-6:
         raise InputError(
             "These figures sum above 1, so they are not the shares of one group. Pick rows with .where(...)."
@@ -93,7 +101,8 @@ def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None)
 
 def forest(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Hazard ratios with their intervals."""
-    if (table := fit.hazard_ratios(level)).empty:
+    table = fit.hazard_ratios(level)
+    if table.empty:
         raise InputError("The model has no covariates on its rates, so there are no hazard ratios.")
     ax, place = axes(ax), np.arange(len(table))
     shown = ((table["lower"] > 1e-4) & (table["upper"] < 1e4)).to_numpy()
@@ -125,7 +134,8 @@ def observed(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
 
 def survival(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     """Kaplan and Meier's curve with delayed entry, beside what the fit expects of it."""
-    if (table := assessment.survival).empty:
+    table = assessment.survival
+    if table.empty:
         raise InputError("The data have too few deaths or people at risk for a survival curve.")
     ax = axes(ax)
     shaded = ax.fill_between(table["time"], table["lower"], table["upper"], **band(1))
@@ -141,7 +151,8 @@ def history(decoding: Decoding, subject: object, *, ax: Axes | None = None) -> A
     chances, path = (own[own["subject"] == str(subject)] for own in (decoding.states(), decoding.path()))
     if path.empty:
         raise InputError(f'There is no subject "{subject}". {suggestion(subject, decoding.path()["subject"].unique())}')
-    ax, place = axes(ax), {state: row for row, state in enumerate(chances["state"].unique())}
+    ax = axes(ax)
+    place = {state: row for row, state in enumerate(chances["state"].unique())}
     ax.scatter(chances["time"], chances["state"].map(place), 260 * chances["probability"], color=line(5)["color"], lw=0)
     ax.plot(path["time"], path["state"].map(place), ".-", color="black", linewidth=1.2)
     ax.set_yticks(list(place.values()), list(map(plain, place)))
@@ -184,7 +195,8 @@ def trials(
     for column in {x, y} - names.keys():
         raise InputError(f'"{column}" cannot be drawn. {suggestion(column, names)}')
     ax, keys = axes(ax), []
-    others = [name for name in ["effect", "years", "ages", *["n_per_arm"] * (y == "power")] if name != x]
+    design = ["effect", "years", "ages", "n_per_arm"] if y == "power" else ["effect", "years", "ages"]
+    others = [name for name in design if name != x]
     ticks = [] if x in ("years", "n_per_arm") else list(grid[x].unique())
     grid = grid.assign(place=grid[x].map(ticks.index) if ticks else grid[x].astype(float))
     for number, name, rows in _series(grid, "place", others):

@@ -24,7 +24,9 @@ from sojourn._tables.table import RowsError
 
 class Page:
     def __init__(self, title: str) -> None:
-        self.title, self._parts, self._said = title, list[tuple[str, Any]](), set[str]()
+        self.title = title
+        self._parts = list[tuple[str, Any]]()
+        self._said = set[str]()
 
     def text(self, text: str) -> None:
         self._parts.append(("text", text))
@@ -77,7 +79,8 @@ class Page:
             # The reader's fonts may have letters that Matplotlib's lack, so text is left as text.
             matplotlib.rcParams["svg.fonttype"] = "none"
             warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-            figure, svg = Figure((8, height), layout="constrained"), io.BytesIO()
+            figure = Figure((8, height), layout="constrained")
+            svg = io.BytesIO()
             yield figure.subplots()
             figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
         self._parts.append(("figure", {"caption": caption, "svg": base64.b64encode(svg.getvalue()).decode()}))

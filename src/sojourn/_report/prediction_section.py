@@ -23,7 +23,9 @@ _CURVES_AT_ONCE = 4
 
 
 def add_predictions(page: Page, fit: Fit, visits: Visits, profile: dict[str, Any], seed: int) -> None:
-    model, graph, prediction = fit.model, graph_of(fit.model), predict(fit, profile, seed=seed)
+    model = fit.model
+    graph = graph_of(fit.model)
+    prediction = predict(fit, profile, seed=seed)
     start, end = typical_follow_up(visits)
     times = process_of(fitted_of(fit).structure).stops_between(start, end)
     seen_first = graph.names(visits.first @ visits.allowed)

@@ -55,7 +55,9 @@ def _changed_likelihoods(model: Model) -> Iterator[str]:
 
 
 def _changed_data(record: Record) -> Iterator[str]:
-    model, data, scale = record.model, record.data, time_scale_of(record.model)
+    model = record.model
+    data = record.data
+    scale = time_scale_of(record.model)
     low, high = data.ranges.get(scale.column, (0.0, 0.0))
     origin = origin_of(model)
     if origin_is_a_row(model):

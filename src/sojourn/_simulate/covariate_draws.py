@@ -43,15 +43,11 @@ def _draw(name: str, description: Any, subjects: int, rng: np.random.Generator) 
     elif isinstance(description, str | Real):
         return np.full(subjects, description)
     elif isinstance(description, Mapping | list | tuple) and len(description) and all(map(np.isscalar, description)):
-        chances = (
-            list(description.values())
-            if isinstance(description, Mapping)
-            else [1 / len(description)] * len(description)
-        )
+        equal = [1 / len(description)] * len(description)
+        chances = list(description.values()) if isinstance(description, Mapping) else equal
         if all(isinstance(chance, Real) and not chance < 0 for chance in chances) and abs(sum(chances) - 1) < 1e-3:
-            return np.array(list(description), dtype=object)[
-                rng.choice(len(chances), subjects, p=np.divide(chances, sum(chances)))
-            ]
+            drawn = rng.choice(len(chances), subjects, p=np.divide(chances, sum(chances)))
+            return np.array(list(description), dtype=object)[drawn]
     raise InputError(
         f'Cannot draw "{name}" from {description!r}. Give one value, a list of equally likely values, a table from '
         'values to chances that sum to 1, "normal(mean, sd)" or "uniform(low, high)".'

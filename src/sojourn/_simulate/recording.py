@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._errors import InputError, suggestion
+from sojourn._indexing import run_starts
 from sojourn._likelihood.emissions import marker_trials
 from sojourn._likelihood.structure import Structure
 from sojourn._model.families import FAMILIES
@@ -37,16 +38,16 @@ class Recorder:
 
     def marker(self, column: str, frame: pd.DataFrame, state: Ints) -> Floats:
         """A measurement for each row whose state has a formula."""
-        model, predictor = self.structure.model, self.structure.markers[column]
+        model = self.structure.model
+        predictor = self.structure.markers[column]
         marker = model.markers[column]
         position = np.array([list(marker.states).index(name) if name in marker.states else -1 for name in model.states])
         rows = np.flatnonzero(position[state] >= 0)
         frame = frame.iloc[rows].reset_index(drop=True)
         eta = self.structure.design(predictor, frame).linear_predictor(predictor.coefficients(self.parameters))
         family = FAMILIES[marker.family]
-        own = eta.reshape(len(rows), len(marker.states), 1 + len(family.others))[
-            np.arange(len(rows)), position[state[rows]]
-        ]
+        by_state = eta.reshape(len(rows), len(marker.states), 1 + len(family.others))
+        own = by_state[np.arange(len(rows)), position[state[rows]]]
         values = np.full(len(state), np.nan)
         try:
             with np.errstate(over="ignore"):
@@ -69,22 +70,15 @@ class Recorder:
     ) -> tuple[dict[str, Any], Bools]:
         """(Every outcome column, the rows that show their true state for certain)"""
         model, rng = self.structure.model, self.rng
-        frame, state, event, first = rows.frame, rows.state, rows.event, np.diff(rows.subject, prepend=-1) != 0
-        data, graph = model.data, graph_of(model)
+        frame = rows.frame
+        state = rows.state
+        event = rows.event
+        first = run_starts(rows.subject)
+        data = model.data
         anchor = first & (model.initial is None)  # The likelihood is conditional on these, so they must be clear.
         known = (first if sure is None else sure) & (data.known is not None) | anchor
         seen = self.graded(frame, state, known | event | rows.continuous)
-        plain = _spelling(model, data.state, single=True)
-        clear = anchor | (cohort.coarsen is not None if coarse is None else pd.isna(coarse))
-        text = np.where(clear, plain[seen], _usual_spelling(model)[seen])
-        for code, chance in (
-            _coarsening(model, cohort) if coarse is None else dict.fromkeys(set(coarse) - {None}, 0.0)
-        ).items():
-            states = graph.mask(model.codes[data.state][code] if code else model.states)
-            blurs_events = coarse is None and (states & ~graph.mask(data.exact)).any()
-            serves = ~event if blurs_events else np.ones(len(seen), bool)
-            chosen = rng.random(len(seen)) < chance if coarse is None else coarse == code
-            text[states[seen] & serves & ~anchor & chosen] = code or None
+        text = self._state_column(cohort, seen, event, anchor, coarse)
         columns: dict[str, Any] = {data.state: text}
         columns |= {
             column: _spelling(model, column, single=False)[state] for column in model.codes if column != data.state
@@ -104,31 +98,49 @@ class Recorder:
             columns[data.known] = known.astype(int)
         if data.weight:
             columns[data.weight] = np.ones(len(state), int)
+        plain = _spelling(model, data.state, single=True)
         certain = (text == plain[state]) & (not model.misclassification and not model.markers)
         return columns, certain
+
+    def _state_column(self, cohort: Cohort, seen: Ints, event: Bools, anchor: Bools, coarse: Any) -> Any:
+        """The name or code for each state that was seen. Codes are given as `coarse`, or else drawn for the cohort."""
+        model, graph = self.structure.model, graph_of(self.structure.model)
+        codes = model.codes.get(model.data.state, {})
+        clear = anchor | (cohort.coarsen is not None if coarse is None else pd.isna(coarse))
+        text = np.where(clear, _spelling(model, model.data.state, single=True)[seen], _usual_spelling(model)[seen])
+        if coarse is None:
+            for code, chance in _coarsening(model, cohort).items():
+                states = graph.mask(codes[code] if code else model.states)
+                chosen = self.rng.random(len(seen)) < chance
+                if (states & ~graph.mask(model.data.exact)).any():  # Such a code would hide that an event is one.
+                    chosen &= ~event
+                text[states[seen] & ~anchor & chosen] = code or None
+        else:
+            for code in set(coarse) - {None}:
+                states = graph.mask(codes[code] if code else model.states)
+                text[states[seen] & ~anchor & (coarse == code)] = code or None
+        return text
 
 
 def _spelling(model: Model, column: str, single: bool) -> Any:
     """For each state, the narrowest code that covers it; or if `single`, its own code or name."""
     by_width = sorted(model.codes.get(column, {}).items(), key=lambda item: len(item[1]))
-    return np.array(
-        [
-            next(
-                (code for code, states in by_width if state in states and (len(states) == 1 or not single)),
-                state if single else None,
-            )
-            for state in model.states
-        ],
-        dtype=object,
-    )
+    spellings = []
+    for state in model.states:
+        covering = [code for code, states in by_width if state in states and (len(states) == 1 or not single)]
+        fallback = state if single else None
+        spellings.append(covering[0] if covering else fallback)
+    return np.array(spellings, dtype=object)
 
 
 def _usual_spelling(model: Model) -> Any:
     """How each state is recorded by default. Those of a model with types or markers are not there to be seen."""
-    plain, codes = _spelling(model, model.data.state, single=True), model.codes.get(model.data.state, {})
+    plain = _spelling(model, model.data.state, single=True)
+    codes = model.codes.get(model.data.state, {})
     if model.misclassification or not (model.types or model.markers):
         return plain
-    spelled, exact = _spelling(model, model.data.state, single=False), set(model.data.exact)
+    spelled = _spelling(model, model.data.state, single=False)
+    exact = set(model.data.exact)
     measured = {state for marker in model.markers.values() for state in marker.states}
     for index, (state, code) in enumerate(zip(model.states, spelled, strict=True)):
         blurs_event = state in exact and not (code and set(codes[code]) <= exact)
@@ -142,7 +154,8 @@ def _coarsening(model: Model, cohort: Cohort) -> Mapping[str, float]:
     codes = model.codes.get(model.data.state, {})
     chances = {}
     for name, chance in (cohort.coarsen or {}).items():
-        if (code := find_label(name, codes)) is None:
+        code = find_label(name, codes)
+        if code is None:
             raise InputError(
                 f'"coarsen" names "{name}", which is not in [codes.{model.data.state}]. {suggestion(name, codes)}'
             )

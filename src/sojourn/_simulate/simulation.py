@@ -48,7 +48,8 @@ class Simulator(ABC):
 
     def cohort(self, cohort: Cohort, covariates: pd.DataFrame, earliest: float) -> pd.DataFrame:
         """A frame of visits, with the true state in a last column. `earliest` is the default time of entry."""
-        model, subjects = self.structure.model, len(covariates)
+        model = self.structure.model
+        subjects = len(covariates)
         if model.misclassification and not (model.initial or model.data.known):
             raise InputError(
                 'With [misclassification], a fit needs [initial] or a "known" column. Add one to simulate.'

@@ -79,7 +79,9 @@ class Study:
     """The results of `sojourn.study`."""
 
     def __init__(self, truth: dict[str, float], parameters: list[str], results: list[dict[str, Any]]) -> None:
-        self._truth, self._parameters, self._results = truth, parameters, results
+        self._truth = truth
+        self._parameters = parameters
+        self._results = results
 
     def failures(self) -> pd.DataFrame:
         """Each replicate whose fit failed, and why."""
@@ -101,7 +103,9 @@ class Study:
         groups = dict(iter(self.replicates().groupby("name", sort=False)))
         for name in groups or self._truth:
             own = groups.get(name, self.replicates())
-            truth, estimate, error = self._truth.get(str(name), np.nan), own["estimate"], own["se"]
+            truth = self._truth.get(str(name), np.nan)
+            estimate = own["estimate"]
+            error = own["se"]
             bounded = own.dropna(subset=["lower", "upper"])
             covered = ((bounded["lower"] <= truth + 1e-12) & (truth - 1e-12 <= bounded["upper"])).mean()
             coverage = np.nan if np.isnan(truth) else covered

@@ -42,15 +42,17 @@ def _parts(text: str) -> tuple[str, ...] | None:
     """The three parts of a date, in the order written."""
     if compact := _COMPACT.fullmatch(text):
         return compact.groups()
-    match = _DATE.fullmatch(text := text.casefold())
+    text = text.casefold()
+    match = _DATE.fullmatch(text)
     numeric = re.fullmatch(r"\d+([-/.])\d+\1\d+\b.*|\d+\. \d+\. \d+", text.replace("t", " "))
     return match.groups() if match and (numeric or any(part[:3] in _MONTHS for part in match.groups())) else None
 
 
 def _month_number(text: str) -> int:
     """0 if it is none."""
-    number = _MONTHS.index(text[:3]) + 1 if text[:3] in _MONTHS else int(text) if text.isdecimal() else 0
-    return number if number <= 12 else 0
+    if text[:3] in _MONTHS:
+        return _MONTHS.index(text[:3]) + 1
+    return int(text) if text.isdecimal() and int(text) <= 12 else 0
 
 
 def _is_year(text: str) -> bool:
@@ -85,7 +87,8 @@ def _partial(text: str) -> tuple[float, float] | None:
     known = [token for token in rest if not _UNKNOWN_PART.fullmatch(token)]
     if len(years) != 1 or len(tokens) > 3 or len(known) > 1:
         return None
-    year, month = int(years[0]), _month_number(known[0]) if known else 0
+    year = int(years[0])
+    month = _month_number(known[0]) if known else 0
     if len(tokens) == 3 and known and known[0].isdecimal():  # A day is no use without its month.
         month *= tokens[0] != years[0] or tokens[1] == known[0]
     elif rest and known == rest and not month:
@@ -96,7 +99,9 @@ def _partial(text: str) -> tuple[float, float] | None:
 
 
 def _period(text: str, order: str) -> tuple[float, float]:
-    if (parts := _parts(text)) and not np.isnan(day := _days(parts, order)):
+    parts = _parts(text)
+    day = _days(parts, order) if parts else np.nan
+    if not np.isnan(day):
         return day, day
     return _partial(text) or _NO_DATE
 
@@ -132,7 +137,8 @@ def read_periods(table: Table, names: Sequence[str], order: str | None) -> list[
 
         def rule(row: int, name: str = name) -> str:
             text = columns[name][1][columns[name][0][row]]
-            short = (parts := _parts(text)) is not None and not any(map(_is_year, parts))
+            parts = _parts(text)
+            short = parts is not None and not any(map(_is_year, parts))
             advice = "Write the year with four digits." if short else "Write dates as 2020-01-31, or all in one order."
             return f'"{name}" must be a date, but is "{text}". {advice}'
 

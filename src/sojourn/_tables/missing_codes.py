@@ -16,7 +16,8 @@ from sojourn._types import Bools
 def declared_rows(table: Table, name: str, codes: Sequence[str]) -> Bools:
     """The rows that hold one of the codes, as a value or as its label."""
     found = _holds(table.column(name), codes)
-    return found if (raw := table.unlabelled(name)) is None else found | _holds(raw, codes)
+    raw = table.unlabelled(name)
+    return found if raw is None else found | _holds(raw, codes)
 
 
 def _holds(column: "pd.Series[str]", codes: Sequence[str]) -> Bools:
@@ -34,10 +35,13 @@ def without_missing_codes(table: Table, missing: Mapping[str, Sequence[str]]) ->
     """With blanks for the codes. A column that the table lacks is passed over, since models also read other tables."""
     frame, notes = table.frame, []
     for name, codes in missing.items():
-        if table.has(name) and (rows := declared_rows(table, name, codes)).any():
+        if not table.has(name):
+            if table.header and find_column(name, table.header) is None:
+                notes.append(f'"missing" in [data] names "{name}", which is not a column of {table.name}.')
+            continue
+        rows = declared_rows(table, name, codes)
+        if rows.any():
             column = table.column(name)
             frame = frame.assign(**{str(column.name): column.mask(rows)})
             notes.append(f'Took {count(int(rows.sum()), "value")} of "{name}" to be missing, as [data] declares.')
-        elif not table.has(name) and table.header and find_column(name, table.header) is None:
-            notes.append(f'"missing" in [data] names "{name}", which is not a column of {table.name}.')
     return replace(table, frame=frame, notes=[*table.notes, *notes])

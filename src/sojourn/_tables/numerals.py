@@ -21,7 +21,8 @@ def _pattern(decimal: str) -> str:
 
 def with_plain_numbers(table: Table, wanted: Wanted) -> Table:
     """Rewrite such numbers in the text columns. What the whole file does not settle is refused."""
-    subject, odd = find_column(wanted.subject or "", set(table.frame.columns)), {}
+    subject = find_column(wanted.subject or "", set(table.frame.columns))
+    odd = {}
     evidence = {".": False, ",": False}
     for position, (name, column) in enumerate(table.frame.items()):
         if column.dtype.kind == "f":
@@ -44,7 +45,8 @@ def with_plain_numbers(table: Table, wanted: Wanted) -> Table:
         mark = wanted.decimal or _decimal_mark(table, str(table.frame.columns[position]), texts, fits, evidence)
         plain = texts.str.replace(f"{_GAP}|{re.escape('.' if mark == ',' else ',')}", "", regex=True)
         plain = plain.str.replace(",", ".").str.replace("\u2212", "-")
-        if (changed := fits[mark] & (plain != texts)).any():
+        changed = fits[mark] & (plain != texts)
+        if changed.any():
             column = table.frame.iloc[:, position]
             table.frame.isetitem(
                 position, column.map(dict(zip(values[changed], plain[changed], strict=True))).fillna(column).array
@@ -75,7 +77,8 @@ def _decimal_mark(
     if evidence["."] != evidence[","]:
         return "." if evidence["."] else ","
     # Were these decimals, a whole number of hundreds among them would be far the largest.
-    hundreds, written = texts.str.fullmatch(r"\d{3}").any(), "," if "," in doubtful.iloc[0] else "."
+    hundreds = texts.str.fullmatch(r"\d{3}").any()
+    written = "," if "," in doubtful.iloc[0] else "."
     if written == "." and not (hundreds and table.separator == ";"):
         return "."
     if written == "," and not hundreds and table.separator == ";":

@@ -39,9 +39,10 @@ def _from_file(path: Path, name: str, wanted: Wanted) -> Table:
     try:
         with path.open("rb") as file:
             if not file.seekable():  # A pipe can be read only once.
-                with tempfile.TemporaryDirectory() as folder, (copy := Path(folder) / "data").open("wb") as target:
-                    shutil.copyfileobj(file, target)
-                    target.flush()
+                with tempfile.TemporaryDirectory() as folder:
+                    copy = Path(folder) / "data"
+                    with copy.open("wb") as target:
+                        shutil.copyfileobj(file, target)
                     return read_text_table(copy, name, wanted)
         if not is_packed(path):
             return _read_plain(path, name, wanted)
@@ -64,7 +65,8 @@ def _without_empty_rows(table: Table) -> Table:
     frame = table.frame
     if any(isinstance(kind, np.dtype) and kind.kind in "iub" for kind in frame.dtypes):  # Never blank, and never text.
         return table
-    empty, heading = pd.Series(True, frame.index), pd.Series(len(frame.columns) > 1, frame.index)
+    empty = pd.Series(True, frame.index)
+    heading = pd.Series(len(frame.columns) > 1, frame.index)
     for name, column in frame.items():
         if not (empty | heading).any():
             return table

@@ -48,7 +48,9 @@ class RowsError(InputError):
 
     def __init__(self, positions: Ints, describe: Callable[[int], str], more: str, set_aside: Ints) -> None:
         super().__init__(describe(0) + more)
-        self.positions, self.describe, self.set_aside = positions, describe, set_aside
+        self.positions = positions
+        self.describe = describe
+        self.set_aside = set_aside
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, self.args
@@ -100,7 +102,8 @@ class Table:
 
     def with_values(self, name: str) -> "Table":
         """With a labelled column's values in place of its labels. A label such as "unknown" makes a value missing."""
-        if (values := self.unlabelled(name)) is None:
+        values = self.unlabelled(name)
+        if values is None:
             return self
         column = self.column(name)
         unknown = column.isin([text for text in self.codes(name) if means_unknown(text)])
@@ -125,17 +128,17 @@ class Table:
 
     def place(self, position: int) -> str:
         """Where a row is, for the start of a message."""
-        if (
-            self.subject is None
-            or not self.has(self.subject)
-            or pd.isna(subject := self.column(self.subject).iloc[position])
-        ):
+        subject = None
+        if self.subject is not None and self.has(self.subject):
+            subject = self.column(self.subject).iloc[position]
+        if pd.isna(subject):
             return f"In {self.name}, {self.row(position)}"
         return f"Subject {_identifier(subject)}, {self.row(position)}"
 
     def refuse(self, wrong: Any, rule: Callable[[int], str]) -> None:
         """If any row is `wrong`, raise `rule(position)` for the first, and count the rest."""
-        if len(rows := np.flatnonzero(wrong)):
+        rows = np.flatnonzero(wrong)
+        if len(rows):
             raise RowsError(
                 rows, lambda n: f"{self.place(rows[n])}: {rule(rows[n])}", likewise(len(rows) - 1, "row"), rows
             )
@@ -159,7 +162,8 @@ class Table:
         faulty = [bool(CELL_ERROR.fullmatch(text)) and text not in keep for text in texts]
 
         def rule(row: int) -> str:
-            if (text := texts[codes[row]]) == UNCOMPUTED:
+            text = texts[codes[row]]
+            if text == UNCOMPUTED:
                 return f'"{name}" is a formula with no stored value. Open the workbook in a spreadsheet and save it.'
             return f'"{name}" is {text}, a spreadsheet\'s error. Mend the cell, or list it under "missing" in [data].'
 
@@ -183,10 +187,9 @@ class Table:
 
     def identifiers(self, name: str) -> tuple[Ints, list[str]]:
         """Like `labels`, but text stays as it is: 007 and 7 are two people."""
-        codes, values = _factorize(column := self.column(name), name)
-        if column.dtype.kind == "f" and np.abs(values).max(initial=0) > 2 ** (
-            np.finfo(column.to_numpy(dtype=None).dtype).nmant + 1
-        ):
+        column = self.column(name)
+        codes, values = _factorize(column, name)
+        if column.dtype.kind == "f" and np.abs(values).max(initial=0) > _largest_exact_integer(column):
             raise InputError(
                 f'"{name}" holds numbers too long to be stored exactly, so subjects may have merged. Save it as text.'
             )
@@ -202,7 +205,8 @@ class Table:
         """A numeric column, with NaN where it is missing. True and false are 1 and 0."""
         if self.codes(name):
             return self.with_values(name).numbers(name, advice)
-        if (values := self._plain_numbers(name)) is None:
+        values = self._plain_numbers(name)
+        if values is None:
             codes, found = self.labels(name)
             parsed = np.array([_number(text) for text in found] + [np.nan])
             wrong = np.isnan(parsed) & np.array([text.casefold() != "none" for text in found] + [False])
@@ -243,12 +247,7 @@ class Table:
         mostly = numeric.any() and max(numeric.mean(), numeric[codes[codes >= 0]].mean()) >= 0.5
         if not stated and (numeric.all() or (mostly and not categorical)):
             return self.numbers(name, f" If it holds categories, write C({name}) in the formula.")
-        if (
-            not stated
-            and not categorical
-            and len(found) > 12
-            and np.mean([bool(re.search(r"^\W*\d", text)) for text in found]) > 0.9
-        ):
+        if not stated and not categorical and _are_adorned_numbers(found):
             raise InputError(
                 f'"{name}" looks like numbers or dates with more in them, such as "{found[0]}". '
                 f"Leave only the number, or if it holds categories, write C({name}) in the formula."
@@ -262,6 +261,15 @@ def likewise(others: int, noun: str) -> str:
 
 def _identifier(value: object) -> str:
     return label(value) if isinstance(value, float) else unguarded(str(value).strip(" \t\r\n\u00a0\u200b\ufeff"))
+
+
+def _largest_exact_integer(column: "pd.Series[Any]") -> int:
+    return int(2 ** (np.finfo(column.to_numpy(dtype=None).dtype).nmant + 1))
+
+
+def _are_adorned_numbers(labels: list[str]) -> bool:
+    """Many labels, nearly all of which begin with a digit."""
+    return len(labels) > 12 and bool(np.mean([bool(re.search(r"^\W*\d", text)) for text in labels]) > 0.9)
 
 
 def _factorize(column: "pd.Series[Any]", name: str) -> tuple[Ints, list[Any]]:

@@ -45,7 +45,8 @@ def read_text_table(path: Path, name: str, wanted: Wanted) -> Table:
     except (pd.errors.ParserError, csv.Error, ValueError) as error:
         reason = str(error).removeprefix("Error tokenizing data. C error: ").strip()
         raise InputError(f"Cannot read {name} as a table: {reason}.") from None
-    notes += [f"Took the missing last fields of {count(short, 'short line')} as blank."] * bool(short)
+    if short:
+        notes.append(f"Took the missing last fields of {count(short, 'short line')} as blank.")
     return Table(
         frame,
         name,
@@ -68,7 +69,8 @@ def _encoding(path: Path, name: str, wanted: Wanted) -> tuple[str, list[str]]:
             return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", []
         if 0 in start:
             raise InputError(f"{name[0].upper()}{name[1:]} is not text, and its name does not say which format it is.")
-        decoder, chunk = codecs.getincrementaldecoder("utf-8")(), start
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        chunk = start
         try:
             while chunk:
                 decoder.decode(chunk)
@@ -102,7 +104,8 @@ def _layout(lines: list[str], wanted: Collection[str]) -> _Layout:
             separator, line, rows[line] if rows else [], rows[:line]
         )
     separator, line, header, title = found[max(found)]
-    below = [cells for text in lines[line + 1 :] if (cells := _split(text, separator))]
+    split_lines = (_split(text, separator) for text in lines[line + 1 :])
+    below = [cells for cells in split_lines if cells]
     row_names = (
         len(below) > 1
         and all(len(cells) == len(header) + 1 for cells in below)
@@ -123,7 +126,9 @@ def _separators(line: str, separator: str) -> int | None:
 
 def _check_rows(lines: Iterator[str], layout: _Layout, name: str) -> int:
     """Refuse a row with more values than the header has names, since its values have shifted. Count the short ones."""
-    size, short, number = len(layout.header), 0, layout.line + 1
+    size = len(layout.header)
+    short = 0
+    number = layout.line + 1
     for line in lines:
         number += 1
         if layout.separator != " " and _separators(line, layout.separator) == size - 1:
@@ -132,7 +137,8 @@ def _check_rows(lines: Iterator[str], layout: _Layout, name: str) -> int:
         while (
             line.count('"') % 2 and re.search(rf'(^|{re.escape(layout.separator)}) *"', line) and number - first < 100
         ):
-            line, number = line + next(lines, '"'), number + 1
+            line = line + next(lines, '"')
+            number = number + 1
         cells = _split(line.replace("\n", " "), layout.separator)
         if any(cell.strip() for cell in cells[size:]):
             raise InputError(

@@ -60,7 +60,8 @@ def people_of(table: Table, subject: str, used: list[str]) -> pd.DataFrame:
         table.refuse(
             pd.Series(codes).duplicated(), lambda _: "this layout has one row for each person, and this is a second."
         )
-        ids, used = np.array(names)[codes], [subject, *used]
+        ids = np.array(names)[codes]
+        used = [subject, *used]
     else:
         ids = np.arange(1, len(table.frame) + 1).astype(str)
         table.notes.append(f'There is no column "{subject}", so people are numbered in the order of their rows.')

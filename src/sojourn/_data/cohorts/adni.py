@@ -18,7 +18,9 @@ _ASSAYS = ("ABETA", "TAU", "PTAU")
 def import_adnimerge(source: DataSource, *, sheet: str | None = None) -> Imported:
     columns = ["RID", "AGE", "Years_bl", "Years.bl", "DX", "PTGENDER", *_NUMBERS, *_ASSAYS]
     table = read_table(source, Wanted(columns, ["RID", "DX", *_ASSAYS], "RID", sheet=sheet))
-    notes, (subject, names), (codes, found) = table.notes, table.identifiers("RID"), table.labels("DX")
+    notes = table.notes
+    (subject, names) = table.identifiers("RID")
+    (codes, found) = table.labels("DX")
     states = [_STATES.get(text.casefold().rpartition(" to ")[2]) for text in found]  # In "X to Y", Y is current.
     table.refuse(
         np.array([state is None for state in states] + [False])[codes],

@@ -48,7 +48,8 @@ def import_one_row(
             f"but are {start[row]:g}, {healthy[row]:g}, {found[row]:g} and {last[row]:g}."
         ),
     )
-    if (exact := (sick == 1) & (found == healthy)).any():
+    exact = (sick == 1) & (found == healthy)
+    if exact.any():
         table.notes.append(
             f"For {count(int(exact.sum()), 'subject')}, the diagnosis is at the last healthy time, so that row is "
             "left out."
@@ -80,9 +81,8 @@ def import_wide(
     table = read_table(source, wanted)
     series: dict[str, dict[int, str]] = defaultdict(dict)
     for name in table.frame.columns:
-        if (match := re.fullmatch(r"(.*?\D)[_. ]?(\d+)", name.strip())) and series[match[1].casefold()].setdefault(
-            int(match[2]), name
-        ) != name:
+        match = re.fullmatch(r"(.*?\D)[_. ]?(\d+)", name.strip())
+        if match and series[match[1].casefold()].setdefault(int(match[2]), name) != name:
             raise InputError(f'In {table.name}, two columns stand for "{match[1]}" at visit {int(match[2])}.')
     for stem in (time, state):
         if stem.casefold() not in series:
@@ -107,7 +107,8 @@ def import_wide(
     spelled = {time.casefold(): time, state.casefold(): state}
     if clash := [name for name in people.columns if name.casefold() in series]:
         raise InputError(f"The column {listing(clash)} has numbered columns of the same name. Rename it.")
-    dated, parts = any(holds_dates(table, name) for name in series[time.casefold()].values()), []
+    dated = any(holds_dates(table, name) for name in series[time.casefold()].values())
+    parts = []
     for number in sorted(numbers):
         part = people.assign(
             **{

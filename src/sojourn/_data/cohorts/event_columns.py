@@ -71,7 +71,8 @@ def _numeric_columns(table: Table) -> dict[str, "pd.Series[float]"]:
 
 
 def _status_of(time: str, flags: list[str], numeric: Mapping[str, "pd.Series[float]"]) -> str | None:
-    stem, stems = _TIME.sub("", time.casefold()), {flag: _STATUS.sub("", flag.casefold()) for flag in flags}
+    stem = _TIME.sub("", time.casefold())
+    stems = {flag: _STATUS.sub("", flag.casefold()) for flag in flags}
     named_as_time = stem != time.casefold()
     found = [flag for flag in flags if stems[flag] == stem and (named_as_time or stems[flag] != flag.casefold())]
     if named_as_time:

@@ -46,11 +46,13 @@ def import_events(
     table = read_table(source, wanted)
     entry, end = (own or (role if table.has(role) else None) for role, own in (("entry", entry), ("end", end)))
     bounds = [name for name in (entry, end) if name]
-    if not (found := given or events_in(table)):
+    found = given or events_in(table)
+    if not found:
         raise InputError(f"No pair of columns in {table.name} looks like an event's time and status. {_HOW}")
     if not given:
         pairs = "; ".join(f'"{state}" from {listing(filter(None, event))}' for state, event in found.items())
-        unused = f" Left {listing(others)} as covariates." if (others := unused_like_events(table, found)) else ""
+        others = unused_like_events(table, found)
+        unused = f" Left {listing(others)} as covariates." if others else ""
         table.notes.append(f"Took the events from the columns' names: {pairs}.{unused} To choose, give --event.")
     for state, event in found.items():
         if event.status is None:
@@ -74,7 +76,8 @@ def import_events(
         moments = placed_events(read_periods(table, names, date_order), happened, list(map(names_death, found)))
     person = np.tile(np.arange(len(people)), len(moments))
     moments = np.split(without_rounding(person, np.concatenate(moments), None), len(moments))
-    times, start = np.column_stack(moments[: len(found)]), moments[len(found)] if entry else np.zeros(len(people))
+    times = np.column_stack(moments[: len(found)])
+    start = moments[len(found)] if entry else np.zeros(len(people))
     table.refuse(np.isnan(start), lambda _: f'"{entry}" is blank.')
     table.refuse((times < start[:, None]).any(axis=1) & (entry is None), lambda _: "a time is below 0.")
     last = np.fmax(np.fmax.reduce(times, axis=1), moments[-1] if end else np.nan)
@@ -127,7 +130,8 @@ def _end_of_follow_up(table: Table, states: list[str], times: Floats, happened: 
     at_an_event = ((times[:, :, None] == times[:, None, :]) & happened[:, None, :]).any(axis=2)
     unwatched = np.where(~happened & ~at_an_event & (times < last[:, None]), times, np.nan)
     stop = np.fmin(np.fmin.reduce(unwatched, axis=1), last)
-    if (early := stop < last).any():
+    early = stop < last
+    if early.any():
         lost = int((happened & (times > stop[:, None])).sum())
         which = listing(np.array(states)[~np.isnan(unwatched).all(axis=0)])
         table.notes.append(

@@ -11,6 +11,7 @@ from sojourn._data.spells import spell_id
 from sojourn._data.ties import without_rounding
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, count, listing, suggestion
+from sojourn._indexing import run_starts
 from sojourn._model.death import names_death
 from sojourn._model.labels import find_label, label
 from sojourn._tables.dates import date_texts
@@ -76,7 +77,9 @@ def import_msprep(
     table = read_table(source, Wanted(list(roles.values()), [subject], subject, all_columns=True, sheet=sheet))
     require_roles(table, "msprep", roles)
     who, names, begin, end, dated = _times(table, subject, start, stop, None)
-    source_state, target, moved = _texts(table, state), _texts(table, to), table.flags(status, blank=False) == 1
+    source_state = _texts(table, state)
+    target = _texts(table, to)
+    moved = table.flags(status, blank=False) == 1
 
     # A stay has a row for each move that it put at risk.
     stay = distinct(who, begin, end, pd.factorize(source_state)[0])[0]
@@ -154,9 +157,14 @@ def _times(
 def _visits(table: Table, stays: _Stays, columns: pd.DataFrame, initial: str) -> Imported:
     """A row at the start of each interval, with its covariates, and one at the end of each spell of follow-up."""
     order = np.lexsort((stays.stop, stays.start, pd.factorize(stays.subject)[0]))
-    table, columns = replace(table, frame=table.frame.iloc[order]), columns.iloc[order].reset_index(drop=True)
-    who, start, stop, event = stays.subject[order], stays.start[order], stays.stop[order], stays.event[order]
-    later, stop_before = np.diff(who, prepend=-1) == 0, np.roll(stop, 1)
+    table = replace(table, frame=table.frame.iloc[order])
+    columns = columns.iloc[order].reset_index(drop=True)
+    who = stays.subject[order]
+    start = stays.start[order]
+    stop = stays.stop[order]
+    event = stays.event[order]
+    later = ~run_starts(who)
+    stop_before = np.roll(stop, 1)
     table.refuse(later & (start < stop_before), lambda row: f"this interval overlaps that of {table.row(row - 1)}.")
     joined = later & (start == stop_before)
 

@@ -38,4 +38,6 @@ def layout_of(table: Table, subject: str | None) -> str | None:
             return layout
     if subject is not None and table.column(subject).duplicated().any():
         return None
-    return "wide" if is_wide(table) else "events" if events_in(table) else None
+    if is_wide(table):
+        return "wide"
+    return "events" if events_in(table) else None

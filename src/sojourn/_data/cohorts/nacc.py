@@ -42,13 +42,15 @@ def import_nacc(
     table = read_table(
         source, Wanted(["NACCID", "VISITDATE", *_CODING], ["NACCID", "VISITDATE"], "NACCID", sheet=sheet)
     )
-    notes, (subject, names) = table.notes, table.identifiers("NACCID")
+    notes = table.notes
+    (subject, names) = table.identifiers("NACCID")
 
     def values(name: str, needed: bool = True) -> Floats:
         if not needed and not table.has(name):
             notes.append(f"The file has no {name}, so what rests on it is blank.")
             return np.full(len(subject), np.nan)
-        found, (valid, missing) = table.numbers(name), _CODING[name]
+        found = table.numbers(name)
+        (valid, missing) = _CODING[name]
         found = np.where(np.isin(found, [-4, *missing]), np.nan, found)
         table.refuse(
             ~np.isnan(found) & ~np.isin(found, list(valid)),
@@ -70,7 +72,9 @@ def import_nacc(
     notes.append("Ages take each birth to be on the 15th of its month, or on 1 July if the month is unknown.")
     sexes = [by_subject(values(name, needed=False)) for name in list(filter(table.has, ["SEX", "NACCSEX"])) or ["SEX"]]
     sex = np.where(np.isnan(sexes[0]), sexes[-1], sexes[0])
-    residence, diagnosis, cause = values("RESIDENC", needed=False), values("NACCUDSD"), values("NACCETPR")
+    residence = values("RESIDENC", needed=False)
+    diagnosis = values("NACCUDSD")
+    cause = values("NACCETPR")
     frame = pd.DataFrame(
         {
             "id": np.array(names, dtype=object)[subject],
@@ -125,7 +129,8 @@ def _without_minus_four(table: Table) -> Table:
 
 def _states(diagnosis: Floats, alzheimers: Bools, rating: Floats) -> "pd.Series[str]":
     """Table 1 of Davis and others (2018), where the cause is Alzheimer's if it is the primary one at any visit."""
-    impaired, dementia = np.isin(diagnosis, (2, 3)), diagnosis == 4
+    impaired = np.isin(diagnosis, (2, 3))
+    dementia = diagnosis == 4
     rules = {
         "normal": diagnosis == 1,
         "non-ad": (impaired | dementia) & ~alzheimers,
@@ -142,7 +147,8 @@ def _death_dates(year: Floats, month: Floats, last_visit: Floats, notes: list[st
     vague = np.isnan(month)
     opens = days_of(year, np.where(vague, 1, month), 1)
     closes = days_of(year + (vague | (month == 12)), np.where(vague, 1, month % 12 + 1), 1)
-    impossible, middle = closes <= last_visit, (np.fmax(opens, last_visit) + closes) / 2
+    impossible = closes <= last_visit
+    middle = (np.fmax(opens, last_visit) + closes) / 2
     changes = {
         "Put {} in the middle of the month, since only that is known.": ~vague & (opens >= last_visit),
         "Put {} midway between the last visit and the end of the same month.": ~vague

@@ -18,7 +18,8 @@ def follow_up_doubts(model: Model, visits: Visits, steps: Gaps, timed: Bools) ->
 
 def _no_closing_rows(model: Model, visits: Visits, steps: Gaps, timed: Bools) -> list[str]:
     """States that people are seen to leave at exact times, but in which nobody is seen to stay."""
-    graph, final_row = graph_of(model), ~visits.blank & (visits.last | np.roll(visits.after_last(~visits.blank), -1))
+    graph = graph_of(model)
+    final_row = ~visits.blank & (visits.last | np.roll(visits.after_last(~visits.blank), -1))
     moved = steps.before[steps.changed & timed[steps.row]].sum(axis=0)
     stayed = (steps.before & steps.after)[~steps.changed & (steps.gap > 0)].sum(axis=0)
     cut_short = visits.recorded[final_row & (visits.first | timed)].sum(axis=0)
@@ -37,7 +38,8 @@ def _no_closing_rows(model: Model, visits: Visits, steps: Gaps, timed: Bools) ->
 def _late_deaths(model: Model, visits: Visits, steps: Gaps, timed: Bools) -> list[str]:
     """Deaths at times when nobody was seen to be alive."""
     dead = dead_states(model)
-    died, alive = steps.into(dead) & timed[steps.row], steps.after @ ~dead
+    died = steps.into(dead) & timed[steps.row]
+    alive = steps.after @ ~dead
     has_visits = (alive & steps.inner & ~steps.changed).sum() >= FEW
     if not has_visits and (alive & ~steps.inner).sum() < max(FEW, 0.2 * (~steps.inner).sum()):
         return []  # Where nearly all are followed to their deaths, the last ones are bound to outlast the living.
@@ -71,7 +73,8 @@ def _after_the_last_visit(subject: Ints, steps: Gaps, died: Bools, visit: Bools)
     """Where a schedule ends after so many visits, deaths that follow its last have no survivors beside them."""
     visits = pd.Series(visit).groupby(subject).cumsum().to_numpy()
     most = visits.max()
-    late, unfollowed = int((died & (visits == most)).sum()), int((visit & ~steps.inner & (visits == most)).sum())
+    late = int((died & (visits == most)).sum())
+    unfollowed = int((visit & ~steps.inner & (visits == most)).sum())
     earlier = (died & (visits == most - 1)).sum()
     chance = (earlier + 1) / (earlier + (visit & (visits == most)).sum() + 2)  # Of death in the interval before.
     if unfollowed < FEW / 2 or min(2 * chance, 1) ** late > BY_CHANCE:

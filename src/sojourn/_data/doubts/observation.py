@@ -24,9 +24,11 @@ def observation_doubts(model: Model, steps: Gaps, timed: Bools) -> list[str]:
     to_final = steps.into(graph.absorbing)
     doubts = []
     for events in (steps.changed & ~to_final, to_final):
-        if (timing := timing_of(steps, events & timed, only="visits")).verdict:
+        timing = timing_of(steps, events & timed, only="visits")
+        if timing.verdict:
             doubts.append(_visits_as_exact(model, _entered(model, steps, events & timed), timing))
-        if (timing := timing_of(steps, events & ~timed, only="exact")).verdict:
+        timing = timing_of(steps, events & ~timed, only="exact")
+        if timing.verdict:
             doubts.append(_exact_as_visits(model, _entered(model, steps, events & ~timed), timing))
     return doubts or _too_fast(model, steps, timed)
 
@@ -97,5 +99,6 @@ def _forgets(pairs: Floats) -> bool:
     if totals.min() < FEW:
         return False
     shares = pairs[:, 0] / totals
-    memory, error = shares[0] - shares[1], np.sqrt(np.sum(shares * (1 - shares) / totals))
+    memory = shares[0] - shares[1]
+    error = np.sqrt(np.sum(shares * (1 - shares) / totals))
     return bool(memory < 2.5 * error and memory + 2 * error < 0.2)

@@ -5,12 +5,13 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from sojourn._data.advancing import advancing_advice, rising_columns
-from sojourn._data.doubts.values import OLDEST_PERSON, code_doubt, missing_line, suspected_codes
+from sojourn._data.doubts.values import code_doubt, missing_line, suspected_codes
+from sojourn._data.rising import advancing_advice, rising_columns
 from sojourn._data.visits import Visits
 from sojourn._errors import count, listing
+from sojourn._indexing import run_numbers, run_starts
 from sojourn._model.spec import Model, graph_of, time_scale_of
-from sojourn._model.time_scale import OLDEST, names_age
+from sojourn._model.time_scale import OLDEST, OLDEST_PERSON, names_age
 from sojourn._tables.dates import YEAR, date_texts, holds_dates, read_dates
 from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats, Ints
@@ -27,16 +28,17 @@ def impossible_times(model: Model, rows: Visits) -> list[str]:
     if column == data.date or data.birth in names or holds_dates(table, column):
         return _date_doubts(model, table, names) or _age_doubts(model, rows, None)
     columns = {name: table.numbers(name) for name in names if model.data.missing.get(name) != ()}
-    return [
-        code_doubt(model, name, values, codes, _HARM)
-        for name, values in columns.items()
-        if (codes := _codes_among_times(values, rows.subject[: len(values)]))
-    ] or _age_doubts(model, rows, columns)
+    doubts = []
+    for name, values in columns.items():
+        if codes := _codes_among_times(values, rows.subject[: len(values)]):
+            doubts.append(code_doubt(model, name, values, codes, _HARM))
+    return doubts or _age_doubts(model, rows, columns)
 
 
 def _codes_among_times(times: Floats, subject: Ints) -> list[float]:
     """A small code is a time like any other if many subjects have it, as for a screening visit or an origin."""
-    codes, later = [code for code in suspected_codes(times) if not 0 < code < 20], times[times > 0]
+    codes = [code for code in suspected_codes(times) if not 0 < code < 20]
+    later = times[times > 0]
     if (times == 0).any() and len(later) and later.min() > max(15, np.ptp(later) / 2):  # An age of 0 among adults.
         codes.append(0.0)
     most = 0.3 * len(np.unique(subject))
@@ -68,7 +70,8 @@ def _placeholders(days: Floats) -> Bools:
     found = np.unique(days[~np.isnan(days)])
     if len(found) < 3:
         return np.zeros(len(days), bool)
-    earliest, gap = date_texts(found[:1])[0], found[1] - found[0]
+    earliest = date_texts(found[:1])[0]
+    gap = found[1] - found[0]
     usual = earliest in _USUAL_PLACEHOLDERS and gap > max(3 * YEAR, 3 * np.diff(found[1:]).max())
     return np.asarray((days == found[0]) & (usual or gap > 80 * YEAR))
 
@@ -104,20 +107,20 @@ def unit_doubts(model: Model, rows: Visits) -> list[str]:
 
 
 def rising_doubts(model: Model, visits: Visits) -> list[str]:
-    if not (rising := rising_columns(model, visits)):
+    rising = rising_columns(model, visits)
+    if not rising:
         return []
     held = f"{listing(rising)} rises with time, but is held still between rows and in predictions."
     return [f"{held} {advancing_advice(rising)}"]
 
 
 def gap_doubts(model: Model, rows: Visits) -> list[str]:
+    if rows.since_first_visit or model.data.birth:
+        return []
     size = len(rows.table.frame)  # Rows made from a column of deaths come after these.
     final = ~(rows.recorded[:size] @ ~graph_of(model).absorbing)
-    if (
-        rows.since_first_visit
-        or model.data.birth
-        or not (evidence := gaps_as_times(rows.subject[:size], rows.time[:size], final))
-    ):
+    evidence = gaps_as_times(rows.subject[:size], rows.time[:size], final)
+    if not evidence:
         return []
     time, subject = model.data.time, model.data.subject
     return [
@@ -128,17 +131,19 @@ def gap_doubts(model: Model, rows: Visits) -> list[str]:
 
 def gaps_as_times(subject: Ints, time: Floats, final: Bools) -> str | None:
     """The evidence, if subjects' rows are together and begin or end as histories do, but their times do not rise."""
-    first = np.diff(subject, prepend=-1) != 0
+    first = run_starts(subject)
     if first.sum() > len(np.unique(subject)):
         return None
-    starts, last = np.flatnonzero(first), np.roll(first, -1)
-    number = np.cumsum(first) - 1
+    starts = np.flatnonzero(first)
+    last = np.roll(first, -1)
+    number = run_numbers(first)
     long = np.diff(starts, append=len(time))[number] >= 3
     step = np.diff(time, prepend=np.nan)
     later = ~first & ~np.roll(first, 1) & ~np.isnan(step)  # From each subject's third row on.
     if later.sum() < 8:
         return None
-    falls, rises = np.mean(step[later] < 0), np.mean(step[later] > 0)
+    falls = np.mean(step[later] < 0)
+    rises = np.mean(step[later] > 0)
     if falls < 0.25 and rises > 0.2:
         return None
     starts_lowest = (time == np.minimum.reduceat(time, starts)[number])[first & long].mean() > 0.95

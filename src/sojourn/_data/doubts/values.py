@@ -10,11 +10,10 @@ from sojourn._errors import count
 from sojourn._model.labels import NUMBER, label
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, time_scale_of
-from sojourn._model.time_scale import names_age
+from sojourn._model.time_scale import OLDEST_PERSON, names_age
 from sojourn._tables.table import find_column
 from sojourn._types import Floats, Ints
 
-OLDEST_PERSON = 123  # In years. Nobody has reached it.
 # Runs of 6 to 9, such as 88, 999 and 99.9, and the numbers just below a run of nines, such as 97 and 995.
 _LONG_CODE = re.compile(r"([6-9])\1+(\.\1+)?|([89])\.\3+|9+[5-8]|99+[0-4]")
 _NEGATIVE_CODES = {*range(-9, 0)}
@@ -46,7 +45,9 @@ def _high_codes(found: Floats, counts: Ints) -> list[float]:
     """The most values at the top that are all codes, and beyond the rest."""
     for size in range(min(5, len(found) - 2), 0, -1):
         codes, rest = found[-size:], found[:-size]
-        gap, width, often = codes[0] - rest[-1], rest[-1] - rest[0], counts[-size:].sum()
+        gap = codes[0] - rest[-1]
+        width = rest[-1] - rest[0]
+        often = counts[-size:].sum()
         heaped = often >= 5 and often >= 3 * counts[-size - 1]
         if all(_LONG_CODE.fullmatch(f"{code:.7g}") for code in codes):
             if gap > width or (heaped and gap > width / 4):
@@ -104,7 +105,8 @@ def impossible_ages(years: Floats) -> list[float]:
 
 def code_doubt(model: Model, name: str, values: Floats, codes: list[float], harm: str) -> str:
     coded = np.isin(values, codes)
-    shown, rest = [float(f"{code:.7g}") for code in codes[:5]], values[~coded]
+    shown = [float(f"{code:.7g}") for code in codes[:5]]
+    rest = values[~coded]
     spelt = " or ".join(map(label, shown)) + (" or more" if len(codes) > 5 else "")
     remedy = f"add {missing_line(model, name, shown)} under [data]"
     if model.data.layout and name == model.data.time:

@@ -52,7 +52,8 @@ class ChainBlock(Block):
         """(Rates, log evidence, each source's rows and pullback), from each linear predictor's coefficients."""
         rates = self.rates.design.linear_predictor(coefficients[self.rates.predictor])
         np.exp(rates, out=rates)
-        log_evidence, pullbacks = self.log_evidence.copy(), []
+        log_evidence = self.log_evidence.copy()
+        pullbacks = []
         for part, rows, emission in self.emission_terms:
             log, pullback = emission(part.design.linear_predictor(coefficients[part.predictor]))
             log_evidence[rows] += log

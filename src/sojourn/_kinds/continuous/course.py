@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn._engine.flows import Course, Flows
 from sojourn._engine.intern import distinct
+from sojourn._indexing import run_ends
 from sojourn._likelihood.timeline import Timeline
 from sojourn._predict.effects import effect_breaks
 from sojourn._predict.process import FollowUp
@@ -36,7 +37,7 @@ def course_of(timeline: Timeline, follow_up: FollowUp) -> tuple[Course, Floats, 
     """(The course, the times at which it needs the rates, the time from the start to each end)"""
     start, ends = follow_up.start, follow_up.ends
     interval, span, time, other = timeline.pieces(np.append(start, ends[:-1]), ends)
-    reaches_an_end = np.diff(interval, append=-1) != 0
+    reaches_an_end = run_ends(interval)
     record = np.where(reaches_an_end, interval, -1)
     elapsed = ends - start
     if follow_up.until_empty is not None:  # One more piece, and the only record after it.

@@ -18,7 +18,9 @@ _INCREDIBLE = 9  # And here of 1 in 8,000.
 def selection_findings(likelihood: Likelihood, parameters: Floats) -> list[str]:
     """Compare the first rows with what the fit expects of them. Refuses a sample of the living that is not declared."""
     structure, visits = likelihood.structure, likelihood.visits
-    model, graph, origin = structure.model, graph_of(structure.model), origin_of(structure.model)
+    model = structure.model
+    graph = graph_of(structure.model)
+    origin = origin_of(structure.model)
     if origin is None:
         return []
     own = visits.kind != ObservationKind.ORIGIN
@@ -33,7 +35,8 @@ def selection_findings(likelihood: Likelihood, parameters: Floats) -> list[str]:
     if not unseen.any() or feasible(model, visits).jump[first].any():
         return []
     expected = counts @ np.nan_to_num(entry_shares(structure, parameters, rows))
-    if not (missed := unseen & (expected > _INCREDIBLE)).any():
+    missed = unseen & (expected > _INCREDIBLE)
+    if not missed.any():
         return []
     return [
         f"Nobody is in {graph.describe(missed)} at their first row, where the fit expects "
@@ -50,7 +53,8 @@ def _missing_deaths(likelihood: Likelihood, parameters: Floats, rows: Visits, co
     if not dead.any() or seen >= counts.sum() / 10:
         return []
     timed = graph.mask(model.data.exact) & ~graph.mask(model.initial.states if model.initial else ())
-    if (watched := visits.kind == ObservationKind.ORIGIN).any():
+    watched = visits.kind == ObservationKind.ORIGIN
+    if watched.any():
         timed |= ~visits.allowed[watched][0]
     shares = entry_shares(likelihood.structure, parameters, rows, timed=timed & ~dead)
     expected = counts @ np.nan_to_num(shares)[:, dead].sum(axis=1)

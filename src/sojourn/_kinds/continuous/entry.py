@@ -22,13 +22,15 @@ def entry_shares(
     timed: Bools | None = None,
 ) -> Floats:
     """[subjects, states], were those rows to say nothing. Whoever enters a living state that is `timed` is left out."""
-    model, no = structure.model, np.zeros(len(first_rows.time), bool)
+    model = structure.model
+    no = np.zeros(len(first_rows.time), bool)
     allowed = enrollable_states(model)
     if timed is not None and timed.any():
         graph = graph_of(model)
         data = model.data.model_copy(update={"exact": tuple(graph.names(timed))})
         model = model.model_copy(update={"data": data, "dead": tuple(graph.names(dead_states(model)))})
-        structure, allowed = replace(structure, model=model), allowed & ~timed
+        structure = replace(structure, model=model)
+        allowed = allowed & ~timed
     blank = replace(
         first_rows,
         recorded=np.ones_like(first_rows.recorded),

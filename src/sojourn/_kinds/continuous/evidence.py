@@ -38,7 +38,8 @@ class EvidenceTable:
 
     def covariate_keys(self, predictors: list[LinearPredictor], rows: Ints, timed: bool = True) -> list[Floats | Ints]:
         """Columns that are equal for two visits only if they may share a row of the designs."""
-        model, formulas = self.structure.model, [f for predictor in predictors for f in predictor.formulas]
+        model = self.structure.model
+        formulas = [f for predictor in predictors for f in predictor.formulas]
         columns = [self.visits.columns[name] for name in covariates_of(model, formulas)]
         keys = [(c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns]
         scale = time_scale_of(model)
@@ -66,7 +67,9 @@ class EvidenceTable:
 
     def add_observations(self, possible: Bools, plain: Ints) -> Ints:
         """The row of each visit: a new one if it is graded or measured, and otherwise its `plain` mask."""
-        structure, visits, model = self.structure, self.visits, self.structure.model
+        structure = self.structure
+        visits = self.visits
+        model = self.structure.model
         measured = {column: visits.columns[column].to_numpy() for column in model.markers}
         rows = np.flatnonzero(np.any([visits.graded, *(~np.isnan(y) for y in measured.values())], axis=0))
         if not len(rows):
@@ -79,16 +82,19 @@ class EvidenceTable:
             *(values[rows] for values in [*measured.values(), *trials.values()]),
             *self.covariate_keys([structure.misclassification, *structure.markers.values()], rows),
         )
-        added, own = self._grow(np.where(possible[rows[first]], 0.0, -np.inf)), rows[first]
+        added = self._grow(np.where(possible[rows[first]], 0.0, -np.inf))
+        own = rows[first]
 
         def add(predictor: LinearPredictor, present: Bools, emission: emissions.Emission) -> None:
             where = added if present.all() else added.start + np.flatnonzero(present)
             self.emission_terms.append(EmissionTerm(self.part(predictor, own[present]), where, emission))
 
-        if (graded := visits.graded[own]).any():
+        graded = visits.graded[own]
+        if graded.any():
             add(structure.misclassification, graded, emissions.misclassification(model, visits.recorded[own[graded]]))
         for column, values in measured.items():
-            if (present := ~np.isnan(values[own])).any():
+            present = ~np.isnan(values[own])
+            if present.any():
                 emission = emissions.marker(model, column, values[own[present]], trials[column][own[present]])
                 add(structure.markers[column], present, emission)
         result = plain.copy()

@@ -34,7 +34,8 @@ class SteadyHessian:
     @classmethod
     def of(cls, likelihood: Likelihood, basis: Floats) -> Self | None:
         """None where plain differences are as good."""
-        shape, own = likelihood.structure.rates.shape, likelihood.slices[0]
+        shape = likelihood.structure.rates.shape
+        own = likelihood.slices[0]
         if shape[1] > _WORTHWHILE * basis.shape[1]:
             return None
         if np.abs(basis[own]).max() > _COLLINEAR:
@@ -52,7 +53,8 @@ class SteadyHessian:
 
     def __call__(self, working: Floats) -> Floats:
         """Of the log-likelihood, by central differences."""
-        likelihood, moves = self.likelihood, self.likelihood.structure.rates.shape[1]
+        likelihood = self.likelihood
+        moves = self.likelihood.structure.rates.shape[1]
         by_intercept = in_threads(lambda move: self._by_intercept(working, move), range(moves))
         within = np.stack(by_intercept, axis=-1).reshape(len(self.steady), len(self.steady))
         steady = self.basis[self.steady]
@@ -69,9 +71,11 @@ class SteadyHessian:
     @np.errstate(all="ignore")
     def _by_intercept(self, working: Floats, move: int) -> Floats:
         """[steady columns, transitions, steady columns]: the derivative of the gradient by this transition's terms."""
-        likelihood, step = self.likelihood, np.zeros(len(working))
+        likelihood = self.likelihood
+        step = np.zeros(len(working))
         step[likelihood.slices[0].start + move] = _STEP
-        up, down = likelihood.coefficients(working + step), likelihood.coefficients(working - step)
+        up = likelihood.coefficients(working + step)
+        down = likelihood.coefficients(working - step)
         total = np.zeros((self.columns.sum(), up[0].shape[1], self.columns.sum()))
         for block, weight in likelihood.weighted_blocks:
             change = block.slopes(up, weight)[1][0] - block.slopes(down, weight)[1][0]
@@ -82,7 +86,9 @@ class SteadyHessian:
 
 
 def _steady_columns(block: ChainBlock) -> Bools:
-    steps, parent, matrix = block.plan.steps, block.plan.parent, block.rates.design.matrix
+    steps = block.plan.steps
+    parent = block.plan.parent
+    matrix = block.rates.design.matrix
     own = np.append(np.maximum(steps.point, steps.jump), -1)  # Some row of rates that the node uses.
     before = parent.copy()
     while (passing := (before >= 0) & (own[before] < 0)).any():

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn._data.advancing import check_life_table_ages
 from sojourn._data.attendance import with_living_stages
 from sojourn._data.doubts.follow_up import follow_up_doubts
 from sojourn._data.doubts.observation import observation_doubts
 from sojourn._data.histories import Histories, recorded_state, refuse_rows_after_death
+from sojourn._data.life_table_checks import check_life_table_ages
 from sojourn._data.observation import feasible, interval_starts, reentry_notes, under_observation
 from sojourn._data.schedule import Gaps
 from sojourn._data.visits import ObservationKind, Visits
@@ -46,7 +46,8 @@ class ContinuousHistories(Histories):
 
 def _check_ages(model: Model, visits: Visits) -> None:
     time, column = visits.time, model.data.time
-    if (origin := origin_of(model)) is not None:
+    origin = origin_of(model)
+    if origin is not None:
         visits.refuse(
             time < origin, lambda row: f'"{column}" is {time[row]:g}, before the origin: [initial] has at = {origin:g}.'
         )
@@ -92,7 +93,8 @@ def _check_kinds(model: Model, visits: Visits) -> None:
             'state out of "exact".'
         ),
     )
-    before, watched = np.roll(visits.allowed, 1, axis=0), (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first
+    before = np.roll(visits.allowed, 1, axis=0)
+    watched = (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first
     after_visit = watched & ~np.roll(watched | (visits.kind == ObservationKind.ORIGIN), 1) & (before.sum(axis=1) > 1)
     may_be_either = (before & visits.allowed).any(axis=1) & (before & ~visits.allowed).any(axis=1)
     visits.refuse(
@@ -106,7 +108,9 @@ def _check_kinds(model: Model, visits: Visits) -> None:
 
 
 def _check_moves(model: Model, visits: Visits) -> None:
-    graph, found, first = graph_of(model), feasible(model, visits), visits.first
+    graph = graph_of(model)
+    found = feasible(model, visits)
+    first = visits.first
     possible: Bools = found.so_far.any(axis=1)  # type: ignore[assignment]
     start = interval_starts(model, visits)
 

@@ -9,6 +9,7 @@ from sojourn._data.visits import Visits
 from sojourn._engine.feasible import Feasible
 from sojourn._engine.intern import distinct
 from sojourn._engine.plan import Steps, arrange
+from sojourn._indexing import run_ends, run_starts
 from sojourn._kinds.continuous.chain_block import ChainBlock
 from sojourn._kinds.continuous.evidence import EvidenceTable
 from sojourn._likelihood import emissions
@@ -61,7 +62,9 @@ class _Masks(NamedTuple):
 
 
 def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> ChainBlock:
-    model, first, subject = structure.model, visits.first, visits.subject_number
+    model = structure.model
+    first = visits.first
+    subject = visits.subject_number
     found = feasible(model, visits)
     masks = _Masks.of(model, found)
     table = EvidenceTable(structure, visits, subject, shared, np.where(masks.states, 0.0, -np.inf))
@@ -84,11 +87,12 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
         legs = _with_origin(legs, table, masks)
 
     # Each leg is cut into pieces of time, and each piece is a step.
-    covariate_row, from_row = visits.interval_row[legs.row], ~first[legs.row]
+    covariate_row = visits.interval_row[legs.row]
+    from_row = ~first[legs.row]
     covariates = visits.frame(timeline.scale).iloc[covariate_row] if timeline.own_breaks else None
     pieces = timeline.pieces(legs.begin, legs.end, covariates, from_row)
     leg = pieces.interval
-    opens, ends = np.diff(leg, prepend=-1) != 0, np.diff(leg, append=-1) != 0
+    opens, ends = run_starts(leg), run_ends(leg)
 
     # A step needs the rates at up to three times: its own, its far Gauss point, and that of an exact transition.
     times = np.stack([pieces.time, pieces.other, timeline.at_end(legs.begin, legs.end, from_row)[leg]])
@@ -123,9 +127,11 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
 
 def _distinct_rates(table: EvidenceTable, covariate_row: Ints, times: Floats, needed: Bools) -> tuple[Part, Ints]:
     """(The design with a row for each distinct time and covariates, the row for each of `times` or -1)"""
-    rates, every_row = table.structure.rates, np.arange(len(table.visits.time))
+    rates = table.structure.rates
+    every_row = np.arange(len(table.visits.time))
     pattern, _ = distinct(*table.covariate_keys([rates], every_row, timed=False))
-    needed_rows, needed_times = np.broadcast_to(covariate_row, times.shape)[needed], times[needed]
+    needed_rows = np.broadcast_to(covariate_row, times.shape)[needed]
+    needed_times = times[needed]
     number, first = distinct(pattern[needed_rows], needed_times)
     points = np.full(times.shape, -1)
     points[needed] = number

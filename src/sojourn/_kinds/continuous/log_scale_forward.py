@@ -18,7 +18,8 @@ _FAINT = 1e-200
 
 @np.errstate(all="ignore")
 def forward_backward(likelihood: Likelihood, working: Floats) -> HiddenStates:
-    coefficients, parts = likelihood.coefficients(working), []
+    coefficients = likelihood.coefficients(working)
+    parts = []
     for visits, block in zip(in_blocks(likelihood.visits), likelihood.new_blocks(shared=False), strict=True):
         assert isinstance(block, ChainBlock)
         forward, backward, path = viterbi(_log_matrices(block, coefficients, visits.first), visits.first)
@@ -30,7 +31,8 @@ def forward_backward(likelihood: Likelihood, working: Floats) -> HiddenStates:
 
 def subject_log_likelihoods(likelihood: Likelihood, working: Floats) -> Floats:
     """By the fast pass, unless that may have lost a state."""
-    coefficients, values = likelihood.coefficients(working), []
+    coefficients = likelihood.coefficients(working)
+    values = []
     for block in chain_blocks(likelihood.blocks):
         passes = block.evaluate(coefficients).passes
         possible = np.isfinite(block.log_evidence[block.plan.steps.evidence[block.row_node]])
@@ -54,7 +56,9 @@ def filtered_last_state(likelihood: Likelihood, draws: Floats) -> Floats:
 def _log_matrices(block: ChainBlock, coefficients: list[Floats], first: Bools) -> Floats:
     """[rows, from, to]: cut the plan after every row, and run it from each state in turn."""
     rates, log_evidence, _ = block.inputs(coefficients)
-    steps, parent, rows = block.plan.steps, block.plan.parent, block.row_node
+    steps = block.plan.steps
+    parent = block.plan.parent
+    rows = block.row_node
     states = len(block.chain.group)
     # The table gains a row for each single state, and after them one with no evidence at all.
     single_state = len(log_evidence) + np.arange(states)
@@ -64,7 +68,8 @@ def _log_matrices(block: ChainBlock, coefficients: list[Floats], first: Bools) -
 
     ends_row = np.zeros(len(parent), bool)
     ends_row[rows] = True
-    opens, node = np.zeros(len(parent), bool), rows[~first]
+    opens = np.zeros(len(parent), bool)
+    node = rows[~first]
     while len(node):  # Walk back to the first step of each interval.
         reached = (parent[node] < 0) | ends_row[parent[node]]
         opens[node[reached]] = True

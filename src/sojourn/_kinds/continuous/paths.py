@@ -1,5 +1,6 @@
 """Drawing paths through the states."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,24 +49,28 @@ def draw_paths(
     """From each subject's starting `state`. Rates that are held from row to row are taken afresh at each new row."""
     if not timeline.at_rows:
         return _draw(structure, parameters, timeline, intervals, state, rng)
-    goes_on, number = ~graph_of(structure.model).absorbing, np.arange(len(intervals.end))
-    at_end, state, moves = np.empty(len(number), int), state.copy(), []
+    goes_on = ~graph_of(structure.model).absorbing
+    number = np.arange(len(intervals.end))
+    at_end = np.empty(len(number), int)
+    state = state.copy()
+    moves = []
     while len(number):
         at_end[number], where, when, entered = _draw(structure, parameters, timeline, intervals, state, rng)
-        subject, new_row = intervals.subject[where], intervals.recorded[where, entered] & goes_on[entered]
+        subject = intervals.subject[where]
+        new_row = intervals.recorded[where, entered] & goes_on[entered]
         kept = ~after(new_row, subject)
         moves.append((number[where[kept]], when[kept], entered[kept]))
         # Each subject with a new row is drawn again from there.
         cut = new_row & kept
         state[subject[cut]] = entered[cut]
-        begin, reopened = intervals.begin.copy(), np.zeros(len(number), bool)
-        begin[where[cut]], reopened[where[cut]] = when[cut], True
+        begin = intervals.begin.copy()
+        reopened = np.zeros(len(number), bool)
+        begin[where[cut]] = when[cut]
+        reopened[where[cut]] = True
         rest = reopened | after(reopened, intervals.subject)
         intervals = intervals._replace(begin=begin, from_row=intervals.from_row | reopened).take(rest)
         number = number[rest]
-    where, when, entered = (np.concatenate(each) for each in zip(*moves, strict=True))
-    order = np.argsort(where, kind="stable")
-    return Paths(at_end, where[order], when[order], entered[order])
+    return Paths(at_end, *_in_order(moves))
 
 
 def _draw(
@@ -76,55 +81,76 @@ def _draw(
     state: Ints,
     rng: np.random.Generator,
 ) -> Paths:
-    """By inverting the cumulative hazard of leaving."""
+    """By inversion: a subject leaves a state when its cumulative hazard reaches a standard exponential draw."""
     graph = graph_of(structure.model)
     pieces = timeline.pieces(intervals.begin, intervals.end, intervals.covariates, intervals.from_row)
-    interval, span, time, other = Pieces._make(array[pieces.span > 0] for array in pieces)
-
-    def rates_at(times: Floats) -> Floats:
-        frame = timeline.scale.moved(intervals.covariates.iloc[interval].reset_index(drop=True), times)
-        predictor = structure.design(structure.rates, frame).linear_predictor(structure.rates.coefficients(parameters))
-        return np.exp(np.minimum(predictor, 600))
-
-    rates = rates_at(time)
-    if timeline.mode == "smooth":
-        rates = np.maximum(NEAR * rates + FAR * rates_at(np.where(np.isnan(other), time, other)), 0)
+    pieces = Pieces._make(array[pieces.span > 0] for array in pieces)
+    interval, span = pieces.interval, pieces.span
+    rates = _rates(structure, parameters, timeline, intervals, pieces)  # [pieces, transitions]
     leaves = np.eye(len(graph.states))[graph.source]
-    exits = rates @ leaves
+    exit_rate = rates @ leaves  # [pieces, states]
     # One running total serves all subjects. A piece that is certain to be left adds only enough to say so.
-    hazard = np.vstack([np.zeros(len(graph.states)), np.cumsum(np.minimum(exits * span[:, None], 1e3), axis=0)])
-    opens = np.searchsorted(interval, interval)
-    offset = np.cumsum(span) - span
-    clock = intervals.begin[interval] + offset - offset[opens]
-    bounds = np.searchsorted(intervals.subject[interval], np.arange(len(state) + 1))
+    hazard_in_piece = np.minimum(exit_rate * span[:, None], 1e3)
+    hazard_before = np.vstack([np.zeros(len(graph.states)), np.cumsum(hazard_in_piece, axis=0)])
+    span_before = np.cumsum(span) - span
+    first_of_interval = np.searchsorted(interval, interval)
+    piece_begins = intervals.begin[interval] + span_before - span_before[first_of_interval]
+    first_piece = np.searchsorted(intervals.subject[interval], np.arange(len(state) + 1))  # Of each subject.
 
-    who, now, moves = np.flatnonzero(np.diff(bounds) > 0), state.copy(), []
-    piece, into = bounds[who], np.zeros(len(who))
+    # Each round makes the next move of everyone `who` is still followed, from some way `into` a `piece`.
+    who = np.flatnonzero(np.diff(first_piece) > 0)
+    piece, into = first_piece[who], np.zeros(len(who))
+    now = state.copy()
+    moves = [(interval[:0], span[:0], now[:0])]
     for _ in range(_MOST_MOVES):
         if not len(who):
             break
         wait, current = rng.standard_exponential(len(who)), now[who]
-        beyond = wait - exits[piece, current] * (span[piece] - into)  # The hazard left to spend after this piece.
+        beyond = wait - exit_rate[piece, current] * (span[piece] - into)  # The hazard left to spend after this piece.
         for own in np.unique(current[beyond > 0]):
             rows = (beyond > 0) & (current == own)
-            goal = hazard[piece[rows] + 1, own] + beyond[rows]
-            piece[rows] = np.searchsorted(hazard[:, own], goal, side="right") - 1
-            wait[rows], into[rows] = goal - hazard[piece[rows], own], 0.0
-        moved = piece < bounds[who + 1]
+            goal = hazard_before[piece[rows] + 1, own] + beyond[rows]
+            piece[rows] = np.searchsorted(hazard_before[:, own], goal, side="right") - 1
+            wait[rows] = goal - hazard_before[piece[rows], own]
+            into[rows] = 0.0
+        moved = piece < first_piece[who + 1]
         who, piece, current = who[moved], piece[moved], current[moved]
-        into = np.minimum(into[moved] + wait[moved] / exits[piece, current], span[piece])
+        into = np.minimum(into[moved] + wait[moved] / exit_rate[piece, current], span[piece])
         now[who] = graph.target[choose(rates[piece] * leaves.T[current], rng)]
-        moves.append((interval[piece], clock[piece] + into, now[who]))
+        moves.append((interval[piece], piece_begins[piece] + into, now[who]))
     else:
         raise InputError(
             f"A subject moved more than {_MOST_MOVES:,} times. Are the rates in the units of the follow-up?"
         )
 
-    where, when, entered = (
-        np.concatenate(each) for each in zip(*moves, (interval[:0], span[:0], now[:0]), strict=True)
-    )
-    order = np.argsort(where, kind="stable")
-    where, when, entered = where[order], when[order], entered[order]
+    where, when, entered = _in_order(moves)
+    # An interval ends in the state of the latest move so far, if that was its subject's. -1 picks what is appended.
     latest = np.searchsorted(where, np.arange(len(intervals.end)), side="right") - 1
-    own_move = np.append(intervals.subject[where], -1)[latest] == intervals.subject
-    return Paths(np.where(own_move, np.append(entered, 0)[latest], state[intervals.subject]), where, when, entered)
+    has_moved = np.append(intervals.subject[where], -1)[latest] == intervals.subject
+    at_end = np.where(has_moved, np.append(entered, 0)[latest], state[intervals.subject])
+    return Paths(at_end, where, when, entered)
+
+
+def _rates(
+    structure: Structure, parameters: Floats, timeline: Timeline, intervals: Intervals, pieces: Pieces
+) -> Floats:
+    """The constant rates that stand for each piece, as in the likelihood's Magnus steps."""
+    covariates = intervals.covariates.iloc[pieces.interval].reset_index(drop=True)
+    coefficients = structure.rates.coefficients(parameters)
+
+    def at(times: Floats) -> Floats:
+        design = structure.design(structure.rates, timeline.scale.moved(covariates, times))
+        return np.exp(np.minimum(design.linear_predictor(coefficients), 600))
+
+    near = at(pieces.time)
+    if timeline.mode != "smooth":
+        return near
+    far = at(np.where(np.isnan(pieces.other), pieces.time, pieces.other))
+    return np.maximum(NEAR * near + FAR * far, 0)
+
+
+def _in_order(moves: Sequence[tuple[Ints, Floats, Ints]]) -> tuple[Ints, Floats, Ints]:
+    """(Interval, time, state entered), from the moves of successive rounds."""
+    where, when, entered = (np.concatenate(each) for each in zip(*moves, strict=True))
+    order = np.argsort(where, kind="stable")
+    return where[order], when[order], entered[order]

@@ -89,7 +89,9 @@ class ContinuousProcess(Process):
         self, draws: Floats, profiles: Profiles, follow_up: FollowUp, course: Course, times: Floats, held: Floats
     ) -> Flows:
         """A batch of profiles and draws at a time. Effects are taken at `times`, and formulas at the `held` times."""
-        chain, frame, factors = chain_of(self.structure.model), profiles.frame, self._factors(follow_up, times)
+        chain = chain_of(self.structure.model)
+        frame = profiles.frame
+        factors = self._factors(follow_up, times)
         initial = follow_up.each_initial(len(frame), len(draws))
         records = int(course.record.max() + 1)
         numbers_per_item = max(len(times) * len(chain.source), records * len(chain.group))
@@ -127,7 +129,8 @@ class ContinuousProcess(Process):
         # A few steps at a time, since a formula may not hold far beyond the data.
         for first, last in pairwise([-64, *range(-56, 141, 4)]):
             ends = start + unit * 2 ** (np.arange(first, last) / 3)
-            spans, number = np.diff(ends, prepend=times[-1]), np.arange(len(ends))
+            spans = np.diff(ends, prepend=times[-1])
+            number = np.arange(len(ends))
             course = Course(spans, point=number, other=np.full(len(ends), -1), record=number)
             untreated = replace(follow_up, initial=initial, discount=0.0, arms=((),))
             middles = ends - spans / 2

@@ -13,6 +13,7 @@ from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, SojournWarning
+from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.true_histories import draw_histories
 from sojourn._kinds.continuous.visit_schedules import planned_visits
 from sojourn._likelihood.structure import Structure
@@ -38,7 +39,8 @@ class ContinuousReplicator(Replicator):
 
     @classmethod
     def of(cls, structure: Structure, visits: Visits) -> Self:
-        model, event = _with_codes(structure.model, visits), feasible(structure.model, visits).jump
+        model = _with_codes(structure.model, visits)
+        event = feasible(structure.model, visits).jump
         timed = _with_timed_states(model, visits, event) if model.data.observation else model
         return cls(replace(structure, model=timed), model, visits, event, attended_states(model, visits))
 
@@ -60,7 +62,7 @@ class ContinuousReplicator(Replicator):
         rows = draw_histories(simulator, subject, frame, shares, visits.kind[own] == ObservationKind.CONTINUOUS)
         event_codes = _event_codes(model, visits.recorded[self.event])
         hidden = _covers(model, event_codes[rows.state], np.roll(rows.state, 1))  # A move within one code.
-        rows = rows.take(~(rows.event & hidden & (np.diff(rows.subject, prepend=-1) == 0)))
+        rows = rows.take(~(rows.event & hidden & ~run_starts(rows.subject)))
         source = pattern[rows.visit]
         coarse = np.where(rows.event, event_codes[rows.state], self._visit_codes(source, rows.state, rng))
         made = simulator.written(
@@ -78,12 +80,14 @@ class ContinuousReplicator(Replicator):
         A row outside a code's states does not show whether the code would have been used, so that is drawn.
         """
         model, visits = self.structure.model, self.visits
-        coarse, free = _codes(model, visits.recorded)[source], ~self.event & (~visits.first | bool(model.initial))
+        coarse = _codes(model, visits.recorded)[source]
+        free = ~self.event & (~visits.first | bool(model.initial))
         sets = {code: own for code, own in model.codes.get(model.data.state, {}).items() if len(own) > 1}
         for code in sorted(sets, key=lambda code: -len(sets[code])):
             states = graph_of(model).mask(sets[code])
             within = ~(visits.recorded @ ~states)
-            if not (shown := within & free).any():
+            shown = within & free
+            if not shown.any():
                 continue
             share = (visits.recorded[shown] == states).all(axis=1).mean()
             undecided = ~(within & free)[source] & ~_covers(model, coarse, state) & (states[state] | pd.isna(coarse))
@@ -101,7 +105,8 @@ def _with_codes(model: Model, visits: Visits) -> Model:
 
 def _with_timed_states(model: Model, visits: Visits, event: Bools) -> Model:
     """Replicas must know in advance which changes get a row. Refuses kinds of row that leave that open."""
-    graph, continuous = graph_of(model), visits.kind == ObservationKind.CONTINUOUS
+    graph = graph_of(model)
+    continuous = visits.kind == ObservationKind.CONTINUOUS
     entered_at_visits = visits.allowed[~event & ~visits.first & ~(visits.allowed @ ~graph.absorbing)].any(axis=0)
     timed = graph.mask(model.data.exact) | (graph.absorbing & visits.allowed[event].any(axis=0) & ~entered_at_visits)
     watched_on = continuous & (visits.last | np.roll(continuous, -1))

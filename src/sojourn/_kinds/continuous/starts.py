@@ -17,7 +17,8 @@ _ERROR_LOG_ODDS = -2.5
 
 def crude_starts(likelihood: Likelihood, rng: np.random.Generator) -> Iterator[Floats]:
     """Crude estimates with no covariate effects, and after them any number of random variations."""
-    structure, units = likelihood.structure, owner_units(likelihood)
+    structure = likelihood.structure
+    units = owner_units(likelihood)
     crude = [np.zeros(len(predictor.owners)) for predictor in structure.predictors]
     crude[structure.rates.number] += np.log(_crude_rates(likelihood))
     crude[structure.misclassification.number] += _ERROR_LOG_ODDS
@@ -37,7 +38,8 @@ def _crude_rates(likelihood: Likelihood) -> Floats:
     visits, graph = likelihood.visits, graph_of(likelihood.structure.model)
     says = np.where(visits.graded[:, None], visits.recorded, visits.allowed)
     rows = np.flatnonzero(~visits.first & ~says.all(axis=1))
-    span, weight = visits.time[rows] - visits.time[rows - 1], visits.weight[rows] / likelihood.weight.mean()
+    span = visits.time[rows] - visits.time[rows - 1]
+    weight = visits.weight[rows] / likelihood.weight.mean()
     if not span.any():
         return np.full(len(graph.source), 1 / (np.ptp(visits.time) or np.abs(visits.time).max() or 1.0))
     share = says / np.maximum(says.sum(axis=1, keepdims=True), 1)
@@ -67,7 +69,8 @@ def _along_shortest_paths(graph: Graph, pairs: Floats) -> Floats:
 def _marker_levels(likelihood: Likelihood, column: str, deviation: float, rng: np.random.Generator | None) -> Floats:
     """Means at quantiles of the marker: in the order in which it drifts over visits, or else at random."""
     model, visits = likelihood.structure.model, likelihood.visits
-    marker, values = model.markers[column], marker_on_link_scale(likelihood, column)
+    marker = model.markers[column]
+    values = marker_on_link_scale(likelihood, column)
     others = FAMILIES[marker.family].others
     levels = np.zeros((len(marker.states), 1 + len(others)))
     if not len(values):

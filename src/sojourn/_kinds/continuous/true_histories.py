@@ -10,6 +10,7 @@ import pandas as pd
 from sojourn._data.observation import can_return_unseen, chain_of
 from sojourn._data.read_visits import read_visits
 from sojourn._errors import InputError
+from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.entry import entry_shares
 from sojourn._kinds.continuous.paths import Intervals, Paths, draw_paths
 from sojourn._likelihood.smooth import by_case, design_over_time, refine
@@ -30,12 +31,14 @@ def draw_histories(
     model = simulator.structure.model
     graph, scale = graph_of(model), time_scale_of(model)
     _check_exact(model)
-    time, first = frame[scale.column].to_numpy(), np.diff(subject, prepend=-1) != 0
+    time = frame[scale.column].to_numpy()
+    first = run_starts(subject)
     origin = origin_of(model) if shares is None else None
     begin = np.where(first, time if origin is None else origin, np.roll(time, 1))
     from_row = ~first | origin_is_a_row(model)
 
-    starts_in = graph.mask(model.initial.states if model.initial else ()) if shares is None else shares.any(axis=0)
+    initial = graph.mask(model.initial.states if model.initial else ())
+    starts_in = initial if shares is None else shares.any(axis=0)
     timeline = Timeline.of_rows(simulator.structure, begin, time, ~from_row)
     timeline = _refined(simulator, timeline, frame, occupied_from=np.where(starts_in, begin.min(), np.inf))
     if shares is None and follows_from_origin(model):
@@ -54,7 +57,9 @@ def draw_histories(
 
     # Each recorded event goes before the visit that ends its interval.
     is_recorded = recorded[interval, entered]
-    interval, when, entered = interval[is_recorded], when[is_recorded], entered[is_recorded]
+    interval = interval[is_recorded]
+    when = when[is_recorded]
+    entered = entered[is_recorded]
     at_events = scale.moved(covariates.iloc[interval], when)
     order = np.argsort(np.concatenate([interval, visits]), kind="stable")
     visit = np.concatenate([interval, visits])[order]
@@ -77,7 +82,7 @@ def _paths(simulator: Simulator, timeline: Timeline, intervals: Intervals, state
     cells = len(timeline.edges) + sum(map(len, timeline.own_breaks.values()))
     most_pieces = len(subject) + subjects * cells * timeline.parts * 2
     at_once = max(1, subjects * _PIECES_AT_ONCE // most_pieces)
-    first_rows = np.flatnonzero(np.diff(subject, prepend=-1))
+    first_rows = np.flatnonzero(run_starts(subject))
     parts = []
     for low, high in pairwise([*first_rows[::at_once], len(subject)]):
         own = intervals.take(slice(low, high))._replace(subject=subject[low:high] - subject[low])
@@ -105,7 +110,8 @@ def _refined(simulator: Simulator, timeline: Timeline, frame: pd.DataFrame, occu
 
 
 def _origin_shares(simulator: Simulator, at_entry: pd.DataFrame) -> Floats:
-    structure, draws = simulator.structure, simulator.parameters[None]
+    structure = simulator.structure
+    draws = simulator.parameters[None]
     return (initial_shares(structure, draws, at_entry) * type_shares(structure, draws, at_entry))[..., 0].T
 
 
@@ -124,7 +130,8 @@ def _entry_shares(simulator: Simulator, frame: pd.DataFrame, timeline: Timeline)
 
 
 def _check_exact(model: Model) -> None:
-    graph, exact = graph_of(model), graph_of(model).mask(model.data.exact)
+    graph = graph_of(model)
+    exact = graph_of(model).mask(model.data.exact)
     wrong = exact & can_return_unseen(graph, exact, np.eye(len(exact), dtype=bool))
     if wrong.any() and not (model.data.continuous or model.data.observation):
         raise InputError(

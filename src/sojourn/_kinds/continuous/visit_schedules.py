@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._data.visits import ObservationKind, Visits
-from sojourn._indexing import ragged_range
+from sojourn._indexing import ragged_range, run_ends, run_starts
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of
 from sojourn._types import Bools, Floats, Ints
 
@@ -25,7 +25,9 @@ class Schedule(NamedTuple):
 def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, rng: np.random.Generator) -> Schedule:
     """The rows that are no `event`, and for the dead, later visits. Those go on in the `attended` final states."""
     subject, planned = visits.subject_number, ~event
-    first, last, own = np.flatnonzero(visits.first), np.flatnonzero(visits.last), np.flatnonzero(planned)
+    first = np.flatnonzero(visits.first)
+    last = np.flatnonzero(visits.last)
+    own = np.flatnonzero(planned)
     entry = np.full(len(first), origin_of(model)) if follows_from_origin(model) else visits.time[first]
     since_entry = visits.time - entry[subject]
     died = ~(visits.allowed[last] @ (~graph_of(model).absorbing | attended))
@@ -33,7 +35,8 @@ def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, 
     parts = [Schedule(subject[own], visits.time[own], own, own)]
     watched = visits.kind[last] == ObservationKind.CONTINUOUS
     for alike in filter(np.any, (watched, ~watched)):  # Schedules pass only between those observed in one way.
-        members, rows = np.flatnonzero(alike), np.flatnonzero(alike[subject])
+        members = np.flatnonzero(alike)
+        rows = np.flatnonzero(alike[subject])
         member = np.searchsorted(members, subject[rows])
         taker, row = _borrowed_visits(since_entry[rows], member, planned[rows], died[members], rng)
         taker, row = members[taker], rows[row]
@@ -47,9 +50,10 @@ def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, 
     schedule = _joined([schedule, closing])
 
     order = np.lexsort((schedule.time, schedule.subject))
-    schedule, borrowed = schedule.take(order), order >= len(own)
+    schedule = schedule.take(order)
+    borrowed = order >= len(own)
     # A borrowed visit may fall on one that the subject has, as when death was found at a visit.
-    repeats = (np.diff(schedule.subject, prepend=-1) == 0) & (np.diff(schedule.time, prepend=0) < 1e-9)
+    repeats = ~run_starts(schedule.subject) & (np.diff(schedule.time, prepend=0) < 1e-9)
     return schedule.take(~(borrowed & repeats))
 
 
@@ -65,9 +69,11 @@ def _borrowed_visits(
     Nobody saw when the dead would have been visited next. Each borrows from someone who was followed for longer, and
     so on if that one died too: the Kaplan-Meier way of handing on what is unseen. Subjects are numbered from 0.
     """
-    last = np.flatnonzero(np.diff(subject, append=-1))
-    length, seen = since[last], np.flatnonzero(planned)
-    bounds, by_length = np.searchsorted(subject[seen], np.arange(len(last) + 1)), np.argsort(length)
+    last = np.flatnonzero(run_ends(subject))
+    length = since[last]
+    seen = np.flatnonzero(planned)
+    bounds = np.searchsorted(subject[seen], np.arange(len(last) + 1))
+    by_length = np.argsort(length)
     who = ended_by = np.flatnonzero(died)
     takers, rows = [who[:0]], [who[:0]]
     while len(who):
@@ -75,7 +81,8 @@ def _borrowed_visits(
         alone = longer == len(last)  # Nobody was followed for longer, so follow-up ends with that death.
         takers.append(who[alone])
         rows.append(last[ended_by[alone]])
-        who, reached = who[~alone], length[ended_by[~alone]]
+        who = who[~alone]
+        reached = length[ended_by[~alone]]
         donor = by_length[rng.integers(longer[~alone], len(last))]
         taker, visit = ragged_range(bounds[donor + 1] - bounds[donor])  # Each of the donor's visits.
         row = seen[bounds[donor][taker] + visit]

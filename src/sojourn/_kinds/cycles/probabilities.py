@@ -25,11 +25,13 @@ def _age_column(model: Model, frame: pd.DataFrame) -> str:
 def piecewise_probability(
     structure: Structure, pieces: tuple[Piece, ...], frame: pd.DataFrame, name: str, most: float = 1.0
 ) -> Floats:
-    model, ages = structure.model, tabulated_ages(structure.model, frame)
+    model = structure.model
+    ages = tabulated_ages(structure.model, frame)
     which = np.searchsorted([piece.until or 0.0 for piece in pieces[:-1]], ages - 1e-9)
     values = np.empty(len(frame))
     for index, piece in enumerate(pieces):
-        tree, rows = parse_arithmetic(piece.formula).offsets[0], which == index
+        tree = parse_arithmetic(piece.formula).offsets[0]
+        rows = which == index
         values[rows] = evaluate_number(tree, frame[rows], model.data.time, structure.encoding)
     wrong = ~((values >= 0) & (values <= most))
     if wrong.any():

@@ -84,7 +84,9 @@ class CycleProcess(Process):
         raise InputError("This model moves in cycles, and has no rates. Ask for its matrices instead.")
 
     def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
-        graph, cycle, side_outcomes = self.graph, self.cycle, self.structure.model.side_outcomes
+        graph = self.graph
+        cycle = self.cycle
+        side_outcomes = self.structure.model.side_outcomes
         _warn_of_parts_of_cycles(follow_up, cycle)
         wanted = self._cycles_to_ends(follow_up) if follow_up.until_empty is None else None
         cycles = self._cycles(draws, profiles.frame, follow_up, None if wanted is None else wanted[-1])

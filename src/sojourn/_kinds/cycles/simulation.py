@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._errors import InputError
+from sojourn._indexing import run_starts
 from sojourn._kinds.cycles.process import CycleProcess
 from sojourn._predict.process import process_of
 from sojourn._predict.starting import start_shares
@@ -35,7 +36,7 @@ class CycleSimulator(Simulator):
         return result
 
     def true_states(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None) -> TrueStates:
-        first = np.diff(subject, prepend=-1) != 0
+        first = run_starts(subject)
         last = np.roll(first, -1)
         time = frame[self.structure.model.data.time].to_numpy()
         state = np.zeros(len(frame), int)

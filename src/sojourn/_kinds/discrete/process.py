@@ -33,7 +33,8 @@ class DiscreteProcess(CycleProcess):
 
 def _for_one_cycle(model: Model, chances: Floats, ages: Floats) -> Floats:
     """From probabilities [rows, transitions] for the model's period."""
-    graph, periods = graph_of(model), cycle_of(model) / model.discrete.period
+    graph = graph_of(model)
+    periods = cycle_of(model) / model.discrete.period
     leaves = np.eye(len(graph.states))[graph.source]
     if model.discrete.conversion == "divide":
         return _within_one(model, chances * periods, leaves, ages)

@@ -97,7 +97,8 @@ def _check_moves(model: Model, visits: Visits) -> None:
 def _with_timed_exits(model: Model, visits: Visits) -> Visits:
     """Mark the exits that are at the moment of leaving, although the model does not say so: far more of their gaps
     are short than of those between visits."""
-    gap, later = np.diff(visits.time, prepend=0), ~visits.first
+    gap = np.diff(visits.time, prepend=0)
+    later = ~visits.first
     at_visit = later & (visits.allowed @ ~graph_of(model).mask(model.exits))
     short = gap < (np.quantile(gap[at_visit], 0.05) if at_visit.any() else 0.0) * (1 - 1e-6)
     for name in model.exits:

@@ -65,7 +65,8 @@ class ProbitLikelihood(Likelihood):
         timed = exits_at_own_times(model, visits)
         at_visit = ~visits.first & (visits.allowed @ ~graph_of(model).mask(timed))
         gaps = np.diff(visits.time, prepend=0)[at_visit if at_visit.any() else ~visits.first]
-        gap, cycle = float(np.median(gaps)), cycle_of(model)
+        gap = float(np.median(gaps))
+        cycle = cycle_of(model)
         formulas = [(ORDERED, ordered_of(model).formula), *((name, own.formula) for name, own in model.exits.items())]
         blind = [name for name, text in formulas if ELAPSED not in parse_formula(text).variables]
         if len(blind) < len(formulas) and not gaps.min() / 2 <= cycle <= 2 * gaps.max():

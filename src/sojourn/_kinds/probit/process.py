@@ -24,7 +24,8 @@ class ProbitProcess(CycleProcess):
         return result
 
     def side_outcome_probabilities(self, draws: Floats, frame: pd.DataFrame) -> dict[str, Floats]:
-        model, result = self.structure.model, super().side_outcome_probabilities(draws, frame)
+        model = self.structure.model
+        result = super().side_outcome_probabilities(draws, frame)
         for name in fitted_side_outcomes(model):
             group = f"side outcome {name}"
             for state in self.structure.by_group[group].group.levels[CURRENT]:

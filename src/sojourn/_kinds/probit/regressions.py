@@ -74,11 +74,14 @@ def _terms(regression: Regression, coefficients: list[Floats]) -> tuple[Floats, 
     from scipy.special import ndtr
 
     part, outcome, floor = regression
-    eta, rows = part.design.linear_predictor(coefficients[part.predictor]), np.arange(len(outcome))
+    eta = part.design.linear_predictor(coefficients[part.predictor])
+    rows = np.arange(len(outcome))
     if (np.diff(eta[:1]) > 0).any():  # The cuts are out of order.
         return np.full(len(rows), np.nan), np.full(eta.shape, np.nan)
     padded = np.pad(eta, ((0, 0), (1, 1)), constant_values=((0, 0), (np.inf, -np.inf)))
-    passed, missed, lowest = padded[rows, outcome], padded[rows, outcome + 1], padded[rows, floor]
+    passed = padded[rows, outcome]
+    missed = padded[rows, outcome + 1]
+    lowest = padded[rows, floor]
     # P = Phi(passed) - Phi(missed), and where lower outcomes are recorded as this one, 1 - Phi(lowest) more.
     side = np.where(missed > 0, -1.0, 1.0)  # Subtract in the thin tail, where digits are kept.
     chance = side * (ndtr(side * passed) - ndtr(side * missed)) + ndtr(-lowest)
@@ -118,7 +121,8 @@ def lay_out_regressions(structure: Structure, visits: Visits) -> ProbitBlock:
     regressions.append(regression(ORDERED, pairs, no_exit_yet & (rank[before] >= 0), rank[state], floor))
 
     for name in fitted_side_outcomes(model):
-        group, values = f"side outcome {name}", visits.columns[name].to_numpy()
+        group = f"side outcome {name}"
+        values = visits.columns[name].to_numpy()
         applies = graph.mask(structure.by_group[group].group.levels[CURRENT])[state]
         regressions.append(regression(group, at_visits, applies & ~np.isnan(values), (values == 1).astype(int)))
     return ProbitBlock(regressions, visits.subject_number)

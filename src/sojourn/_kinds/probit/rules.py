@@ -11,7 +11,9 @@ from sojourn._model.groups import INTERCEPT, Coefficient, Group, Owner
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._types import Ints
 
-PREVIOUS, ELAPSED, CURRENT = "previous", "elapsed", "current"
+PREVIOUS = "previous"
+ELAPSED = "elapsed"
+CURRENT = "current"
 ORDERED = "ordered"  # The name of the group of cuts, and of the effects that they share.
 
 
@@ -40,7 +42,9 @@ class ProbitRules(CycleRules):
         return time_scale_of(self.model).per_year
 
     def moves(self) -> list[str]:
-        model, ordered, stage = self.model, ordered_of(self.model), stage_of(self.model)
+        model = self.model
+        ordered = ordered_of(self.model)
+        stage = stage_of(self.model)
         listed_sources = [state for own in model.exits.values() for state in own.sources or ()]
         for state in [*ordered.states, *stage, *model.exits, *listed_sources]:
             find_state(state, model.states, "[ordered] or [exits]")
@@ -72,7 +76,9 @@ class ProbitRules(CycleRules):
         super().check_own_tables(graph)
 
     def groups(self) -> list[Group]:
-        model, ordered, graph = self.model, ordered_of(self.model), graph_of(self.model)
+        model = self.model
+        ordered = ordered_of(self.model)
+        graph = graph_of(self.model)
         lowest = "minus infinity"
         cuts = [Owner(f"cut {state}", parse_formula(ordered.formula)) for state in ordered.states[:-1]]
         levels = {PREVIOUS: ordered.states}

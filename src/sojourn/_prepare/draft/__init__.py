@@ -36,7 +36,8 @@ def _value_lines(data: Survey) -> list[str]:
     lines = []
     if any(data.table.declared_order(name) for name in data.others):
         lines.append('level_order = "declared"  # The first level that the file declares is the reference.')
-    codes = {name: own for name, values in data.numeric.items() if (own := suspected_codes(values))}
+    suspected = {name: suspected_codes(values) for name, values in data.numeric.items()}
+    codes = {name: own for name, own in suspected.items() if own}
     if codes:
         entries = ", ".join(f"{key(name)} = [{', '.join(f'{x:.7g}' for x in own)}]" for name, own in codes.items())
         lines += ["# These values stand apart. If they are codes for missing:", f"# missing = {{ {entries} }}"]

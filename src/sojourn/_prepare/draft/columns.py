@@ -70,11 +70,13 @@ def survey(source: DataSource, subject: str | None, time: str | None, state: str
     names = [*filter(None, (subject, time, state)), "id", "age", "time", "state", *TELLING_COLUMNS]
     table = read_table(source, Wanted(names, [subject or "id"], all_columns=True, sheet=sheet))
     subjects = [str(table.column(subject).name)] if subject else likely_subjects(table)
-    keys, choices = {} if sheet is None else {"sheet": sheet}, list[str]()
+    keys = {} if sheet is None else {"sheet": sheet}
+    choices = list[str]()
     is_visits = table.has(state or "state") and not table.has("tstop")
     if layout := None if is_visits else layout_of(table, next(iter(subjects), None)):
         table, choices = _from_layout(table, layout, next(iter(subjects), "id"))
-        keys["layout"], (subject, time, state) = layout, table.frame.columns[:3]
+        keys["layout"] = layout
+        (subject, time, state) = table.frame.columns[:3]
     else:
         subject = _repeating(table, subjects)
     table = replace(table, subject=subject)
@@ -106,7 +108,8 @@ def survey(source: DataSource, subject: str | None, time: str | None, state: str
     if dated and lacks_date_order(table, [time, *ends.values()]):
         question = "Which comes first in a date, the day or the month? A fit needs one of these."
         choices += unsettled(question, None, ['date_order = "dmy"', 'date_order = "mdy"'])
-    if not died.any() and "death" not in ends and (deaths := list(filter(looks_like_deaths, table.frame.columns))):
+    deaths = [] if died.any() or "death" in ends else list(filter(looks_like_deaths, table.frame.columns))
+    if deaths:
         question = f"Does {quoted(deaths[0])} record deaths? They are not used. They need rows, or a column of times."
         choices += unsettled(question, None, ['death = "COLUMN"  # Blank for survivors.', 'last_alive = "COLUMN"'])
     if "death" in ends and is_filled(table, who, ends["death"]):

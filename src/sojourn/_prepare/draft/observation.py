@@ -5,6 +5,7 @@ import pandas as pd
 
 from sojourn._data.cohorts.layouts import EXACT_TIMES
 from sojourn._data.schedule import FEW, Gaps, changes_among_inner_rows, timing_of
+from sojourn._indexing import run_starts
 from sojourn._prepare.draft.columns import Survey
 from sojourn._prepare.draft.stages import Stages
 from sojourn._prepare.draft.text import listed, quoted, unsettled
@@ -52,7 +53,8 @@ def _covariates(data: Survey) -> Ints:
 
     Such changes seldom coincide with events. A column that is measured at visits changes at both.
     """
-    changed, moved = np.zeros(len(data.rows), bool), np.diff(data.state, prepend=-1) != 0
+    changed = np.zeros(len(data.rows), bool)
+    moved = run_starts(data.state)
     events = data.later[moved[data.later]]
     for name in data.others if len(events) else ():
         own = np.diff(pd.factorize(data.table.column(name).astype(str))[0][data.rows], prepend=-1) != 0
@@ -77,8 +79,10 @@ def _exact_lines(data: Survey, stages: Stages, steps: Gaps) -> list[str]:
         elif timing.verdict == "visits" and name in stages.final:
             lines.append(f"# Rows for {quoted(name)} fall on the schedule of visits, so it is not exact.")
         elif name in stages.final and not (steps.before & steps.after)[:, stages.states.index(name)].all():
-            exact += [name] * is_death
-            unclear += [name] * (data.layout != "one-row")
+            if is_death:
+                exact.append(name)
+            if data.layout != "one-row":
+                unclear.append(name)
     chosen = f"exact = {listed(exact)}  # Entered at the moment of its row." if exact else None
     if not unclear:
         return [*lines, *filter(None, [chosen])]

@@ -92,7 +92,8 @@ def _is_measurement(table: Table, name: str) -> bool:
 
 def _varies(table: Table, name: str, who: Ints) -> float:
     """The share of a subject's later rows that have a new value."""
-    column, subjects = pd.Series(pd.factorize(table.column(name).astype(str))[0]), len(np.unique(who))
+    column = pd.Series(pd.factorize(table.column(name).astype(str))[0])
+    subjects = len(np.unique(who))
     return float((column.groupby(who).nunique().sum() - subjects) / (len(who) - subjects))
 
 
@@ -103,7 +104,8 @@ def guess_time(table: Table, who: Ints, taken: list[str | None]) -> Guess:
     pace = {name: _varies(table, name, who) for name in dict.fromkeys([*names, *dated])}
     names = [name for name in pace if pace[name] > 0.3 and not words_of(name) & {"gap", "interval", "lag", "stage"}]
     plain = [name for name in names if _PLAIN_TIME.fullmatch(name.casefold())]
-    if not (names := plain or names):
+    names = plain or names
+    if not names:
         raise cannot_tell(table, "time")
     names = [name for name in names if not _counts_rows(table, name, who)] or names
     names = [name for name in names if pace[name] > max(pace[own] for own in names) - 0.1]
@@ -141,7 +143,8 @@ def guess_state(table: Table, who: Ints, taken: list[str | None]) -> Guess:
 
 def columns_of_ends(table: Table, who: Ints, time: str, taken: list[str | None]) -> dict[str, str]:
     """The keys for birth, death and last news: columns with one value for each subject, on the time's scale."""
-    found, dated = dict[str, str](), holds_dates(table, time)
+    found = dict[str, str]()
+    dated = holds_dates(table, time)
     latest = pd.Series(moments_in(table, time)).groupby(who).transform("max").to_numpy()
     for role, pattern in _ENDS.items():
         for name in _by_name(table, [pattern.pattern], taken):

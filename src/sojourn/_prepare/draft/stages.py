@@ -36,12 +36,14 @@ def stages_of(data: Survey) -> Stages:
     living = [name for name in labels if name not in codes and not names_death(name)]
     vague = codes if living and len(labels) - len(codes) > 1 else []
     certain = ~np.isin(data.state, [labels.index(name) for name in vague])
-    who, state = data.subject[certain], np.array(labels, dtype=object)[data.state[certain]]
+    who = data.subject[certain]
+    state = np.array(labels, dtype=object)[data.state[certain]]
     changes = np.flatnonzero((np.diff(who) == 0) & (state[1:] != state[:-1]))
     moves = Counter(zip(state[changes].tolist(), state[changes + 1].tolist(), strict=True))
     states = [name for name in labels if name not in vague]
     if "death" in data.keys:
-        states += ["dead"] * (not any(map(names_death, states)))
+        if not any(map(names_death, states)):
+            states.append("dead")
         moves += _deaths_from_column(data, who, state, next(filter(names_death, states)))
     if not moves:
         raise InputError(

@@ -3,12 +3,11 @@
 import numpy as np
 
 from sojourn._data.doubts.values import suspected_codes
-from sojourn._model.time_scale import PER_YEAR, names_age, unit_named, words_of
+from sojourn._model.time_scale import OLDEST_LIKELY, PER_YEAR, names_age, unit_named, words_of
 from sojourn._prepare.draft.columns import Survey
 from sojourn._prepare.draft.text import listed, quoted, unsettled
 from sojourn._types import Floats
 
-_OLDEST = 115
 _LONGEST_STUDY = 50  # In years.
 _OWN_AGE = {"age", "at", "in", "years", "yrs", "attained", "current", "visit", "exam", "interview"}
 _BASELINE = {"baseline", "base", "bl", "entry", "enrolment", "enrollment", "start", "first", "ageatentry"}
@@ -29,14 +28,17 @@ def time_lines(data: Survey) -> list[str]:
             lines += unsettled(question, line, ["advancing = []"]) if few else unsettled(question, None, [line])
         else:
             lines.append(line)
-    return ["", "[time]", *lines] if any(not line.startswith("#") for line in lines) else ["", *lines] * bool(lines)
+    if not lines:
+        return []
+    only_comments = all(line.startswith("#") for line in lines)
+    return ["", *lines] if only_comments else ["", "[time]", *lines]
 
 
 def _ages(data: Survey) -> dict[str, Floats]:
     """The columns that may be a subject's own age in years, at each row or at the first; the plainest name first."""
     names = [name for name in data.numeric if names_age(name) and words_of(name) <= _OWN_AGE | _BASELINE]
     known = {name: data.numeric[name] for name in sorted(names, key=len) if not np.isnan(data.numeric[name]).all()}
-    return {name: own for name, own in known.items() if np.nanmin(own) >= 0 and 2 < np.nanmedian(own) < _OLDEST}
+    return {name: own for name, own in known.items() if np.nanmin(own) >= 0 and 2 < np.nanmedian(own) < OLDEST_LIKELY}
 
 
 def _rises(data: Survey, age: Floats) -> tuple[Floats, Floats]:
@@ -55,7 +57,9 @@ def _follows(data: Survey, age: Floats, per_year: float) -> bool:
 def _unit(data: Survey, ages: dict[str, Floats]) -> tuple[str, list[str], str]:
     """(The likeliest unit, the others that the file allows, the reason)"""
     real = ~np.isin(data.time, suspected_codes(data.time))
-    column, low, high = data.keys["time"], data.time[real].min(), data.time[real].max()
+    column = data.keys["time"]
+    low = data.time[real].min()
+    high = data.time[real].max()
     for name, age in ages.items():
         rise, elapsed = _rises(data, age)
         if rise.sum() > 0 and (units := [unit for unit in PER_YEAR if _follows(data, age, PER_YEAR[unit])]):
@@ -68,7 +72,7 @@ def _unit(data: Survey, ages: dict[str, Floats]) -> tuple[str, list[str], str]:
     if names_age(column):
         oldest = np.quantile(data.time, 0.75)
         return (
-            next((unit for unit in ("years", "months") if oldest < _OLDEST * PER_YEAR[unit]), "days"),
+            next((unit for unit in ("years", "months") if oldest < OLDEST_LIKELY * PER_YEAR[unit]), "days"),
             [],
             "as an age",
         )
@@ -81,8 +85,8 @@ def _unit(data: Survey, ages: dict[str, Floats]) -> tuple[str, list[str], str]:
         unit
         for unit in ("years", "months", "days")
         if np.quantile(followed, 0.995) / PER_YEAR[unit] < _LONGEST_STUDY
-        and high / PER_YEAR[unit] < _OLDEST
-        and np.nanquantile(age + followed / PER_YEAR[unit], 0.995) < _OLDEST
+        and high / PER_YEAR[unit] < OLDEST_LIKELY
+        and np.nanquantile(age + followed / PER_YEAR[unit], 0.995) < OLDEST_LIKELY
     ] or ["days"]
     shorter = [unit for unit in ("months", "weeks", "days") if PER_YEAR[unit] > PER_YEAR[possible[0]]]
     return possible[0], shorter, "in a longer unit, follow-up would be too long"

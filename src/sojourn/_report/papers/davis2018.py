@@ -15,7 +15,8 @@ from sojourn._report.sections import add_description, add_diagram
 
 NAME = "davis2018"
 AT_FIRST_VISIT = {"normal": 7612, "mci": 3370, "mild": 3775, "moderate": 681, "severe": 292, "non-ad": 2373}  # Table 2
-FEWER, DELAYED = "20% less MCI", "MCI delayed by two years"
+FEWER = "20% less MCI"
+DELAYED = "MCI delayed by two years"
 EFFECTS = {FEWER: Effect("normal -> mci", 0.8), DELAYED: Effect("normal -> mci", delay=2)}
 # Words, effect, outcome, state, the published figure.
 PUBLISHED = [

@@ -19,7 +19,8 @@ OTHERS: list[dict[str, object]] = [{"apoe4": 1}, {"education": "college"}, {"edu
 
 
 def write(page: Page, seed: int) -> None:
-    model, visits = load_model(NAME), simulate(NAME, seed=seed)
+    model = load_model(NAME)
+    visits = simulate(NAME, seed=seed)
     page.text("The paper's appendix prints no rates, so the assumed truth stands where a published figure would.")
     with page.section("The cohort: SIMULATED from assumed values"):
         add_description(page, describe(model, visits))

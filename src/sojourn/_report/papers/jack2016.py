@@ -11,7 +11,9 @@ from sojourn._report import figures
 from sojourn._report.page import Page
 from sojourn._report.sections import add_description, add_diagram, add_estimates
 
-NAME, WOMEN, AGES = "jack2016", {"sex": "female"}, range(50, 91)
+NAME = "jack2016"
+WOMEN = {"sex": "female"}
+AGES = range(50, 91)
 # Per 100 person-years, at 65 and at 85.
 PUBLISHED = {
     "A-N- -> A+N-": (4.0, np.nan),

@@ -18,7 +18,9 @@ from sojourn._report.page import Page
 from sojourn._report.sections import add_diagram
 from sojourn._simulate.study import Study
 
-NAME, AGES, REPLICATES = "shi2024", range(75, 101), 40
+NAME = "shi2024"
+AGES = range(75, 101)
+REPLICATES = 40
 CAUSES = {"All causes": "dementia", "Alzheimer's": "dementia II", "Other": "dementia I"}
 # The estimate and its 95% limits.
 TABLE_4 = {
@@ -71,7 +73,8 @@ def _by_cause(method: Callable[..., Estimate]) -> pd.DataFrame:
 
 
 def write(page: Page, seed: int) -> None:
-    published, visits = predict(NAME), simulate(NAME, seed=seed)
+    published = predict(NAME)
+    visits = simulate(NAME, seed=seed)
     with page.section("From the published estimates of Table 4"):
         add_diagram(page, load_model(NAME), at=75)
         for caption, method in (

@@ -19,7 +19,8 @@ def library(name: str) -> Any:
 def chosen_part(scores: Mapping[str, Any], noun: str, name: str, wanted: Wanted) -> tuple[str, list[str]]:
     """(The sheet, frame or member that is asked for, or else that scores best; notes). A tie would be a guess."""
     if wanted.sheet is not None:
-        if (found := find_label(wanted.sheet, scores)) is not None:
+        found = find_label(wanted.sheet, scores)
+        if found is not None:
             return found, []
         if len(scores) > 1:
             raise InputError(f'There is no {noun} "{wanted.sheet}" in {name}. {suggestion(wanted.sheet, scores)}')

@@ -75,12 +75,15 @@ def read_r(path: Path, name: str, wanted: Wanted) -> Table:
 
     header = set(frames[key].attribute("names"))
     used = header if wanted.all_columns else {find_column(own, header) for own in wanted.columns}
-    size, columns, labels = _row_count(frames[key]), [], {}
+    size = _row_count(frames[key])
+    columns = []
+    labels = {}
     for column, own in frames[key].elements():
         values, remarks = _column(column, own, size, wanted)
         columns.append(values.rename(column))
         notes += [f'"{column}" {remark}' for remark in remarks if column in used]
-        if (listed := own.attributes.get("labels")) and "haven_labelled" in own.attribute("class"):
+        listed = own.attributes.get("labels")
+        if listed and "haven_labelled" in own.attribute("class"):
             pairs = zip(listed.values(), listed.attribute("names"), strict=True)
             labels[column] = {value: text for value, text in pairs if not pd.isna(value)}
     table = Table(pd.concat(columns, axis=1) if columns else pd.DataFrame(), name, notes=notes)
@@ -126,7 +129,8 @@ def _column(name: str, column: _Object, size: int, wanted: Wanted) -> tuple["pd.
         declared |= values.between(limits[0], limits[1]).fillna(False)
     declared &= ~has_code(values.rename(name), wanted)
     remarks = [f"is in {unit}." for unit in column.attribute("units") if "difftime" in classes]
-    remarks += ["has values that the file declares to be missing."] * bool(declared.any())
+    if declared.any():
+        remarks.append("has values that the file declares to be missing.")
     return values.mask(declared), remarks
 
 

@@ -28,7 +28,8 @@ _Cells = Iterator[tuple[int, int, str]]  # Row and column from 0, and text.
 def read_workbook(path: Path, name: str, wanted: Wanted) -> Table:
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
-            if (size := sum(entry.file_size for entry in archive.infolist())) > LARGEST_WORKBOOK:
+            size = sum(entry.file_size for entry in archive.infolist())
+            if size > LARGEST_WORKBOOK:
                 raise InputError(
                     f"{path} unpacks to {size:,} bytes, and the limit is {LARGEST_WORKBOOK:,}. Save it as CSV."
                 )
@@ -97,7 +98,8 @@ def _faulty_in_ods(path: Path, sheet: str) -> _Cells:
     table = next(own for own in tables if sheet in _attribute(own, "name"))
     for rows, row in _repeated(table.findall(".//{*}table-row"), "number-rows-repeated"):
         for columns, cell in _repeated(list(row), "number-columns-repeated"):
-            types, text = _attribute(cell, "value-type"), "".join(cell.itertext()).strip()
+            types = _attribute(cell, "value-type")
+            text = "".join(cell.itertext()).strip()
             if "error" in types:
                 yield from ((r, c, text if text.startswith("#") else "#VALUE!") for r in rows for c in columns)
             elif _attribute(cell, "formula") and not types and not len(cell):
