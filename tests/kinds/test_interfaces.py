@@ -30,7 +30,7 @@ def test_each_kind_implements_its_interfaces_in_one_folder(kind):
         assert issubclass(own, INTERFACES[part])
         assert not own.__abstractmethods__
         assert own.__module__.endswith(f".{part}")
-    assert len({own.__module__.rpartition(".")[0] for own in classes.values()}) == 1
+    assert len({own.__module__.split(".")[2] for own in classes.values()} - {"cycles"}) == 1
 
 
 def test_no_other_layer_asks_which_kind_a_model_is():

@@ -58,7 +58,7 @@ def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits
             wanted, states = (time > latest) & ~died, ~dead
         added.append(_EndRows(last_row[wanted], time[wanted], np.tile(states, (wanted.sum(), 1))))
         rows.table.notes.append(f'Added {count(int(wanted.sum()), "row")} from "{name}".')
-    if data.death and not data.last_alive and histories_of(model).times_events:
+    if data.death and not data.last_alive and histories_of(model).has_event_times:
         rows.table.notes.append(
             'Survivors are followed to their last visit. If deaths are known for longer, set "last_alive" in [data], '
             "or death rates come out too high."
@@ -71,7 +71,7 @@ def _recordable_deaths(model: Model) -> Bools:
     dead, exact = dead_states(model), graph_of(model).mask(model.data.exact)
     if (dead & exact).any():
         return dead & exact
-    if model.data.death and (histories_of(model).times_events or not dead.any()):
+    if model.data.death and (histories_of(model).has_event_times or not dead.any()):
         raise InputError(
             f'"{model.data.death}" holds exact deaths, so list the state of death under "exact" in [data].'
         )

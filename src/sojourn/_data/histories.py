@@ -19,7 +19,7 @@ class Histories(ABC):
     model: Model
 
     # Whether the likelihood has the moments of events, and so their order. Otherwise it has only pairs of rows.
-    times_events: ClassVar[bool]
+    has_event_times: ClassVar[bool]
 
     @abstractmethod
     def checked(self, visits: Visits) -> Visits:

@@ -35,7 +35,11 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     time, ends, since_first_visit = read_times(model, table, subject, died=~(recorded @ ~dead_states(model)))
 
     kind = read_kinds(model, table)
-    graded = ~recorded.all(axis=1) & bool(model.misclassification) & (kind <= ObservationKind.VISIT)
+    graded = (
+        ~recorded.all(axis=1)
+        & bool(model.misclassification)
+        & np.isin(kind, (ObservationKind.UNSTATED, ObservationKind.VISIT))
+    )
     if data.known:
         graded &= table.flags(data.known) != 1
     allowed = recorded.copy()

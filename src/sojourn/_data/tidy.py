@@ -85,9 +85,8 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
         columns[name] = np.where(np.isin(np.arange(len(group)), distinct(group, values)[1]), values, np.nan)
     continuous = np.logical_or.reduceat(visits.kind == ObservationKind.CONTINUOUS, starts)
     kind = np.where(continuous, ObservationKind.CONTINUOUS, np.maximum.reduceat(visits.kind, starts))[group]
-    kind = np.where(repeats & (kind == ObservationKind.EXACT), ObservationKind.VISIT, kind).astype(
-        np.int8
-    )  # One entry, however many rows.
+    repeated_entry = repeats & (kind == ObservationKind.EXACT)  # One entry, however many rows.
+    kind = np.where(repeated_entry, ObservationKind.VISIT, kind).astype(np.int8)
     exact = visits.exact & (kind != ObservationKind.VISIT)
     side = np.logical_and.reduceat(visits.side, starts)[group]
     merged = replace(

@@ -44,15 +44,15 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
     event = rows.exact | continuous
     ended = ~(rows.allowed @ ~graph.absorbing)
     by_entry = rows.exact & (model.data.observation is not None or not model.data.continuous)
-    times_events = histories_of(model).times_events
-    comes_last = ended & event if times_events else ended
+    has_event_times = histories_of(model).has_event_times
+    comes_last = ended & event if has_event_times else ended
     stage = by_entry.astype(int) + comes_last
     in_file = slice(len(rows.table.frame))  # Rows made from a column of deaths come after these.
     direction = file_direction(rows.subject[in_file], rows.time[in_file])
     order = np.lexsort((np.arange(len(stage)) * direction, stage, rows.time, rows.subject))
     visits, event = rows.take(order), event[order]
     tied = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
-    if not times_events or not tied.any():
+    if not has_event_times or not tied.any():
         return visits, tied
     follows = tied & event & ~ended[order] & ~(visits.recorded & np.roll(visits.recorded, 1, axis=0)).any(axis=1)
     if not follows.any():

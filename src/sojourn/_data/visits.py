@@ -21,7 +21,10 @@ _MOST_COPIES = 5_000_000  # In rows.
 
 
 class ObservationKind(IntEnum):
-    """How the interval that ends at a row was observed. The numbers 1 to 3 are those of R's msm."""
+    """How the interval that ends at a row was observed. The numbers 1 to 3 are those of R's msm.
+
+    Rows at one time that are merged take the highest of their numbers.
+    """
 
     UNSTATED = 0  # An entry if the row lies within the model's exact states, and otherwise a visit.
     VISIT = 1
@@ -42,7 +45,7 @@ class Visits:
     weight: Floats
     recorded: Bools  # [rows, states]: what the state column says.
     allowed: Bools  # [rows, states]: the true states that the row leaves possible.
-    side: Bools  # [rows, states]: what the other coded columns say.
+    side: Bools  # [rows, states]: what the other columns under [codes] say. They are not [side_outcomes].
     graded: Bools  # The recorded state may be wrong.
     exact: Bools  # The row is marked as an entry, by its kind or its state. `feasible` says whether it is one.
     kind: Ints

@@ -125,7 +125,7 @@ def _every_change_is_timed(model: Model, visits: Visits) -> bool:
     graph = graph_of(model)
     unseen = ~graph.mask(model.data.exact)[graph.target]
     watched = (visits.kind == ObservationKind.CONTINUOUS) | visits.first
-    return histories_of(model).times_events and bool(watched.all() or not unseen.any())
+    return histories_of(model).has_event_times and bool(watched.all() or not unseen.any())
 
 
 def _cuts(values: Floats, parts: int) -> Floats:

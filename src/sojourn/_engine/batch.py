@@ -1,7 +1,7 @@
 """Carrying one batch of vectors through their pieces of time, forward and in reverse.
 
-Uniformisation: exp(Q) = exp(-shift) exp(M), where M = Q + shift I has no negative entry. The series for
-v exp(M) is summed by Horner's rule over the list of transitions, so no matrix is formed and nothing cancels.
+The matrix exponential, by uniformisation: exp(Q) = exp(-shift) exp(M), where M = Q + shift I has no negative entry.
+The series for v exp(M) is summed by Horner's rule over the transitions, so no matrix is formed and nothing cancels.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The one likelihood: a forward pass over a plan, and the reverse pass that differentiates it."""
+"""The forward algorithm of a hidden Markov model, over a plan, and the reverse pass that differentiates it."""
 
 import math
 from typing import NamedTuple

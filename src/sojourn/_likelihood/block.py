@@ -39,9 +39,9 @@ class Block(ABC):
     def steps(self) -> int:
         """A measure of the work in one evaluation."""
 
-    @abstractmethod
     def node_weights(self, weight: Floats) -> Floats:
         """The subjects' weights, in the form that `slopes` takes."""
+        return weight
 
     @abstractmethod
     def log_likelihoods(self, coefficients: list[Floats]) -> Floats:

@@ -35,6 +35,7 @@ OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
 MATHS: dict[str, np.ufunc] = {
     name: getattr(np, name) for name in ("abs", "exp", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt")
 }
+KINKED = ("abs", "maximum", "minimum")  # Those that bend where their arguments are equal, or the only one is 0.
 # Functions of one expression and then constants, with the names that those constants may have.
 TRANSFORMS = {
     "I": (),

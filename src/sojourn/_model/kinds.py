@@ -41,7 +41,7 @@ KINDS: dict[KindName, Kind] = {
         histories=None,
         likelihood=None,
         process="discrete.process:DiscreteProcess",
-        simulation="discrete.simulation:DiscreteSimulator",
+        simulation="cycles.simulation:CycleSimulator",
     ),
     "ordered-probit": Kind(
         needs=("ordered",),

@@ -14,7 +14,17 @@ import pandas as pd
 
 from sojourn._errors import InputError
 from sojourn._model.evaluate import Encoding, evaluate_number
-from sojourn._model.expression import TRANSFORMS, calls_in, function_name, names_in, numbers, operands, options, walk
+from sojourn._model.expression import (
+    KINKED,
+    TRANSFORMS,
+    calls_in,
+    function_name,
+    names_in,
+    numbers,
+    operands,
+    options,
+    walk,
+)
 from sojourn._model.formula import LIFE_TABLE, Formula
 from sojourn._model.time_scale import TimeScale
 
@@ -57,8 +67,8 @@ def _in_column(trees: list[ast.expr], time: str, encoding: Encoding | None) -> t
             return node.id == time
         if not moving:
             return False
-        if isinstance(node, ast.Compare) or name in ("maximum", "minimum", "abs"):
-            for left, right in pairwise([*parts, ast.Constant(0)] if name == "abs" else parts):
+        if isinstance(node, ast.Compare) or name in KINKED:
+            for left, right in pairwise([*parts, ast.Constant(0)] if len(parts) == 1 else parts):
                 breaks.update(_crossing(node, ast.BinOp(left, ast.Sub(), right), time))
             return name is not None
         if name == "C" or isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr):

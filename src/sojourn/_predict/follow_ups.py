@@ -33,7 +33,7 @@ def from_start(
 def to_first_entry(
     population: Population, target: Bools, start: float | None, end: Times | None, from_state: FromState
 ) -> Solution:
-    """With the target made final, its occupancy is the cumulative incidence."""
+    """With the target made final, its occupancy is the cumulative incidence, allowing for competing risks."""
     graph, start = population.graph, population.start(start)
     if isinstance(from_state, str) and not (states_named(population.model, from_state) & ~target).any():
         raise InputError(f'Someone in "{from_state}" is in {graph.describe(target)} already. Count entries instead.')
@@ -51,7 +51,7 @@ class Sojourn(NamedTuple):
 def to_first_exit(
     population: Population, start: float | None, from_state: States | None, states: States | None
 ) -> dict[str, Sojourn]:
-    """From each of some states, until people leave it, or leave the set `states`."""
+    """For sojourn times: from each of some states, until people leave it, or leave the set `states`."""
     model, graph, start = population.model, population.graph, population.start(start)
     named = from_state or states
     chosen = ~graph.absorbing if named is None else states_named(model, named)

@@ -1,1 +1,1 @@
-"""Continuous-time Markov models, hidden or not: people move at any moment, at log-linear rates."""
+"""Continuous-time Markov and hidden Markov models of panel data, with log-linear rates (transition intensities)."""

@@ -26,7 +26,7 @@ class ChainBlock(Block):
     plan: Plan
     masks: Floats
     passable: Floats
-    log_evidence: Floats  # Before the sources are added.
+    log_evidence: Floats  # Before the terms are added.
     rates: Part
     emission_terms: list[EmissionTerm]
     end: Ints  # The last node of each sequence.
@@ -35,7 +35,7 @@ class ChainBlock(Block):
 
     @property
     def parts(self) -> list[Part]:
-        return [self.rates, *(source.part for source in self.emission_terms)]
+        return [self.rates, *(term.part for term in self.emission_terms)]
 
     @property
     def subjects(self) -> int:
@@ -49,7 +49,7 @@ class ChainBlock(Block):
         return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(float, copy=False)
 
     def inputs(self, coefficients: list[Floats]) -> tuple[Floats, Floats, list[tuple[Ints | slice, Pullback]]]:
-        """(Rates, log evidence, each source's rows and pullback), from each linear predictor's coefficients."""
+        """(Rates, log evidence, each term's rows and pullback), from each linear predictor's coefficients."""
         rates = self.rates.design.linear_predictor(coefficients[self.rates.predictor])
         np.exp(rates, out=rates)
         log_evidence = self.log_evidence.copy()

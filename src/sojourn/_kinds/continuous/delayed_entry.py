@@ -5,7 +5,7 @@ import numpy as np
 from sojourn._data.observation import feasible
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError, listing
-from sojourn._kinds.continuous.entry import entry_shares
+from sojourn._kinds.continuous.entry_shares import entry_shares
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, enrollable_states, follows_from_origin, graph_of, origin_of

@@ -27,7 +27,7 @@ class EmissionTerm(NamedTuple):
 
 @dataclass
 class EvidenceTable:
-    """Grows as a block is laid out. Log evidence is `base` plus the emission of each source."""
+    """Grows as a block is laid out. Log evidence is `base` plus the emission of each term."""
 
     structure: Structure
     visits: Visits

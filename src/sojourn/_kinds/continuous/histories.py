@@ -21,7 +21,7 @@ from sojourn._types import Bools
 
 
 class ContinuousHistories(Histories):
-    times_events = True
+    has_event_times = True
 
     def checked(self, visits: Visits) -> Visits:
         model = self.model

@@ -11,7 +11,7 @@ from sojourn._data.observation import can_return_unseen, chain_of
 from sojourn._data.read_visits import read_visits
 from sojourn._errors import InputError
 from sojourn._indexing import run_starts
-from sojourn._kinds.continuous.entry import entry_shares
+from sojourn._kinds.continuous.entry_shares import entry_shares
 from sojourn._kinds.continuous.paths import Intervals, Paths, draw_paths
 from sojourn._likelihood.smooth import by_case, design_over_time, refine
 from sojourn._likelihood.timeline import Timeline

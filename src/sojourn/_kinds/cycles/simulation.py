@@ -9,6 +9,7 @@ import pandas as pd
 from sojourn._errors import InputError
 from sojourn._indexing import run_starts
 from sojourn._kinds.cycles.process import CycleProcess
+from sojourn._model.sections import Cohort
 from sojourn._predict.process import process_of
 from sojourn._predict.starting import start_shares
 from sojourn._simulate.simulation import Simulator
@@ -20,6 +21,13 @@ class CycleSimulator(Simulator):
     @cached_property
     def process(self) -> CycleProcess:
         return cast(CycleProcess, process_of(self.structure))
+
+    def adapted(self, cohort: Cohort) -> Cohort:
+        """One visit in each cycle, since each gap is one move."""
+        cycle = self.process.cycle
+        if "every" in cohort.model_fields_set and cohort.every != cycle:
+            raise InputError(f"The model moves in cycles of {cycle:g}, and is seen once in each.")
+        return cohort.model_copy(update={"every": cycle, "jitter": 0.0})
 
     def move_probabilities(self, frame: pd.DataFrame, gaps: Floats) -> Floats:
         """[rows, transitions], from each row to a visit that comes its gap later."""

@@ -16,7 +16,7 @@ from sojourn._types import Bools
 
 
 class ProbitHistories(Histories):
-    times_events = False
+    has_event_times = False
 
     def checked(self, visits: Visits) -> Visits:
         model = self.model

@@ -51,9 +51,6 @@ class ProbitBlock(Block):
     def parts(self) -> list[Part]:
         return [regression.part for regression in self.regressions]
 
-    def node_weights(self, weight: Floats) -> Floats:
-        return weight
-
     def log_likelihoods(self, coefficients: list[Floats]) -> Floats:
         terms = (np.bincount(r.part.subject, _terms(r, coefficients)[0], self.subjects) for r in self.regressions)
         return np.asarray(np.sum(list(terms), axis=0))

@@ -21,7 +21,7 @@ def entry_shares(
     timeline: Timeline | None = None,
     timed: Bools | None = None,
 ) -> Floats:
-    """[subjects, states], were those rows to say nothing. Whoever enters a living state that is `timed` is left out."""
+    """[subjects, states], ignoring what the rows record. Whoever enters a living state that is `timed` is left out."""
     model = structure.model
     no = np.zeros(len(first_rows.time), bool)
     allowed = enrollable_states(model)
