@@ -14,42 +14,26 @@ from scipy.linalg import expm
 from scipy.stats import poisson
 
 import sojourn
-from sojourn._engine.chain import new_chain
-from sojourn._engine.flows import Course, advance
+from sojourn._engine.flows import advance, constant_course
 from sojourn._engine.forward_pass import Tables, run
 from sojourn._engine.intern import distinct
 from sojourn._engine.plan import Steps, arrange
 from sojourn._model.graph import Graph
 
+from support.chains import chain_of, generator, random_graph
+
 seeds = st.integers(0, 2**32 - 1)
-
-
-def random_graph(rng):
-    size = rng.integers(2, 7)
-    edges = (rng.random((size, size)) < 0.45) & ~np.eye(size, dtype=bool)
-    edges[0, 1] = True
-    return Graph(tuple(map(str, range(size))), *map(np.ascontiguousarray, np.nonzero(edges)))
-
-
-def chain_of(graph):
-    return new_chain(graph.source, graph.target, np.zeros(len(graph.states), int), graph.depth)
-
-
-def generator(graph, rates):
-    q = np.zeros((len(graph.states),) * 2)
-    q[graph.source, graph.target] = rates
-    return q - np.diag(q.sum(axis=1))
 
 
 def log_probabilities(graph, rates, span=1.0):
     """log P[i, j] for every pair that is possible, and the gradient of each by the log rates."""
     start, end = np.nonzero(graph.reach)
     number, none, size = np.arange(len(start)), np.full(len(start), -1), len(graph.states)
-    plan, node = arrange(Steps(start, np.full(len(start), span), number, none, number, none, end, none > 0))
+    plan, node = arrange(Steps(start, np.full(len(start), span), number, none > 0, number, none, end, none > 0))
     live = (graph.reach[start] & graph.reach.T[end]).astype(float)
-    tables = Tables(np.tile(rates, (len(start), 1)), np.eye(size), np.zeros(size), live)
+    tables = Tables(np.tile(np.log(rates), (len(start), 1)), np.eye(size), np.zeros(size), live)
     passes = run(chain_of(graph), plan, tables, np.bincount(node, minlength=len(plan.parent)).astype(float))
-    return passes.log_likelihood[node], passes.by_rate * rates
+    return passes.log_likelihood[node], passes.by_log_rate
 
 
 def exact_log_probabilities(graph, rates):
@@ -125,8 +109,8 @@ def test_flows_match_the_exponential_of_a_block_matrix(seed, scale, discount):
     graph = random_graph(rng)
     size, items = len(graph.states), 19
     rates, start = rng.uniform(0, scale, (2, len(graph.source), items)), rng.dirichlet(np.ones(size), items).T
-    course = Course(np.array([0.7, 1.1]), np.array([0, 1]), np.array([-1, -1]), np.array([-1, 0]))
-    flows = advance(chain_of(graph), course, rates, start, discount)
+    course = constant_course(np.array([0.7, 1.1]), np.array([-1, 0]))
+    flows = advance(chain_of(graph), course, np.log(rates), start, discount)
     for item in (0, items - 1):
         vector, time, moves = start[:, item], 0, 0
         for point, span in enumerate(course.span):
@@ -188,9 +172,9 @@ def test_what_takes_a_barred_transition_is_lost(span):
         q[0, 2] = 0.0
         return np.log(expm(q * span)[0, 2])
 
-    plan, node = arrange(Steps(0 * one, span * one, 0 * one, -one, 0 * one, -one, 2 * one, one < 0))
-    tables = Tables(rates[None], np.eye(3), np.zeros(3), np.ones((1, 3)), passable[None])
+    plan, node = arrange(Steps(0 * one, span * one, 0 * one, one < 0, 0 * one, -one, 2 * one, one < 0))
+    tables = Tables(np.log(rates)[None], np.eye(3), np.zeros(3), np.ones((1, 3)), passable[None])
     passes = run(chain_of(graph), plan, tables, np.bincount(node, minlength=len(plan.parent)).astype(float))
     assert passes.log_likelihood[node[0]] == pytest.approx(expected(rates), rel=1e-10)
     slopes = [(expected(rates + step) - expected(rates - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
-    assert passes.by_rate[0] == pytest.approx(slopes, rel=1e-6)
+    assert passes.by_log_rate[0] / rates == pytest.approx(slopes, rel=1e-6)

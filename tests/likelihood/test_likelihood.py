@@ -1,5 +1,7 @@
 """The likelihood at fixed values, against the plain SciPy version and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,15 +149,14 @@ def test_a_weibull_hazard_from_time_zero(shape):
     assert sojourn.minus2loglik(weibull, data, values) == pytest.approx(wanted, abs=1e-3)
 
 
-def test_the_smooth_solver_has_fourth_order():
-    from dataclasses import replace
-
+def test_the_smooth_solver_has_eighth_order():
     smooth = model("t")
     visits = read_visits(smooth, DATA)
     likelihood = Likelihood.of(Structure.learned(smooth, visits), visits)
-    working = likelihood.to_working @ likelihood.structure.ties.complete(intercepts() | {"well -> ill: t": 0.2}, "")
-    values = [likelihood.on(replace(likelihood.timeline, parts=parts))(working)[0] for parts in (2, 4, 8)]
-    assert (values[0] - values[1]) / (values[1] - values[2]) == pytest.approx(16, rel=0.05)
+    working = likelihood.to_working @ likelihood.structure.ties.complete(intercepts() | {"well -> ill: t": 0.4}, "")
+    uncut = replace(likelihood.timeline, grid=likelihood.timeline.grid[[0, -1]])
+    values = [likelihood.on(replace(uncut, parts=parts))(working)[0] for parts in (4, 8, 16)]
+    assert np.log2((values[0] - values[1]) / (values[1] - values[2])) == pytest.approx(8, abs=0.3)
 
 
 def test_a_life_table_of_ones_own(tmp_path):

@@ -17,7 +17,7 @@ EXAMPLE, VISITS = sojourn.load_model(sojourn.example()[0]), sojourn.example()[1]
     ("changes", "words"),
     [
         ({"time": {"step": 0.001}}, r"about [\d.]+ minutes.*step of 0.001.*none for smooth rates"),
-        ({"transitions": EXAMPLE.transitions | {"mci -> normal": "id"}}, r"about \d+ minutes.*1,500 levels"),
+        ({"transitions": EXAMPLE.transitions | {"mci -> normal": "id"}}, r"about [\d.]+ minutes.*1,500 levels"),
     ],
 )
 def test_a_fit_that_would_take_too_long_never_starts(changes, words, monkeypatch):

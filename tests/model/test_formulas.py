@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import sojourn
-from sojourn._model.evaluate import Encoding, design_columns, learn, restricted_cubic_spline
+from sojourn._model.evaluate import Encoding, Evaluator, learn, restricted_cubic_spline
 from sojourn._model.formula import parse_formula
 
 from support.cohorts import cohort, estimates, model, quiet_fit
@@ -23,6 +23,9 @@ FRAME = DATA.astype({"group": "category"})
         "0 + group",
         "group:z",
         "group / z",
+        "group:C(x)",
+        "0 + C(x):group:poly(z, 2)",
+        "bs(z, df=4) * C(group, Treatment('b')) * C(x)",
         "(x + z + group) ** 2",
         "C(x) + C(group, Treatment('b'))",
         "C(group, levels=['c', 'a', 'b'])",
@@ -40,10 +43,11 @@ def test_columns_are_those_of_formulaic_even_after_saving(text):
     encoding = Encoding.model_validate_json(learn([formula], FRAME, "t", Encoding()).model_dump_json())
     wanted = formulaic.model_matrix(text, DATA)
     for rows in (slice(None), slice(3, 5), slice(0)):
-        found = design_columns(formula, FRAME[rows], "t", encoding)
-        assert found.matrix == pytest.approx(wanted[rows].to_numpy(float))
-        assert len(found.names) == len(wanted.columns)
-        assert found.names == list(wanted.columns) or "raw=True" in text
+        evaluator = Evaluator(FRAME[rows], "t", encoding)
+        products = evaluator.products(formula)
+        assert list(products) == list(wanted.columns) or "raw=True" in text
+        for product, (_, column) in zip(products.values(), wanted[rows].items(), strict=True):
+            assert np.ones(len(column)) * evaluator.column(formula, product) == pytest.approx(column.to_numpy(float))
 
 
 def test_the_restricted_cubic_spline_is_linear_beyond_its_knots():

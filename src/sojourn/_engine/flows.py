@@ -8,18 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn._engine.chain import FAR, MOST_TERMS, NEAR, OVERFLOW, STIFF, Chain, series_length
+from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper, kernel
-from sojourn._engine.lanes import LANES, larger, load, splat, store
+from sojourn._engine.cubic import GAUSS, POINTS, TO_HALVES, TO_POWERS
+from sojourn._engine.elementary import exp
+from sojourn._engine.lanes import LANES, any_positive, larger, load, new_rows, splat, store, where_positive
+from sojourn._engine.series import MOST_TERMS, Series, expand, new_series
 from sojourn._types import Floats, Ints
+
+# A lane that is not tame takes several Magnus steps, with log-rates from the cubic through those of the piece.
+_STEPS = 4
+_WITHIN: Floats = np.vander((np.arange(_STEPS)[:, None] + GAUSS).ravel() / _STEPS, POINTS, increasing=True) @ TO_POWERS
+_NO_RATE = -800.0  # A log-rate whose exponential is 0.
+_MOST_MOVES = 1e100  # Rate x time is capped where it is too large to matter, to stay finite.
+_MOST_DISCOUNT = 20.0  # Discount x time, for the series.
 
 
 class Course(NamedTuple):
     """One entry per piece of time."""
 
     span: Floats
-    point: Ints  # The rates during the piece, or -1 where no time passes.
-    other: Ints  # The rates at the far Gauss point, or -1.
+    point: Ints  # [pieces, POINTS]: the rates at each Gauss point, or only the first and then -1 if they are constant.
     record: Ints  # Where to record the flows at the end of the piece, or -1.
 
 
@@ -30,156 +39,211 @@ class Flows(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """Every array but `weights` is [rows, LANES]."""
+    """Every array is [rows, LANES]."""
 
-    rates: Floats
-    diagonal: Floats
-    term: Floats
-    spare: Floats
-    vector: Floats  # The first rows hold the vector; then come a matrix and its square.
-    integral: Floats  # Likewise, for the integral of each over the piece.
-    time: Floats
-    moves: Floats
+    log_rates: Floats  # [transitions x POINTS]
+    vector: Floats  # [states]
+    time: Floats  # [states]
+    moves: Floats  # [transitions]
+    moments: Floats  # [states x POINTS]: the discounted integral over a step of each probability, times each power.
     weights: Floats
+    step: Floats  # [transitions]: rate x time in a step that is squared.
+    reach: Floats  # [2 x states x states]: a matrix of transition probabilities, and its square.
+    stay: Floats  # Likewise, their discounted integrals.
 
 
 @helper
-def _series(chain: Chain, work: _Work, first: int, span: float, shift: float, discount: float) -> None:
-    """Carry the vector in the rows from `first` through `span`, and integrate it on the way."""
-    source, target = chain.source, chain.target
-    rates, diagonal, term, spare, vector, integral, _, _, weights = work
-    states, decay = len(diagonal), (shift + discount) * span
-    terms, stay = series_length(decay, chain.depth), splat(math.exp(-shift * span))
-    weights[terms + 1], end = 0.0, math.exp(-decay)
-    for k in range(terms, -1, -1):  # The integral of exp(-decay s) s^k over [0, 1]
-        weights[k] = (end + decay * weights[k + 1]) / (k + 1)
-    for i in range(states):
-        store(term, i, load(vector, first + i))
-        store(integral, first + i, load(term, i) * splat(weights[0] * span))
-    for k in range(1, terms + 1):
-        for i in range(states):
-            store(spare, i, load(term, i) * load(diagonal, i))
-        for move in range(len(source)):
-            store(spare, target[move], load(spare, target[move]) + load(term, source[move]) * load(rates, move))
-        factor, weight = splat(span / k), splat(weights[k] * span)
-        for i in range(states):
-            latest = load(spare, i) * factor
-            store(term, i, latest)
-            store(vector, first + i, load(vector, first + i) + latest)
-            store(integral, first + i, load(integral, first + i) + latest * weight)
-    for i in range(states):
-        store(vector, first + i, load(vector, first + i) * stay)
+def _integrate(chain: Chain, series: Series, work: _Work, points: int, discount: float) -> None:
+    """Expand the series, and take its `moments`. `discount` is over the whole step."""
+    last, states, weights = expand(chain, series, points), len(work.vector), work.weights
+    decay = load(series.shift, 0) + splat(discount)
+    # The integral w_k of exp(-decay s) s^k over [0, 1] is (exp(-decay) + decay w_(k+1)) / (k + 1).
+    top, start_error = last + points, splat(1.0)
+    while any_positive(start_error - splat(1e-16)):
+        top += 1
+        start_error = start_error * decay * splat(1 / top)
+    end, weight = exp(splat(0.0) - decay), splat(0.0)
+    for k in range(top, -1, -1):
+        weight = (end + decay * weight) * splat(1 / (k + 1))
+        if k < last + points:
+            store(weights, k, weight)
+    stays = exp(splat(0.0) - load(series.shift, 0))
+    for state in range(states):
+        store(series.carried, state, larger(splat(0.0), load(series.carried, state) * stays))
+        for power in range(points):
+            total = splat(0.0)
+            for k in range(last + 1):
+                total = total + load(series.terms, (POINTS + k) * states + state) * load(weights, k + power)
+            store(work.moments, state * POINTS + power, total)
 
 
 @helper
-def _by_squaring(chain: Chain, work: _Work, span: float, shift: float, discount: float) -> None:
-    vector, integral, spare = work.vector, work.integral, work.spare
-    states = len(spare)
-    squarings = math.frexp((shift + discount) * span)[1]
-    step, here, there = math.ldexp(span, -squarings), states, states + states * states
+def _by_squaring(chain: Chain, series: Series, work: _Work, discount: float, points: int) -> None:
+    """As `_integrate`, for constant rates of any size. `series.matrix` is left as if for the whole step."""
+    reach, stay, step, states = work.reach, work.stay, work.step, len(work.vector)
+    most = discount
+    for lane in range(LANES):
+        total = discount
+        for move in range(len(step)):
+            total += step[move, lane]
+        most = max(most, total)
+    squarings = max(math.frexp(most)[1], 0)
+    share, here, there = math.ldexp(1.0, -squarings), 0, states * states
+    for move in range(len(step)):
+        store(series.moves, move * POINTS, load(step, move) * splat(share))
     for i in range(states):
         for j in range(states):
-            store(vector, here + i * states + j, splat(1.0 if i == j else 0.0))
-        _series(chain, work, here + i * states, step, shift, discount)
+            store(series.vector, j, splat(1.0 if i == j else 0.0))
+        _integrate(chain, series, work, points, discount * share)
+        for j in range(states):
+            store(reach, i * states + j, load(series.carried, j))
+            store(stay, i * states + j, load(work.moments, j * POINTS) * splat(share))
     for _ in range(squarings):
-        later = splat(math.exp(-discount * step))
+        later = splat(math.exp(-discount * share))
         for i in range(states):
-            row, total = i * states, splat(0.0)
+            row, whole = i * states, splat(0.0)
             for j in range(states):
-                reach, stay = splat(0.0), splat(0.0)
+                reached, stayed = splat(0.0), splat(0.0)
                 for k in range(states):
-                    reach = reach + load(vector, here + row + k) * load(vector, here + k * states + j)
-                    stay = stay + load(vector, here + row + k) * load(integral, here + k * states + j)
-                store(vector, there + row + j, reach)
-                store(integral, there + row + j, load(integral, here + row + j) + stay * later)
-                total = total + reach
+                    reached = reached + load(reach, here + row + k) * load(reach, here + k * states + j)
+                    stayed = stayed + load(reach, here + row + k) * load(stay, here + k * states + j)
+                store(reach, there + row + j, reached)
+                store(stay, there + row + j, load(stay, here + row + j) + stayed * later)
+                whole = whole + reached
             for j in range(states):  # Rounding in a row's sum would double with every squaring.
-                store(vector, there + row + j, load(vector, there + row + j) / total)
-        step, here, there = 2 * step, there, here
-    for i in range(states):
-        store(spare, i, load(vector, i))
+                store(reach, there + row + j, load(reach, there + row + j) / whole)
+        share, here, there = 2 * share, there, here
     for j in range(states):
-        reach, stay = splat(0.0), splat(0.0)
+        reached, stayed = splat(0.0), splat(0.0)
         for i in range(states):
-            reach = reach + load(spare, i) * load(vector, here + i * states + j)
-            stay = stay + load(spare, i) * load(integral, here + i * states + j)
-        store(vector, j, reach)
-        store(integral, j, stay)
+            reached = reached + load(work.vector, i) * load(reach, here + i * states + j)
+            stayed = stayed + load(work.vector, i) * load(stay, here + i * states + j)
+        store(series.carried, j, reached)
+        store(work.moments, j * POINTS, stayed)
+    for move in range(len(step)):
+        store(series.matrix, move * POINTS, load(step, move))
 
 
 @helper
-def _prepare(chain: Chain, work: _Work, rates: Floats, near: int, far: int, batch: int) -> float:
-    """Load the rates of one piece, and return the largest exit rate of any lane."""
-    source, own, diagonal, spare = chain.source, work.rates, work.diagonal, work.spare
-    batches, zero, largest = rates.shape[2] // LANES, splat(0.0), splat(0.0)
-    for i in range(len(diagonal)):
-        store(diagonal, i, zero)
-    for move in range(len(source)):
-        rate = load(rates, (near * len(source) + move) * batches + batch)
-        if far >= 0:
-            distant = load(rates, (far * len(source) + move) * batches + batch)
-            rate = larger(rate * splat(NEAR) + distant * splat(FAR), zero)
-        store(own, move, rate)
-        store(diagonal, source[move], load(diagonal, source[move]) + rate)
-        largest = larger(largest, load(diagonal, source[move]))
-    store(spare, 0, largest)
-    shift = 0.0
-    for lane in range(LANES):
-        if shift < spare[0, lane]:
-            shift = spare[0, lane]
-    for i in range(len(diagonal)):
-        store(diagonal, i, splat(shift) - load(diagonal, i))
-    return shift
+def _set_moves(series: Series, work: _Work, points: int, half: int, span: float) -> None:
+    """Rate x time at each point of the whole piece, if `half` is -1, or else in that half of a Magnus step."""
+    for move in range(len(work.step)):
+        first, mixture = move * POINTS, splat(0.0)
+        for point in range(points):
+            log_rate = load(work.log_rates, first + point)
+            if half >= 0 and points > 1:
+                log_rate = splat(0.0)
+                for other in range(POINTS):
+                    share = _WITHIN[half // 2 * POINTS + point, other]
+                    log_rate = log_rate + load(work.log_rates, first + other) * splat(share)
+            moves = splat(0.0) - larger(splat(-_MOST_MOVES), exp(log_rate) * splat(-span))
+            store(series.moves, first + point, moves)
+            mixture = mixture + moves * splat(TO_HALVES[half % 2, point] / _STEPS if points > 1 else 1.0)
+        if half >= 0:
+            store(work.step, move, larger(splat(0.0), mixture))
+            store(series.moves, first, load(work.step, move))
+
+
+@helper
+def _cross(
+    chain: Chain, series: Series, work: _Work, points: int, span: float, discount: float, elapsed: float
+) -> None:
+    """Take one piece. The series takes it whole, and any lanes that it leaves take constant steps."""
+    source, states, waiting = chain.source, len(work.vector), splat(1.0)
+    halves = 2 * _STEPS if points > 1 else 1
+    for half in range(-1, halves):
+        _set_moves(series, work, points, half, span)
+        length, powers = (span, points) if half < 0 else (span / halves, 1)
+        done = splat(0.0)
+        if discount * length <= _MOST_DISCOUNT:
+            for state in range(states):
+                store(series.vector, state, load(work.vector, state))
+            _integrate(chain, series, work, powers, discount * length)
+            done = load(series.tame, 0)
+        if half >= 0:
+            if any_positive(waiting - done):
+                _by_squaring(chain, series, work, discount * length, powers)
+            done = waiting
+        worth = splat(math.exp(-discount * (elapsed + max(half, 0) * length)))
+        for state in range(states):
+            kept = where_positive(splat(1.0) - done, load(work.vector, state))
+            store(work.vector, state, kept + where_positive(done, load(series.carried, state)))
+            spent = load(work.moments, state * POINTS) * worth * splat(length)
+            store(work.time, state, load(work.time, state) + where_positive(done, spent))
+        for move in range(len(source)):
+            made = splat(0.0)
+            for power in range(powers):
+                made = made + load(work.moments, source[move] * POINTS + power) * load(
+                    series.matrix, move * POINTS + power
+                )
+            store(work.moves, move, load(work.moves, move) + where_positive(done, made * worth))
+        if half < 0:
+            waiting = splat(1.0) - done
+            if not any_positive(waiting):
+                return
 
 
 @kernel
 def _advance(
-    chain: Chain, course: Course, rates: Floats, start: Floats, discount: float, work: _Work, out: Flows
+    chain: Chain,
+    course: Course,
+    log_rates: Floats,
+    start: Floats,
+    discount: float,
+    series: Series,
+    work: _Work,
+    out: Flows,
 ) -> None:
-    span, point, other, record = course
-    own, vector, integral, time, moves = work.rates, work.vector, work.integral, work.time, work.moves
-    states, transitions, batches, source = len(time), len(moves), start.shape[1] // LANES, chain.source
+    span, point, record = course
+    states, transitions, batches = len(work.time), len(work.moves), start.shape[1] // LANES
     for batch in range(batches):
         for i in range(states):
-            store(vector, i, load(start, i * batches + batch))
-            store(time, i, splat(0.0))
+            store(work.vector, i, load(start, i * batches + batch))
+            store(work.time, i, splat(0.0))
         for move in range(transitions):
-            store(moves, move, splat(0.0))
+            store(work.moves, move, splat(0.0))
         elapsed = 0.0
         for piece in range(len(span)):
-            if point[piece] >= 0:
-                shift = _prepare(chain, work, rates, point[piece], other[piece], batch)
-                if (shift + discount) * span[piece] <= STIFF:
-                    _series(chain, work, np.int64(0), span[piece], shift, discount)  # type: ignore[arg-type]
-                else:
-                    _by_squaring(chain, work, span[piece], shift, discount)
-                worth = splat(math.exp(-discount * elapsed))
-                for i in range(states):
-                    store(time, i, load(time, i) + load(integral, i) * worth)
+            if span[piece] > 0:
+                points = POINTS if point[piece, 1] >= 0 else 1
                 for move in range(transitions):
-                    store(moves, move, load(moves, move) + load(integral, source[move]) * load(own, move) * worth)
+                    for own in range(points):
+                        log_rate = load(log_rates, (point[piece, own] * transitions + move) * batches + batch)
+                        store(work.log_rates, move * POINTS + own, larger(splat(_NO_RATE), log_rate))
+                _cross(chain, series, work, points, span[piece], discount, elapsed)
                 elapsed += span[piece]
             if record[piece] >= 0:
                 for i in range(states):
-                    store(out.occupancy, (record[piece] * states + i) * batches + batch, load(vector, i))
-                    store(out.time, (record[piece] * states + i) * batches + batch, load(time, i))
+                    store(out.occupancy, (record[piece] * states + i) * batches + batch, load(work.vector, i))
+                    store(out.time, (record[piece] * states + i) * batches + batch, load(work.time, i))
                 for move in range(transitions):
-                    store(out.moves, (record[piece] * transitions + move) * batches + batch, load(moves, move))
+                    store(out.moves, (record[piece] * transitions + move) * batches + batch, load(work.moves, move))
 
 
-def advance(chain: Chain, course: Course, rates: Floats, start: Floats, discount: float = 0.0) -> Flows:
-    """Carry `start` [states, items] along the course, under `rates` [points, transitions, items].
+def constant_course(span: Floats, record: Ints) -> Course:
+    """Each piece has the rates of its own number."""
+    point = np.full((len(span), POINTS), -1)
+    point[:, 0] = np.arange(len(span))
+    return Course(span, point, record)
 
-    `discount` is a continuous rate from 0 up. A rate too large to matter is capped, to stay finite.
+
+def advance(chain: Chain, course: Course, log_rates: Floats, start: Floats, discount: float = 0.0) -> Flows:
+    """Carry `start` [states, items] along the course, under `log_rates` [times, transitions, items].
+
+    `discount` is a continuous rate from 0 up.
     """
-    (states, items), transitions, records = start.shape, len(chain.source), int(course.record.max()) + 1
-    width = items + -items % LANES
-    padded_rates, padded_start = np.zeros((*rates.shape[:2], width)), np.zeros((states, width))
-    np.minimum(rates, math.sqrt(OVERFLOW) / max(course.span.max(), 1.0), out=padded_rates[..., :items])
-    padded_start[:, :items] = start
-    matrices = states + 2 * states**2
-    rows = (transitions, states, states, states, matrices, matrices, states, transitions)
-    work = _Work._make([*(np.zeros((size, LANES)) for size in rows), np.zeros(MOST_TERMS + chain.depth + 2)])
-    out = Flows._make(np.zeros((records, size, width)) for size in (states, states, transitions))
-    _advance(chain, course, padded_rates, padded_start, float(discount), work, out)
+    (states, items), moves, records = start.shape, len(chain.source), int(course.record.max()) + 1
+    log_rates, start = _in_whole_batches(log_rates), _in_whole_batches(start)
+    terms, squares = MOST_TERMS + chain.depth + 2 * POINTS, 2 * states**2
+    rows = new_rows(moves * POINTS, states, states, moves, states * POINTS, terms, moves, squares, squares)
+    out = Flows._make(np.zeros((records, size, start.shape[1])) for size in (states, states, moves))
+    _advance(chain, course, log_rates, start, float(discount), new_series(chain)[0], _Work._make(rows), out)
     return Flows._make(array[..., :items] for array in out)
+
+
+def _in_whole_batches(values: Floats) -> Floats:
+    """The last item is repeated to fill the lanes."""
+    items = values.shape[-1]
+    if items % LANES:
+        return np.ascontiguousarray(values.take(np.arange(items + -items % LANES), axis=-1, mode="clip"), dtype=float)
+    return np.require(values, float, ["C", "W"])

@@ -1,26 +1,38 @@
 """The forward algorithm of a hidden Markov model, over a plan, and the reverse pass that differentiates it."""
 
 import math
-from typing import NamedTuple
+import threading
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from sojourn._engine.batch import Batch, batch_for, carry, carry_back
-from sojourn._engine.chain import FAR, NEAR, Chain
+from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper, kernel
-from sojourn._engine.lanes import LANES, larger, load, splat, store
+from sojourn._engine.cubic import POINTS
+from sojourn._engine.elementary import exp, log
+from sojourn._engine.lanes import LANES, any_positive, load, new_rows, splat, store, where_positive
 from sojourn._engine.plan import Plan
+from sojourn._engine.series import Adjoint, Series, expand, expand_back, new_series
+from sojourn._engine.stiff import Squares, by_squaring, new_squares
 from sojourn._types import Floats, Ints
 
 _SMALLEST = 1e-290  # Below this, a probability has lost digits to underflow.
 
 
+class Variation(NamedTuple):
+    """What is added to a node's log-rates at each Gauss point: `changes` times `slopes`, summed over the columns."""
+
+    changes: Floats = np.empty((0, POINTS, 0, LANES))  # [batches, POINTS, columns, LANES]
+    slopes: Floats = np.empty((0, 0))  # [columns, transitions]
+
+
 class Tables(NamedTuple):
-    rates: Floats  # [points, transitions]
+    log_rates: Floats  # [rows, transitions]
     evidence: Floats  # [rows, states], each row over exp(its log_scale)
     log_scale: Floats  # [rows]
     masks: Floats  # [rows, states] of 0 and 1
     passable: Floats = np.empty((0, 0))  # [rows, transitions] beside each mask; empty if all transitions are
+    variation: Variation = Variation()
 
 
 class Passes(NamedTuple):
@@ -29,21 +41,37 @@ class Passes(NamedTuple):
     log_likelihood: Floats  # [nodes]: of the sequence up to the node
     vector: Floats  # [nodes, states]: state probabilities at the node, given the sequence so far
     adjoint: Floats  # [inner nodes, states]: the derivative by `vector`, through later nodes
-    by_rate: Floats  # [points, transitions]
+    by_log_rate: Floats  # [rows, transitions]
     by_log_evidence: Floats  # [rows, states]
+    by_slope: Floats  # [batches, columns, transitions, LANES]; or the sum over the batches, as if there were one
+
+
+class _Batch(NamedTuple):
+    """Working space, beside that of the series. Every array is [rows, LANES]."""
+
+    evidence: Floats  # [states]
+    result: Floats  # [states]
+    spare: Floats  # [states]
+    rates: Floats  # [transitions]
+    stays: Floats  # One row: 1 unless the step ends in an exact transition.
+    total: Floats  # One row: what the result was divided by.
+
+
+class _Space(NamedTuple):
+    batch: _Batch
+    series: Series
+    adjoint: Adjoint
+    squares: Squares
 
 
 @helper
-def _fetch(lanes: Floats, table: Floats, rows: Ints, first: int, keep: np.bool_) -> None:
-    """Copy each node's row of a table into its lane. Where it has none, `keep` the lane or zero it."""
+def _fetch(lanes: Floats, table: Floats, rows: Ints, first: int) -> None:
+    """Copy each node's row of a table, if it has one, into its lane."""
     for lane in range(LANES):
         row = rows[first + lane]
         if row >= 0:
             for column in range(table.shape[1]):
                 lanes[column, lane] = table[row, column]
-        elif not keep:
-            for column in range(table.shape[1]):
-                lanes[column, lane] = 0.0
 
 
 @helper
@@ -65,84 +93,86 @@ def _any(rows: Ints, first: int) -> bool:
 
 
 @helper
-def _gather(plan: Plan, tables: Tables, out: Passes, batch: Batch, first: int) -> None:
-    start, span, point, other, live = plan.steps[:5]
-    moves, far, keep, clear = batch.moves, batch.rates, np.bool_(True), np.bool_(False)
-    _fetch(batch.vector, tables.evidence, start, first, keep)
-    _fetch(batch.vector, out.vector, plan.parent, first, keep)
-    _fetch(batch.live, tables.masks, live, first, keep)
+def _gather(source: Ints, plan: Plan, tables: Tables, vector: Floats, rates: Floats, series: Series, first: int) -> int:
+    """Give the series its inputs. Returns the number of points at which it has the rates."""
+    steps, (changes, slopes) = plan.steps, tables.variation
+    number, columns, points = first // LANES, len(slopes), 1
+    _fetch(series.vector, tables.evidence, steps.start, first)
+    _fetch(series.vector, vector, plan.parent, first)
+    _fetch(series.live, tables.masks, steps.live, first)
+    for move in range(len(source)):
+        store(series.passable, move, splat(1.0))
+        store(rates, move, splat(0.0))
     if len(tables.passable):
-        _fetch(batch.passable, tables.passable, live, first, keep)
-    _fetch(moves, tables.rates, point, first, clear)
-    length = load(span, first // LANES)
-    if _any(other, first):
-        _fetch(far, tables.rates, point, first, clear)  # A lane with no far point is its own.
-        _fetch(far, tables.rates, other, first, keep)
-        for move in range(len(moves)):
-            # Below 0 only in a cell so coarse that the check of the grid will split it.
-            store(moves, move, larger(load(moves, move) * splat(NEAR) + load(far, move) * splat(FAR), splat(0.0)))
-    for move in range(len(moves)):
-        store(moves, move, load(moves, move) * length)
+        _fetch(series.passable, tables.passable, steps.live, first)
+    _fetch(rates, tables.log_rates, steps.point, first)
+    for lane in range(LANES if columns else 0):
+        points = POINTS if steps.varies[first + lane] else points
+    for move in range(len(source)):
+        for point in range(points if any_positive(load(series.live, source[move])) else 0):
+            log_rate, row = load(rates, move), (number * POINTS + point) * columns
+            for column in range(columns):
+                log_rate = log_rate + load(changes, row + column) * splat(slopes[column, move])
+            store(series.moves, move * POINTS + point, exp(log_rate) * load(steps.span, number))
+    return points
 
 
 @helper
-def _observe(chain: Chain, plan: Plan, tables: Tables, batch: Batch, first: int) -> None:
+def _observe(chain: Chain, plan: Plan, tables: Tables, batch: _Batch, carried: Floats, first: int) -> None:
     """Finish each step of a batch: the exact transition, the evidence, and the scaling to a sum of 1."""
     source, target, jump = chain.source, chain.target, plan.steps.jump
-    carried, evidence, result, rates, numbers = batch.sums, batch.evidence, batch.result, batch.rates, batch.numbers
-    _fetch(evidence, tables.evidence, plan.steps.evidence, first, np.bool_(True))
+    evidence, result, spare, rates, stays, total = batch
+    _fetch(evidence, tables.evidence, plan.steps.evidence, first)
     for lane in range(LANES):
-        numbers[0, lane] = jump[first + lane] < 0
+        stays[0, lane] = jump[first + lane] < 0
     for i in range(len(result)):
-        store(result, i, load(carried, i) * load(numbers, 0))
+        store(result, i, load(carried, i) * load(stays, 0))
     if _any(jump, first):
-        _fetch(rates, tables.rates, jump, first, np.bool_(False))
+        _fetch(rates, tables.log_rates, jump, first)
         for move in range(len(source)):
+            store(rates, move, where_positive(splat(1.0) - load(stays, 0), exp(load(rates, move))))
             store(result, target[move], load(result, target[move]) + load(carried, source[move]) * load(rates, move))
-    total = splat(0.0)
+    store(total, 0, splat(0.0))
     for i in range(len(result)):
-        total = total + load(result, i) * load(evidence, i)
-    store(numbers, 1, total)
+        store(total, 0, load(total, 0) + load(result, i) * load(evidence, i))
+    scale = splat(1.0) / load(total, 0)
     for i in range(len(result)):  # From here on, the evidence includes the scaling.
-        store(evidence, i, load(evidence, i) * (splat(1.0) / total))
+        store(evidence, i, load(evidence, i) * scale)
         store(result, i, load(result, i) * load(evidence, i))
     for lane in range(LANES):
         if plan.steps.condition[first + lane]:
             for i in range(len(result)):
-                batch.spare[i, lane] = _in_group(chain.group, i, result, result, lane, np.bool_(False))
+                spare[i, lane] = 0.0
+                for other in range(len(result)):
+                    spare[i, lane] += result[other, lane] if chain.group[other] == chain.group[i] else 0.0
             for i in range(len(result)):
-                share = batch.spare[i, lane] if batch.spare[i, lane] * numbers[1, lane] > _SMALLEST else math.nan
+                share = spare[i, lane] if spare[i, lane] * total[0, lane] > _SMALLEST else math.nan
                 evidence[i, lane] /= share
                 result[i, lane] /= share
 
 
 @helper
-def _in_group(group: Ints, state: int, values: Floats, weights: Floats, lane: int, weighted: np.bool_) -> float:
-    total = 0.0
-    for other in range(len(group)):
-        if group[other] == group[state]:
-            total += values[other, lane] * (weights[other, lane] if weighted else 1.0)
-    return total
-
-
-@helper
-def _record(plan: Plan, tables: Tables, out: Passes, batch: Batch, first: int) -> None:
+def _record(plan: Plan, log_scale: Floats, out: Passes, batch: _Batch, shift: Floats, first: int) -> None:
     start, row, condition, parent = plan.steps.start, plan.steps.evidence, plan.steps.condition, plan.parent
-    log_likelihood, vector, log_scale = out.log_likelihood, out.vector, tables.log_scale
-    result, numbers, lane_scale = batch.result, batch.numbers, batch.log_scale
+    store(batch.spare, 0, log(load(batch.total, 0)) - load(shift, 0))
     for lane in range(LANES):
-        node, total = first + lane, numbers[1, lane]
-        value = log_scale[start[node]] if parent[node] < 0 else log_likelihood[parent[node]]
-        value += lane_scale[0, lane] + log_scale[row[node]] + (math.log(total) if total > _SMALLEST else math.nan)
-        log_likelihood[node] = value * 0.0 if condition[node] else value  # A failure so far stays NaN.
-        for i in range(len(result)):
-            vector[node, i] = result[i, lane]
+        node = first + lane
+        value = log_scale[start[node]] if parent[node] < 0 else out.log_likelihood[parent[node]]
+        value += log_scale[row[node]] + (
+            batch.spare[0, lane] if _SMALLEST < batch.total[0, lane] < math.inf else math.nan
+        )
+        out.log_likelihood[node] = value * 0.0 if condition[node] else value  # A failure so far stays NaN.
+        for i in range(len(batch.result)):
+            out.vector[node, i] = batch.result[i, lane]
 
 
 @helper
-def _observe_back(chain: Chain, plan: Plan, weight: Floats, out: Passes, batch: Batch, first: int) -> None:
+def _observe_back(
+    chain: Chain, plan: Plan, weight: Floats, out: Passes, batch: _Batch, carried: Floats, adjoint: Floats, first: int
+) -> None:
+    """Leave the derivative by the carried vectors in `adjoint`."""
     source, target, jump = chain.source, chain.target, plan.steps.jump
-    adjoint, result, spare, rates = batch.adjoint, batch.result, batch.spare, batch.rates
+    evidence, result, spare, rates, stays, _ = batch
     for i in range(len(result)):
         store(adjoint, i, load(weight, first // LANES))
     if first < len(out.adjoint):
@@ -158,94 +188,133 @@ def _observe_back(chain: Chain, plan: Plan, weight: Floats, out: Passes, batch: 
     for lane in range(LANES):
         if plan.steps.condition[first + lane]:
             for i in range(len(result)):
-                spare[i, lane] -= _in_group(chain.group, i, adjoint, result, lane, np.bool_(True))
+                for other in range(len(result)):
+                    if chain.group[other] == chain.group[i]:
+                        spare[i, lane] -= adjoint[other, lane] * result[other, lane]
     for i in range(len(result)):
-        store(spare, i, load(spare, i) * load(batch.evidence, i))
-        store(adjoint, i, load(spare, i) * load(batch.numbers, 0))
+        store(spare, i, load(spare, i) * load(evidence, i))
+        store(adjoint, i, load(spare, i) * load(stays, 0))
     if _any(jump, first):
         for move in range(len(source)):
-            store(adjoint, source[move], load(adjoint, source[move]) + load(rates, move) * load(spare, target[move]))
-            store(rates, move, load(batch.sums, source[move]) * load(spare, target[move]))
-        _deposit(out.by_rate, jump, first, rates)
+            by_source = load(rates, move) * load(spare, target[move])
+            store(adjoint, source[move], load(adjoint, source[move]) + by_source)
+            store(rates, move, load(carried, source[move]) * by_source)
+        _deposit(out.by_log_rate, jump, first, rates)
 
 
 @helper
-def _scatter(plan: Plan, out: Passes, batch: Batch, first: int) -> None:
-    start, span, point, other = plan.steps[:4]
-    by_vector, by_moves, far = batch.by_vector, batch.by_moves, batch.rates
+def _scatter(
+    source: Ints,
+    plan: Plan,
+    changes: Floats,
+    out: Passes,
+    rates: Floats,
+    series: Series,
+    adjoint: Adjoint,
+    first: int,
+    points: int,
+) -> None:
+    by_vector, start, number, columns = adjoint.by_vector, plan.steps.start, first // LANES, changes.shape[2]
     _deposit(out.adjoint, plan.parent, first, by_vector)
     if len(out.by_log_evidence) and _any(start, first):
         for i in range(len(by_vector)):
-            store(by_vector, i, load(by_vector, i) * load(batch.vector, i))
+            store(by_vector, i, load(by_vector, i) * load(series.vector, i))
         _deposit(out.by_log_evidence, start, first, by_vector)
-    for move in range(len(by_moves)):
-        store(by_moves, move, load(by_moves, move) * load(span, first // LANES))
-    if _any(other, first):
-        for move in range(len(by_moves)):
-            for lane in range(LANES):
-                slope = by_moves[move, lane] if batch.moves[move, lane] > 0 else 0.0
-                far[move, lane] = FAR * slope
-                by_moves[move, lane] = NEAR * slope if other[first + lane] >= 0 else by_moves[move, lane]
-        _deposit(out.by_rate, other, first, far)
-    _deposit(out.by_rate, point, first, by_moves)
+    own = min(number, len(out.by_slope) - 1) * columns
+    for move in range(len(source)):
+        total = splat(0.0)
+        for point in range(points if any_positive(load(series.live, source[move])) else 0):
+            by_move = load(adjoint.by_moves, move * POINTS + point)
+            total = total + by_move
+            for column in range(columns):
+                change, row = (
+                    load(changes, (number * POINTS + point) * columns + column),
+                    (own + column) * len(source) + move,
+                )
+                store(out.by_slope, row, load(out.by_slope, row) + by_move * change)
+        store(rates, move, total)
+    _deposit(out.by_log_rate, plan.steps.point, first, rates)
 
 
 @kernel
-def _passes(chain: Chain, plan: Plan, tables: Tables, weight: Floats, out: Passes, batch: Batch) -> None:
+def _passes(chain: Chain, plan: Plan, tables: Tables, weight: Floats, out: Passes, space: _Space) -> None:
+    batch, series, adjoint, squares = space
     nodes, reverse = len(plan.parent), len(weight) > 0
-    for move in range(len(batch.passable)):
-        store(batch.passable, move, splat(1.0))
     # Forward through every batch, then back through those that are not leaves, whose steps are redone.
     for turn in range(0, nodes + (plan.inner if reverse else 0), LANES):
         first = turn if turn < nodes else nodes + plan.inner - LANES - turn
-        _gather(plan, tables, out, batch, first)
-        terms = carry(chain, batch)
-        _observe(chain, plan, tables, batch, first)
+        points = _gather(chain.source, plan, tables, out.vector, batch.rates, series, first)
+        last = expand(chain, series, points)
+        wild = any_positive(splat(1.0) - load(series.tame, 0))
+        for lane in range(LANES if wild else 0):
+            if not series.tame[0, lane]:
+                by_squaring(chain, series, adjoint, squares, lane, points, np.bool_(False))
+        _observe(chain, plan, tables, batch, series.carried, first)
         if turn < nodes:
-            _record(plan, tables, out, batch, first)
+            _record(plan, tables.log_scale, out, batch, series.shift, first)
         if reverse and turn >= plan.inner:
-            _observe_back(chain, plan, weight, out, batch, first)
-            carry_back(chain, batch, terms)
-            _scatter(plan, out, batch, first)
+            _observe_back(chain, plan, weight, out, batch, series.carried, adjoint.by_carried, first)
+            expand_back(chain, series, adjoint, points, last)
+            for lane in range(LANES if wild else 0):
+                if not series.tame[0, lane]:
+                    by_squaring(chain, series, adjoint, squares, lane, points, np.bool_(True))
+            _scatter(chain.source, plan, tables.variation.changes, out, batch.rates, series, adjoint, first, points)
+
+
+def scaled_evidence(log_evidence: Floats) -> tuple[Floats, Floats]:
+    """`Tables.evidence` and `Tables.log_scale`, from log evidence [rows, states], which is overwritten."""
+    log_scale = np.empty(len(log_evidence))
+    _exponentiate(log_evidence, log_scale)
+    return log_evidence, log_scale
 
 
 @kernel
-def _exponentiate(log: Floats, log_scale: Floats) -> None:
-    for row in range(len(log)):
+def _exponentiate(table: Floats, log_scale: Floats) -> None:
+    for row in range(len(table)):
         top = -math.inf
-        for i in range(log.shape[1]):
-            if log[row, i] > top:
-                top = log[row, i]
-        for i in range(log.shape[1]):
-            gap = log[row, i] - top
+        for i in range(table.shape[1]):
+            if table[row, i] > top:
+                top = table[row, i]
+        for i in range(table.shape[1]):
+            gap = table[row, i] - top
             if gap == 0:  # Most entries are one of these two, which need no exponential.
-                log[row, i] = 1.0
+                table[row, i] = 1.0
             elif gap == -math.inf:
-                log[row, i] = 0.0
+                table[row, i] = 0.0
             else:
-                log[row, i] = math.exp(gap)
+                table[row, i] = math.exp(gap)
         log_scale[row] = top
 
 
-def scaled_evidence(log: Floats) -> tuple[Floats, Floats]:
-    """`Tables.evidence` and `Tables.log_scale`, from log evidence [rows, states], which is overwritten."""
-    log_scale = np.empty(len(log))
-    _exponentiate(log, log_scale)
-    return log, log_scale
+_threads_own = threading.local()
 
 
-def run(chain: Chain, plan: Plan, tables: Tables, weight: Floats | None = None, evidence: bool = True) -> Passes:
+def _space_for(chain: Chain) -> _Space:
+    """This thread's working space for chains of this size."""
+    states, moves = len(chain.group), len(chain.source)
+    if getattr(_threads_own, "size", None) != (states, moves, chain.depth):
+        batch = _Batch._make(new_rows(states, states, states, moves, 1, 1))
+        _threads_own.space = _Space(batch, *new_series(chain), new_squares(chain))
+        _threads_own.size = states, moves, chain.depth
+    return cast(_Space, _threads_own.space)
+
+
+def run(
+    chain: Chain, plan: Plan, tables: Tables, weight: Floats | None = None, evidence: bool = True, by_node: bool = False
+) -> Passes:
     """The forward pass and, given a weight per node, the reverse pass: by the rates, and by the `evidence`.
 
-    A node whose likelihood is zero or beyond the range of floating point gets NaN.
+    The derivative by the slopes may be had `by_node`. A node whose likelihood is zero or beyond the range of
+    floating point gets NaN.
     """
-    nodes, states, reverse = len(plan.parent), len(chain.group), weight is not None
+    nodes, states, moves, reverse = len(plan.parent), len(chain.group), len(chain.source), weight is not None
     out = Passes(
         log_likelihood=np.empty(nodes),
         vector=np.empty((nodes, states)),
-        adjoint=np.zeros((plan.inner * reverse, states)),
-        by_rate=np.zeros((len(tables.rates) * reverse, len(chain.source))),
-        by_log_evidence=np.zeros((len(tables.evidence) * (reverse and evidence), states)),
+        adjoint=np.zeros((plan.inner if reverse else 0, states)),
+        by_log_rate=np.zeros((len(tables.log_rates) if reverse else 0, moves)),
+        by_log_evidence=np.zeros((len(tables.evidence) if reverse and evidence else 0, states)),
+        by_slope=np.zeros((nodes // LANES if by_node else 1, len(tables.variation.slopes), moves, LANES)),
     )
-    _passes(chain, plan, tables, np.empty(0) if weight is None else weight, out, batch_for(chain))
+    _passes(chain, plan, tables, np.empty(0) if weight is None else weight, out, _space_for(chain))
     return out

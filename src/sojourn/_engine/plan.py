@@ -19,8 +19,8 @@ class Steps(NamedTuple):
 
     start: Ints  # The evidence that starts a new sequence; none to go on from the step before.
     span: Floats  # The length of the piece of time.
-    point: Ints  # The rates during the piece.
-    other: Ints  # The rates at the far Gauss point, in half of a Magnus step.
+    point: Ints  # The rates during the piece: at its middle, if they vary.
+    varies: Bools
     live: Ints  # The mask of states to follow; probability that leaves them is lost.
     jump: Ints  # The rates of an exact transition at the end of the piece.
     evidence: Ints
@@ -45,7 +45,8 @@ def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
     # Leaves go last and together: their reverse pass can follow their forward pass at once.
     leaf = np.bincount(parent + 1, minlength=len(first) + 1)[1:] == 0
     level[leaf] = level.max() + 1
-    order = np.lexsort((steps.span[first], steps.jump[first] >= 0, level))  # Like steps need like work.
+    likeness = steps.span[first], steps.live[first], steps.jump[first] >= 0, steps.varies[first]
+    order = np.lexsort((*likeness, level))  # Like steps need like work.
     sizes = np.bincount(level)
     gaps = np.append(0, np.cumsum(-sizes % LANES))
     place = np.empty_like(order)
@@ -56,7 +57,7 @@ def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
         result[place] = column
         return result
 
-    idle = {"start": 0, "span": 0, "live": 0, "evidence": 0, "condition": False}
+    idle = {"start": 0, "span": 0, "varies": False, "live": 0, "evidence": 0, "condition": False}
     nodes = Steps._make(in_batches(column[first], idle.get(name, -1)) for name, column in steps._asdict().items())
     inner = int(sizes[:-1].sum() + gaps[-2])
     return Plan(nodes, in_batches(np.where(parent < 0, -1, place[parent]), -1), inner), place[number]

@@ -1,4 +1,4 @@
-"""One piece of time whose rate x time is large: scaling and squaring, and its reverse pass.
+"""A lane that is not tame enough for the series: scaling and squaring, and its reverse pass.
 
 Plain squaring doubles its rounding error each time, and a slow exit beside fast moves drowns in it. Here
 both the probabilities and their derivatives keep their digits, and nothing overflows or underflows.
@@ -9,17 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn._engine.chain import OVERFLOW
+from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper
+from sojourn._engine.cubic import POINTS, TO_HALVES
+from sojourn._engine.series import Adjoint, Series
 from sojourn._types import Floats
 
+OVERFLOW = 1e200  # Past this exit rate x time, the result is NaN.
 _TERMS = 18  # Enough for rate x time of one.
 
 # The matrices of the working space. Each has one more state than the chain, which collects what is lost.
-GENERATOR = 0  # In: Q x time.
-RESULT = 1  # Out: exp(Q x time), over exp(log scale).
-BY_RESULT = 2  # In, for the reverse pass: the derivative by the result.
-BY_GENERATOR = 3  # Out.
+_GENERATOR = 0  # In: Q x time.
+_RESULT = 1  # Out: exp(Q x time), over exp(log scale).
+_BY_RESULT = 2  # In, for the reverse pass: the derivative by the result.
+_BY_GENERATOR = 3  # Out.
 _SPARE = 4
 _HORNER = 5  # The partial sums of the series, innermost first, and after them the powers.
 
@@ -27,12 +30,17 @@ _HORNER = 5  # The partial sums of the series, innermost first, and after them t
 class Squares(NamedTuple):
     matrices: Floats
     divisor: Floats  # What each power was divided by.
+    vectors: Floats  # [3, states]: at the start of the piece, and after each half of it.
+    by_vectors: Floats
+    moves: Floats  # [transitions]: rate x time in one half.
     terms: int
 
 
-def new_squares(states: int, depth: int) -> Squares:
-    most = math.frexp(OVERFLOW)[1] + 1
-    return Squares(np.empty((_HORNER + _TERMS + depth + most, states + 1, states + 1)), np.empty(most), _TERMS + depth)
+def new_squares(chain: Chain) -> Squares:
+    states, most, terms = len(chain.group), math.frexp(OVERFLOW)[1] + 1, _TERMS + chain.depth
+    matrices = np.empty((_HORNER + terms + most, states + 1, states + 1))
+    vectors, by_vectors = np.empty((2, 3, states))
+    return Squares(matrices, np.empty(most), vectors, by_vectors, np.empty(len(chain.source)), terms)
 
 
 @helper
@@ -50,21 +58,20 @@ def _add_product(space: Floats, out: int, left: int, right: int, flip: int, keep
 
 
 @helper
-def square(squares: Squares, shift: float, reverse: np.bool_) -> float:
+def _square(space: Floats, divisor: Floats, terms: int, shift: float, reverse: bool | np.bool_) -> float:
     """Fill in the result, or in reverse the derivative by the generator. Returns the log scale.
 
     `shift` is the largest exit. A state that is not followed must be lost at that rate, so that it never
     sets the scale.
     """
-    space, divisor, terms = squares
     size, squarings, base = space.shape[1], math.frexp(shift)[1], _HORNER + terms
     step, lost, plain = math.ldexp(1.0, -squarings), size - 1, terms * 0
     for i in range(size):
         for j in range(size):
-            space[GENERATOR, i, j] = (space[GENERATOR, i, j] + (shift if i == j else 0.0)) * step
+            space[_GENERATOR, i, j] = (space[_GENERATOR, i, j] + (shift if i == j else 0.0)) * step
             space[_HORNER, i, j] = 1.0 if i == j else 0.0
     for k in range(terms):
-        _add_product(space, _HORNER + k + 1, _HORNER + k, plain + GENERATOR, plain, 1.0, 1 / (terms - k))
+        _add_product(space, _HORNER + k + 1, _HORNER + k, plain + _GENERATOR, plain, 1.0, 1 / (terms - k))
 
     # While a row holds most of its probability, each row is put back to a sum of 1. After that, what is
     # lost is dropped, and the rest is rescaled.
@@ -89,13 +96,13 @@ def square(squares: Squares, shift: float, reverse: np.bool_) -> float:
         for i in range(size):
             for j in range(size):
                 space[power, i, j] /= divisor[k]
-                space[RESULT, i, j] = space[power, i, j]
+                space[_RESULT, i, j] = space[power, i, j]
         log_scale = 2 * log_scale + math.log(divisor[k])
         stochastic, holding = stochastic + holding, holding and most > 0.5
     if not reverse:
         return log_scale
 
-    here, there = plain + BY_RESULT, plain + _SPARE
+    here, there = plain + _BY_RESULT, plain + _SPARE
     for k in range(squarings, -1, -1):
         # A constant in a row of the derivative acts on nothing, but it would double with every squaring.
         for i in range(size if k <= stochastic else 0):
@@ -108,9 +115,70 @@ def square(squares: Squares, shift: float, reverse: np.bool_) -> float:
             _add_product(space, there, here, base + k - 1, plain + 1, 0.0, 1 / divisor[k])
             _add_product(space, there, base + k - 1, here, plain + 2, 0.0, 1 / divisor[k])
             here, there = there, here
-    _add_product(space, plain + BY_GENERATOR, here, here, plain, 0.0, 0.0)
+    _add_product(space, plain + _BY_GENERATOR, here, here, plain, 0.0, 0.0)
     for k in range(1, terms + 1):
-        _add_product(space, plain + BY_GENERATOR, base - k, here, plain + 2, 0.0, step / k * math.exp(-shift * step))
-        _add_product(space, there, here, plain + GENERATOR, plain + 1, 0.0, 1 / k)
+        _add_product(space, plain + _BY_GENERATOR, base - k, here, plain + 2, 0.0, step / k * math.exp(-shift * step))
+        _add_product(space, there, here, plain + _GENERATOR, plain + 1, 0.0, 1 / k)
         here, there = there, here
     return log_scale
+
+
+@helper
+def by_squaring(
+    chain: Chain, series: Series, adjoint: Adjoint, squares: Squares, lane: int, points: int, reverse: np.bool_
+) -> None:
+    """For one lane, what `expand` leaves undone, or in reverse `expand_back`. Varying rates take two halves."""
+    source, target, live = chain.source, chain.target, series.live
+    space, divisor, vectors, by_vectors, moves, terms = squares
+    states, parts, log_scale = len(live), min(points, 2), 0.0
+    for i in range(states):
+        vectors[0, i] = series.vector[i, lane] * live[i, lane]
+        by_vectors[parts, i] = adjoint.by_carried[i, lane]
+    for row in range(len(adjoint.by_moves)):
+        adjoint.by_moves[row, lane] = 0.0
+    # The reverse pass goes forward through all but the last part, and then back through each.
+    for turn in range(2 * parts - 1 if reverse else parts):
+        part, back = min(turn, 2 * parts - 2 - turn), reverse and turn >= parts - 1
+        for i in range(states + 1):
+            for j in range(states + 1):
+                space[_GENERATOR, i, j] = 0.0
+                space[_BY_RESULT, i, j] = vectors[part, i] * by_vectors[part + 1, j] if max(i, j) < states else 0.0
+        shift = 1.0
+        for move in range(len(source)):
+            i, total = source[move], 0.0
+            for point in range(points if live[i, lane] else 0):
+                total += series.moves[move * POINTS + point, lane] * (TO_HALVES[part, point] if parts > 1 else 1.0)
+            moves[move] = 0.0 if total < 0 else total  # Below 0 only in a piece so long that the grid will be refined.
+            j = target[move] if live[target[move], lane] and series.passable[move, lane] else states
+            space[_GENERATOR, i, j] += moves[move]
+            space[_GENERATOR, i, i] -= moves[move]
+            shift = max(shift, -space[_GENERATOR, i, i])
+            if not moves[move] < OVERFLOW / len(source):
+                series.shift[0, lane] = math.nan
+                return
+        for i in range(states):
+            if not live[i, lane]:
+                space[_GENERATOR, i, i], space[_GENERATOR, i, states] = -shift, shift
+        log_scale += _square(space, divisor, terms, shift, back)
+        for i in range(states):
+            total = 0.0
+            for j in range(states):
+                total += (
+                    space[_RESULT, i, j] * by_vectors[part + 1, j] if back else vectors[part, j] * space[_RESULT, j, i]
+                )
+            (by_vectors[part] if back else vectors[part + 1])[i] = total * live[i, lane]
+        for move in range(len(source)):
+            i = source[move]
+            j = target[move] if live[target[move], lane] and series.passable[move, lane] else states
+            for point in range(points if back and moves[move] > 0 else 0):
+                own = series.moves[move * POINTS + point, lane] * (TO_HALVES[part, point] if parts > 1 else 1.0)
+                adjoint.by_moves[move * POINTS + point, lane] += own * (
+                    space[_BY_GENERATOR, i, j] - space[_BY_GENERATOR, i, i]
+                )
+    for i in range(states):
+        if reverse:
+            adjoint.by_vector[i, lane] = by_vectors[0, i]
+        else:
+            series.carried[i, lane] = vectors[parts, i]
+    if not reverse:
+        series.shift[0, lane] = -log_scale

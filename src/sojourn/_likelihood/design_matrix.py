@@ -6,13 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sojourn._model.columns import Product
 from sojourn._model.formula import Formula
 from sojourn._model.groups import INTERCEPT, Group, Owner
 from sojourn._types import Floats, Ints
 
 
 class DesignMatrix(NamedTuple):
-    matrix: Floats  # [rows, columns]; the first column is 1
+    matrix: Floats  # [rows, columns], stored by column; the first is 1
     offset: Floats | None  # [rows, owners]
 
     def linear_predictor(self, coefficients: Floats) -> Floats:
@@ -30,6 +31,7 @@ class LinearPredictor:
     number: int  # In `Structure.predictors`.
     group: Group
     columns: list[str]
+    products: list[dict[str, Product]]  # The columns of each owner's formula.
     parameter_names: list[str]
     # These have an entry for each coefficient that is not 0: its parameter, its place, and the parameter's sign.
     parameter: Ints
@@ -38,7 +40,7 @@ class LinearPredictor:
     sign: Floats
 
     @classmethod
-    def of(cls, number: int, group: Group, terms: list[list[str]], first_parameter: int) -> Self:
+    def of(cls, number: int, group: Group, terms: list[dict[str, Product]], first_parameter: int) -> Self:
         """`terms` has the columns of each owner's formula."""
         places = [(column, owner) for owner, own in enumerate(terms) for column in own]
         columns = list(dict.fromkeys([INTERCEPT, *(column for column, _ in places)]))
@@ -49,6 +51,7 @@ class LinearPredictor:
             number=number,
             group=group,
             columns=columns,
+            products=terms,
             parameter_names=names,
             parameter=np.array([position[own.parameter] for own in coefficients], dtype=int),
             column=np.array([columns.index(column) for column, _ in places], dtype=int),

@@ -8,9 +8,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from sojourn._likelihood.timeline import Timeline
 from sojourn._model.kinds import class_of
 from sojourn._parallel.threads import in_threads
 from sojourn._types import Floats, Ints
+
+Result = TypeVar("Result")
 
 
 class HiddenStates(NamedTuple):
@@ -49,9 +51,10 @@ class Likelihood(ABC):
         if timeline is None:
             timeline = Timeline.of_rows(structure, interval_starts(structure.model, visits), visits.time, visits.first)
         require_room(structure, visits, timeline)
-        blocks = [kind.lay_out(structure, part, timeline, shared=True) for part in in_blocks(visits)]
+        blocks = in_threads(partial(kind.lay_out, structure, timeline=timeline, shared=True), in_blocks(visits))
         scalings = [Scaling.of(_design_matrices(blocks, own), len(own.columns)) for own in structure.predictors]
-        blocks = [_scaled(block, scalings) for block in blocks]
+        for block in blocks:
+            block.rescale(scalings)
         return kind(structure, visits, timeline, blocks, scalings, visits.weight[visits.first])
 
     # What each kind of model supplies.
@@ -93,16 +96,22 @@ class Likelihood(ABC):
         """The same likelihood, of the same working coefficients, on another grid."""
         require_room(self.structure, self.visits, timeline)
         moved = replace(self, timeline=timeline)
-        return replace(moved, blocks=list(moved.new_blocks(shared=True)))
+        return replace(moved, blocks=moved.over_new_blocks(lambda block, _: block, shared=True))
 
     def thinned(self, every: int) -> Self:
         """A cheap likeness, for values and gradients only: one block in `every`, weighted to stand for all."""
         weight = np.concatenate(self._subject_weights[::every])
         return replace(self, blocks=self.blocks[::every], weight=weight * (self.weight.sum() / weight.sum()))
 
-    def new_blocks(self, shared: bool) -> Iterator[Block]:
-        for part in in_blocks(self.visits):
-            yield _scaled(self.lay_out(self.structure, part, self.timeline, shared), self.scalings)
+    def over_new_blocks(self, function: Callable[[Block, Visits], Result], shared: bool) -> list[Result]:
+        """Lay out each block afresh, and keep only what a function makes of it and its visits."""
+
+        def one(visits: Visits) -> Result:
+            block = self.lay_out(self.structure, visits, self.timeline, shared)
+            block.rescale(self.scalings)
+            return function(block, visits)
+
+        return in_threads(one, in_blocks(self.visits))
 
     def design_matrices(self, predictor: LinearPredictor) -> list[Floats]:
         """Centred and scaled, from every block that has one."""
@@ -147,12 +156,14 @@ class Likelihood(ABC):
         @np.errstate(all="ignore")
         def one(weighted: tuple[Block, Floats]) -> tuple[float, Floats]:
             block, weight = weighted
-            value, by_predictor = block.slopes(coefficients, weight)
+            value, by_part = block.gradients(coefficients, weight)
             gradient = np.zeros(len(working))
-            for part, slope in zip(block.parts, by_predictor, strict=True):  # dl/db = X' dl/d(Xb)
-                gradient[self.slices[part.predictor]] += (part.design.matrix.T @ slope).ravel()
+            for part, own in zip(block.parts, by_part, strict=True):
+                gradient[self.slices[part.predictor]] += own.ravel()
             return value, gradient
 
+        if len(self.blocks) == 1:
+            return one(self.weighted_blocks[0])
         values, gradients = zip(*in_threads(one, self.weighted_blocks), strict=True)
         with np.errstate(all="ignore"):
             return sum(values), sum(gradients[1:], gradients[0])
@@ -165,25 +176,17 @@ class Likelihood(ABC):
     def scores(self, working: Floats, directions: Floats) -> Floats:
         """[subjects, directions]: the slope of each subject's log-likelihood, without its weight."""
         coefficients = self.coefficients(working)
-        positions = self.coefficients(np.arange(len(working), dtype=float))
-        result = []
-        for block in self.new_blocks(shared=False):
-            _, by_predictor = block.slopes(coefficients, block.node_weights(np.ones(block.subjects)))
+        used = directions.any(axis=1)
+
+        @np.errstate(all="ignore")
+        def one(block: Block, _: Visits) -> Floats:
             scores = np.zeros((len(working), block.subjects))
-            for part, slope in zip(block.parts, by_predictor, strict=True):
-                for (column, owner), index in np.ndenumerate(positions[part.predictor].astype(int)):
-                    if directions[index].any():
-                        terms = part.design.matrix[:, column] * slope[:, owner]
-                        scores[index] += np.bincount(part.subject, terms, block.subjects)
-            result.append(scores.T @ directions)
-        return np.vstack(result)
+            for part, own in zip(block.parts, block.scores(coefficients), strict=True):
+                scores[self.slices[part.predictor]] += own.reshape(-1, block.subjects)
+            return np.asarray(scores[used].T @ directions[used])
+
+        return np.vstack(self.over_new_blocks(one, shared=False))
 
 
 def _design_matrices(blocks: list[Block], predictor: LinearPredictor) -> list[Floats]:
-    return [part.design.matrix for block in blocks for part in block.parts if part.predictor == predictor.number]
-
-
-def _scaled(block: Block, scalings: list[Scaling]) -> Block:
-    for part in block.parts:
-        part.design.matrix[:] = scalings[part.predictor].apply(part.design.matrix)
-    return block
+    return [matrix for block in blocks for matrix in block.design_matrices(predictor.number)]

@@ -4,7 +4,7 @@ import ast
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,9 +17,10 @@ from sojourn._data.life_tables import death_hazard
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, listing
 from sojourn._likelihood.design_matrix import DesignMatrix, LinearPredictor
+from sojourn._likelihood.varying import Varying
 from sojourn._model.constraints import Ties, tie
-from sojourn._model.evaluate import Encoding, design_columns, learn
-from sojourn._model.formula import LIFE_TABLE, Formula, parse_formula
+from sojourn._model.evaluate import Encoding, Evaluator, learn
+from sojourn._model.formula import LIFE_TABLE, Formula
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of, formulas_of, groups_of
 from sojourn._model.rules import rules_of
@@ -42,16 +43,14 @@ class Structure:
     def of(cls, model: Model, encoding: Encoding) -> Self:
         no_rows = _no_rows(model, encoding)
 
-        @cache
-        def columns_of(text: str, *levels: tuple[str, tuple[str, ...]]) -> list[str]:
-            own_encoding = _with_levels(encoding, dict(levels))
-            return design_columns(parse_formula(text), no_rows, model.data.time, own_encoding).names
-
         groups = groups_of(model)
         names: list[str] = []
         by_group = {}
         for number, group in enumerate(groups):
-            terms = [columns_of(owner.formula.text, *group.levels.items()) for owner in group.owners]
+            evaluator = Evaluator(no_rows, model.data.time, _with_levels(encoding, group.levels))
+            for formula in group.formulas:
+                evaluator.offset(formula)  # To refuse one that is not a number.
+            terms = [evaluator.products(owner.formula) for owner in group.owners]
             by_group[group.name] = LinearPredictor.of(number, group, terms, first_parameter=len(names))
             names += by_group[group.name].parameter_names
         _check_names(names)
@@ -116,36 +115,62 @@ class Structure:
         self, predictor: LinearPredictor, frame: pd.DataFrame, place: Callable[[int], str] | None = None
     ) -> DesignMatrix:
         """The design for a frame of covariates and times. `place` says where a row came from, for errors."""
-        if any(LIFE_TABLE in formula.variables for formula in predictor.formulas):
-            frame = _with_life_table(self.model, frame)
-        matrix = np.ones((len(frame), len(predictor.columns)))
-        encoding = _with_levels(self.encoding, predictor.group.levels)
+        evaluator = self._evaluator(predictor, frame, any(LIFE_TABLE in own.variables for own in predictor.formulas))
+        matrix = np.ones((len(predictor.columns), len(frame))).T
         offset = np.zeros((len(frame), len(predictor.owners))) if any(f.offsets for f in predictor.formulas) else None
-        for formula in predictor.formulas:
-            names, values, shift = design_columns(formula, frame, self.model.data.time, encoding)
-            self._check_finite(formula, names, values, frame, place)
-            matrix[:, [predictor.columns.index(name) for name in names]] = values
-            if offset is not None and shift is not None:
-                self._check_finite(formula, [ast.unparse(formula.offsets[0])], shift[:, None], frame, place)
-                offset[:, [owner.formula.text == formula.text for owner in predictor.owners]] = shift[:, None]
+        position = {name: index for index, name in enumerate(predictor.columns)}
+        for index, (owner, products) in enumerate(zip(predictor.owners, predictor.products, strict=True)):
+            evaluator.shapes(owner.formula)  # A factor that makes no column can still have an unknown level.
+            for name in [name for name in products if name in position]:
+                column = evaluator.column(owner.formula, products[name])
+                matrix[:, position.pop(name)] = self._finite(owner.formula, name, column, evaluator.frame, place)
+            if offset is not None and owner.formula.offsets:
+                offset[:, index] = self._offset(evaluator, owner.formula, place)
         return DesignMatrix(matrix, offset)
 
-    def _check_finite(
+    @cached_property
+    def varying(self) -> Varying:
+        return Varying.of(self.rates, self.model)
+
+    def varying_values(self, frame: pd.DataFrame, place: Callable[[int], str] | None = None) -> Floats:
+        """[the `varying` columns and then offsets, rows]"""
+        varying = self.varying
+        evaluator = self._evaluator(self.rates, frame, LIFE_TABLE in varying.variables)
+        values = np.empty((len(varying.columns) + len(varying.offsets), len(frame)))
+        for row, (index, (formula, product)) in enumerate(zip(varying.columns, varying.products, strict=True)):
+            column = evaluator.column(formula, product)
+            values[row] = self._finite(formula, self.rates.columns[index], column, evaluator.frame, place)
+        for row, formula in enumerate(varying.offsets, start=len(varying.columns)):
+            values[row] = self._offset(evaluator, formula, place)
+        return values
+
+    def _evaluator(self, predictor: LinearPredictor, frame: pd.DataFrame, life_table: bool) -> Evaluator:
+        if life_table:
+            frame = _with_life_table(self.model, frame)
+        return Evaluator(frame, self.model.data.time, _with_levels(self.encoding, predictor.group.levels))
+
+    def _offset(self, evaluator: Evaluator, formula: Formula, place: Callable[[int], str] | None) -> Floats | float:
+        values = evaluator.offset(formula)
+        assert values is not None
+        return self._finite(formula, ast.unparse(formula.offsets[0]), values, evaluator.frame, place)
+
+    def _finite(
         self,
         formula: Formula,
-        names: list[str],
-        values: Floats,
+        term: str,
+        values: Floats | float,
         frame: pd.DataFrame,
         place: Callable[[int], str] | None,
-    ) -> None:
-        if (np.abs(values) < 1e150).all():
-            return
-        row, column = np.argwhere(~(np.abs(values) < 1e150))[0]
+    ) -> Floats | float:
+        finite = np.abs(values) < 1e150
+        if finite.all():
+            return values
+        row = int(finite.argmin())
         age = time_scale_of(self.model).age
         shown = dict.fromkeys(age if name == LIFE_TABLE else name for name in formula.variables)
-        where = ", ".join(f"{name} = {label(frame[name].iloc[row])}" for name in shown)
+        where = ", ".join(f"{name} = {label(frame[name].iloc[row])}" for name in shown if name in frame)
         lead = f"{place(row)}: the" if place else "The"
-        raise InputError(f"{lead} term {names[column]} must be finite, but is {values[row, column]:g} at {where}.")
+        raise InputError(f"{lead} term {term} must be finite, but is {np.asarray(values)[row]:g} at {where}.")
 
 
 def at_times(profiles: pd.DataFrame, scale: TimeScale, times: Floats) -> pd.DataFrame:

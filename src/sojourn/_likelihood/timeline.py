@@ -1,4 +1,4 @@
-"""Cutting intervals into pieces within which the rates are constant."""
+"""Cutting intervals into pieces within which the rates are constant or smooth."""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.life_tables import life_table_ages
-from sojourn._engine.chain import GAUSS
+from sojourn._engine.cubic import GAUSS
 from sojourn._errors import InputError
 from sojourn._indexing import ragged_range, run_ends
 from sojourn._likelihood.structure import Structure
@@ -24,8 +24,15 @@ _AN_INSTANT = 1e-9  # In years.
 class Pieces(NamedTuple):
     interval: Ints  # Every interval has at least one piece, if only of no length.
     span: Floats
-    time: Floats  # When to take the rates.
-    other: Floats  # The far Gauss point of a smooth piece, or NaN.
+    time: Floats  # When to take the rates: the middle, if they vary.
+    varies: Bools
+
+    def gauss_times(self) -> Floats:
+        """[POINTS, pieces]. Where the rates do not vary, each is the piece's own time."""
+        return np.asarray(self.time + (GAUSS[:, None] - 0.5) * (self.span * self.varies))
+
+    def take(self, rows: Ints | Bools) -> "Pieces":
+        return Pieces._make(own[rows] for own in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +41,15 @@ class Timeline:
     mode: Literal["steps", "smooth"]
     edges: Floats  # Intervals are cut here.
     held: Floats  # In "steps", when to take the rates of the cell before each edge, and of the last.
-    parts: int = 1  # In "smooth", the number of Magnus steps per cut.
+    # In "smooth", a stretch that is longer than one cell of this grid is cut at the grid's times as well.
+    grid: Floats = field(default_factory=lambda: np.empty(0))
+    parts: int = 1  # And then every piece is cut into this many.
     # Where the rates jump or bend in each advancing column. Each subject reaches those values at times of their own.
     own_breaks: dict[str, Floats] = field(default_factory=dict)
     at_rows: bool = False  # Rates are held from each row to the next, and the grid serves only before the first.
 
     @classmethod
-    def of(cls, structure: Structure, start: float, end: float) -> Self:
+    def of(cls, structure: Structure, start: float, end: float, cells: int = _FIRST_CELLS) -> Self:
         """A timeline from `start` to `end`, where there are no rows for step = "visit" to hold the rates at."""
         model, formulas = structure.model, structure.rates.formulas
         scale, step = time_scale_of(model), model.time.step
@@ -59,12 +68,12 @@ class Timeline:
         own = {name: np.array(sorted(values)) for name, values in found.breaks.items() if values}
         if not found.smooth:
             return cls(scale, "steps", edges, _middles(start, edges, end), own_breaks=own)
-        shares = np.linspace(0, 1, _FIRST_CELLS + 1)
+        shares = np.linspace(0, 1, cells + 1)
         if singular_at(formulas, scale.column, start):
             # An even grid would hide from a search how fast the hazard mounts up beside the start.
-            graded = 0.5 ** np.arange(4, 40)
+            graded = 0.5 ** np.arange(3, 40)
             shares = np.append(shares, graded[graded * (end - start) > 1e-11 * abs(start)])
-        return cls(scale, "smooth", np.union1d(edges, start + (end - start) * shares), np.empty(0), own_breaks=own)
+        return cls(scale, "smooth", edges, np.empty(0), np.unique(start + (end - start) * shares), own_breaks=own)
 
     @classmethod
     def of_rows(cls, structure: Structure, begin: Floats, end: Floats, first: Bools) -> Self:
@@ -74,7 +83,16 @@ class Timeline:
         at_rows = timed and structure.model.time.step == "visit"
         if at_rows and not (end > begin)[first].any():
             return cls(scale, "steps", np.empty(0), begin[:1], at_rows=True)
-        return replace(cls.of(structure, begin.min(), end.max()), at_rows=at_rows)
+        cells, gaps = _FIRST_CELLS, (end - begin)[end > begin]
+        if timed and len(gaps):  # Most intervals should need no cut.
+            roomy = (end.max() - begin.min()) / (1.25 * np.quantile(gaps, 0.75))
+            cells = int(np.clip(roomy, _FIRST_CELLS // 2, _FIRST_CELLS))
+        return replace(cls.of(structure, begin.min(), end.max(), cells), at_rows=at_rows)
+
+    @property
+    def cells(self) -> Floats:
+        """In "smooth", the times of the grid and the edges together."""
+        return np.union1d(self.grid, self.edges)
 
     def for_one(self, profile: pd.DataFrame, start: float, end: float) -> Self:
         """With the first profile's own breaks among the edges."""
@@ -94,13 +112,13 @@ class Timeline:
         if not self.at_rows:
             return self._followed(start, end, covariates)
         assert from_row is not None
-        interval, span, time, other = self._followed(start, np.where(from_row, start, end), covariates)
+        interval, span, time, varies = self._followed(start, np.where(from_row, start, end), covariates)
         held = from_row[interval]
         return Pieces(
             interval,
             np.where(held, (end - start)[interval], span),
             np.where(held, start[interval], time),
-            np.where(held, np.nan, other),
+            varies & ~held,
         )
 
     def most_pieces(self, start: Floats, end: Floats) -> float:
@@ -110,7 +128,10 @@ class Timeline:
         cuts = float((np.searchsorted(self.edges, end) - np.searchsorted(self.edges, start)).sum())
         years = (end - start).sum() / self.scale.per_year
         cuts += sum(years * len(breaks) / max(np.ptp(breaks), 20.0) for breaks in self.own_breaks.values())
-        return (len(start) + cuts) * (2 * self.parts if self.mode == "smooth" else 1)
+        if self.mode == "smooth":
+            cells = self._cells_between(start, end)
+            cuts = max(cuts, cells[cells > 1].sum())
+        return (len(start) + cuts) * self.parts
 
     def at_end(self, start: Floats, end: Floats, from_row: Bools | None = None) -> Floats:
         """When to take the rate of a transition that ends an interval: just before it, if any time passes."""
@@ -153,23 +174,31 @@ class Timeline:
         return np.concatenate(owners), np.concatenate(cuts)
 
     def _on_grid(self, start: Floats, end: Floats) -> Pieces:
-        first = np.searchsorted(self.edges, start, side="right")
-        counts = np.maximum(np.searchsorted(self.edges, end, side="left") - first, 0) + 1
-        interval, number = ragged_range(counts)
-        cell = first[interval] + number
-        bounds = np.concatenate([[-np.inf], self.edges, [np.inf]])
-        low = np.maximum(bounds[cell], start[interval])
-        span = np.minimum(bounds[cell + 1], end[interval]) - low
+        interval, low, high, cell = _cut(start, end, self.edges)
         if self.mode == "steps":
-            time = low + span / 2 if self.own_breaks else self.held[cell]
-            return Pieces(interval, span, time, np.full(len(span), np.nan))
-        # Each Magnus step is two pieces of half its width: one near its early Gauss point, and one near its late.
-        cut, half = ragged_range(np.where(span > 0, 2 * self.parts, 1))
-        width = span[cut] / self.parts
-        step, is_second = np.divmod(half, 2)
-        early = low[cut] + width * (step + GAUSS)
-        late = low[cut] + width * (step + (1 - GAUSS))
-        return Pieces(interval[cut], width / 2, np.where(is_second, late, early), np.where(is_second, early, late))
+            time = low + (high - low) / 2 if self.own_breaks else self.held[cell]
+            return Pieces(interval, high - low, time, np.zeros(len(low), bool))
+        stretch, low, high, _ = _cut(low, high, self.grid, self._cells_between(low, high) > 1 + 1e-9)
+        piece, part = ragged_range(np.where(high > low, self.parts, 1))
+        span = (high - low)[piece] / self.parts
+        return Pieces(interval[stretch[piece]], span, low[piece] + span * (part + 0.5), span > 0)
+
+    def _cells_between(self, start: Floats, end: Floats) -> Floats:
+        number = np.arange(len(self.grid), dtype=float)
+        return np.asarray(np.interp(end, self.grid, number) - np.interp(start, self.grid, number))
+
+
+def _cut(start: Floats, end: Floats, times: Floats, chosen: Bools | bool = True) -> tuple[Ints, Floats, Floats, Ints]:
+    """Cut the `chosen` intervals at some times. For each piece: (its interval, start, end, times up to its start)"""
+    first = np.searchsorted(times, start, side="right")
+    cuts = np.maximum(np.searchsorted(times, end, side="left") - first, 0) * chosen
+    if not cuts.any():
+        return np.arange(len(start)), start, end, first
+    interval, number = ragged_range(cuts + 1)
+    cell = first[interval] + number
+    low = np.where(number == 0, start[interval], times.take(cell - 1, mode="clip"))
+    high = np.where(number == cuts[interval], end[interval], times.take(cell, mode="clip"))
+    return interval, low, high, cell
 
 
 def _multiples(step: float, start: float, end: float) -> Floats:

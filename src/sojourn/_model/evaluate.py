@@ -1,24 +1,23 @@
-"""From a formula and a frame to a design matrix, remembering what was learned from the data."""
+"""From a formula and a frame to the columns of a design matrix, remembering what was learned from the data."""
 
 import ast
 import copy
 import json
-import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, transforms
-from formulaic.transforms.contrasts import C, TreatmentContrasts
+from formulaic import transforms
 from pydantic import BaseModel, ConfigDict
 
 from sojourn._errors import InputError, listing, suggestion
+from sojourn._model.columns import FactorShape, Product, products_of
 from sojourn._model.expression import MATHS, OPERATORS, Reference, function_name, numbers, operands, options
 from sojourn._model.formula import Formula
 from sojourn._model.labels import find_label, label, sorted_labels
-from sojourn._types import Floats
+from sojourn._types import Floats, Ints
 
 LEARNING: dict[str, Callable[..., Any]] = {
     "center": transforms.center,
@@ -40,51 +39,28 @@ class Encoding(BaseModel):
     spare_fixed: bool = False  # A coefficient of cr() that repeats the constant is 0.
 
 
-class Columns(NamedTuple):
-    names: list[str]
-    matrix: Floats  # [rows, names]
-    offset: Floats | None  # [rows]
-
-
 class _Categories(NamedTuple):
-    values: "pd.Categorical[str]"
+    codes: Ints
+    levels: list[str]
     reference: str
 
 
 def learn(formulas: Iterable[Formula], frame: pd.DataFrame, time: str, known: Encoding) -> Encoding:
     """Add to `known` the levels and transforms that the formulas find in `frame`."""
     encoding = known.model_copy(deep=True)
-    for name in frame.select_dtypes("category"):
-        encoding.levels.setdefault(str(name), sorted_labels(frame[name].dropna().unique()))
-    evaluator = _Evaluator(frame, time, encoding, learning=True)
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype) and name not in encoding.levels:
+            encoding.levels[str(name)] = sorted_labels(column.dropna().unique())
+    evaluator = Evaluator(frame, time, encoding, learning=True)
     for formula in formulas:
-        for tree in formula.expressions:
+        evaluator.shapes(formula)
+        for tree in formula.offsets:
             evaluator.factor(tree)
     return encoding
 
 
-def design_columns(formula: Formula, frame: pd.DataFrame, time: str, encoding: Encoding) -> Columns:
-    """The columns of a formula. Text in `frame` is categorical. Values that are not finite pass through."""
-    evaluator = _Evaluator(frame, time, encoding, learning=False)
-    offset = np.sum([evaluator.number(tree) for tree in formula.offsets], axis=0) if formula.offsets else None
-    if not formula.factors:
-        names = ["Intercept"] * len(formula.terms)
-        return Columns(names, np.ones((len(frame), len(names))), offset)
-    context = {}
-    for text, tree in formula.factors.items():
-        value = evaluator.factor(tree)
-        if isinstance(value, _Categories):
-            contrasts = TreatmentContrasts(base=value.reference)
-            value = C(pd.Series(value.values), contrasts, levels=list(value.values.categories))
-        context[text] = value
-    spec = ModelSpec(formula=formula.terms, output="numpy", na_action="ignore")
-    with np.errstate(all="ignore"):
-        matrix: Any = spec.get_model_matrix(pd.DataFrame(index=range(len(frame))), context=context)
-    return Columns(list(matrix.model_spec.column_names), np.asarray(matrix, dtype=float), offset)
-
-
 def evaluate_number(tree: ast.expr, frame: pd.DataFrame, time: str, encoding: Encoding) -> Floats:
-    return _Evaluator(frame, time, encoding, learning=False).number(tree)
+    return Evaluator(frame, time, encoding).number(tree)
 
 
 def restricted_cubic_spline(x: Floats, knots: list[float]) -> dict[int, Floats]:
@@ -101,11 +77,50 @@ def restricted_cubic_spline(x: Floats, knots: list[float]) -> dict[int, Floats]:
 
 
 @dataclass(frozen=True)
-class _Evaluator:
+class Evaluator:
+    """Formulas on the rows of a frame, whose text is categorical. Values that are not finite pass through."""
+
     frame: pd.DataFrame
     time: str
     encoding: Encoding
-    learning: bool
+    learning: bool = False
+    _factors: dict[str, Floats | dict[Any, Floats] | _Categories] = field(default_factory=dict)
+
+    def shapes(self, formula: Formula) -> tuple[FactorShape, ...]:
+        """Of each factor, which this evaluates and so checks."""
+        shapes = []
+        for text in formula.factors:
+            match self._named(formula, text):
+                case _Categories(_, levels, reference):
+                    shapes.append(FactorShape(tuple(levels), reference))
+                case dict() as columns:
+                    shapes.append(FactorShape(tuple(columns)))
+                case _:
+                    shapes.append(FactorShape())
+        return tuple(shapes)
+
+    def products(self, formula: Formula) -> dict[str, Product]:
+        return products_of(formula.text, self.shapes(formula))
+
+    def column(self, formula: Formula, product: Product) -> Floats | float:
+        result: Floats | float = 1.0
+        for text, key in product:
+            value = self._named(formula, text)
+            with np.errstate(all="ignore"):
+                if isinstance(value, _Categories):
+                    result = result * (value.codes == value.levels.index(key))
+                else:
+                    result = result * (value[key] if isinstance(value, dict) else value)
+        return result
+
+    def offset(self, formula: Formula) -> Floats | None:
+        return np.sum([self.number(tree) for tree in formula.offsets], axis=0) if formula.offsets else None
+
+    def _named(self, formula: Formula, text: str) -> Floats | dict[Any, Floats] | _Categories:
+        """A factor that several formulas have is evaluated once."""
+        if text not in self._factors:
+            self._factors[text] = self.factor(formula.factors[text])
+        return self._factors[text]
 
     def factor(self, node: ast.expr) -> Floats | dict[Any, Floats] | _Categories:
         """A column of numbers, several such columns, or categories."""
@@ -156,15 +171,15 @@ class _Evaluator:
             if isinstance(text, ast.Constant) and isinstance(text.value, str):
                 if not isinstance(operator, ast.Eq | ast.NotEq):
                     raise InputError(f'A formula may compare the text "{text.value}" only with == or !=.')
-                values, level = self._categories(column, {"contrasts": Reference(text.value)})
-                return np.asarray((values == level) == isinstance(operator, ast.Eq), dtype=float)
+                codes, levels, level = self._categories(column, {"contrasts": Reference(text.value)})
+                return np.asarray((codes == levels.index(level)) == isinstance(operator, ast.Eq), dtype=float)
         first, second = self.number(left), self.number(right)
         return np.where(np.isnan(first) | np.isnan(second), np.nan, OPERATORS[type(operator)](first, second))
 
     def _categories(self, node: ast.expr, given: dict[str, Any]) -> _Categories:
         key = ast.unparse(node)
         known = self.encoding.levels if key in self.encoding.levels else self.encoding.numeric_levels
-        codes, found = pd.factorize(self.frame[node.id] if isinstance(node, ast.Name) else self.number(node))
+        codes, found = _factorised(self.frame[node.id].array if isinstance(node, ast.Name) else self.number(node))
         if (codes < 0).any():
             raise InputError(f"{key} has no value in some rows, so it cannot be a category.")
         if self.learning and key not in known:
@@ -177,7 +192,7 @@ class _Evaluator:
         levels = list(dict.fromkeys(map(label, listed))) if listed else known[key]
         position = np.array([levels.index(known_level(key, value, levels)) for value in found], dtype=int)
         reference = known_level(key, contrasts.level, levels) if contrasts else levels[0]
-        return _Categories(pd.Categorical.from_codes(position[codes], pd.Index(levels)), reference)
+        return _Categories(position[codes], levels, reference)
 
     def _transform(self, call: ast.Call, x: Floats) -> Floats | dict[Any, Floats]:
         key = ast.unparse(call)
@@ -190,7 +205,7 @@ class _Evaluator:
                     state[name] = {int(degree): number for degree, number in value.items()}
                 elif name == "constraints" and isinstance(value, list):
                     state[name] = np.array(value)
-            with warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 result = LEARNING[function_name(call)](x, **options(call), _state=state)
             if self.learning:
                 self.encoding.transforms.setdefault(key, json.loads(json.dumps(state, default=lambda a: a.tolist())))
@@ -201,6 +216,14 @@ class _Evaluator:
             return {number: np.asarray(column, dtype=float) for number, column in result.items()}
         result = np.asarray(result, dtype=float)
         return result if result.ndim == 1 else dict(enumerate(result.T, start=1))
+
+
+def _factorised(values: Any) -> tuple[Ints, Any]:
+    """(Each row's number, or -1 for a blank; the values that occur)"""
+    if not isinstance(values, pd.Categorical) or (values.codes < 0).any():
+        return pd.factorize(values)
+    codes, used = pd.factorize(values.codes)
+    return codes, values.categories.to_numpy()[used]
 
 
 def known_level(name: str, value: object, levels: list[str]) -> str:

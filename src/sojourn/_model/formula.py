@@ -4,7 +4,7 @@ import ast
 import math
 import warnings
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
@@ -31,7 +31,7 @@ class Formula:
     def expressions(self) -> list[ast.expr]:
         return [*self.factors.values(), *self.offsets]
 
-    @property
+    @cached_property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for tree in self.expressions for name in names_in(tree)))
 

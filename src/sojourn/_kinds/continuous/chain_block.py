@@ -2,17 +2,32 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from sojourn._engine.chain import Chain
-from sojourn._engine.forward_pass import Passes, Tables, run, scaled_evidence
+from sojourn._engine.cubic import POINTS
+from sojourn._engine.forward_pass import Passes, Tables, Variation, run, scaled_evidence
+from sojourn._engine.lanes import LANES
 from sojourn._engine.plan import Plan
 from sojourn._kinds.continuous.evidence import EmissionTerm
 from sojourn._likelihood.block import Block, Part
 from sojourn._likelihood.emissions import Pullback
+from sojourn._likelihood.scaling import Scaling
+from sojourn._likelihood.varying import Varying
 from sojourn._types import Floats, Ints
+
+_SPREAD_ROWS = 128  # This many pieces show how the columns vary within one.
+
+
+class Changes(NamedTuple):
+    """How the rates' design at each node's Gauss points differs from its row of the design matrix."""
+
+    varying: Varying
+    values: Floats  # [batches, POINTS, varying columns and offsets, LANES]
+    subject: Ints  # Of each node, if work is not shared.
 
 
 class Evaluation(NamedTuple):
@@ -28,12 +43,13 @@ class ChainBlock(Block):
     passable: Floats
     log_evidence: Floats  # Before the terms are added.
     rates: Part
+    changes: Changes | None  # None unless rates are smooth.
     emission_terms: list[EmissionTerm]
     end: Ints  # The last node of each sequence.
     end_subject: Ints
     row_node: Ints  # The node of each visit.
 
-    @property
+    @cached_property
     def parts(self) -> list[Part]:
         return [self.rates, *(term.part for term in self.emission_terms)]
 
@@ -48,27 +64,39 @@ class ChainBlock(Block):
     def node_weights(self, weight: Floats) -> Floats:
         return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(float, copy=False)
 
-    def inputs(self, coefficients: list[Floats]) -> tuple[Floats, Floats, list[tuple[Ints | slice, Pullback]]]:
-        """(Rates, log evidence, each term's rows and pullback), from each linear predictor's coefficients."""
-        rates = self.rates.design.linear_predictor(coefficients[self.rates.predictor])
-        np.exp(rates, out=rates)
+    def log_evidence_at(self, coefficients: list[Floats]) -> tuple[Floats, list[tuple[Ints | slice, Pullback]]]:
+        """(The table of log evidence, each term's rows and pullback), from each linear predictor's coefficients."""
         log_evidence = self.log_evidence.copy()
         pullbacks = []
         for part, rows, emission in self.emission_terms:
             log, pullback = emission(part.design.linear_predictor(coefficients[part.predictor]))
             log_evidence[rows] += log
             pullbacks.append((rows, pullback))
-        return rates, log_evidence, pullbacks
+        return log_evidence, pullbacks
+
+    def tables(self, coefficients: list[Floats], evidence: tuple[Floats, Floats]) -> Tables:
+        own, variation = coefficients[self.rates.predictor], Variation()
+        if self.changes is not None:
+            variation = Variation(self.changes.values, self.changes.varying.slopes(own))
+        return Tables(self.rates.design.linear_predictor(own), *evidence, self.masks, self.passable, variation)
+
+    @cached_property
+    def _fixed_evidence(self) -> tuple[Floats, Floats]:
+        return scaled_evidence(self.log_evidence.copy())
 
     @np.errstate(all="ignore")
-    def evaluate(self, coefficients: list[Floats], node_weights: Floats | None = None) -> Evaluation:
-        rates, log_evidence, pullbacks = self.inputs(coefficients)
-        tables = Tables(rates, *scaled_evidence(log_evidence), self.masks, self.passable)
-        passes = run(self.chain, self.plan, tables, node_weights, evidence=bool(self.emission_terms))
+    def evaluate(
+        self, coefficients: list[Floats], node_weights: Floats | None = None, by_node: bool = False
+    ) -> Evaluation:
+        evidence, pullbacks = self._fixed_evidence, list[tuple[Ints | slice, Pullback]]()
+        if self.emission_terms:
+            log_evidence, pullbacks = self.log_evidence_at(coefficients)
+            evidence = scaled_evidence(log_evidence)
+        passes = run(self.chain, self.plan, self.tables(coefficients, evidence), node_weights, bool(pullbacks), by_node)
         if node_weights is None:
             return Evaluation(passes, [])
         by_emission = [pullback(passes.by_log_evidence[rows]) for rows, pullback in pullbacks]
-        return Evaluation(passes, [passes.by_rate * rates, *by_emission])
+        return Evaluation(passes, [passes.by_log_rate, *by_emission])
 
     def log_likelihoods(self, coefficients: list[Floats]) -> Floats:
         return self.by_subject(self.evaluate(coefficients).passes)
@@ -77,9 +105,43 @@ class ChainBlock(Block):
         return np.bincount(self.end_subject, passes.log_likelihood[self.end]).astype(float, copy=False)
 
     def slopes(self, coefficients: list[Floats], weights: Floats) -> tuple[float, list[Floats]]:
-        """(The weighted log-likelihood, its derivative by the predictor of each part)"""
         passes, by_predictor = self.evaluate(coefficients, weights)
         return float((weights * passes.log_likelihood).sum()), by_predictor
+
+    def gradients(self, coefficients: list[Floats], weights: Floats) -> tuple[float, list[Floats]]:
+        passes, by_predictor = self.evaluate(coefficients, weights)
+        gradients = self.by_coefficient(by_predictor)
+        if self.changes is not None:
+            columns = self.changes.varying.columns
+            gradients[0][columns] += passes.by_slope[0, : len(columns)].sum(axis=2)
+        return float((weights * passes.log_likelihood).sum()), gradients
+
+    def scores(self, coefficients: list[Floats]) -> list[Floats]:
+        passes, by_predictor = self.evaluate(coefficients, self.node_weights(np.ones(self.subjects)), by_node=True)
+        scores = self.by_subject_and_coefficient(by_predictor)
+        if self.changes is not None:
+            for number, column in enumerate(self.changes.varying.columns):
+                for move, own in enumerate(scores[0][column]):
+                    own += np.bincount(self.changes.subject, passes.by_slope[:, number, move].ravel(), self.subjects)
+        return scores
+
+    def design_matrices(self, predictor: int) -> list[Floats]:
+        """The middles of a few long pieces would not show all that a curve in time can do, so some get their points."""
+        matrices = super().design_matrices(predictor)
+        if predictor != self.rates.predictor or self.changes is None:
+            return matrices
+        steps, columns = self.plan.steps, self.changes.varying.columns
+        nodes = np.flatnonzero(steps.varies)
+        nodes = nodes[:: 1 + len(nodes) // _SPREAD_ROWS]
+        at_points = self.rates.design.matrix[steps.point[nodes], None].repeat(POINTS, axis=1)
+        at_points[..., columns] += self.changes.values[nodes // LANES, :, : len(columns), nodes % LANES]
+        return [*matrices, at_points.reshape(-1, at_points.shape[2])]
+
+    def rescale(self, scalings: list[Scaling]) -> None:
+        super().rescale(scalings)
+        if self.changes is not None:
+            columns = self.changes.varying.columns
+            self.changes.values[:, :, : len(columns)] /= scalings[self.rates.predictor].scale[columns, None]
 
 
 def chain_blocks(blocks: Iterable[Block]) -> list[ChainBlock]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sojourn._engine.cubic import POINTS
 from sojourn._engine.flows import Course, Flows
 from sojourn._engine.intern import distinct
 from sojourn._indexing import run_ends
@@ -29,29 +30,28 @@ def with_effects(untreated: Timeline, follow_up: FollowUp) -> Timeline:
     wanes = any(effect.half_life for arm in follow_up.arms for effect in arm)
     if wanes and untreated.mode != "smooth":
         inner = timeline.edges[(timeline.edges > start) & (timeline.edges < end)]
-        timeline = replace(timeline, mode="smooth", edges=np.union1d(inner, np.linspace(start, end, 9)))
+        timeline = replace(timeline, mode="smooth", edges=inner, grid=np.linspace(start, end, 9))
     return timeline
 
 
 def course_of(timeline: Timeline, follow_up: FollowUp) -> tuple[Course, Floats, Floats]:
     """(The course, the times at which it needs the rates, the time from the start to each end)"""
     start, ends = follow_up.start, follow_up.ends
-    interval, span, time, other = timeline.pieces(np.append(start, ends[:-1]), ends)
-    reaches_an_end = run_ends(interval)
-    record = np.where(reaches_an_end, interval, -1)
+    pieces = timeline.pieces(np.append(start, ends[:-1]), ends)
+    span, times, varies = pieces.span, pieces.gauss_times().T, pieces.varies
+    record = np.where(run_ends(pieces.interval), pieces.interval, -1)
     elapsed = ends - start
     if follow_up.until_empty is not None:  # One more piece, and the only record after it.
         span = np.append(span, _TAIL * elapsed)
-        time = np.append(time, time.max())
-        other = np.append(other, np.nan)
+        times = np.vstack([times, np.full(POINTS, times.max())])
+        varies = np.append(varies, False)
         record = np.append(np.full(len(record), -1), 0)
         elapsed = elapsed * (1 + _TAIL)
-    times = np.stack([time, other])
-    needed = (span > 0) & ~np.isnan(times)
+    needed = (span > 0)[:, None] & (varies[:, None] | (np.arange(POINTS) == 0))
     number, first = distinct(times[needed])
     points = np.full(times.shape, -1)
     points[needed] = number
-    return Course(span, points[0], points[1], record), times[needed][first], elapsed
+    return Course(span, points, record), times[needed][first], elapsed
 
 
 def standing_still(follow_up: FollowUp, profiles: Profiles, draws: int, transitions: int) -> Flows:

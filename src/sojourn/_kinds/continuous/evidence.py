@@ -1,5 +1,6 @@
 """The table of evidence for a set of subjects: which rows it has, and how they depend on parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -50,13 +51,19 @@ class EvidenceTable:
 
     def part(self, predictor: LinearPredictor, rows: Ints, time: Floats | None = None) -> Part:
         """The design with the covariates of the given visits, at their own time or another."""
-        visits, model = self.visits, self.structure.model
-        columns = {name: visits.columns[name].array.take(rows) for name in covariates_of(model, predictor.formulas)}
-        frame = pd.DataFrame({**columns, model.data.time: visits.time[rows]})
-        if time is not None:
-            frame = time_scale_of(model).moved(frame, time)
-        design = self.structure.design(predictor, frame, lambda row: visits.table.place(visits.position[rows[row]]))
-        return Part(predictor.number, design, self.subject[rows])
+        frame, place = self.frame(covariates_of(self.structure.model, predictor.formulas), rows, time)
+        return Part(predictor.number, self.structure.design(predictor, frame, place), self.subject[rows])
+
+    def frame(self, names: list[str], rows: Ints, time: Floats | None) -> tuple[pd.DataFrame, Callable[[int], str]]:
+        """(Some covariates of the given visits, at their own time or another; where each row came from)"""
+        visits, scale = self.visits, time_scale_of(self.structure.model)
+        columns = {name: visits.columns[name].array.take(rows) for name in names if name in visits.columns}
+        if time is None:
+            time = visits.time[rows]
+        for name in set(scale.advancing) & set(columns):
+            columns[name] = scale.advanced(columns[name].to_numpy(float), time - visits.time[rows])
+        frame = pd.DataFrame(columns | {scale.column: time}, copy=False)
+        return frame, lambda row: visits.table.place(visits.position[rows[row]])
 
     def add_choice(self, predictor: LinearPredictor, choice: emissions.Choice, rows: Ints) -> Ints:
         """Add the probabilities of a choice for the given visits, and return their rows in the table."""

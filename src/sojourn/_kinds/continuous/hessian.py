@@ -94,7 +94,11 @@ def _steady_columns(block: ChainBlock) -> Bools:
     while (passing := (before >= 0) & (own[before] < 0)).any():
         before[passing] = parent[before[passing]]
     steady = np.ones(matrix.shape[1], bool)
-    for rows in (steps.other, steps.jump, steps.point, own[before]):
+    if block.changes is not None:
+        steady[block.changes.varying.columns] = False
+    for rows in (steps.jump, steps.point, own[before]):
         differ = (rows >= 0) & (own[:-1] >= 0) & (rows != own[:-1])
-        steady &= (matrix[rows[differ]] == matrix[own[:-1][differ]]).all(axis=0)
+        here, there = rows[differ], own[:-1][differ]
+        for column in np.flatnonzero(steady):
+            steady[column] = (matrix[:, column][here] == matrix[:, column][there]).all()
     return steady

@@ -6,16 +6,18 @@ import numpy as np
 
 from sojourn._data.observation import chain_of, feasible, interval_starts
 from sojourn._data.visits import Visits
+from sojourn._engine.cubic import POINTS
 from sojourn._engine.feasible import Feasible
 from sojourn._engine.intern import distinct
+from sojourn._engine.lanes import LANES
 from sojourn._engine.plan import Steps, arrange
 from sojourn._indexing import run_ends, run_starts
-from sojourn._kinds.continuous.chain_block import ChainBlock
+from sojourn._kinds.continuous.chain_block import ChainBlock, Changes
 from sojourn._kinds.continuous.evidence import EvidenceTable
 from sojourn._likelihood import emissions
 from sojourn._likelihood.block import Part
 from sojourn._likelihood.structure import Structure
-from sojourn._likelihood.timeline import Timeline
+from sojourn._likelihood.timeline import Pieces, Timeline
 from sojourn._model.spec import Model, enrollable_states, graph_of
 from sojourn._types import Bools, Floats, Ints
 
@@ -94,16 +96,16 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
     leg = pieces.interval
     opens, ends = run_starts(leg), run_ends(leg)
 
-    # A step needs the rates at up to three times: its own, its far Gauss point, and that of an exact transition.
-    times = np.stack([pieces.time, pieces.other, timeline.at_end(legs.begin, legs.end, from_row)[leg]])
-    needed = np.stack([pieces.span > 0, (pieces.span > 0) & ~np.isnan(pieces.other), ends & legs.jump[leg]])
-    rates, (point, other, jump) = _distinct_rates(table, covariate_row[leg], times, needed)
+    # A step needs the rates at up to two times: its own, and that of an exact transition.
+    times = np.stack([pieces.time, timeline.at_end(legs.begin, legs.end, from_row)[leg]])
+    needed = np.stack([pieces.span > 0, ends & legs.jump[leg]])
+    rates, (point, jump) = _distinct_rates(table, covariate_row[leg], times, needed)
 
     steps = Steps(
         start=np.where(opens, legs.start[leg], -1),
         span=pieces.span,
         point=point,
-        other=other,
+        varies=pieces.varies,
         live=legs.live[leg],
         jump=jump,
         evidence=np.where(ends, legs.evidence[leg], masks.everyone),
@@ -118,6 +120,7 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
         passable=masks.passable,
         log_evidence=table.base,
         rates=rates,
+        changes=_changes(table, covariate_row[leg], pieces, node, len(plan.parent)) if pieces.varies.any() else None,
         emission_terms=table.emission_terms,
         end=row_node[closes],
         end_subject=subject[closes],
@@ -136,6 +139,22 @@ def _distinct_rates(table: EvidenceTable, covariate_row: Ints, times: Floats, ne
     points = np.full(times.shape, -1)
     points[needed] = number
     return table.part(rates, needed_rows[first], needed_times[first]), points
+
+
+def _changes(table: EvidenceTable, covariate_row: Ints, pieces: Pieces, node: Ints, nodes: int) -> Changes:
+    """From the row of covariates, the piece and the node of each step."""
+    structure = table.structure
+    step = np.full(nodes, -1)
+    step[node[pieces.varies]] = np.flatnonzero(pieces.varies)
+    varies = step >= 0
+    step[~varies] = step.max()  # Any times at which the formulas hold will do.
+    own, rows = pieces.take(step), covariate_row[step]
+    times = np.vstack([own.gauss_times(), own.time])
+    frame, place = table.frame(structure.varying.variables, np.tile(rows, len(times)), times.ravel())
+    values = structure.varying_values(frame, place).reshape(-1, len(times), nodes)
+    changes = (values[:, :-1] - values[:, -1:]) * varies
+    by_batch = changes.reshape(len(values), POINTS, nodes // LANES, LANES).transpose(2, 1, 0, 3)
+    return Changes(structure.varying, np.ascontiguousarray(by_batch), table.subject[rows])
 
 
 def _with_origin(legs: _Legs, table: EvidenceTable, masks: _Masks) -> _Legs:

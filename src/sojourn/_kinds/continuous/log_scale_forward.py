@@ -6,26 +6,29 @@ it the likelier. Here the kernel gives only each interval's transition matrix, a
 
 import numpy as np
 
-from sojourn._engine.forward_pass import Tables, run, scaled_evidence
+from sojourn._data.visits import Visits
+from sojourn._engine.forward_pass import run, scaled_evidence
 from sojourn._engine.viterbi import viterbi
 from sojourn._kinds.continuous.chain_block import ChainBlock, chain_blocks
-from sojourn._likelihood.block import in_blocks
+from sojourn._likelihood.block import Block
 from sojourn._likelihood.log_likelihood import HiddenStates, Likelihood
 from sojourn._types import Bools, Floats
 
 _FAINT = 1e-200
 
 
-@np.errstate(all="ignore")
 def forward_backward(likelihood: Likelihood, working: Floats) -> HiddenStates:
     coefficients = likelihood.coefficients(working)
-    parts = []
-    for visits, block in zip(in_blocks(likelihood.visits), likelihood.new_blocks(shared=False), strict=True):
+
+    @np.errstate(all="ignore")
+    def one(block: Block, visits: Visits) -> HiddenStates:
         assert isinstance(block, ChainBlock)
         forward, backward, path = viterbi(_log_matrices(block, coefficients, visits.first), visits.first)
         # At every row, the sum over states of forward x backward is the subject's likelihood.
         total = np.logaddexp.reduce(forward + backward, axis=1)
-        parts.append(HiddenStates(total[visits.last], np.exp(forward + backward - total[:, None]), path))
+        return HiddenStates(total[visits.last], np.exp(forward + backward - total[:, None]), path)
+
+    parts = likelihood.over_new_blocks(one, shared=False)
     return HiddenStates._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -55,7 +58,7 @@ def filtered_last_state(likelihood: Likelihood, draws: Floats) -> Floats:
 
 def _log_matrices(block: ChainBlock, coefficients: list[Floats], first: Bools) -> Floats:
     """[rows, from, to]: cut the plan after every row, and run it from each state in turn."""
-    rates, log_evidence, _ = block.inputs(coefficients)
+    log_evidence, _ = block.log_evidence_at(coefficients)
     steps = block.plan.steps
     parent = block.plan.parent
     rows = block.row_node
@@ -64,7 +67,7 @@ def _log_matrices(block: ChainBlock, coefficients: list[Floats], first: Bools) -
     single_state = len(log_evidence) + np.arange(states)
     no_evidence = len(log_evidence) + states
     table = np.vstack([log_evidence, np.log(np.eye(states)), np.zeros((1, states))])
-    tables = Tables(rates, *scaled_evidence(table), block.masks, block.passable)
+    tables = block.tables(coefficients, scaled_evidence(table))
 
     ends_row = np.zeros(len(parent), bool)
     ends_row[rows] = True

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial.polynomial import polyval
 
-from sojourn._engine.chain import FAR, NEAR
+from sojourn._engine.cubic import GAUSS_WEIGHTS, POINTS, TO_BERNSTEIN, TO_POWERS
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Pieces, Timeline
@@ -84,20 +85,20 @@ def _draw(
     """By inversion: a subject leaves a state when its cumulative hazard reaches a standard exponential draw."""
     graph = graph_of(structure.model)
     pieces = timeline.pieces(intervals.begin, intervals.end, intervals.covariates, intervals.from_row)
-    pieces = Pieces._make(array[pieces.span > 0] for array in pieces)
+    pieces = pieces.take(pieces.span > 0)
     interval, span = pieces.interval, pieces.span
-    rates = _rates(structure, parameters, timeline, intervals, pieces)  # [pieces, transitions]
+    rates = _hazards(structure, parameters, timeline, intervals, pieces)  # [powers, pieces, transitions]
     leaves = np.eye(len(graph.states))[graph.source]
-    exit_rate = rates @ leaves  # [pieces, states]
+    exits = rates @ leaves  # [powers, pieces, states]
     # One running total serves all subjects. A piece that is certain to be left adds only enough to say so.
-    hazard_in_piece = np.minimum(exit_rate * span[:, None], 1e3)
+    hazard_in_piece = np.minimum(_cumulative(exits, 1.0), 1e3)
     hazard_before = np.vstack([np.zeros(len(graph.states)), np.cumsum(hazard_in_piece, axis=0)])
     span_before = np.cumsum(span) - span
     first_of_interval = np.searchsorted(interval, interval)
     piece_begins = intervals.begin[interval] + span_before - span_before[first_of_interval]
     first_piece = np.searchsorted(intervals.subject[interval], np.arange(len(state) + 1))  # Of each subject.
 
-    # Each round makes the next move of everyone `who` is still followed, from some way `into` a `piece`.
+    # Each round makes the next move of everyone `who` is still followed, from some share `into` a `piece`.
     who = np.flatnonzero(np.diff(first_piece) > 0)
     piece, into = first_piece[who], np.zeros(len(who))
     now = state.copy()
@@ -106,7 +107,8 @@ def _draw(
         if not len(who):
             break
         wait, current = rng.standard_exponential(len(who)), now[who]
-        beyond = wait - exit_rate[piece, current] * (span[piece] - into)  # The hazard left to spend after this piece.
+        leaving = exits[:, piece, current]
+        beyond = wait - (_cumulative(leaving, 1.0) - _cumulative(leaving, into))  # Left to spend after this piece.
         for own in np.unique(current[beyond > 0]):
             rows = (beyond > 0) & (current == own)
             goal = hazard_before[piece[rows] + 1, own] + beyond[rows]
@@ -115,9 +117,10 @@ def _draw(
             into[rows] = 0.0
         moved = piece < first_piece[who + 1]
         who, piece, current = who[moved], piece[moved], current[moved]
-        into = np.minimum(into[moved] + wait[moved] / exit_rate[piece, current], span[piece])
-        now[who] = graph.target[choose(rates[piece] * leaves.T[current], rng)]
-        moves.append((interval[piece], piece_begins[piece] + into, now[who]))
+        into = _when_spent(exits[:, piece, current], into[moved], wait[moved])
+        at_that_time = polyval(into[:, None], rates[:, piece], tensor=False).clip(0)
+        now[who] = graph.target[choose(at_that_time * leaves.T[current], rng)]
+        moves.append((interval[piece], piece_begins[piece] + into * span[piece], now[who]))
     else:
         raise InputError(
             f"A subject moved more than {_MOST_MOVES:,} times. Are the rates in the units of the follow-up?"
@@ -131,22 +134,58 @@ def _draw(
     return Paths(at_end, where, when, entered)
 
 
-def _rates(
+def _hazards(
     structure: Structure, parameters: Floats, timeline: Timeline, intervals: Intervals, pieces: Pieces
 ) -> Floats:
-    """The constant rates that stand for each piece, as in the likelihood's Magnus steps."""
-    covariates = intervals.covariates.iloc[pieces.interval].reset_index(drop=True)
-    coefficients = structure.rates.coefficients(parameters)
+    """[powers, pieces, transitions]: rate x time, as a polynomial in the share of the piece that has passed.
 
-    def at(times: Floats) -> Floats:
-        design = structure.design(structure.rates, timeline.scale.moved(covariates, times))
-        return np.exp(np.minimum(design.linear_predictor(coefficients), 600))
+    It is the likelihood's cubic, drawn towards its mean as far as it takes to keep it positive.
+    """
+    covariates, coefficients = intervals.covariates, structure.rates.coefficients(parameters)
 
-    near = at(pieces.time)
-    if timeline.mode != "smooth":
-        return near
-    far = at(np.where(np.isnan(pieces.other), pieces.time, pieces.other))
-    return np.maximum(NEAR * near + FAR * far, 0)
+    def at(times: Floats) -> pd.DataFrame:
+        rows = np.tile(pieces.interval, len(times))
+        return timeline.scale.moved(covariates.take(rows).reset_index(drop=True), times.ravel())
+
+    middles = pieces.time[None]
+    log_rates = structure.design(structure.rates, at(middles)).linear_predictor(coefficients)[None]
+    if pieces.varies.any():
+        values = structure.varying_values(at(np.vstack([pieces.gauss_times(), middles])))
+        shifts = (values.T @ structure.varying.slopes(coefficients)).reshape(POINTS + 1, *log_rates.shape[1:])
+        log_rates = log_rates + (shifts[:-1] - shifts[-1])
+    moves = np.exp(np.minimum(log_rates, 500)) * pieces.span[:, None]
+    if len(moves) == 1:
+        return np.asarray(moves)
+    powers, mean = np.tensordot(TO_POWERS, moves, axes=1), np.tensordot(GAUSS_WEIGHTS, moves, axes=1)
+    least = np.tensordot(TO_BERNSTEIN, powers, axes=1).min(axis=0)
+    dips = least < 0
+    kept = mean[dips] / (mean[dips] - least[dips])
+    powers[:, dips] *= kept
+    powers[0, dips] += (1 - kept) * mean[dips]
+    return powers
+
+
+def _cumulative(powers: Floats, share: Floats | float) -> Floats:
+    """The integrals from 0 of some polynomials [powers, ...]."""
+    total = np.zeros(powers.shape[1:])
+    for power in range(len(powers), 0, -1):
+        total = (total + powers[power - 1] / power) * share
+    return total
+
+
+def _when_spent(hazard: Floats, start: Floats, wait: Floats) -> Floats:
+    """Where the integral of each `hazard` from its `start` reaches its `wait`: Newton's method within a bracket."""
+    share = np.minimum(start + wait / _cumulative(hazard, 1.0), 1.0)
+    low, high, goal = start, np.ones(len(start)), _cumulative(hazard, start) + wait
+    for _ in range(60 if len(hazard) > 1 else 0):
+        excess = _cumulative(hazard, share) - goal
+        low, high = np.where(excess < 0, share, low), np.where(excess > 0, share, high)
+        with np.errstate(all="ignore"):
+            newton = share - excess / polyval(share, hazard, tensor=False)
+        before, share = share, np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
+        if (np.abs(share - before) <= 1e-9 * share).all():
+            break
+    return share
 
 
 def _in_order(moves: Sequence[tuple[Ints, Floats, Ints]]) -> tuple[Ints, Floats, Ints]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.observation import chain_of
-from sojourn._engine.flows import Course, Flows, advance
+from sojourn._engine.flows import Course, Flows, advance, constant_course
 from sojourn._engine.lanes import LANES
 from sojourn._kinds.continuous.course import course_of, standing_still, with_effects
 from sojourn._likelihood.design_matrix import DesignMatrix
@@ -47,7 +47,7 @@ class ContinuousProcess(Process):
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         if isinstance(self.structure.model.time.step, float):
             times = Timeline.of(self.structure, times.min(), times.max()).at_end(times, times)
-        return self._rates(draws, self._design(profiles, times), len(times))
+        return np.exp(np.minimum(self._log_rates(draws, self._design(profiles, times), len(times)), 600))
 
     def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
         remaining = None
@@ -68,7 +68,7 @@ class ContinuousProcess(Process):
         frame = at_times(profiles[[*self.covariates, self.scale.column]], self.scale, times)
         return self.structure.design(self.structure.rates, frame)
 
-    def _rates(self, draws: Floats, design: DesignMatrix, times: int) -> Floats:
+    def _log_rates(self, draws: Floats, design: DesignMatrix, times: int) -> Floats:
         """[times, transitions, profiles, draws]"""
         coefficients = self.structure.rates.coefficients(draws).transpose(1, 2, 0)
         columns, transitions, _ = coefficients.shape
@@ -77,13 +77,13 @@ class ContinuousProcess(Process):
             self.near_zero.skew(log, design.matrix)
         if design.offset is not None:
             log += design.offset[:, :, None]
-        rates = np.exp(np.minimum(log, 600, out=log), out=log)
-        return rates.reshape(times, -1, transitions, len(draws)).transpose(0, 2, 1, 3)
+        return log.reshape(times, -1, transitions, len(draws)).transpose(0, 2, 1, 3)
 
-    def _factors(self, follow_up: FollowUp, times: Floats) -> list[Floats]:
-        """For each arm, [times, transitions]: what the effects and the stops make of the rates."""
+    @np.errstate(divide="ignore")
+    def _log_factors(self, follow_up: FollowUp, times: Floats) -> list[Floats]:
+        """For each arm, [times, transitions]: what the effects and the stops add to the log-rates."""
         moving = 1.0 if follow_up.stop is None else ~follow_up.stop[self.graph.source]
-        return [multipliers(arm, self.graph, follow_up.start, times) * moving for arm in follow_up.arms]
+        return [np.log(multipliers(arm, self.graph, follow_up.start, times) * moving) for arm in follow_up.arms]
 
     def _flows(
         self, draws: Floats, profiles: Profiles, follow_up: FollowUp, course: Course, times: Floats, held: Floats
@@ -91,18 +91,18 @@ class ContinuousProcess(Process):
         """A batch of profiles and draws at a time. Effects are taken at `times`, and formulas at the `held` times."""
         chain = chain_of(self.structure.model)
         frame = profiles.frame
-        factors = self._factors(follow_up, times)
+        factors = self._log_factors(follow_up, times)
         initial = follow_up.each_initial(len(frame), len(draws))
         records = int(course.record.max() + 1)
         numbers_per_item = max(len(times) * len(chain.source), records * len(chain.group))
         items = max(64, _CHUNK // numbers_per_item)  # An item is one profile under one draw.
 
         def for_batch(rows: slice, design: DesignMatrix, batch: slice) -> Flows:
-            rates = self._rates(draws[batch], design, len(times))
+            rates = self._log_rates(draws[batch], design, len(times))
             profiles_and_draws = rates.shape[2:]
             rates = rates.reshape(*rates.shape[:2], -1)
             starts = [start[:, rows, batch].reshape(len(start), -1) for start in initial]
-            by_arm = (rates if (factor == 1).all() else rates * factor[:, :, None] for factor in factors)
+            by_arm = (rates + factor[:, :, None] if factor.any() else rates for factor in factors)
             flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
             stacked = (np.stack(arrays, axis=2) for arrays in zip(*flows, strict=True))
             return Flows._make(array.reshape(*array.shape[:3], *profiles_and_draws) for array in stacked)
@@ -130,8 +130,7 @@ class ContinuousProcess(Process):
         for first, last in pairwise([-64, *range(-56, 141, 4)]):
             ends = start + unit * 2 ** (np.arange(first, last) / 3)
             spans = np.diff(ends, prepend=times[-1])
-            number = np.arange(len(ends))
-            course = Course(spans, point=number, other=np.full(len(ends), -1), record=number)
+            course = constant_course(spans, record=np.arange(len(ends)))
             untreated = replace(follow_up, initial=initial, discount=0.0, arms=((),))
             middles = ends - spans / 2
             occupancy = self._flows(estimates, Profiles(frame), untreated, course, middles, middles).occupancy
@@ -156,11 +155,11 @@ class ContinuousProcess(Process):
         """A grid that is accurate at the estimates, for some representative profiles."""
         cases = representative_cases(frame[[*self.covariates, self.scale.column]])
 
-        def rates(times: Floats) -> Floats:
-            plain = self._rates(estimates, self._design(cases, _held(untreated, times)), len(times))[..., 0]
-            factors = np.array(self._factors(follow_up, times))
+        def log_rates(times: Floats) -> Floats:
+            plain = self._log_rates(estimates, self._design(cases, _held(untreated, times)), len(times))[..., 0]
+            factors = np.array(self._log_factors(follow_up, times))
             extremes = [factors[0]] if len(factors) == 1 else [factors.min(axis=0), factors.max(axis=0)]
-            return np.concatenate([plain * factor[:, :, None] for factor in extremes], axis=2)
+            return np.concatenate([plain + factor[:, :, None] for factor in extremes], axis=2)
 
         def tolerance(times: Floats) -> Floats:  # Little accuracy is needed once nearly everyone has arrived.
             left = np.ones(len(times))
@@ -169,7 +168,7 @@ class ContinuousProcess(Process):
             return np.minimum(_CELL_TOLERANCE / np.sqrt(left), 1e-3)
 
         occupied_from = np.where(follow_up.initial.any(axis=(0, 2, 3)), follow_up.start, np.inf)
-        return refine(timeline, chain_of(self.structure.model), rates, tolerance, occupied_from)
+        return refine(timeline, chain_of(self.structure.model), log_rates, tolerance, occupied_from)
 
 
 def _held(timeline: Timeline, times: Floats) -> Floats:

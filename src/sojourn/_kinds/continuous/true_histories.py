@@ -79,8 +79,8 @@ def draw_histories(
 def _paths(simulator: Simulator, timeline: Timeline, intervals: Intervals, state: Ints) -> Paths:
     """For some subjects at a time, to bound the memory."""
     subject, subjects = intervals.subject, len(state)
-    cells = len(timeline.edges) + sum(map(len, timeline.own_breaks.values()))
-    most_pieces = len(subject) + subjects * cells * timeline.parts * 2
+    cells = len(timeline.cells) + sum(map(len, timeline.own_breaks.values()))
+    most_pieces = len(subject) + subjects * cells * timeline.parts
     at_once = max(1, subjects * _PIECES_AT_ONCE // most_pieces)
     first_rows = np.flatnonzero(run_starts(subject))
     parts = []
@@ -93,20 +93,20 @@ def _paths(simulator: Simulator, timeline: Timeline, intervals: Intervals, state
 
 
 def _refined(simulator: Simulator, timeline: Timeline, frame: pd.DataFrame, occupied_from: Floats) -> Timeline:
-    if timeline.mode != "smooth" or not np.ptp(timeline.edges):
+    if timeline.mode != "smooth" or not np.ptp(timeline.grid):
         return timeline
     if timeline.scale.advancing:  # Refinement follows only the time itself, so these get an even, fine grid.
-        cells = int(np.clip(4 * np.ptp(timeline.edges) / timeline.scale.per_year, 64, 1000))
-        even = np.linspace(timeline.edges[0], timeline.edges[-1], cells + 1)
-        timeline = replace(timeline, edges=np.union1d(timeline.edges, even[1:-1]))
+        cells = int(np.clip(np.ptp(timeline.grid) / timeline.scale.per_year, 16, 250))
+        even = np.linspace(timeline.grid[0], timeline.grid[-1], cells + 1)
+        timeline = replace(timeline, grid=np.union1d(timeline.grid, even[1:-1]))
     structure = simulator.structure
     design_at = design_over_time(structure, frame)
     coefficients = structure.rates.coefficients(simulator.parameters)
 
-    def rates(times: Floats) -> Floats:
+    def log_rates(times: Floats) -> Floats:
         return by_case(design_at(times).linear_predictor(coefficients), times)
 
-    return refine(timeline, chain_of(structure.model), rates, lambda _: 1e-8, occupied_from)
+    return refine(timeline, chain_of(structure.model), log_rates, lambda _: 1e-8, occupied_from)
 
 
 def _origin_shares(simulator: Simulator, at_entry: pd.DataFrame) -> Floats:

@@ -1,0 +1,60 @@
+"""One timed task on a model with age, in a process of its own. `age.py` runs it under each version of Sojourn.
+
+python age_tasks.py TASK MODEL DATA prints the warm seconds, the peak memory in MB and a figure of the result.
+"""
+
+import json
+import resource
+import statistics
+import sys
+import time
+import warnings
+
+import pandas as pd
+
+import sojourn
+
+ENOUGH = 3.0  # A task is repeated until it has taken this many seconds, or nine times.
+
+
+def action_for(task, model, data):
+    """What to time. It returns a figure by which two versions can be compared."""
+    if task == "fit":
+        return lambda: sojourn.fit(model, data, progress=False).minus2loglik
+    if task == "bootstrap":
+        return lambda: sojourn.fit(model, data, bootstrap=200, progress=False).parameters().se.iloc[0]
+    if task == "sample":
+        return lambda: least_size_and_largest_r_hat(sojourn.sample(model, data, progress=False).parameters())
+    fit = sojourn.fit(model, data, progress=False)
+    people = data.groupby("id").head(1)[:200]
+    return {
+        "assess": lambda: sojourn.assess(fit, data, progress=False).transitions.expected.iloc[0],
+        "profile": lambda: sojourn.profile_intervals(fit, data, progress=False).upper.iloc[0],
+        "influence": lambda: sojourn.influence(fit, data).influence.iloc[0],
+        "life": lambda: years_alive(sojourn.predict(fit, cohort=people)),
+    }[task]
+
+
+def years_alive(prediction):
+    return prediction.life_expectancy(start=70, from_state="normal").table().estimate.iloc[0]
+
+
+def least_size_and_largest_r_hat(table):
+    return [table.ess.min(), table.r_hat.max()]
+
+
+def main(task, model, path):
+    warnings.simplefilter("ignore")
+    sojourn.predict(sojourn.fit(*sojourn.example(), progress=False))  # Loads the compiled engine.
+    action = action_for(task, model, pd.read_csv(path))
+    seconds = []
+    while sum(seconds) < ENOUGH and len(seconds) < 9:
+        start = time.perf_counter()
+        figure = action()
+        seconds.append(time.perf_counter() - start)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    print(json.dumps([statistics.median(seconds), memory, figure]))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
