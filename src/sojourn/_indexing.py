@@ -16,12 +16,25 @@ def ragged_range(counts: Ints) -> tuple[Ints, Ints]:
 
 
 def run_starts(values: Ints) -> Bools:
-    """Where a run of equal values begins. None of them may be negative."""
-    return np.asarray(np.diff(values, prepend=-1) != 0)
+    """Where a run of equal values begins."""
+    starts = np.ones(len(values), bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts
 
 
 def run_ends(values: Ints) -> Bools:
-    return np.asarray(np.diff(values, append=-1) != 0)
+    ends = np.ones(len(values), bool)
+    ends[:-1] = values[1:] != values[:-1]
+    return ends
+
+
+def order_within(group: Ints, *keys: Floats | Ints) -> Ints:
+    """`np.lexsort` by group and then by each key. Rows mostly come with each group in order, which is quick."""
+    order = np.argsort(group, kind="stable")
+    first = keys[0][order]
+    if ((first[1:] > first[:-1]) | run_starts(group[order])[1:]).all():
+        return order
+    return np.lexsort((*keys[::-1], group))
 
 
 def run_numbers(starts: Bools) -> Ints:

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from sojourn._engine.bare import bare
 from sojourn._engine.cubic import GAUSS, POINTS
 from sojourn._engine.elementary import exp, log
 from sojourn._engine.flows import Course, advance
@@ -57,6 +58,18 @@ def test_probabilities_match_a_solver_of_differential_equations(seed):
     assert np.exp(log_probabilities(graph, log_rates, slopes)[0]) == pytest.approx(wanted[graph.reach], abs=2e-9)
 
 
+def test_a_step_has_the_eighth_order():
+    """Halving a piece halves its slopes and its rates x time. The error of one piece then falls by 2^9."""
+    graph = Graph(tuple("abc"), np.array([0, 1, 1]), np.array([1, 0, 2]))
+
+    def error(span):
+        log_rates, slopes = np.log(np.array([0.3, 0.2, 0.4]) * span), np.array([2.0, -1.0, 1.5]) * span
+        found = np.exp(log_probabilities(graph, log_rates, slopes)[0][:3])
+        return np.abs(found - solved(graph, log_rates, slopes, np.eye(3)[0])[0]).max()
+
+    assert np.log2(error(0.5) / error(0.25)) == pytest.approx(9, abs=0.3)
+
+
 @pytest.mark.parametrize("level", [-3.0, -30.0, -100.0])
 def test_tiny_probabilities_keep_their_relative_accuracy(level):
     """With equal rates along a line, the number of moves is Poisson in the cumulative hazard."""
@@ -101,6 +114,7 @@ def test_flows_match_a_solver_and_no_lane_depends_on_another(level, steepest, di
 
 @numba.njit
 def _exp_and_log(values, exponentials, logarithms):
+    values, exponentials, logarithms = bare(values), bare(exponentials), bare(logarithms)
     for row in range(len(values)):
         store(exponentials, row, exp(load(values, row)))
         store(logarithms, row, log(load(exponentials, row)))

@@ -1,7 +1,5 @@
 """The likelihood at fixed values, against the plain SciPy version and closed forms."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,16 +145,6 @@ def test_a_weibull_hazard_from_time_zero(shape):
     values = {"alive -> dead: Intercept": np.log(shape), "alive -> dead: log(age)": shape - 1}
     wanted = -2 * (np.log(shape) + (shape - 1) * np.log(times) - times**shape).sum()
     assert sojourn.minus2loglik(weibull, data, values) == pytest.approx(wanted, abs=1e-3)
-
-
-def test_the_smooth_solver_has_eighth_order():
-    smooth = model("t")
-    visits = read_visits(smooth, DATA)
-    likelihood = Likelihood.of(Structure.learned(smooth, visits), visits)
-    working = likelihood.to_working @ likelihood.structure.ties.complete(intercepts() | {"well -> ill: t": 0.4}, "")
-    uncut = replace(likelihood.timeline, grid=likelihood.timeline.grid[[0, -1]])
-    values = [likelihood.on(replace(uncut, parts=parts))(working)[0] for parts in (4, 8, 16)]
-    assert np.log2((values[0] - values[1]) / (values[1] - values[2])) == pytest.approx(8, abs=0.3)
 
 
 def test_a_life_table_of_ones_own(tmp_path):

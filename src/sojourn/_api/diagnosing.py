@@ -27,6 +27,7 @@ from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, states_named, time_scale_of
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers
+from sojourn._parallel.threads import with_own_threads
 from sojourn._predict.population import States
 from sojourn._progress import progress_line
 from sojourn._tables.read import DataSource
@@ -56,6 +57,7 @@ def describe(model: ModelSource, data: DataSource, columns: str | Iterable[str] 
     return description.describe(opened, visits, {name: visits.table.covariate(name) for name in columns})
 
 
+@with_own_threads
 def assess(
     fit: Fit | FilePath,
     data: DataSource,
@@ -87,6 +89,7 @@ def assess(
         return goodness_of_fit.assess(opened, likelihood, times, replicates, seed, level, runner)
 
 
+@with_own_threads
 def influence(fit: Fit | FilePath, data: DataSource) -> pd.DataFrame:
     """How far the estimates would move without each subject, most influential first.
 

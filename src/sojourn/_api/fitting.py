@@ -28,6 +28,7 @@ from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers
+from sojourn._parallel.threads import each_in_threads, with_own_threads
 from sojourn._printing.notes import cautions
 from sojourn._progress import progress_line
 from sojourn._saved.fitted import Fitted
@@ -35,6 +36,7 @@ from sojourn._tables.read import DataSource
 from sojourn._types import one_or_several
 
 
+@with_own_threads
 def fit(
     model: ModelSource,
     data: DataSource,
@@ -59,7 +61,7 @@ def fit(
         starts: How many starts to make. By default there is one, and more where several optima are likely.
         seed: For the further starts and the bootstrap.
         workers: Where the starts and refits run: a number of processes, any `concurrent.futures` executor, or the
-            address of a Dask scheduler. The result is the same on all.
+            address of a Dask scheduler. By default they share this process's cores. The result is the same on all.
         checkpoint: A file that keeps finished starts and refits, so that the same call resumes after an
             interruption. It is removed at the end.
         progress: Show progress on standard error when a fit takes long.
@@ -76,7 +78,8 @@ def fit(
     opened = open_model(model)
     visits = read_doubted(opened, data)
     structure, notes = Structure.learned(opened, visits).identified()
-    visits = replace(visits, notes=(*visits.notes, *notes))
+    if notes:
+        visits = replace(visits, notes=(*visits.notes, *notes))
     given = None
     if start is not None:
         values, where, _ = read_values(start)
@@ -126,6 +129,7 @@ def _resumed(fit: Fitted, data: DataSource) -> tuple[Problem, Optimum]:
     return resume(fit, fitted_likelihood(fit, visits))
 
 
+@with_own_threads
 def profile_intervals(
     fit: Fit | FilePath,
     data: DataSource,
@@ -144,12 +148,15 @@ def profile_intervals(
     asked = names if parameters is None else one_or_several(parameters)
     chosen = [find_parameter(name, names, "The request") for name in asked]
     problem, optimum = _resumed(opened, data)
+
+    def limits(index: int) -> tuple[float, float, float]:
+        return profile_limits(calibrated(opened, problem, index), optimum, index, root)
+
     rows: list[tuple[object, ...]] = []
     with progress_line(progress) as report:
-        for index in chosen:
+        for index, found in zip(chosen, each_in_threads(limits, chosen), strict=True):
+            rows.append((names[index], opened.estimates[index], *found))
             report(f"Profiling: {len(rows)} of {len(chosen)} parameters")
-            limits = profile_limits(calibrated(opened, problem, index), optimum, index, root)
-            rows.append((names[index], opened.estimates[index], *limits))
     table = pd.DataFrame(rows, columns=["parameter", "estimate", "lower", "upper", "rise"])
     if table["rise"].min() < -0.01:
         warn(f"Profiling found a -2 log-likelihood lower by {-table['rise'].min():.2f}. Fit again with more starts.")
@@ -159,6 +166,7 @@ def profile_intervals(
     return table.drop(columns="rise")
 
 
+@with_own_threads
 def profile_likelihood(fit: Fit | FilePath, data: DataSource, parameter: str) -> pd.DataFrame:
     """One parameter's profile: `parameter`, `value`, and the `rise` in -2 log-likelihood, as far as a rise of 9."""
     opened = open_fit(fit)

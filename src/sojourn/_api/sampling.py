@@ -17,11 +17,13 @@ from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._model.rules import require_rates
 from sojourn._optimise.maximise import problem_for
+from sojourn._parallel.threads import with_own_threads
 from sojourn._printing.notes import alarms
 from sojourn._progress import progress_line
 from sojourn._tables.read import DataSource
 
 
+@with_own_threads
 def sample(
     model: ModelSource,
     data: DataSource,

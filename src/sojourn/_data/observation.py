@@ -4,6 +4,7 @@ The likelihood, the checks of the data and the replicas all take that from `feas
 """
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -62,7 +63,18 @@ def under_observation(model: Model, visits: Visits) -> Bools:
     return ~visits.first | (follows_from_origin(model) & (visits.time > interval_starts(model, visits)))
 
 
+_latest_sweep: WeakKeyDictionary[Visits, tuple[Model, Feasible]] = WeakKeyDictionary()
+
+
 def feasible(model: Model, visits: Visits) -> Feasible:
+    """The checks, the doubts and the likelihood all ask for this, so it is kept for as long as the visits are."""
+    known = _latest_sweep.get(visits)
+    if known is None or known[0] != model:
+        known = _latest_sweep[visits] = model, _swept(model, visits)
+    return known[1]
+
+
+def _swept(model: Model, visits: Visits) -> Feasible:
     graph = graph_of(model)
     watched = under_observation(model, visits)
     continuous = (visits.kind == ObservationKind.CONTINUOUS) & ~visits.first

@@ -8,6 +8,7 @@ from sojourn._data.histories import histories_of
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.intern import distinct
 from sojourn._errors import count
+from sojourn._indexing import order_within
 from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats, Ints
 
@@ -20,7 +21,7 @@ def without_rounding(subject: Ints, time: Floats, origin: float | None) -> Float
     scale = _ROUNDING * min(np.abs(known).mean(), 1000 * np.ptp(known)) if len(known) else 0.0
     if origin is not None:
         time = np.where(_alike(time, np.float64(origin), scale), origin, time)
-    order = np.lexsort((time, subject))
+    order = order_within(subject, time)
     ordered = time[order]
     same = np.append(False, _alike(ordered[1:], ordered[:-1], scale) & (np.diff(subject[order]) == 0))
     result = np.empty_like(time)
@@ -49,7 +50,7 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
     stage = by_entry.astype(int) + comes_last
     in_file = slice(len(rows.table.frame))  # Rows made from a column of deaths come after these.
     direction = file_direction(rows.subject[in_file], rows.time[in_file])
-    order = np.lexsort((np.arange(len(stage)) * direction, stage, rows.time, rows.subject))
+    order = order_within(rows.subject, rows.time, stage, np.arange(len(stage)) * direction)
     visits, event = rows.take(order), event[order]
     tied = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
     if not has_event_times or not tied.any():

@@ -69,7 +69,7 @@ class Visits:
         """The row that starts the interval which ends at each row; for a first row, itself."""
         return np.arange(len(self.time)) - ~self.first
 
-    @property
+    @cached_property
     def last(self) -> Bools:
         return np.roll(self.first, -1)
 
@@ -80,6 +80,11 @@ class Visits:
     def frame(self, scale: TimeScale) -> pd.DataFrame:
         """The columns, with the time at which their values hold."""
         return self.columns.assign(**{scale.column: self.time})
+
+    def keys(self, names: list[str]) -> list[Floats | Ints]:
+        """Some columns as numbers, which are equal where their values are."""
+        arrays = [self.columns[name].array for name in names]
+        return [own.codes if isinstance(own, pd.Categorical) else own.to_numpy() for own in arrays]
 
     def first_where(self, present: Bools) -> Ints:
         """For each row, the first row of its subject that is `present`, or else the row itself."""
@@ -97,7 +102,7 @@ class Visits:
         """Whether a row is declared to be at the moment of entering its state."""
         return np.asarray(self.exact | (self.kind == ObservationKind.EXACT))
 
-    @property
+    @cached_property
     def blank(self) -> Bools:
         """Whether a row allows every state."""
         return np.asarray(self.allowed.all(axis=1))

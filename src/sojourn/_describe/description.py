@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from sojourn._data.visits import Visits
 from sojourn._describe.state_table import observed_transitions, record_names, wide_transitions
@@ -95,6 +94,8 @@ def _summaries(name: str, values: "pd.Series[Any]", groups: dict[str, Bools]) ->
 
 
 def _welch(first: Floats, second: Floats) -> float:
+    from scipy import stats
+
     if min(len(first), len(second)) < 2 or not (np.ptp(first) or np.ptp(second)):
         return np.nan
     return float(
@@ -106,6 +107,8 @@ def _welch(first: Floats, second: Floats) -> float:
 
 def _two_shares(first: Bools, second: Bools) -> float:
     """Pearson's test, or Fisher's where a cell expects fewer than five."""
+    from scipy import stats
+
     table = np.array([[own.sum(), (~own).sum()] for own in (first, second)])
     if stats.contingency.expected_freq(table).min() < 5:
         return float(stats.fisher_exact(table).pvalue)

@@ -1,6 +1,7 @@
 """Goodness of fit: the data beside replicas that the fit makes of them, as in a parametric bootstrap."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from sojourn._likelihood.timeline import Timeline
 from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.spec import time_scale_of
 from sojourn._parallel import Runner
+from sojourn._parallel.spare_cores import with_spare_cores
 from sojourn._printing.caption import Caption
 from sojourn._saved.fitted import Fitted
 from sojourn._simulate.replicator import Replicator
@@ -29,6 +31,7 @@ from sojourn._simulate.simulation import simulator_class
 from sojourn._types import Floats
 
 _SPARE_REPLICAS = 30  # Beyond one for each parameter.
+_ROWS_AT_ONCE = 2_000_000  # In all the processes that help, to bound their memory.
 _LEAST_VARIANCE = 0.5  # Of a count that enters the test.
 
 
@@ -90,7 +93,8 @@ def assess(
     tallies = Tallies.of(model, visits, at)
     replicator = simulator_class(model).replicator(fit.structure, visits)
     task = _Summaries(fit.structure, fit.estimates, visits, likelihood.timeline, tallies, replicator, seed)
-    results = runner.map("Replicas", task, replicates + 1, lambda: (fit.record.model_dump_json(), seed))
+    here = partial(with_spare_cores, most_helpers=_ROWS_AT_ONCE // len(visits.time))
+    results = runner.map("Replicas", task, replicates + 1, lambda: (fit.record.model_dump_json(), seed), here)
     # The first axis of each is the data, and then the replicas.
     cells, at_visits, survival, among_people, scores = (np.array(own) for own in zip(*results, strict=True))
     if not np.isfinite(scores).all():

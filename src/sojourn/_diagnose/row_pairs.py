@@ -47,7 +47,7 @@ class RowPairs:
         followed[rows] = np.where(np.roll(alive[rows], 1), np.roll(visits.time[rows], 1), np.nan)
         followed[rows[opens]] = np.nan if origin is None else origin
         followed[visits.time == entry] = np.nan  # A death at the moment of entry has no time at risk.
-        markers = visits.columns[list(model.markers)].to_numpy(float).T
+        markers = np.array(visits.keys(list(model.markers)), float).reshape(-1, len(first))
         start = np.where(first, np.nan, np.roll(visits.time, 1))
         before = np.where(first, -1, np.roll(record, 1))
         event = histories_of(model).events(visits)

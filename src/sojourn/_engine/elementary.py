@@ -6,7 +6,12 @@ LLVM would take its own one lane at a time, which costs as much as the rest of a
 import math
 from typing import Any
 
-from sojourn._engine.lanes import BITS, FUSED, LANES, VECTOR, constant, unary
+import numpy as np
+
+from sojourn._engine.bare import bare
+from sojourn._engine.compile import kernel
+from sojourn._engine.lanes import BITS, FUSED, LANES, VECTOR, constant, load, store, unary
+from sojourn._types import Floats
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # A whole multiple of the first is exact.
 _ROUNDER = 1.5 * 2.0**52  # Added to a number, this leaves it rounded to a whole one in the last bits.
@@ -57,3 +62,19 @@ def _log(builder: Any, x: Any) -> Any:
 
 exp = unary(_exp)
 log = unary(_log)
+
+
+@kernel
+def _exponentiate(rows: Floats) -> None:
+    rows = bare(rows)
+    for row in range(len(rows)):
+        store(rows, row, exp(load(rows, row)))
+
+
+def exponentials(values: Floats) -> Floats:
+    """`np.exp`, which without AVX-512 takes one number at a time."""
+    rows = np.zeros((-(-values.size // LANES), LANES))
+    result = rows.reshape(-1)[: values.size].reshape(values.shape)
+    result[...] = values
+    _exponentiate(rows)
+    return result

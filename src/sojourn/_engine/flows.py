@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn._engine.bare import bare
 from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper, kernel
 from sojourn._engine.cubic import GAUSS, POINTS, TO_HALVES, TO_POWERS
@@ -194,7 +195,8 @@ def _advance(
     work: _Work,
     out: Flows,
 ) -> None:
-    span, point, record = course
+    chain, log_rates, start, series = bare(chain), bare(log_rates), bare(start), bare(series)
+    work, out, (span, point, record) = bare(work), bare(out), bare(course)
     states, transitions, batches = len(work.time), len(work.moves), start.shape[1] // LANES
     for batch in range(batches):
         for i in range(states):

@@ -6,11 +6,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from sojourn._engine.bare import bare
 from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper, kernel
 from sojourn._engine.cubic import POINTS
-from sojourn._engine.elementary import exp, log
-from sojourn._engine.lanes import LANES, any_positive, load, new_rows, splat, store, where_positive
+from sojourn._engine.elementary import exp, exponentials, log
+from sojourn._engine.lanes import LANES, any_positive, load, magnitude, new_rows, splat, store, where_positive
 from sojourn._engine.plan import Plan
 from sojourn._engine.series import Adjoint, Series, expand, expand_back, new_series
 from sojourn._engine.stiff import Squares, by_squaring, new_squares
@@ -65,31 +66,38 @@ class _Space(NamedTuple):
 
 
 @helper
-def _fetch(lanes: Floats, table: Floats, rows: Ints, first: int) -> None:
-    """Copy each node's row of a table, if it has one, into its lane."""
-    for lane in range(LANES):
-        row = rows[first + lane]
-        if row >= 0:
-            for column in range(table.shape[1]):
-                lanes[column, lane] = table[row, column]
-
-
-@helper
-def _deposit(table: Floats, rows: Ints, first: int, lanes: Floats) -> None:
-    """Add each node's lane to its row of a table, if it has one."""
-    for lane in range(LANES):
-        row = rows[first + lane]
-        if row >= 0:
-            for column in range(table.shape[1]):
-                table[row, column] += lanes[column, lane]
-
-
-@helper
 def _any(rows: Ints, first: int) -> bool:
     most = -1
     for lane in range(LANES):
         most = most & rows[first + lane]  # Only if all are negative does the sign bit survive.
     return most >= 0
+
+
+@helper
+def _fetch(lanes: Floats, table: Floats, rows: Ints, first: int) -> None:
+    """Copy each node's row of a table, if it has one, into its lane."""
+    row, differences = rows[first], 0
+    for lane in range(LANES):
+        differences |= row ^ rows[first + lane]
+    if differences:
+        for column in range(table.shape[1]):
+            for lane in range(LANES):
+                if rows[first + lane] >= 0:
+                    lanes[column, lane] = table[rows[first + lane], column]
+    elif row >= 0:
+        for column in range(table.shape[1]):
+            store(lanes, column, splat(table[row, column]))
+
+
+@helper
+def _deposit(table: Floats, rows: Ints, first: int, lanes: Floats) -> None:
+    """Add each node's lane to its row of a table, if it has one."""
+    for column in range(table.shape[1] if _any(rows, first) else 0):
+        if any_positive(magnitude(load(lanes, column))):
+            for lane in range(LANES):
+                row = rows[first + lane]
+                if row >= 0:
+                    table[row, column] += lanes[column, lane]
 
 
 @helper
@@ -238,7 +246,8 @@ def _scatter(
 
 @kernel
 def _passes(chain: Chain, plan: Plan, tables: Tables, weight: Floats, out: Passes, space: _Space) -> None:
-    batch, series, adjoint, squares = space
+    chain, plan, tables, weight, out = bare(chain), bare(plan), bare(tables), bare(weight), bare(out)
+    batch, series, adjoint, squares = bare(space)
     nodes, reverse = len(plan.parent), len(weight) > 0
     # Forward through every batch, then back through those that are not leaves, whose steps are redone.
     for turn in range(0, nodes + (plan.inner if reverse else 0), LANES):
@@ -262,28 +271,11 @@ def _passes(chain: Chain, plan: Plan, tables: Tables, weight: Floats, out: Passe
 
 
 def scaled_evidence(log_evidence: Floats) -> tuple[Floats, Floats]:
-    """`Tables.evidence` and `Tables.log_scale`, from log evidence [rows, states], which is overwritten."""
-    log_scale = np.empty(len(log_evidence))
-    _exponentiate(log_evidence, log_scale)
-    return log_evidence, log_scale
-
-
-@kernel
-def _exponentiate(table: Floats, log_scale: Floats) -> None:
-    for row in range(len(table)):
-        top = -math.inf
-        for i in range(table.shape[1]):
-            if table[row, i] > top:
-                top = table[row, i]
-        for i in range(table.shape[1]):
-            gap = table[row, i] - top
-            if gap == 0:  # Most entries are one of these two, which need no exponential.
-                table[row, i] = 1.0
-            elif gap == -math.inf:
-                table[row, i] = 0.0
-            else:
-                table[row, i] = math.exp(gap)
-        log_scale[row] = top
+    """`Tables.evidence` and `Tables.log_scale`, from log evidence [rows, states]."""
+    by_state = np.ascontiguousarray(log_evidence.T)  # NumPy is slow along a short last axis.
+    log_scale = by_state.max(axis=0)
+    with np.errstate(invalid="ignore"):
+        return exponentials((by_state - log_scale).T), log_scale
 
 
 _threads_own = threading.local()

@@ -39,6 +39,8 @@ def _as_integers(column: Floats | Ints | Bools) -> NDArray[np.int64]:
         return np.where(np.isnan(column), np.nan, column + 0.0).view(np.int64)
     if column.ndim == 1:
         return column.astype(np.int64, copy=False)
+    if column.shape[1] <= 52:  # As a binary number, which a product of matrices makes fastest.
+        return np.asarray(column.astype(float) @ 2.0 ** np.arange(column.shape[1])).astype(np.int64)
     bits = np.zeros((len(column), -(-column.shape[1] // 64) * 8), np.uint8)
     packed = np.packbits(column.astype(bool, copy=False), axis=1)
     bits[:, : packed.shape[1]] = packed

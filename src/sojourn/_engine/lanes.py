@@ -1,8 +1,8 @@
 """Sixteen numbers side by side, as one value of the compiled code.
 
 Whether LLVM vectorises an ordinary loop depends on what it can prove about aliasing. Its vector type
-always does, at whatever width the processor has. `load` and `store` see any C-contiguous float64 array
-as rows of `LANES` numbers, and check no bounds.
+always does, at whatever width the processor has. `load` and `store` see any bare array of float64 as rows of
+`LANES` numbers.
 """
 
 import operator
@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
+from sojourn._engine.bare import Bare
 from sojourn._types import Floats
 
 LANES = 16
@@ -36,13 +37,12 @@ _lanes = _LanesType(name="lanes")
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    first = builder.gep(array.data, [builder.mul(arguments[1], arguments[1].type(LANES))])
+    first = builder.gep(builder.extract_value(arguments[0], 0), [builder.mul(arguments[1], arguments[1].type(LANES))])
     return builder.bitcast(first, VECTOR.as_pointer())
 
 
 def _is_rows(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+    return isinstance(array, Bare) and array.dtype == types.float64
 
 
 def _load(typing: Any, array: Any, row: Any) -> Any:

@@ -45,8 +45,7 @@ def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
     # Leaves go last and together: their reverse pass can follow their forward pass at once.
     leaf = np.bincount(parent + 1, minlength=len(first) + 1)[1:] == 0
     level[leaf] = level.max() + 1
-    likeness = steps.span[first], steps.live[first], steps.jump[first] >= 0, steps.varies[first]
-    order = np.lexsort((*likeness, level))  # Like steps need like work.
+    order = _like_with_like(steps.span[first], steps.live[first], steps.jump[first] >= 0, steps.varies[first], level)
     sizes = np.bincount(level)
     gaps = np.append(0, np.cumsum(-sizes % LANES))
     place = np.empty_like(order)
@@ -61,3 +60,11 @@ def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
     nodes = Steps._make(in_batches(column[first], idle.get(name, -1)) for name, column in steps._asdict().items())
     inner = int(sizes[:-1].sum() + gaps[-2])
     return Plan(nodes, in_batches(np.where(parent < 0, -1, place[parent]), -1), inner), place[number]
+
+
+def _like_with_like(span: Floats, live: Ints, jumps: Bools, varies: Bools, level: Ints) -> Ints:
+    """An order by level, in which steps that need like work are neighbours. Keys of 16 bits sort fastest."""
+    length = span * (15.9 / max(span.max(), 1e-300))
+    work = varies * 2.0**15 + jumps * 2.0**14 + live % 2**10 * 2**4 + length
+    order = np.argsort(work.astype(np.uint16), kind="stable")
+    return order[np.argsort(level[order].astype(np.min_scalar_type(level.max())), kind="stable")]

@@ -166,7 +166,10 @@ def by_squaring(
                 total += (
                     space[_RESULT, i, j] * by_vectors[part + 1, j] if back else vectors[part, j] * space[_RESULT, j, i]
                 )
-            (by_vectors[part] if back else vectors[part + 1])[i] = total * live[i, lane]
+            if back:
+                by_vectors[part, i] = total * live[i, lane]
+            else:
+                vectors[part + 1, i] = total * live[i, lane]
         for move in range(len(source)):
             i = source[move]
             j = target[move] if live[target[move], lane] and series.passable[move, lane] else states

@@ -9,7 +9,7 @@ from sojourn._errors import ConvergenceError, warn
 from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.sandwich import collapsed_errors
 from sojourn._optimise.search import Search, refit
-from sojourn._parallel import Runner
+from sojourn._parallel import Runner, side_by_side
 from sojourn._saved.fitted import Fitted
 from sojourn._types import Floats
 
@@ -19,7 +19,11 @@ def bootstrapped(fit: Fitted, found: Search, replicates: int, seed: int, runner:
     record, names = fit.record, fit.structure.names
     task = partial(_replicate, found, record.data.weights, seed)
     results = runner.map(
-        "Bootstrap refits", task, replicates, lambda: (found.problem.identity(), seed, record.minus2loglik)
+        "Bootstrap refits",
+        task,
+        replicates,
+        lambda: (found.problem.identity(), seed, record.minus2loglik),
+        side_by_side,
     )
     draws = np.array([result for result in results if result is not None])
     if len(draws) < max(2, replicates / 2):

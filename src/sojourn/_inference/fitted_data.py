@@ -74,5 +74,7 @@ def resume(fit: Fitted, likelihood: Likelihood) -> tuple[Problem, Optimum]:
     problem = Problem.of(likelihood)
     objective = problem.objective
     point = objective.at(problem.point_of(fit.estimates))
-    hessian = (objective.hessian(point, 1) + objective.hessian(point, -1)) / 2
-    return problem, Optimum(point, Curvature.of(hessian), converged=True)
+    curvature = objective.clear_curvature(point)
+    if curvature is None:
+        curvature = Curvature.of((objective.hessian(point, 1) + objective.hessian(point, -1)) / 2)
+    return problem, Optimum(point, curvature, converged=True)

@@ -23,6 +23,9 @@ class DesignMatrix(NamedTuple):
             values += self.offset
         return values
 
+    def take(self, rows: Ints) -> "DesignMatrix":
+        return DesignMatrix(self.matrix[rows], None if self.offset is None else self.offset[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class LinearPredictor:

@@ -75,12 +75,16 @@ class Likelihood(ABC):
     def invites_several_optima(self) -> bool:
         return False
 
+    def rough_information(self) -> Floats:
+        """A guess for each owner of each predictor, with weights of mean 1: a few rows in a hundred bear on it."""
+        return np.full(sum(len(own.owners) for own in self.structure.predictors), len(self.visits.time) / 30)
+
     def exact_by_subject(self, working: Floats) -> Floats:
         """As `by_subject`, but right at any values, however far from the optimum."""
         return self.by_subject(working)
 
-    def hessian_shortcut(self, basis: Floats) -> Callable[[Floats], Floats] | None:
-        """From working coefficients to B' H B, if that can be had faster than by differences of the gradient."""
+    def hessian_shortcut(self, basis: Floats) -> Callable[[Floats, bool], Floats] | None:
+        """From working coefficients to B' H B, from both sides or from one, if that beats plain differences."""
         return None
 
     def hidden_states(self, working: Floats) -> HiddenStates:

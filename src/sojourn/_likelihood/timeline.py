@@ -9,7 +9,7 @@ import pandas as pd
 from sojourn._data.life_tables import life_table_ages
 from sojourn._engine.cubic import GAUSS
 from sojourn._errors import InputError
-from sojourn._indexing import ragged_range, run_ends
+from sojourn._indexing import order_within, ragged_range, run_ends
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import time_scale_of
 from sojourn._model.time_scale import TimeScale
@@ -149,7 +149,7 @@ class Timeline:
         owner, cuts = self._own_cuts(start, end, covariates)
         interval = np.append(np.arange(len(start)), owner)
         low = np.append(start, cuts)
-        order = np.lexsort((low, interval))
+        order = order_within(interval, low)
         interval, low = interval[order], low[order]
         high = np.where(~run_ends(interval), np.roll(low, -1), end[interval])
         pieces = self._on_grid(low, high)
@@ -178,7 +178,9 @@ class Timeline:
         if self.mode == "steps":
             time = low + (high - low) / 2 if self.own_breaks else self.held[cell]
             return Pieces(interval, high - low, time, np.zeros(len(low), bool))
-        stretch, low, high, _ = _cut(low, high, self.grid, self._cells_between(low, high) > 1 + 1e-9)
+        long = high - low > np.diff(self.grid).min(initial=np.inf)
+        long[long] = self._cells_between(low[long], high[long]) > 1 + 1e-9
+        stretch, low, high, _ = _cut(low, high, self.grid if long.any() else np.empty(0), long)
         piece, part = ragged_range(np.where(high > low, self.parts, 1))
         span = (high - low)[piece] / self.parts
         return Pieces(interval[stretch[piece]], span, low[piece] + span * (part + 0.5), span > 0)

@@ -83,6 +83,8 @@ def refuse_functions_of_r(text: str) -> None:
 
 
 def function_name(call: ast.Call) -> str:
+    if isinstance(call.func, ast.Name):
+        return call.func.id
     return re.sub(r"^(np|numpy)\.", "", ast.unparse(call.func))
 
 

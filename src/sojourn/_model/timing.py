@@ -91,8 +91,12 @@ def singular_at(formulas: Iterable[Formula], time: str, moment: float) -> bool:
     """Whether some part of the formulas is infinite at a moment, as log(time) is at 0."""
     nodes = (node for formula in formulas for tree in formula.expressions for node in walk(tree))
     plain = [node for node in nodes if set(names_in(node)) == {time} and not calls_in(node, *TRANSFORMS)]
+    wrapping = [node for node in plain if isinstance(node, ast.Call) and function_name(node) in ("I", "offset")]
+    curved = [node for node in plain if node not in wrapping and _degree(node, time) == np.inf]  # Not polynomials.
+    if not curved:
+        return False
     frame = pd.DataFrame({time: [moment]})
-    return not all(np.isfinite(evaluate_number(node, frame, time, Encoding())).all() for node in plain)
+    return not all(np.isfinite(evaluate_number(node, frame, time, Encoding())).all() for node in curved)
 
 
 def _degree(node: ast.expr, time: str) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.units import owner_units
-from sojourn._types import Floats
+from sojourn._types import Floats, Ints
 
 _ALIASED = 1e-11  # A direction in which the design is this much smaller than in others changes nothing.
 
@@ -26,12 +26,14 @@ class Coordinates:
     projection: Floats  # [coordinates, working coefficients]: least squares on the linear predictors
     extremes: Floats  # [cases, coordinates]: the linear predictors at the edges of the data
     aliased: Floats  # [coordinates, directions] that change no linear predictor
+    changes: Floats  # [parts, coordinates]: over an owner's parts, the squares sum to its mean squared change
+    owner: Ints  # Of each of those parts, counted through all the predictors.
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> Self:
         ties, to_working = likelihood.structure.ties, likelihood.to_working
         free = to_working @ ties.matrix
-        metric, extremes = _metric(likelihood)
+        metric, owner, extremes = _metric(likelihood)
         design = metric @ free
         size = np.linalg.norm(free / _working_units(likelihood)[:, None], axis=0)
         # Zero rows make the decomposition complete where there are fewer rows than columns.
@@ -48,6 +50,8 @@ class Coordinates:
             projection=(metric @ working_basis).T @ metric,
             extremes=extremes @ working_basis,
             aliased=vectors[aliased].T,
+            changes=metric @ working_basis,
+            owner=owner,
         )
 
     def about(self, point: Floats) -> Self:
@@ -74,8 +78,9 @@ def _working_units(likelihood: Likelihood) -> Floats:
     return np.concatenate([np.tile(units, len(predictor.columns)) for units, predictor in by_predictor])
 
 
-def _metric(likelihood: Likelihood) -> tuple[Floats, Floats]:
-    """Maps from working coefficients: to a vector as long as the predictors' root mean square; to the extremes."""
+def _metric(likelihood: Likelihood) -> tuple[Floats, Ints, Floats]:
+    """(A map from working coefficients to a vector as long as the predictors' root mean square, the owner of each
+    entry of that vector, a map to the extremes)"""
     size = len(likelihood.to_working)
 
     def for_each_owner(rows: Floats, predictor: LinearPredictor, units: Floats) -> Floats:
@@ -84,7 +89,9 @@ def _metric(likelihood: Likelihood) -> tuple[Floats, Floats]:
         return result
 
     factors, extremes = [np.zeros((0, size))], [np.zeros((0, size))]
+    owners, counted = [np.zeros(0, int)], 0
     for predictor, units in zip(likelihood.structure.predictors, owner_units(likelihood), strict=True):
+        counted += len(units)
         matrices = [matrix for matrix in likelihood.design_matrices(predictor) if len(matrix)]
         if not matrices or not len(units):
             continue
@@ -92,8 +99,9 @@ def _metric(likelihood: Likelihood) -> tuple[Floats, Floats]:
         triangle = np.linalg.qr(np.vstack([np.linalg.qr(matrix, mode="r") for matrix in matrices]), mode="r")
         edges = _extreme_rows(np.vstack([_extreme_rows(matrix) for matrix in matrices]))
         factors.append(for_each_owner(triangle / np.sqrt(sum(map(len, matrices))), predictor, units))
+        owners.append(np.tile(np.arange(counted - len(units), counted), len(triangle)))
         extremes.append(for_each_owner(edges, predictor, units))
-    return np.vstack(factors), np.vstack(extremes)
+    return np.vstack(factors), np.concatenate(owners), np.vstack(extremes)
 
 
 def _extreme_rows(matrix: Floats) -> Floats:

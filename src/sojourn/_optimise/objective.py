@@ -12,6 +12,9 @@ from sojourn._types import Floats
 FLAT = 1e-5  # Curvature below this is none: a standard error of 300.
 _HESSIAN_ROUNDING = 1e-8  # As a share of the diagonal.
 _DIFFERENCE = 1e-5
+_SHORT_DIFFERENCE = 2e-7  # For one side alone.
+_CLEAR = 1e4  # In units of `FLAT`: a standard error of about 3.
+_LOPSIDED = 1e-5  # The most that a Hessian from one side may differ from its transpose, where it is the identity.
 
 
 class Point(NamedTuple):
@@ -24,7 +27,9 @@ class Point(NamedTuple):
 class Objective:
     function: Callable[[Floats], tuple[float, Floats]]
     reach: Callable[[Floats], float]
-    shortcut: Callable[[Floats], Floats | None] = lambda x: None  # To the Hessian, with second-order accuracy.
+    # To the Hessian at a point: from both sides with second-order accuracy, or else by a short step to one.
+    shortcut: Callable[[Floats, bool], Floats | None] = lambda x, both_sides: None
+    takes_short_steps: Callable[[Floats], bool] = lambda x: False  # Whether one side is worth trying at a point.
 
     def at(self, x: Floats) -> Point:
         value, gradient = self.function(x)
@@ -41,16 +46,33 @@ class Objective:
 
     def hessian(self, point: Point, side: int) -> Floats:
         """By one-sided differences of the gradient. The mean of the two sides has second-order accuracy."""
-        known = self.shortcut(point.x)
-        if known is not None:
-            return known
+        matrix = self.shortcut(point.x, True)
+        if matrix is None:
+            matrix = self._differences(point, side * _DIFFERENCE)
+        return (matrix + matrix.T) / 2
 
+    def clear_curvature(self, point: Point) -> "Curvature | None":
+        """At half the cost of both sides, where every direction is well curved. Otherwise None.
+
+        Truncation and rounding both make the differences asymmetric, which shows how large their error is.
+        """
+        if not self.takes_short_steps(point.x):
+            return None
+        matrix = self.shortcut(point.x, False)
+        if matrix is None:
+            matrix = self._differences(point, _SHORT_DIFFERENCE)
+        curvature = Curvature.of((matrix + matrix.T) / 2)
+        if not (curvature.values > _CLEAR).all():
+            return None
+        whitened = curvature.inverse_factor.T @ matrix @ curvature.inverse_factor
+        return curvature if np.abs(whitened - whitened.T).max(initial=0) < _LOPSIDED else None
+
+    def _differences(self, point: Point, length: float) -> Floats:
         def row(direction: Floats) -> Floats:
-            step = side * _DIFFERENCE / max(1.0, self.reach(direction))
+            step = length / max(1.0, self.reach(direction))
             return (self.function(point.x + step * direction)[1] - point.gradient) / step
 
-        matrix = np.reshape(in_threads(row, list(np.eye(len(point.x)))), (len(point.x), len(point.x)))
-        return (matrix + matrix.T) / 2
+        return np.reshape(in_threads(row, list(np.eye(len(point.x)))), (len(point.x), len(point.x)))
 
 
 @dataclass(frozen=True, eq=False)

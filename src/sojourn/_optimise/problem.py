@@ -57,19 +57,26 @@ class Problem:
                     gradient = gradient + by_parameter @ self.coordinates.basis
                 return -value / unit, gradient / -unit
 
-        latest: dict[bytes, Floats] = {}  # Each side of a point is asked for in turn, and this serves for both.
+        latest = dict[tuple[bytes, bool], Floats]()  # Each side is asked for in turn, and this serves for both.
 
-        def hessian(point: Floats) -> Floats | None:
-            if self.hessian_shortcut is not None and point.tobytes() not in latest:
+        def hessian(point: Floats, both_sides: bool) -> Floats | None:
+            key = point.tobytes(), both_sides
+            if self.hessian_shortcut is not None and key not in latest:
                 latest.clear()
                 with np.errstate(all="ignore"):
-                    latest[point.tobytes()] = self.hessian_shortcut(self.coordinates.working(point)) / -unit
-            return latest.get(point.tobytes())
+                    latest[key] = self.hessian_shortcut(self.coordinates.working(point), both_sides) / -unit
+            return latest.get(key)
 
-        return Objective(function, self.coordinates.reach, hessian)
+        return Objective(function, self.coordinates.reach, hessian, self._takes_short_steps)
+
+    def _takes_short_steps(self, point: Floats) -> bool:
+        """Not on the way to a boundary, nor where coefficients are so large that rounding would spoil the step."""
+        coordinates = self.coordinates
+        size = np.abs(coordinates.projection @ coordinates.working(point)).max(initial=0)
+        return bool(coordinates.reach(point) < 8 and size < 100 and not coordinates.aliased.size)
 
     @cached_property
-    def hessian_shortcut(self) -> Callable[[Floats], Floats] | None:
+    def hessian_shortcut(self) -> Callable[[Floats, bool], Floats] | None:
         return self.likelihood.hessian_shortcut(self.coordinates.working_basis) if self.prior is None else None
 
     def covariance_factor(self, curvature: Curvature) -> Floats:
@@ -77,9 +84,10 @@ class Problem:
         return np.asarray(curvature.inverse_factor / np.sqrt(self.unit))
 
     def rough_hessian(self) -> Floats:
-        """A guess that costs nothing: each coordinate is informed by a few rows in a hundred."""
-        rows = len(self.likelihood.visits.time) * (self.likelihood.weight.mean() / self.unit)
-        return np.eye(self.size) * max(float(rows) / 30, 1.0)
+        """A guess that costs nothing, from how much the data are likely to say about each owner."""
+        changes, likelihood = self.coordinates.changes, self.likelihood
+        information = likelihood.rough_information()[self.coordinates.owner] * (likelihood.weight.mean() / self.unit)
+        return np.asarray((changes.T * information) @ changes + np.eye(self.size))
 
     def point_of(self, parameters: Floats) -> Floats:
         """The point nearest to some parameters, which is exact if they satisfy the constraints."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn._errors import ConvergenceError
-from sojourn._likelihood.smooth import accurate
+from sojourn._likelihood.smooth import accurate, tolerance_for
 from sojourn._optimise.further_starts import ROUGH_GAIN, SAME_OPTIMUM, further_starts
 from sojourn._optimise.objective import Objective, Optimum, Point
 from sojourn._optimise.problem import Problem
@@ -35,9 +35,9 @@ def search(
     """Search from `count` starts and from any `given` point. By default the problem decides how many."""
     ends = _descents(problem, _starting_points(problem, count, seed, given), runner)
     best = min(ends, key=lambda point: point.value)
-    if problem.likelihood.timeline.mode == "smooth":  # A coarse grid was enough to rank the starts.
-        problem, _ = _on_fine_grid(problem, best.x)
-        coarse, best = best, problem.objective.at(best.x)
+    finer, solver_error = _on_fine_grid(problem, best.x)  # A coarse grid was enough to rank the starts.
+    if finer is not problem:
+        problem, coarse, best = finer, best, finer.objective.at(best.x)
         ends = _shifted(ends, coarse, best)
     objective = problem.objective
     optimum = settle(objective, best)
@@ -51,9 +51,13 @@ def search(
         optimum = _best_confirmed(objective, optimum, ends)
 
     # The grid must be accurate at the optimum, which moves a little whenever the grid is refined.
+    checked = best.x
     for _ in range(_MOST_REFINEMENTS):
-        finer, solver_error = _on_fine_grid(problem, optimum.point.x)
-        if finer.likelihood is problem.likelihood:
+        if solver_error is None or _still_holds(problem, solver_error, optimum.point.x - checked):
+            break
+        checked = optimum.point.x
+        finer, solver_error = _on_fine_grid(problem, checked)
+        if finer is problem:
             break
         problem, coarse = finer, optimum.point
         optimum = settle(problem.objective, problem.objective.at(coarse.x))
@@ -150,7 +154,12 @@ def _on_fine_grid(problem: Problem, point: Floats) -> tuple[Problem, float | Non
     if not problem.use_data:
         return problem, None
     likelihood, error = accurate(problem.likelihood, problem.coordinates.working(point))
-    return replace(problem, likelihood=likelihood), error
+    return problem if likelihood is problem.likelihood else replace(problem, likelihood=likelihood), error
+
+
+def _still_holds(problem: Problem, solver_error: float, step: Floats) -> bool:
+    """A step that changes no rate by a hundredth cannot double the solver's error."""
+    return problem.coordinates.reach(step) < 0.01 and solver_error < tolerance_for(problem.likelihood) / 2
 
 
 def _convex(optimum: Optimum) -> Floats:

@@ -80,6 +80,13 @@ def _within(values: Floats, slopes: Floats, radius: float) -> Floats:
 
 def settle(objective: Objective, point: Point, rounds: int = 12) -> Optimum:
     """Go on from near a minimum until the true Hessian confirms it."""
+    for _ in range(2):
+        clear = objective.clear_curvature(point)
+        if clear is None:
+            break
+        if clear.gain(point.gradient) <= _ACCEPTABLE_GAIN:
+            return Optimum(_polished(objective, point, clear), clear, converged=True)
+        point = descend(objective, point, clear.hessian)
     for remaining in range(rounds, -1, -1):
         one_side = objective.hessian(point, +1)
         curvature = Curvature.of(one_side)

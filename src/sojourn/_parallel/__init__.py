@@ -6,20 +6,21 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from sojourn._errors import ConvergenceError, InputError
 from sojourn._files import FilePath, check_writable, read_bytes
-from sojourn._parallel.executors import RESUME, Workers, check_workers, executor_for
+from sojourn._parallel.executors import RESUME, Workers, check_workers, executor_for, packed, run_batch, unpacked
+from sojourn._parallel.threads import each_in_threads
 from sojourn._progress import Report, silent
 from sojourn._version import __version__
 
-__all__ = ["HERE", "Runner", "Workers", "check_workers", "run_tasks"]
+__all__ = ["HERE", "Runner", "Workers", "check_workers", "run_tasks", "side_by_side"]
 
 Result = TypeVar("Result")
+Schedule: TypeAlias = Callable[[Callable[[int], Any], Sequence[int]], Iterator[tuple[int, Any]]]
 
 _MOST_BATCHES = 400
 _MOST_BYTES = 1e9  # Each batch carries the task, so a large one goes in fewer.
@@ -27,15 +28,13 @@ _IN_FLIGHT = 128
 _HEADING = b"Sojourn checkpoint\n"
 
 
-@lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Any:
-    import cloudpickle
-
-    return cloudpickle.loads(packed)  # What the calling process has just packed; never the content of a file.
+def one_by_one(task: Callable[[int], Result], numbers: Sequence[int]) -> Iterator[tuple[int, Result]]:
+    return ((number, task(number)) for number in numbers)
 
 
-def _run_batch(packed: bytes, numbers: Sequence[int]) -> list[Any]:
-    return list(map(_unpacked(packed), numbers))
+def side_by_side(task: Callable[[int], Result], numbers: Sequence[int]) -> Iterator[tuple[int, Result]]:
+    """In threads, for tasks that are mostly compiled code."""
+    return each_in_threads(lambda number: (number, task(number)), numbers)
 
 
 def run_tasks(
@@ -46,19 +45,17 @@ def run_tasks(
     `tick` is called now and then while workers are busy.
     """
     if workers == 1 or len(numbers) < 2:
-        yield from ((number, task(number)) for number in numbers)
+        yield from one_by_one(task, numbers)
         return
-    import cloudpickle  # So that any executor will do, though the task holds closures.
-
-    packed = cloudpickle.dumps(task)
-    size = -(-len(numbers) // int(min(_MOST_BATCHES, max(8, _MOST_BYTES / len(packed)))))
+    parcel = packed(task)
+    size = -(-len(numbers) // int(min(_MOST_BATCHES, max(8, _MOST_BYTES / len(parcel)))))
     batches = (numbers[start : start + size] for start in range(0, len(numbers), size))
     running: dict[Future[list[Result]], Sequence[int]] = {}
     with executor_for(workers) as (executor, watch):
         try:
             while True:
                 for batch in islice(batches, _IN_FLIGHT - len(running)):
-                    running[executor.submit(_run_batch, packed, batch)] = batch
+                    running[executor.submit(run_batch, parcel, batch)] = batch
                 if not running:
                     return
                 tick()
@@ -78,7 +75,7 @@ def run_tasks(
         finally:
             for future in running if isinstance(workers, Executor) else ():
                 future.cancel()
-            _unpacked.cache_clear()
+            unpacked.cache_clear()
 
 
 @dataclass(frozen=True)
@@ -99,8 +96,18 @@ class Runner:
     def _saved(self) -> bytes:
         return read_bytes(self.checkpoint, "checkpoint") if self.checkpoint and Path(self.checkpoint).exists() else b""
 
-    def map(self, what: str, task: Callable[[int], Any], total: int, identity: Callable[[], object]) -> list[Any]:
-        """The results in order. Saved ones are used if they have this `identity`: all that they depend on."""
+    def map(
+        self,
+        what: str,
+        task: Callable[[int], Any],
+        total: int,
+        identity: Callable[[], object],
+        here: Schedule = one_by_one,
+    ) -> list[Any]:
+        """The results in order. Saved ones are used if they have this `identity`: all that they depend on.
+
+        `here` is how the tasks run when there are no workers.
+        """
         results, saved = dict[int, Any](), self._saved()
         key = hashlib.sha256(repr((what, __version__, identity())).encode()).hexdigest()[:16] if self.checkpoint else ""
         for line in saved.splitlines()[1:]:
@@ -111,7 +118,8 @@ class Runner:
         with Path(self.checkpoint).open("ab", buffering=0) if self.checkpoint else nullcontext() as file:
             if file:
                 file.write(_HEADING[len(saved) :] + b"\n")
-            for number, results[number] in run_tasks(task, left, self.workers):
+            finished = here(task, left) if self.workers == 1 else run_tasks(task, left, self.workers)
+            for number, results[number] in finished:
                 if file:
                     file.write(json.dumps([key, number, results[number]]).encode() + b"\n")
                 self.report(f"{what}: {len(results):,} of {total:,}")

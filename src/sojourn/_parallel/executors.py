@@ -5,9 +5,10 @@ import multiprocessing
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from sojourn._errors import ConvergenceError, InputError, missing_extra, whole_number
@@ -25,6 +26,23 @@ def check_workers(workers: Workers) -> None:
         raise InputError(f'"workers" must be a number, or an address such as tcp://HOST:8786, but is "{workers}".')
     if not isinstance(workers, str | Executor):
         whole_number("workers", workers, 1, 1024)
+
+
+def packed(task: Callable[[int], Any]) -> bytes:
+    import cloudpickle  # So that any executor will do, though the task holds closures.
+
+    return bytes(cloudpickle.dumps(task))
+
+
+@lru_cache(maxsize=1)
+def unpacked(parcel: bytes) -> Any:
+    import cloudpickle
+
+    return cloudpickle.loads(parcel)  # What the calling process has just packed; never the content of a file.
+
+
+def run_batch(parcel: bytes, numbers: Sequence[int]) -> list[Any]:
+    return list(map(unpacked(parcel), numbers))
 
 
 @contextmanager

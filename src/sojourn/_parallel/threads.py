@@ -2,13 +2,14 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import TypeVar
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
 
 from sojourn._errors import InputError
 
+Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _PREFIX = "sojourn-kernel"
@@ -30,10 +31,56 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix=_PREFIX)
 
 
-def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """The results in order. A call from within `function` stays in its thread."""
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _OneBlasThread:
+    """Our matrices are narrow, so BLAS gains nothing from threads of its own, and they spin on the cores that ours
+    need. The limit holds for the whole process, so it is lifted when the last call that wants it ends."""
+
+    lock, users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.limit = _libraries().limit(limits=1, user_api="blas")
+            self.users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limit.restore_original_limits()
+
+
+_one_blas_thread = _OneBlasThread()
+
+
+def with_own_threads(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a long calculation that uses `in_threads` now and then."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with _one_blas_thread:
+            return function(*arguments, **options)
+
+    return limited
+
+
+def each_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """The results in order, as they come. A call from within `function` stays in its thread."""
     nested = threading.current_thread().name.startswith(_PREFIX)
     threads = 1 if len(items) == 1 or nested else thread_count()
     if threads == 1:
-        return [function(item) for item in items]
-    return list(_pool(threads, os.getpid()).map(function, items))
+        yield from map(function, items)
+        return
+    with _one_blas_thread:
+        yield from _pool(threads, os.getpid()).map(function, items)
+
+
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return list(each_in_threads(function, items))

@@ -90,11 +90,13 @@ class Simulator(ABC):
         recorder = Recorder(self.structure, self.parameters, self.rng)
         outcomes, certain = recorder.columns(cohort, rows, blanks, coarse, sure)
         closed = certain & self.ends_visits[rows.state]
-        lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time]}
-        covariates = {name: rows.frame[name] for name in [*model.side_outcomes, *columns_needed(model)]}
-        frame = pd.DataFrame({**lead, **covariates, **outcomes, TRUE_STATE: np.array(model.states)[rows.state]})
+        lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time].array}
+        covariates = {name: rows.frame[name].array for name in [*model.side_outcomes, *columns_needed(model)]}
+        columns = {**lead, **covariates, **outcomes, TRUE_STATE: pd.Index(model.states).array.take(rows.state)}
         order = dict.fromkeys([*lead, *outcomes, *covariates, TRUE_STATE])
-        return frame.loc[~after(closed, rows.subject), list(order)]
+        frame = pd.DataFrame({name: columns[name] for name in order}, index=rows.frame.index, copy=False)
+        unseen = after(closed, rows.subject)
+        return frame[~unseen] if unseen.any() else frame
 
     def _schedule(self, cohort: Cohort, entry: Floats) -> tuple[Ints, Floats]:
         """(subject, time) of the visits that each subject would attend if alive.

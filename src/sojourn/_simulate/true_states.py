@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sojourn._indexing import run_starts
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -20,6 +21,8 @@ class TrueStates:
     continuous: Bools  # Every change since the row before is recorded.
 
     def take(self, rows: Bools) -> "TrueStates":
+        if rows.all():
+            return self
         arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit", "continuous")}
         return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
 
@@ -33,4 +36,4 @@ def choose(weights: Floats, rng: np.random.Generator) -> Ints:
 def after(marked: Bools, subject: Ints) -> Bools:
     """The rows that follow a marked row of the same subject."""
     before: Ints = np.cumsum(marked) - marked
-    return np.asarray(before > before[np.searchsorted(subject, subject)])
+    return np.asarray(before > np.maximum.accumulate(before * run_starts(subject)))

@@ -231,6 +231,7 @@ class Table:
             return column.to_numpy(dtype=float, na_value=np.nan)
         if len(column) > 5000 and isinstance(column.dtype, pd.StringDtype) and column.name not in self.labelled:
             with suppress(ValueError, TypeError):
+                np.array([text for text in column.array[:20].dropna() if text != "NA"], float)  # Words fail sooner so.
                 return np.asarray(column.mask(column == "NA").astype(float), dtype=float)
         return None
 

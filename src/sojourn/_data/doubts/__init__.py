@@ -42,7 +42,8 @@ def read_doubted(model: Model, source: DataSource) -> Visits:
         if early.wrong_times:
             raise InputError(" ".join([str(error), *early.wrong_times])) from None
         raise
-    return replace(visits, doubts=tuple(all_doubts(model, visits, early)))
+    doubts = tuple(all_doubts(model, visits, early))
+    return visits if doubts == visits.doubts else replace(visits, doubts=doubts)
 
 
 def all_doubts(model: Model, visits: Visits, early: RowDoubts) -> list[str]:

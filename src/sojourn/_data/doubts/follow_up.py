@@ -1,11 +1,11 @@
 """Follow-up that probably ends in one way for those with an event, and in another for the rest."""
 
 import numpy as np
-import pandas as pd
 
 from sojourn._data.schedule import BY_CHANCE, FEW, Gaps
 from sojourn._data.visits import Visits
 from sojourn._errors import count
+from sojourn._indexing import run_starts
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._types import Bools, Floats, Ints
@@ -71,7 +71,8 @@ def _beyond_the_living(span: Floats, died: Bools, alive: Bools, since: str) -> s
 
 def _after_the_last_visit(subject: Ints, steps: Gaps, died: Bools, visit: Bools) -> str | None:
     """Where a schedule ends after so many visits, deaths that follow its last have no survivors beside them."""
-    visits = pd.Series(visit).groupby(subject).cumsum().to_numpy()
+    so_far: Ints = np.cumsum(visit)
+    visits = so_far - np.maximum.accumulate((so_far - visit) * run_starts(subject))
     most = visits.max()
     late = int((died & (visits == most)).sum())
     unfollowed = int((visit & ~steps.inner & (visits == most)).sum())

@@ -66,7 +66,7 @@ class ChainBlock(Block):
 
     def log_evidence_at(self, coefficients: list[Floats]) -> tuple[Floats, list[tuple[Ints | slice, Pullback]]]:
         """(The table of log evidence, each term's rows and pullback), from each linear predictor's coefficients."""
-        log_evidence = self.log_evidence.copy()
+        log_evidence = self.log_evidence.copy(order="F")
         pullbacks = []
         for part, rows, emission in self.emission_terms:
             log, pullback = emission(part.design.linear_predictor(coefficients[part.predictor]))
@@ -82,7 +82,7 @@ class ChainBlock(Block):
 
     @cached_property
     def _fixed_evidence(self) -> tuple[Floats, Floats]:
-        return scaled_evidence(self.log_evidence.copy())
+        return scaled_evidence(self.log_evidence)
 
     @np.errstate(all="ignore")
     def evaluate(

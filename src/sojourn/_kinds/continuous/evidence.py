@@ -41,8 +41,7 @@ class EvidenceTable:
         """Columns that are equal for two visits only if they may share a row of the designs."""
         model = self.structure.model
         formulas = [f for predictor in predictors for f in predictor.formulas]
-        columns = [self.visits.columns[name] for name in covariates_of(model, formulas)]
-        keys = [(c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c).to_numpy()[rows] for c in columns]
+        keys = [column[rows] for column in self.visits.keys(covariates_of(model, formulas))]
         scale = time_scale_of(model)
         # An advancing column's value means something only beside its row's time.
         if (timed or scale.advancing) and any(depends_on_time(formula, scale) for formula in formulas):

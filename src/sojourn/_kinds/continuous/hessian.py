@@ -5,17 +5,20 @@ then that of the transition's intercept, row by row, times the term. So the chan
 intercept moves gives the second derivatives for all steady terms at once.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from sojourn._kinds.continuous.chain_block import ChainBlock, chain_blocks
+from sojourn._likelihood.block import Block
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._parallel.threads import in_threads
 from sojourn._types import Bools, Floats, Ints
 
-_STEP = 1e-5
+_STEP, _SHORT_STEP = 1e-5, 5e-8
 _WORTHWHILE = 0.75  # Passes, as a share of those that plain differences take.
 _COLLINEAR = 30.0  # A basis with larger entries would magnify the rounding.
 
@@ -51,38 +54,52 @@ class SteadyHessian:
             return None
         return cls(likelihood, columns, steady, basis, rest @ mix.T, mix)
 
-    def __call__(self, working: Floats) -> Floats:
-        """Of the log-likelihood, by central differences."""
+    def __call__(self, working: Floats, both_sides: bool) -> Floats:
+        """Of the log-likelihood, by central differences or by short ones to one side. It is not made symmetric."""
         likelihood = self.likelihood
-        moves = self.likelihood.structure.rates.shape[1]
-        by_intercept = in_threads(lambda move: self._by_intercept(working, move), range(moves))
-        within = np.stack(by_intercept, axis=-1).reshape(len(self.steady), len(self.steady))
+        moves = likelihood.structure.rates.shape[1]
+        intercepts = np.eye(len(working))[likelihood.slices[0]][:moves]
+        by_block = [partial(self._by_intercepts, *own) for own in likelihood.weighted_blocks]
+        within = np.sum(in_threads(lambda own: own(working, intercepts, both_sides), by_block), axis=0)
         steady = self.basis[self.steady]
-        result = steady.T @ within @ steady
+        result = steady.T @ within.reshape(len(steady), len(steady)) @ steady
         if len(self.mix):
-            steps = _STEP * self.others.T
-            changes = in_threads(
-                lambda step: likelihood(working + step)[1] - likelihood(working - step)[1], list(steps)
-            )
-            by_other = np.transpose(changes) / (2 * _STEP)
-            result += (2 * steady.T @ by_other[self.steady] + self.mix.T @ self.others.T @ by_other) @ self.mix
-        return np.asarray((result + result.T) / 2)
+            by_other = np.transpose(_differences(lambda at: likelihood(at)[1], working, self.others.T, both_sides))
+            across = steady.T @ by_other[self.steady] @ self.mix
+            result += across + across.T + self.mix.T @ self.others.T @ by_other @ self.mix
+        return np.asarray(result)
 
     @np.errstate(all="ignore")
-    def _by_intercept(self, working: Floats, move: int) -> Floats:
-        """[steady columns, transitions, steady columns]: the derivative of the gradient by this transition's terms."""
-        likelihood = self.likelihood
-        step = np.zeros(len(working))
-        step[likelihood.slices[0].start + move] = _STEP
-        up = likelihood.coefficients(working + step)
-        down = likelihood.coefficients(working - step)
-        total = np.zeros((self.columns.sum(), up[0].shape[1], self.columns.sum()))
-        for block, weight in likelihood.weighted_blocks:
-            change = block.slopes(up, weight)[1][0] - block.slopes(down, weight)[1][0]
-            terms = block.parts[0].design.matrix[:, self.columns]
-            for other, own in enumerate(change.T):
-                total[:, other] += (terms.T * own) @ terms
-        return total / (2 * _STEP)
+    def _by_intercepts(
+        self, block: Block, weight: Floats, working: Floats, intercepts: Floats, both_sides: bool
+    ) -> Floats:
+        """[steady columns, transitions, steady columns, transitions]: one block's share of the Hessian."""
+        terms = block.parts[0].design.matrix[:, self.columns]
+
+        def slopes(at: Floats) -> Floats:
+            return block.slopes(self.likelihood.coefficients(at), weight)[1][0]
+
+        # [rows, transitions x transitions]
+        changes = np.stack(_differences(slopes, working, intercepts, both_sides), axis=-1).reshape(
+            len(terms), len(intercepts) ** 2
+        )
+        products = np.array([(terms.T * column) @ changes for column in terms.T])
+        return products.reshape(*products.shape[:2], len(intercepts), len(intercepts)).transpose(0, 2, 1, 3)
+
+
+def _differences(
+    function: Callable[[Floats], Floats], working: Floats, directions: Floats, both_sides: bool
+) -> list[Floats]:
+    """The derivative of a function along each direction."""
+    here = None if both_sides else function(working)
+
+    @np.errstate(all="ignore")
+    def along(direction: Floats) -> Floats:
+        if here is None:
+            return (function(working + _STEP * direction) - function(working - _STEP * direction)) / (2 * _STEP)
+        return (function(working + _SHORT_STEP * direction) - here) / _SHORT_STEP
+
+    return in_threads(along, list(directions))
 
 
 def _steady_columns(block: ChainBlock) -> Bools:

@@ -13,6 +13,7 @@ from sojourn._data.observation import feasible, interval_starts, reentry_notes, 
 from sojourn._data.schedule import Gaps
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.feasible import Feasible
+from sojourn._engine.intern import distinct
 from sojourn._model.death import dead_states
 from sojourn._model.owners import covariates_of, starting_owners
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
@@ -30,7 +31,8 @@ class ContinuousHistories(Histories):
         refuse_rows_after_death(model, visits)
         _check_kinds(model, visits)
         _check_moves(with_living_stages(model, visits), visits)
-        return replace(visits, notes=(*visits.notes, *reentry_notes(model, visits)))
+        notes = reentry_notes(model, visits)
+        return replace(visits, notes=(*visits.notes, *notes)) if notes else visits
 
     def events(self, visits: Visits) -> Bools:
         return feasible(self.model, visits).jump
@@ -38,7 +40,7 @@ class ContinuousHistories(Histories):
     def doubts(self, visits: Visits) -> list[str]:
         model = self.model
         names = [name for name in covariates_of(model) if name not in time_scale_of(model).advancing]
-        covariates = visits.columns.groupby(names, observed=True).ngroup().to_numpy() if names else visits.subject
+        covariates = distinct(*visits.keys(names))[0] if names else visits.subject
         gaps = Gaps.of(visits.subject, visits.time, visits.recorded, covariates)
         timed = self.events(visits)
         return [*observation_doubts(model, gaps, timed[gaps.row]), *follow_up_doubts(model, visits, gaps, timed)]

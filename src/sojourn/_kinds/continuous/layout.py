@@ -118,7 +118,7 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
         plan=plan,
         masks=masks.states.astype(float),
         passable=masks.passable,
-        log_evidence=table.base,
+        log_evidence=np.asfortranarray(table.base),
         rates=rates,
         changes=_changes(table, covariate_row[leg], pieces, node, len(plan.parent)) if pieces.varies.any() else None,
         emission_terms=table.emission_terms,

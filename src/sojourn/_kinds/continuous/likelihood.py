@@ -1,6 +1,7 @@
 """The likelihood of a continuous-time model: the forward algorithm, with P(s, t) from the rates between rows."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sojourn._kinds.continuous.delayed_entry import selection_findings
 from sojourn._kinds.continuous.hessian import SteadyHessian
 from sojourn._kinds.continuous.layout import lay_out_steps
 from sojourn._kinds.continuous.log_scale_forward import filtered_last_state, forward_backward, subject_log_likelihoods
-from sojourn._kinds.continuous.starts import crude_starts
+from sojourn._kinds.continuous.starts import CrudeMoves, crude_moves, crude_starts
 from sojourn._likelihood.block import Block
 from sojourn._likelihood.log_likelihood import HiddenStates, Likelihood
 from sojourn._likelihood.structure import Structure
@@ -24,7 +25,23 @@ class ContinuousLikelihood(Likelihood):
         return lay_out_steps(structure, visits, timeline, shared)
 
     def starts(self, rng: np.random.Generator) -> Iterator[Floats]:
-        return crude_starts(self, rng)
+        return crude_starts(self, self._crude_moves.rates, rng)
+
+    def rough_information(self) -> Floats:
+        """From visits, a log-rate has about half for each of its moves; a marker has one for each measurement."""
+        by_owner = np.split(
+            super().rough_information(), np.cumsum([len(own.owners) for own in self.structure.predictors])
+        )
+        by_owner[self.structure.rates.number] = self._crude_moves.count / 2
+        for column, predictor in self.structure.markers.items():
+            by_owner[predictor.number][:] = self.visits.columns[column].count() / len(
+                self.structure.model.markers[column].states
+            )
+        return np.concatenate(by_owner)
+
+    @cached_property
+    def _crude_moves(self) -> CrudeMoves:
+        return crude_moves(self)
 
     def findings(self, estimates: Floats) -> list[str]:
         return selection_findings(self, estimates)

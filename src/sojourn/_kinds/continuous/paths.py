@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.polynomial.polynomial import polyval
 
 from sojourn._engine.cubic import GAUSS_WEIGHTS, POINTS, TO_BERNSTEIN, TO_POWERS
+from sojourn._engine.elementary import exponentials
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Pieces, Timeline
@@ -87,11 +88,10 @@ def _draw(
     pieces = timeline.pieces(intervals.begin, intervals.end, intervals.covariates, intervals.from_row)
     pieces = pieces.take(pieces.span > 0)
     interval, span = pieces.interval, pieces.span
-    rates = _hazards(structure, parameters, timeline, intervals, pieces)  # [powers, pieces, transitions]
+    at_points = _moves_at_points(structure, parameters, timeline, intervals, pieces)
     leaves = np.eye(len(graph.states))[graph.source]
-    exits = rates @ leaves  # [powers, pieces, states]
     # One running total serves all subjects. A piece that is certain to be left adds only enough to say so.
-    hazard_in_piece = np.minimum(_cumulative(exits, 1.0), 1e3)
+    hazard_in_piece = np.minimum(_mean(at_points) @ leaves, 1e3)  # [pieces, states]
     hazard_before = np.vstack([np.zeros(len(graph.states)), np.cumsum(hazard_in_piece, axis=0)])
     span_before = np.cumsum(span) - span
     first_of_interval = np.searchsorted(interval, interval)
@@ -101,13 +101,13 @@ def _draw(
     # Each round makes the next move of everyone `who` is still followed, from some share `into` a `piece`.
     who = np.flatnonzero(np.diff(first_piece) > 0)
     piece, into = first_piece[who], np.zeros(len(who))
-    now = state.copy()
+    now, every_move = state.copy(), np.ones(len(graph.source))
     moves = [(interval[:0], span[:0], now[:0])]
     for _ in range(_MOST_MOVES):
         if not len(who):
             break
         wait, current = rng.standard_exponential(len(who)), now[who]
-        leaving = exits[:, piece, current]
+        leaving = (_positive_polynomials(at_points[:, piece]) * leaves.T[current]) @ every_move
         beyond = wait - (_cumulative(leaving, 1.0) - _cumulative(leaving, into))  # Left to spend after this piece.
         for own in np.unique(current[beyond > 0]):
             rows = (beyond > 0) & (current == own)
@@ -117,9 +117,9 @@ def _draw(
             into[rows] = 0.0
         moved = piece < first_piece[who + 1]
         who, piece, current = who[moved], piece[moved], current[moved]
-        into = _when_spent(exits[:, piece, current], into[moved], wait[moved])
-        at_that_time = polyval(into[:, None], rates[:, piece], tensor=False).clip(0)
-        now[who] = graph.target[choose(at_that_time * leaves.T[current], rng)]
+        ways_out = _positive_polynomials(at_points[:, piece]) * leaves.T[current]
+        into = _when_spent(ways_out @ every_move, into[moved], wait[moved])
+        now[who] = graph.target[choose(polyval(into[:, None], ways_out, tensor=False).clip(0), rng)]
         moves.append((interval[piece], piece_begins[piece] + into * span[piece], now[who]))
     else:
         raise InputError(
@@ -134,35 +134,46 @@ def _draw(
     return Paths(at_end, where, when, entered)
 
 
-def _hazards(
+def _moves_at_points(
     structure: Structure, parameters: Floats, timeline: Timeline, intervals: Intervals, pieces: Pieces
 ) -> Floats:
-    """[powers, pieces, transitions]: rate x time, as a polynomial in the share of the piece that has passed.
-
-    It is the likelihood's cubic, drawn towards its mean as far as it takes to keep it positive.
-    """
+    """[points, pieces, transitions]: rate x time at each Gauss point, or at one point if no rate varies."""
     covariates, coefficients = intervals.covariates, structure.rates.coefficients(parameters)
 
-    def at(times: Floats) -> pd.DataFrame:
-        rows = np.tile(pieces.interval, len(times))
-        return timeline.scale.moved(covariates.take(rows).reset_index(drop=True), times.ravel())
+    def at(times: Floats, frame: pd.DataFrame) -> pd.DataFrame:
+        return timeline.scale.moved(frame.take(np.tile(pieces.interval, len(times))), times.ravel())
 
     middles = pieces.time[None]
-    log_rates = structure.design(structure.rates, at(middles)).linear_predictor(coefficients)[None]
+    log_moves = structure.design(structure.rates, at(middles, covariates)).linear_predictor(coefficients)
+    log_moves = (log_moves + np.log(pieces.span)[:, None])[None]
     if pieces.varies.any():
-        values = structure.varying_values(at(np.vstack([pieces.gauss_times(), middles])))
-        shifts = (values.T @ structure.varying.slopes(coefficients)).reshape(POINTS + 1, *log_rates.shape[1:])
-        log_rates = log_rates + (shifts[:-1] - shifts[-1])
-    moves = np.exp(np.minimum(log_rates, 500)) * pieces.span[:, None]
-    if len(moves) == 1:
-        return np.asarray(moves)
-    powers, mean = np.tensordot(TO_POWERS, moves, axes=1), np.tensordot(GAUSS_WEIGHTS, moves, axes=1)
-    least = np.tensordot(TO_BERNSTEIN, powers, axes=1).min(axis=0)
+        needed = [name for name in covariates if name in (*structure.varying.variables, timeline.scale.column)]
+        values = structure.varying_values(at(np.vstack([pieces.gauss_times(), middles]), covariates[needed]))
+        values = values.reshape(len(values), POINTS + 1, len(pieces.span))
+        changes = (values[:, :-1] - values[:, -1:]).transpose(1, 2, 0)
+        log_moves = log_moves + np.dot(
+            changes.reshape(-1, len(values)), structure.varying.slopes(coefficients)
+        ).reshape(POINTS, *log_moves.shape[1:])
+    return exponentials(np.minimum(log_moves, 500, out=log_moves))
+
+
+def _mean(at_points: Floats) -> Floats:
+    return at_points[0] if len(at_points) == 1 else np.tensordot(GAUSS_WEIGHTS, at_points, axes=1)
+
+
+def _positive_polynomials(at_points: Floats) -> Floats:
+    """[powers, ...]: the likelihood's cubics, each drawn towards its mean as far as it takes to keep it positive."""
+    if len(at_points) == 1:
+        return at_points
+    powers = TO_POWERS @ at_points.reshape(POINTS, -1)
+    least = (TO_BERNSTEIN @ powers).min(axis=0)
     dips = least < 0
-    kept = mean[dips] / (mean[dips] - least[dips])
-    powers[:, dips] *= kept
-    powers[0, dips] += (1 - kept) * mean[dips]
-    return powers
+    if dips.any():
+        mean = _mean(at_points).ravel()[dips]
+        kept = mean / (mean - least[dips])
+        powers[:, dips] *= kept
+        powers[0, dips] += (1 - kept) * mean
+    return np.asarray(powers.reshape(at_points.shape))
 
 
 def _cumulative(powers: Floats, share: Floats | float) -> Floats:

@@ -26,6 +26,7 @@ from sojourn._types import Floats
 
 _CELL_TOLERANCE = 1e-9
 _CHUNK = 400_000  # Rates held at once.
+_DESIGN_ROWS = 20_000  # Made at once.
 
 
 class _Remaining(NamedTuple):
@@ -98,26 +99,43 @@ class ContinuousProcess(Process):
         items = max(64, _CHUNK // numbers_per_item)  # An item is one profile under one draw.
 
         def for_batch(rows: slice, design: DesignMatrix, batch: slice) -> Flows:
-            rates = self._log_rates(draws[batch], design, len(times))
+            chosen = np.arange(len(draws))[batch]
+            wanted = len(chosen)
+            if wanted > LANES:  # With whole lanes, the rates need not be copied.
+                chosen = chosen.take(np.arange(wanted + -wanted % LANES), mode="clip")
+            rates = self._log_rates(draws[chosen], design, len(times))
             profiles_and_draws = rates.shape[2:]
             rates = rates.reshape(*rates.shape[:2], -1)
-            starts = [start[:, rows, batch].reshape(len(start), -1) for start in initial]
+            starts = [start[:, rows][..., chosen].reshape(len(start), -1) for start in initial]
             by_arm = (rates + factor[:, :, None] if factor.any() else rates for factor in factors)
             flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
             stacked = (np.stack(arrays, axis=2) for arrays in zip(*flows, strict=True))
-            return Flows._make(array.reshape(*array.shape[:3], *profiles_and_draws) for array in stacked)
+            return Flows._make(array.reshape(*array.shape[:3], *profiles_and_draws)[..., :wanted] for array in stacked)
+
+        def for_rows(task: tuple[slice, DesignMatrix]) -> Flows:
+            part = _concatenated(in_threads(partial(for_batch, *task), batches), axis=4)
+            if profiles.weight is None:
+                return part
+            return Flows._make(profiles.weight[None, task[0]] @ array for array in part)
 
         parts: list[Flows] = []
         batches = list(_slices(len(draws), items // LANES * LANES))
-        for rows in _slices(len(frame), max(1, items // len(draws))):
-            design = self._design(frame[rows], held)
-            part = _concatenated(in_threads(partial(for_batch, rows, design), batches), axis=4)
-            if profiles.weight is not None:  # Only the running sum is kept.
-                part = Flows._make(profiles.weight[None, rows] @ array for array in part)
-                if parts:
+        for tasks in self._designs(frame, held, max(1, items // len(draws))):
+            for part in in_threads(for_rows, tasks):
+                if parts and profiles.weight is not None:  # Only the running sum is kept.
                     part = Flows._make(map(np.add, part, parts.pop()))
-            parts.append(part)
+                parts.append(part)
         return _concatenated(parts, axis=3)
+
+    def _designs(self, frame: pd.DataFrame, times: Floats, size: int) -> Iterator[list[tuple[slice, DesignMatrix]]]:
+        """For each `size` of the profiles, their rows and their design. Several are made at once."""
+        for many in _slices(len(frame), size * int(np.clip(_DESIGN_ROWS // (size * len(times)), 1, 64))):
+            design = self._design(frame[many], times)
+            rows = np.arange(len(design.matrix)).reshape(len(times), -1)
+            yield [
+                (slice(many.start + own.start, many.start + own.stop), design.take(rows[:, own].ravel()))
+                for own in _slices(rows.shape[1], size)
+            ]
 
     def _remaining(self, estimates: Floats, frame: pd.DataFrame, follow_up: FollowUp) -> _Remaining:
         """Over steps that double in length every third time."""

@@ -1,8 +1,8 @@
 """New outcomes for the subjects of a data set, seen on their own schedules."""
 
-import warnings
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,65 @@ from sojourn._data.observation import feasible
 from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.intern import distinct
-from sojourn._errors import InputError, SojournWarning
+from sojourn._errors import InputError
 from sojourn._indexing import run_starts
-from sojourn._kinds.continuous.true_histories import draw_histories
+from sojourn._kinds.continuous.true_histories import draw_histories, timeline_for
 from sojourn._kinds.continuous.visit_schedules import planned_visits
 from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
 from sojourn._model.death import dead_states
 from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._simulate.replicator import Replica, Replicator
-from sojourn._simulate.simulation import TRUE_STATE, simulator_class
+from sojourn._simulate.simulation import TRUE_STATE, Simulator, simulator_class
+from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats, Ints
+
+
+class _Usual(NamedTuple):
+    """How the data were recorded, which is the same for every replica."""
+
+    frame: pd.DataFrame
+    numbers: list[str]  # Of the subjects, from 0.
+    cohort: Cohort  # With the shares of blanks.
+    codes: Floats  # Of each row.
+    # Each code for several states, widest first: its states, the rows that show whether it is used, and how often.
+    sets: list[tuple[str, Bools, Bools, float]]
+    event_codes: Floats  # [states]
+    within_event_code: Bools  # [state entered, state left]: such a move would not be seen.
+
+    @classmethod
+    def of(cls, model: Model, visits: Visits, event: Bools) -> Self:
+        free = ~event & (~visits.first | bool(model.initial))
+        codes, sets = model.codes.get(model.data.state, {}), []
+        for code in sorted(codes, key=lambda code: -len(codes[code])):
+            states = graph_of(model).mask(codes[code])
+            shown = ~(visits.recorded @ ~states) & free
+            if len(codes[code]) > 1 and shown.any():
+                sets.append((code, states, shown, (visits.recorded[shown] == states).all(axis=1).mean()))
+        event_codes = _event_codes(model, visits.recorded[event])
+        every_state = np.arange(len(model.states))
+        return cls(
+            frame=visits.frame(time_scale_of(model)),
+            numbers=list(map(str, range(visits.first.sum()))),
+            cohort=Cohort(missing=_missing(model, visits)),
+            codes=_codes(model, visits.recorded),
+            sets=sets,
+            event_codes=event_codes,
+            within_event_code=np.array(
+                [_covers(model, event_codes[[own] * len(every_state)], every_state) for own in every_state]
+            ),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _NumberedTable(Table):
+    """Its subjects are numbers from 0, which need no reading."""
+
+    numbers_as_text: list[str] = field(default_factory=list)
+
+    def identifiers(self, name: str) -> tuple[Ints, list[str]]:
+        return self.column(name).to_numpy(), self.numbers_as_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +82,7 @@ class ContinuousReplicator(Replicator):
     visits: Visits
     event: Bools  # The rows that are the moment of a transition.
     attended: Bools  # The final states in which visits go on.
+    _timelines: dict[bytes, Timeline] = field(default_factory=dict)  # For the latest parameters.
 
     draws_whole_histories = True
 
@@ -45,52 +94,60 @@ class ContinuousReplicator(Replicator):
         return cls(replace(structure, model=timed), model, visits, event, attended_states(model, visits))
 
     def __call__(self, parameters: Floats, rng: np.random.Generator) -> Replica:
-        with warnings.catch_warnings(action="ignore", category=SojournWarning):
-            return Replica(read_visits(self.reader, self.frame(parameters, rng)))
+        frame = self._written(parameters, rng, np.arange(len(self._usual.numbers)))
+        table = _NumberedTable(frame, subject=self.reader.data.subject, numbers_as_text=self._usual.numbers)
+        return Replica(read_visits(self.reader, table))
 
     def frame(self, parameters: Floats, rng: np.random.Generator) -> pd.DataFrame:
-        model, visits = self.structure.model, self.visits
+        return (
+            self._written(parameters, rng, np.array(self.visits.names)).drop(columns=TRUE_STATE).reset_index(drop=True)
+        )
+
+    @cached_property
+    def _usual(self) -> _Usual:
+        return _Usual.of(self.structure.model, self.visits, self.event)
+
+    def _timeline(self, simulator: Simulator, shares: Floats | None) -> Timeline:
+        key = simulator.parameters.tobytes()
+        timeline = self._timelines.get(key)
+        if timeline is None:
+            timeline = timeline_for(simulator, self.visits.subject_number, self._usual.frame, shares)
+            self._timelines.clear()
+            self._timelines[key] = timeline
+        return timeline
+
+    def _written(self, parameters: Floats, rng: np.random.Generator, names: Any) -> pd.DataFrame:
+        model, visits, usual = self.structure.model, self.visits, self._usual
         attended = tuple(graph_of(model).names(self.attended))
         simulator = simulator_class(model)(self.structure, parameters, rng, attended)
         subject, time, pattern, own = planned_visits(model, visits, self.event, self.attended, rng)
-        scale = time_scale_of(model)
-        frame = scale.moved(visits.frame(scale).iloc[own].reset_index(drop=True), time)
+        frame = time_scale_of(model).moved(usual.frame.take(own).reset_index(drop=True), time)
         for marker in model.markers.values():
             if isinstance(marker.trials, str):
                 frame[marker.trials] = frame[marker.trials].fillna(frame[marker.trials].median()).round()
         shares = None if model.initial else visits.allowed[visits.first].astype(float)
-        rows = draw_histories(simulator, subject, frame, shares, visits.kind[own] == ObservationKind.CONTINUOUS)
-        event_codes = _event_codes(model, visits.recorded[self.event])
-        hidden = _covers(model, event_codes[rows.state], np.roll(rows.state, 1))  # A move within one code.
+        continuous = visits.kind[own] == ObservationKind.CONTINUOUS
+        rows = draw_histories(simulator, self._timeline(simulator, shares), subject, frame, shares, continuous)
+        hidden = usual.within_event_code[rows.state, np.roll(rows.state, 1)]
         rows = rows.take(~(rows.event & hidden & ~run_starts(rows.subject)))
         source = pattern[rows.visit]
-        coarse = np.where(rows.event, event_codes[rows.state], self._visit_codes(source, rows.state, rng))
-        made = simulator.written(
-            rows, np.array(visits.names), Cohort(missing=_missing(model, visits)), {}, coarse, ~visits.graded[source]
-        )
+        coarse = np.where(rows.event, usual.event_codes[rows.state], self._visit_codes(source, rows.state, rng))
+        made = simulator.written(rows, names, usual.cohort, {}, coarse, ~visits.graded[source])
         for column in model.markers:
             made[column] = made[column].where(visits.columns[column].notna().to_numpy()[source[made.index]])
         if model.data.weight:
             made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
-        return made.drop(columns=TRUE_STATE).reset_index(drop=True)
+        return made
 
     def _visit_codes(self, source: Ints, state: Ints, rng: np.random.Generator) -> Floats:
         """The code that each visit is recorded with, or None: as in its `source` row, where that shows it.
 
         A row outside a code's states does not show whether the code would have been used, so that is drawn.
         """
-        model, visits = self.structure.model, self.visits
-        coarse = _codes(model, visits.recorded)[source]
-        free = ~self.event & (~visits.first | bool(model.initial))
-        sets = {code: own for code, own in model.codes.get(model.data.state, {}).items() if len(own) > 1}
-        for code in sorted(sets, key=lambda code: -len(sets[code])):
-            states = graph_of(model).mask(sets[code])
-            within = ~(visits.recorded @ ~states)
-            shown = within & free
-            if not shown.any():
-                continue
-            share = (visits.recorded[shown] == states).all(axis=1).mean()
-            undecided = ~(within & free)[source] & ~_covers(model, coarse, state) & (states[state] | pd.isna(coarse))
+        coarse = self._usual.codes[source]
+        for code, states, shown, share in self._usual.sets:
+            covered = _covers(self.structure.model, coarse, state)
+            undecided = ~shown[source] & ~covered & (states[state] | pd.isna(coarse))
             coarse[undecided & (rng.random(len(state)) < share)] = code
         return coarse
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
+from sojourn._indexing import run_starts
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.units import marker_on_link_scale, owner_units, typical_offset
 from sojourn._model.families import FAMILIES
@@ -15,12 +17,17 @@ from sojourn._types import Floats
 _ERROR_LOG_ODDS = -2.5
 
 
-def crude_starts(likelihood: Likelihood, rng: np.random.Generator) -> Iterator[Floats]:
+class CrudeMoves(NamedTuple):
+    count: Floats  # [transitions]
+    rates: Floats
+
+
+def crude_starts(likelihood: Likelihood, rates: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     """Crude estimates with no covariate effects, and after them any number of random variations."""
     structure = likelihood.structure
     units = owner_units(likelihood)
     crude = [np.zeros(len(predictor.owners)) for predictor in structure.predictors]
-    crude[structure.rates.number] += np.log(_crude_rates(likelihood))
+    crude[structure.rates.number] += np.log(rates)
     crude[structure.misclassification.number] += _ERROR_LOG_ODDS
     for attempt in count():
         levels = [level + rng.normal(0, 0.8, len(level)) for level in crude] if attempt else list(crude)
@@ -33,7 +40,7 @@ def crude_starts(likelihood: Likelihood, rng: np.random.Generator) -> Iterator[F
         yield working
 
 
-def _crude_rates(likelihood: Likelihood) -> Floats:
+def crude_moves(likelihood: Likelihood) -> CrudeMoves:
     """Moves over time at risk, as if each move were seen when it happened and took the shortest way."""
     visits, graph = likelihood.visits, graph_of(likelihood.structure.model)
     says = np.where(visits.graded[:, None], visits.recorded, visits.allowed)
@@ -41,16 +48,20 @@ def _crude_rates(likelihood: Likelihood) -> Floats:
     span = visits.time[rows] - visits.time[rows - 1]
     weight = visits.weight[rows] / likelihood.weight.mean()
     if not span.any():
-        return np.full(len(graph.source), 1 / (np.ptp(visits.time) or np.abs(visits.time).max() or 1.0))
+        ones = np.ones(len(graph.source))
+        return CrudeMoves(
+            ones * len(visits.time) / 30, ones / (np.ptp(visits.time) or np.abs(visits.time).max() or 1.0)
+        )
     share = says / np.maximum(says.sum(axis=1, keepdims=True), 1)
     before = share[rows - 1] * weight[:, None]
     changed = ~(says[rows - 1] & says[rows]).any(axis=1)
     moves = _along_shortest_paths(graph, before[changed].T @ share[rows][changed])
     exposure = span @ before
     # Where rows cannot tell two states apart, guess one move in a typical subject's follow-up.
-    guess = len(np.unique(visits.subject[rows])) / span.sum()
+    guess = run_starts(visits.subject[rows]).sum() / span.sum()
     blurred = span @ (before[:, graph.source] * (says[rows][:, graph.source] & says[rows][:, graph.target]))
-    return np.asarray((moves + guess * blurred + 0.5) / (exposure[graph.source] + 0.5 / guess))
+    moves += guess * blurred + 0.5
+    return CrudeMoves(moves, moves / (exposure[graph.source] + 0.5 / guess))
 
 
 def _along_shortest_paths(graph: Graph, pairs: Floats) -> Floats:

@@ -24,8 +24,31 @@ from sojourn._types import Bools, Floats, Ints
 _PIECES_AT_ONCE = 300_000
 
 
+def _starts(model: Model, subject: Ints, time: Floats, shares: Floats | None) -> tuple[Floats, Bools]:
+    """(When the interval before each visit begins, whether that is at a row)"""
+    first = run_starts(subject)
+    origin = origin_of(model) if shares is None else None
+    return np.where(first, time if origin is None else origin, np.roll(time, 1)), ~first | origin_is_a_row(model)
+
+
+def timeline_for(simulator: Simulator, subject: Ints, frame: pd.DataFrame, shares: Floats | None) -> Timeline:
+    """One that is accurate for these visits, and for others of the same people within the same times."""
+    model = simulator.structure.model
+    time = frame[model.data.time].to_numpy()
+    begin, from_row = _starts(model, subject, time, shares)
+    initial = graph_of(model).mask(model.initial.states if model.initial else ())
+    starts_in = initial if shares is None else shares.any(axis=0)
+    timeline = Timeline.of_rows(simulator.structure, begin, time, ~from_row)
+    return _refined(simulator, timeline, frame, occupied_from=np.where(starts_in, begin.min(), np.inf))
+
+
 def draw_histories(
-    simulator: Simulator, subject: Ints, frame: pd.DataFrame, shares: Floats | None, continuous: Bools
+    simulator: Simulator,
+    timeline: Timeline,
+    subject: Ints,
+    frame: pd.DataFrame,
+    shares: Floats | None,
+    continuous: Bools,
 ) -> TrueStates:
     """As `Simulator.true_states`. Every change is recorded in the intervals before visits that are `continuous`."""
     model = simulator.structure.model
@@ -33,14 +56,7 @@ def draw_histories(
     _check_exact(model)
     time = frame[scale.column].to_numpy()
     first = run_starts(subject)
-    origin = origin_of(model) if shares is None else None
-    begin = np.where(first, time if origin is None else origin, np.roll(time, 1))
-    from_row = ~first | origin_is_a_row(model)
-
-    initial = graph.mask(model.initial.states if model.initial else ())
-    starts_in = initial if shares is None else shares.any(axis=0)
-    timeline = Timeline.of_rows(simulator.structure, begin, time, ~from_row)
-    timeline = _refined(simulator, timeline, frame, occupied_from=np.where(starts_in, begin.min(), np.inf))
+    begin, from_row = _starts(model, subject, time, shares)
     if shares is None and follows_from_origin(model):
         first_row_time = begin if origin_is_a_row(model) else time
         shares = _origin_shares(simulator, scale.moved(frame[first], first_row_time[first]))
@@ -65,7 +81,7 @@ def draw_histories(
     visit = np.concatenate([interval, visits])[order]
     rows = TrueStates(
         subject=subject[visit],
-        frame=pd.concat([at_events, frame], ignore_index=True).iloc[order],
+        frame=pd.concat([at_events, frame], ignore_index=True).take(order).reset_index(drop=True),
         state=np.concatenate([entered, at_visit])[order],
         event=order < len(interval),
         visit=visit,
@@ -106,7 +122,7 @@ def _refined(simulator: Simulator, timeline: Timeline, frame: pd.DataFrame, occu
     def log_rates(times: Floats) -> Floats:
         return by_case(design_at(times).linear_predictor(coefficients), times)
 
-    return refine(timeline, chain_of(structure.model), log_rates, lambda _: 1e-8, occupied_from)
+    return refine(timeline, chain_of(structure.model), log_rates, lambda _: 1e-7, occupied_from)
 
 
 def _origin_shares(simulator: Simulator, at_entry: pd.DataFrame) -> Floats:

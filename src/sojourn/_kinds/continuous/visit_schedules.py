@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._data.visits import ObservationKind, Visits
-from sojourn._indexing import ragged_range, run_ends, run_starts
+from sojourn._indexing import order_within, ragged_range, run_ends, run_starts
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of
 from sojourn._types import Bools, Floats, Ints
 
@@ -45,11 +45,12 @@ def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, 
         parts.append(Schedule(taker, entry[taker] + since_entry[row], record_row, last[taker]))
     schedule = _joined(parts)
     schedule = schedule.take(schedule.time <= visits.time.max())  # The formulas may not hold beyond the data.
-    only_events = np.setdiff1d(subject, schedule.subject)  # They are followed to the last of those.
+    # Those who have only events are followed to the last of them.
+    only_events = np.flatnonzero(np.bincount(schedule.subject, minlength=len(first)) == 0)
     closing = Schedule(only_events, visits.time[last[only_events]], first[only_events], last[only_events])
     schedule = _joined([schedule, closing])
 
-    order = np.lexsort((schedule.time, schedule.subject))
+    order = order_within(schedule.subject, schedule.time)
     schedule = schedule.take(order)
     borrowed = order >= len(own)
     # A borrowed visit may fall on one that the subject has, as when death was found at a visit.
