@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 TOOLS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+FIRST_USE = "import sojourn; sojourn.assess(sojourn.fit(*sojourn.example()), sojourn.example()[1], 44)"
 
 
 def call(tool: str, *arguments: str, where: Path | None = ROOT) -> None:
@@ -31,7 +32,9 @@ def install(extras: str) -> None:
     print(f"Installing Sojourn and what it needs into {ENVIRONMENT} ...", file=sys.stderr)
     if not any(TOOLS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    call("python", "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", f".{extras}")
+    # pip would compile every module to bytecode on one core. Python does that for those that are used.
+    options = "--quiet", "--no-compile", "--constraint", "constraints.txt"
+    call("python", "-m", "pip", "install", *options, "--editable", f".{extras}")
     stamp.touch()
 
 
@@ -43,8 +46,8 @@ def main(arguments: list[str]) -> None:
     install("[dev]" if arguments[0] in ("test", "benchmark") else "")
     if arguments[0] == "test":
         if len(arguments) == 1:
-            # A first fit compiles the engine meanwhile, once for all the tests' processes.
-            with subprocess.Popen([TOOLS / "python", "-c", "import sojourn; sojourn.fit(*sojourn.example())"]):
+            # The engine is compiled meanwhile, once for all the tests' processes.
+            with subprocess.Popen([TOOLS / "python", "-c", FIRST_USE]):
                 call("ruff", "check", ".")
                 call("ruff", "format", "--check", ".")
                 call("mypy")

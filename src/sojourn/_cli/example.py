@@ -1,5 +1,9 @@
 """sojourn example"""
 
+import subprocess
+import sys
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +13,7 @@ import sojourn
 from sojourn._cli.common import JsonOption, say
 from sojourn._cli.fit import show_fit
 from sojourn._files import check_writable
+from sojourn._parallel.threads import thread_count
 
 
 def example(
@@ -22,7 +27,22 @@ def example(
     check_writable(out)
     model, data = sojourn.example(copy_to)
     say(f"Running: sojourn fit {model} {data}" if copy_to else "Fitting the bundled cohort, which is simulated.")
+    _compile_side_by_side(model, data)
     fit = sojourn.fit(model, data)
     show_fit(fit, None, as_json)
     sojourn.report(fit, data, out, title="A simulated dementia cohort", replicates=59)
     say(f"Wrote the report {out}. Open it in a browser.")
+
+
+def _compile_side_by_side(model: Path, data: Path) -> None:
+    """The first run of all needs every kernel. Another process compiles the largest, while this one gets the rest ready."""
+    if thread_count() == 1:
+        return
+    command = [sys.executable, "-P", "-m", "sojourn._engine.warm_up"]
+    with suppress(OSError), subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+        from sojourn._data.read_visits import read_visits
+        from sojourn._engine.warm_up import compile_flows
+
+        compile_flows()
+        read_visits(sojourn.load_model(model), data)
+        import_module("sojourn._report.fit_report")  # Matplotlib lists its fonts when it is first imported.

@@ -79,6 +79,6 @@ def _in_declared_order(model: Model, table: Table, name: str, values: "pd.Catego
 
 def with_declared_levels(model: Model, columns: pd.DataFrame) -> Model:
     """The model with each declared order written under [levels], so that it holds for any other data too."""
-    ordered = [name for name in columns.select_dtypes("category") if columns[name].cat.ordered]
+    ordered = [str(name) for name, kind in columns.dtypes.items() if getattr(kind, "ordered", False)]
     levels = {str(name): tuple(columns[name].cat.remove_unused_categories().cat.categories) for name in ordered}
     return model.model_copy(update={"levels": levels | model.levels}) if levels else model

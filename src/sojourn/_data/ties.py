@@ -51,7 +51,7 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
     in_file = slice(len(rows.table.frame))  # Rows made from a column of deaths come after these.
     direction = file_direction(rows.subject[in_file], rows.time[in_file])
     order = order_within(rows.subject, rows.time, stage, np.arange(len(stage)) * direction)
-    visits, event = rows.take(order), event[order]
+    visits, event = rows if (np.diff(order) > 0).all() else rows.take(order), event[order]
     tied = ~visits.first & (np.diff(visits.time, prepend=0) == 0) & (np.diff(stage[order], prepend=0) == 0)
     if not has_event_times or not tied.any():
         return visits, tied

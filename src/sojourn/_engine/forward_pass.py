@@ -21,9 +21,12 @@ _SMALLEST = 1e-290  # Below this, a probability has lost digits to underflow.
 
 
 class Variation(NamedTuple):
-    """What is added to a node's log-rates at each Gauss point: `changes` times `slopes`, summed over the columns."""
+    """What is added to a node's log-rates at each Gauss point: `changes` times `slopes`, summed over the columns.
 
-    changes: Floats = np.empty((0, POINTS, 0, LANES))  # [batches, POINTS, columns, LANES]
+    For a forward pass alone, every piece may be taken in equal parts, each with its own points.
+    """
+
+    changes: Floats = np.empty((0, POINTS, 0, LANES))  # [batches, parts x POINTS, columns, LANES]
     slopes: Floats = np.empty((0, 0))  # [columns, transitions]
 
 
@@ -55,6 +58,7 @@ class _Batch(NamedTuple):
     spare: Floats  # [states]
     rates: Floats  # [transitions]
     stays: Floats  # One row: 1 unless the step ends in an exact transition.
+    conditions: Floats  # One row: 1 if the step conditions on its groups of states.
     total: Floats  # One row: what the result was divided by.
 
 
@@ -101,38 +105,47 @@ def _deposit(table: Floats, rows: Ints, first: int, lanes: Floats) -> None:
 
 
 @helper
-def _gather(source: Ints, plan: Plan, tables: Tables, vector: Floats, rates: Floats, series: Series, first: int) -> int:
-    """Give the series its inputs. Returns the number of points at which it has the rates."""
-    steps, (changes, slopes) = plan.steps, tables.variation
-    number, columns, points = first // LANES, len(slopes), 1
+def _gather(plan: Plan, tables: Tables, vector: Floats, rates: Floats, series: Series, first: int) -> int:
+    """Fetch a batch's inputs. Returns the number of points at which it needs the rates: 0 if no time passes."""
+    steps, points = plan.steps, 1
     _fetch(series.vector, tables.evidence, steps.start, first)
     _fetch(series.vector, vector, plan.parent, first)
     _fetch(series.live, tables.masks, steps.live, first)
-    for move in range(len(source)):
+    for move in range(len(rates)):
         store(series.passable, move, splat(1.0))
         store(rates, move, splat(0.0))
     if len(tables.passable):
         _fetch(series.passable, tables.passable, steps.live, first)
     _fetch(rates, tables.log_rates, steps.point, first)
-    for lane in range(LANES if columns else 0):
+    for lane in range(LANES if len(tables.variation.slopes) else 0):
         points = POINTS if steps.varies[first + lane] else points
+    return points if any_positive(load(steps.span, first // LANES)) else 0
+
+
+@helper
+def _set_moves(
+    source: Ints, variation: Variation, span: Floats, rates: Floats, series: Series, number: int, part: int, points: int
+) -> None:
+    """Rate x time in one part of a batch's pieces, from their log-`rates`."""
+    changes, slopes = variation
+    length, columns = load(span, number) * splat(POINTS / changes.shape[1]), len(slopes)
     for move in range(len(source)):
         for point in range(points if any_positive(load(series.live, source[move])) else 0):
-            log_rate, row = load(rates, move), (number * POINTS + point) * columns
+            log_rate, row = load(rates, move), (number * changes.shape[1] + part * POINTS + point) * columns
             for column in range(columns):
                 log_rate = log_rate + load(changes, row + column) * splat(slopes[column, move])
-            store(series.moves, move * POINTS + point, exp(log_rate) * load(steps.span, number))
-    return points
+            store(series.moves, move * POINTS + point, exp(log_rate) * length)
 
 
 @helper
 def _observe(chain: Chain, plan: Plan, tables: Tables, batch: _Batch, carried: Floats, first: int) -> None:
     """Finish each step of a batch: the exact transition, the evidence, and the scaling to a sum of 1."""
     source, target, jump = chain.source, chain.target, plan.steps.jump
-    evidence, result, spare, rates, stays, total = batch
+    evidence, result, spare, rates, stays, conditions, total = batch
     _fetch(evidence, tables.evidence, plan.steps.evidence, first)
     for lane in range(LANES):
         stays[0, lane] = jump[first + lane] < 0
+        conditions[0, lane] = plan.steps.condition[first + lane]
     for i in range(len(result)):
         store(result, i, load(carried, i) * load(stays, 0))
     if _any(jump, first):
@@ -147,16 +160,17 @@ def _observe(chain: Chain, plan: Plan, tables: Tables, batch: _Batch, carried: F
     for i in range(len(result)):  # From here on, the evidence includes the scaling.
         store(evidence, i, load(evidence, i) * scale)
         store(result, i, load(result, i) * load(evidence, i))
-    for lane in range(LANES):
-        if plan.steps.condition[first + lane]:
-            for i in range(len(result)):
-                spare[i, lane] = 0.0
-                for other in range(len(result)):
-                    spare[i, lane] += result[other, lane] if chain.group[other] == chain.group[i] else 0.0
-            for i in range(len(result)):
-                share = spare[i, lane] if spare[i, lane] * total[0, lane] > _SMALLEST else math.nan
-                evidence[i, lane] /= share
-                result[i, lane] /= share
+    if any_positive(load(conditions, 0)):
+        for i in range(len(result)):
+            store(spare, i, splat(1.0) - load(conditions, 0))
+            for other in range(len(result)):
+                if chain.group[other] == chain.group[i]:
+                    store(spare, i, load(spare, i) + where_positive(load(conditions, 0), load(result, other)))
+        for i in range(len(result)):
+            share = where_positive(load(spare, i) * load(total, 0) - splat(_SMALLEST), load(spare, i))
+            scale = share / share / load(spare, i)  # NaN if the group's share has lost digits.
+            store(evidence, i, load(evidence, i) * scale)
+            store(result, i, load(result, i) * scale)
 
 
 @helper
@@ -180,7 +194,7 @@ def _observe_back(
 ) -> None:
     """Leave the derivative by the carried vectors in `adjoint`."""
     source, target, jump = chain.source, chain.target, plan.steps.jump
-    evidence, result, spare, rates, stays, _ = batch
+    evidence, result, spare, rates, stays, conditions, _ = batch
     for i in range(len(result)):
         store(adjoint, i, load(weight, first // LANES))
     if first < len(out.adjoint):
@@ -193,12 +207,10 @@ def _observe_back(
         _deposit(out.by_log_evidence, plan.steps.evidence, first, spare)
     for i in range(len(result)):
         store(spare, i, load(adjoint, i))
-    for lane in range(LANES):
-        if plan.steps.condition[first + lane]:
-            for i in range(len(result)):
-                for other in range(len(result)):
-                    if chain.group[other] == chain.group[i]:
-                        spare[i, lane] -= adjoint[other, lane] * result[other, lane]
+        for other in range(len(result) if any_positive(load(conditions, 0)) else 0):
+            if chain.group[other] == chain.group[i]:
+                within = where_positive(load(conditions, 0), load(adjoint, other) * load(result, other))
+                store(spare, i, load(spare, i) - within)
     for i in range(len(result)):
         store(spare, i, load(spare, i) * load(evidence, i))
         store(adjoint, i, load(spare, i) * load(stays, 0))
@@ -252,12 +264,21 @@ def _passes(chain: Chain, plan: Plan, tables: Tables, weight: Floats, out: Passe
     # Forward through every batch, then back through those that are not leaves, whose steps are redone.
     for turn in range(0, nodes + (plan.inner if reverse else 0), LANES):
         first = turn if turn < nodes else nodes + plan.inner - LANES - turn
-        points = _gather(chain.source, plan, tables, out.vector, batch.rates, series, first)
-        last = expand(chain, series, points)
-        wild = any_positive(splat(1.0) - load(series.tame, 0))
-        for lane in range(LANES if wild else 0):
-            if not series.tame[0, lane]:
-                by_squaring(chain, series, adjoint, squares, lane, points, np.bool_(False))
+        points = _gather(plan, tables, out.vector, batch.rates, series, first)
+        shift, last, wild = splat(0.0), 0, False
+        for part in range(tables.variation.changes.shape[1] // POINTS):
+            for i in range(len(series.vector) if part else 0):
+                store(series.vector, i, load(series.carried, i))
+            _set_moves(
+                chain.source, tables.variation, plan.steps.span, batch.rates, series, first // LANES, part, points
+            )
+            last = expand(chain, series, points)
+            wild = any_positive(splat(1.0) - load(series.tame, 0))
+            for lane in range(LANES if wild else 0):
+                if not series.tame[0, lane]:
+                    by_squaring(chain, series, adjoint, squares, lane, points, np.bool_(False))
+            shift = shift + load(series.shift, 0)
+        store(series.shift, 0, shift)
         _observe(chain, plan, tables, batch, series.carried, first)
         if turn < nodes:
             _record(plan, tables.log_scale, out, batch, series.shift, first)
@@ -285,7 +306,7 @@ def _space_for(chain: Chain) -> _Space:
     """This thread's working space for chains of this size."""
     states, moves = len(chain.group), len(chain.source)
     if getattr(_threads_own, "size", None) != (states, moves, chain.depth):
-        batch = _Batch._make(new_rows(states, states, states, moves, 1, 1))
+        batch = _Batch._make(new_rows(states, states, states, moves, 1, 1, 1))
         _threads_own.space = _Space(batch, *new_series(chain), new_squares(chain))
         _threads_own.size = states, moves, chain.depth
     return cast(_Space, _threads_own.space)
@@ -300,6 +321,7 @@ def run(
     floating point gets NaN.
     """
     nodes, states, moves, reverse = len(plan.parent), len(chain.group), len(chain.source), weight is not None
+    assert not reverse or tables.variation.changes.shape[1] == POINTS
     out = Passes(
         log_likelihood=np.empty(nodes),
         vector=np.empty((nodes, states)),

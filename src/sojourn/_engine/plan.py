@@ -65,6 +65,6 @@ def arrange(steps: Steps, merge: bool = True) -> tuple[Plan, Ints]:
 def _like_with_like(span: Floats, live: Ints, jumps: Bools, varies: Bools, level: Ints) -> Ints:
     """An order by level, in which steps that need like work are neighbours. Keys of 16 bits sort fastest."""
     length = span * (15.9 / max(span.max(), 1e-300))
-    work = varies * 2.0**15 + jumps * 2.0**14 + live % 2**10 * 2**4 + length
+    work = (span > 0) * 2.0**15 + varies * 2.0**14 + jumps * 2.0**13 + live % 2**9 * 2**4 + length
     order = np.argsort(work.astype(np.uint16), kind="stable")
     return order[np.argsort(level[order].astype(np.min_scalar_type(level.max())), kind="stable")]

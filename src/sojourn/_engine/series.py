@@ -5,7 +5,7 @@ M = Q + shift I. With M(s) = sum M_m s^m, the terms of y(s) = sum y_k s^k follow
 Constant rates have only M_0, which has no negative entry, so nothing cancels. No matrix is formed: the sums run
 over the transitions, and only over those between states that some lane follows.
 
-`points` is 1 for constant rates, and otherwise `POINTS`.
+`points` is `POINTS` for rates that vary, 1 for constant ones, and 0 where no time passes.
 """
 
 from typing import NamedTuple
@@ -114,7 +114,7 @@ def _set_links(here: Ints, there: Ints, live: Floats, links: Ints, points: int) 
     """Each state takes from itself, and from `there` along every transition that has it as `here`."""
     states, moves, count = len(live), len(here), 0
     for state in range(states):
-        for move in range(moves + 1 if any_positive(load(live, state)) else 0):
+        for move in range(moves + 1 if points and any_positive(load(live, state)) else 0):
             other, entry = state, moves + state
             if move < moves:
                 other, entry = there[move], move

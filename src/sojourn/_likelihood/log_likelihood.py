@@ -83,6 +83,10 @@ class Likelihood(ABC):
         """As `by_subject`, but right at any values, however far from the optimum."""
         return self.by_subject(working)
 
+    def halved_by_subject(self, working: Floats) -> Floats:
+        """As `by_subject`, with every piece of time taken in two halves."""
+        return self.by_subject(working)
+
     def hessian_shortcut(self, basis: Floats) -> Callable[[Floats, bool], Floats] | None:
         """From working coefficients to B' H B, from both sides or from one, if that beats plain differences."""
         return None

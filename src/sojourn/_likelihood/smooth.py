@@ -111,9 +111,7 @@ def tolerance_for(likelihood: Likelihood) -> float:
 
 def solver_error(likelihood: Likelihood, working: Floats) -> float:
     """How far -2 log-likelihood moves when every step is halved."""
-    coefficients, halved = likelihood.coefficients(working), likelihood.timeline.halved()
-    finer = replace(likelihood, timeline=halved).over_new_blocks(lambda own, _: own.log_likelihoods(coefficients), True)
-    return float(2 * np.abs(np.concatenate(finer) - likelihood.by_subject(working)) @ likelihood.weight)
+    return float(2 * np.abs(likelihood.halved_by_subject(working) - likelihood.by_subject(working)) @ likelihood.weight)
 
 
 def accurate(likelihood: Likelihood, working: Floats) -> tuple[Likelihood, float | None]:

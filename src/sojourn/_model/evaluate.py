@@ -126,9 +126,13 @@ class Evaluator:
         """A column of numbers, several such columns, or categories."""
         if isinstance(node, ast.Name) and node.id in self.encoding.levels:
             return self._categories(node, {})
-        if isinstance(node, ast.Name) and isinstance(self.frame[node.id].dtype, pd.CategoricalDtype):
-            texts = listing(self.frame[node.id].unique(), 3)
-            raise InputError(f'"{node.id}" is a number in the model, but has the text {texts}.')
+        if isinstance(node, ast.Name):
+            column = self.frame[node.id]
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                raise InputError(
+                    f'"{node.id}" is a number in the model, but has the text {listing(column.unique(), 3)}.'
+                )
+            return column.to_numpy(dtype=float)
         if not isinstance(node, ast.Call):
             return self._arithmetic(node)
         name = function_name(node)
@@ -155,8 +159,6 @@ class Evaluator:
         parts = operands(node)
         with np.errstate(all="ignore"):
             match node:
-                case ast.Name():
-                    return self.frame[node.id].to_numpy(dtype=float)
                 case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
                     return np.full(len(self.frame), float(number))
                 case ast.Compare():

@@ -133,7 +133,8 @@ def _nothing_lost(problem: Problem, point: Floats) -> bool:
     """Whether the fast pass kept every state that matters."""
     likelihood = problem.likelihood
     working = problem.coordinates.working(point)
-    return bool(np.isclose(likelihood.exact_by_subject(working) @ likelihood.weight, likelihood(working)[0], rtol=1e-9))
+    exact, fast = likelihood.exact_by_subject(working), likelihood.by_subject(working)
+    return bool(np.isclose(exact @ likelihood.weight, fast @ likelihood.weight, rtol=1e-9))
 
 
 def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -> Optimum:

@@ -1,6 +1,5 @@
 """Tasks that hold the interpreter, and so gain nothing from threads: other processes join in if there is time."""
 
-import statistics
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -14,19 +13,18 @@ from sojourn._parallel.threads import thread_count
 
 Result = TypeVar("Result")
 _START_UP = 2.0  # About the seconds that a new process takes to be of use.
-_BATCH_SECONDS = 0.2
+_BATCH_SECONDS = 0.1
 
 
 def with_spare_cores(
     task: Callable[[int], Result], numbers: Sequence[int], most_helpers: int
 ) -> Iterator[tuple[int, Result]]:
     """(number, task(number)) for each number. This process takes whatever the others have not finished."""
-    waiting, seconds = deque(numbers), []
-    for _ in range(min(3, len(waiting))):
+    waiting, each = deque(numbers), 0.0
+    for _ in range(min(3, len(waiting))):  # The first ones may have things to set up.
         number, started = waiting.popleft(), time.perf_counter()
         yield number, task(number)
-        seconds.append(time.perf_counter() - started)
-    each = statistics.median(seconds or [0.0])
+        each = time.perf_counter() - started
     helpers = min(thread_count() - 1, most_helpers, int(each * len(waiting) / _START_UP / 2))
     if helpers:
         yield from _shared(task, waiting, helpers, size=1 + int(_BATCH_SECONDS / each))
@@ -42,7 +40,7 @@ def _shared(
     with executor_for(helpers) as (executor, _):
         while waiting or running:
             with suppress(BrokenExecutor, OSError, AssertionError):  # The last, in a daemon process.
-                while len(running) < 2 * helpers and len(waiting) > size * (helpers + 1):
+                while len(running) < 2 * helpers and len(waiting) > 2 * size:
                     batch = list(islice(reversed(waiting), size))
                     running[executor.submit(run_batch, parcel, batch)] = batch
                     for _ in batch:

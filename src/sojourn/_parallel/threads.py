@@ -2,8 +2,10 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -13,6 +15,7 @@ Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _PREFIX = "sojourn-kernel"
+_caller = threading.local()
 
 
 def thread_count() -> int:
@@ -71,10 +74,15 @@ def with_own_threads(function: Callable[Arguments, Result]) -> Callable[Argument
     return limited
 
 
+def _threads_for(items: int) -> int:
+    """A call from within work that is already shared out stays in its thread."""
+    nested = threading.current_thread().name.startswith(_PREFIX) or getattr(_caller, "working", False)
+    return 1 if items < 2 or nested else thread_count()
+
+
 def each_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """The results in order, as they come. A call from within `function` stays in its thread."""
-    nested = threading.current_thread().name.startswith(_PREFIX)
-    threads = 1 if len(items) == 1 or nested else thread_count()
+    """The results in order, as they come."""
+    threads = _threads_for(len(items))
     if threads == 1:
         yield from map(function, items)
         return
@@ -83,4 +91,33 @@ def each_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    return list(each_in_threads(function, items))
+    """The results in order. The calling thread works too, since a short task is over before another has woken."""
+    threads = _threads_for(len(items))
+    if threads == 1:
+        return list(map(function, items))
+    waiting = deque(range(len(items)))
+    results, errors = dict[int, Result](), dict[int, Exception]()
+
+    def work() -> None:
+        with suppress(IndexError):  # When nothing is waiting.
+            while not errors:
+                number = waiting.popleft()
+                try:
+                    results[number] = function(items[number])
+                except Exception as error:
+                    errors[number] = error
+
+    with _one_blas_thread:
+        helpers = [_pool(threads, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
+        _caller.working = True
+        try:
+            work()
+        finally:
+            _caller.working = False
+            waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    if errors:
+        raise errors[min(errors)]
+    return [results[number] for number in range(len(items))]

@@ -12,22 +12,14 @@ from sojourn._engine.cubic import POINTS
 from sojourn._engine.forward_pass import Passes, Tables, Variation, run, scaled_evidence
 from sojourn._engine.lanes import LANES
 from sojourn._engine.plan import Plan
+from sojourn._kinds.continuous.changes import Changes
 from sojourn._kinds.continuous.evidence import EmissionTerm
 from sojourn._likelihood.block import Block, Part
 from sojourn._likelihood.emissions import Pullback
 from sojourn._likelihood.scaling import Scaling
-from sojourn._likelihood.varying import Varying
 from sojourn._types import Floats, Ints
 
 _SPREAD_ROWS = 128  # This many pieces show how the columns vary within one.
-
-
-class Changes(NamedTuple):
-    """How the rates' design at each node's Gauss points differs from its row of the design matrix."""
-
-    varying: Varying
-    values: Floats  # [batches, POINTS, varying columns and offsets, LANES]
-    subject: Ints  # Of each node, if work is not shared.
 
 
 class Evaluation(NamedTuple):
@@ -47,7 +39,8 @@ class ChainBlock(Block):
     emission_terms: list[EmissionTerm]
     end: Ints  # The last node of each sequence.
     end_subject: Ints
-    row_node: Ints  # The node of each visit.
+    row_node: Ints  # The node of each visit. Where work is shared, one that says nothing new has none.
+    row_subject: Ints  # Of every visit.
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -77,7 +70,7 @@ class ChainBlock(Block):
     def tables(self, coefficients: list[Floats], evidence: tuple[Floats, Floats]) -> Tables:
         own, variation = coefficients[self.rates.predictor], Variation()
         if self.changes is not None:
-            variation = Variation(self.changes.values, self.changes.varying.slopes(own))
+            variation = self.changes.variation(own)
         return Tables(self.rates.design.linear_predictor(own), *evidence, self.masks, self.passable, variation)
 
     @cached_property
@@ -120,9 +113,10 @@ class ChainBlock(Block):
         passes, by_predictor = self.evaluate(coefficients, self.node_weights(np.ones(self.subjects)), by_node=True)
         scores = self.by_subject_and_coefficient(by_predictor)
         if self.changes is not None:
+            subject = self.row_subject[self.changes.row]
             for number, column in enumerate(self.changes.varying.columns):
                 for move, own in enumerate(scores[0][column]):
-                    own += np.bincount(self.changes.subject, passes.by_slope[:, number, move].ravel(), self.subjects)
+                    own += np.bincount(subject, passes.by_slope[:, number, move].ravel(), self.subjects)
         return scores
 
     def design_matrices(self, predictor: int) -> list[Floats]:
@@ -140,8 +134,7 @@ class ChainBlock(Block):
     def rescale(self, scalings: list[Scaling]) -> None:
         super().rescale(scalings)
         if self.changes is not None:
-            columns = self.changes.varying.columns
-            self.changes.values[:, :, : len(columns)] /= scalings[self.rates.predictor].scale[columns, None]
+            self.changes.rescale(scalings[self.rates.predictor])
 
 
 def chain_blocks(blocks: Iterable[Block]) -> list[ChainBlock]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.emissions import marker_trials
 from sojourn._likelihood.structure import Structure
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import time_scale_of
+from sojourn._model.spec import Model, time_scale_of
 from sojourn._model.timing import depends_on_time
 from sojourn._types import Bools, Floats, Ints
 
@@ -24,6 +24,18 @@ class EmissionTerm(NamedTuple):
     part: Part
     rows: Ints | slice  # In the table.
     emission: emissions.Emission
+
+
+def frame_at(
+    model: Model, visits: Visits, names: list[str], rows: Ints, times: Floats
+) -> tuple[pd.DataFrame, Callable[[int], str]]:
+    """(Some visits' covariates at each of several `times` [times, rows], where each row of that came from)"""
+    scale, rows, time = time_scale_of(model), np.tile(rows, len(times)), times.ravel()
+    columns: dict[str, Any] = {name: visits.columns[name].array.take(rows) for name in names if name in visits.columns}
+    for name in set(scale.advancing) & set(columns):
+        columns[name] = scale.advanced(columns[name].to_numpy(float), time - visits.time[rows])
+    frame = pd.DataFrame(columns | {scale.column: time}, copy=False)
+    return frame, lambda row: visits.table.place(visits.position[rows[row]])
 
 
 @dataclass
@@ -50,19 +62,10 @@ class EvidenceTable:
 
     def part(self, predictor: LinearPredictor, rows: Ints, time: Floats | None = None) -> Part:
         """The design with the covariates of the given visits, at their own time or another."""
-        frame, place = self.frame(covariates_of(self.structure.model, predictor.formulas), rows, time)
+        model = self.structure.model
+        times = (self.visits.time[rows] if time is None else time)[None]
+        frame, place = frame_at(model, self.visits, covariates_of(model, predictor.formulas), rows, times)
         return Part(predictor.number, self.structure.design(predictor, frame, place), self.subject[rows])
-
-    def frame(self, names: list[str], rows: Ints, time: Floats | None) -> tuple[pd.DataFrame, Callable[[int], str]]:
-        """(Some covariates of the given visits, at their own time or another; where each row came from)"""
-        visits, scale = self.visits, time_scale_of(self.structure.model)
-        columns = {name: visits.columns[name].array.take(rows) for name in names if name in visits.columns}
-        if time is None:
-            time = visits.time[rows]
-        for name in set(scale.advancing) & set(columns):
-            columns[name] = scale.advanced(columns[name].to_numpy(float), time - visits.time[rows])
-        frame = pd.DataFrame(columns | {scale.column: time}, copy=False)
-        return frame, lambda row: visits.table.place(visits.position[rows[row]])
 
     def add_choice(self, predictor: LinearPredictor, choice: emissions.Choice, rows: Ints) -> Ints:
         """Add the probabilities of a choice for the given visits, and return their rows in the table."""

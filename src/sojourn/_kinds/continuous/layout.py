@@ -6,18 +6,17 @@ import numpy as np
 
 from sojourn._data.observation import chain_of, feasible, interval_starts
 from sojourn._data.visits import Visits
-from sojourn._engine.cubic import POINTS
 from sojourn._engine.feasible import Feasible
 from sojourn._engine.intern import distinct
-from sojourn._engine.lanes import LANES
 from sojourn._engine.plan import Steps, arrange
 from sojourn._indexing import run_ends, run_starts
-from sojourn._kinds.continuous.chain_block import ChainBlock, Changes
+from sojourn._kinds.continuous.chain_block import ChainBlock
+from sojourn._kinds.continuous.changes import Changes
 from sojourn._kinds.continuous.evidence import EvidenceTable
 from sojourn._likelihood import emissions
 from sojourn._likelihood.block import Part
 from sojourn._likelihood.structure import Structure
-from sojourn._likelihood.timeline import Pieces, Timeline
+from sojourn._likelihood.timeline import Timeline
 from sojourn._model.spec import Model, enrollable_states, graph_of
 from sojourn._types import Bools, Floats, Ints
 
@@ -85,6 +84,11 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
         condition=np.zeros(len(first), bool),
         observed=np.ones(len(first), bool),
     )
+    pattern, _ = distinct(*table.covariate_keys([structure.rates], legs.row, timed=False))
+    kept = np.ones(len(first), bool)
+    if shared and not timeline.at_rows:
+        kept = ~_says_nothing_new(legs, visits, masks, pattern)
+        legs = _joined(legs, kept)
     if model.initial:
         legs = _with_origin(legs, table, masks)
 
@@ -99,7 +103,7 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
     # A step needs the rates at up to two times: its own, and that of an exact transition.
     times = np.stack([pieces.time, timeline.at_end(legs.begin, legs.end, from_row)[leg]])
     needed = np.stack([pieces.span > 0, ends & legs.jump[leg]])
-    rates, (point, jump) = _distinct_rates(table, covariate_row[leg], times, needed)
+    rates, (point, jump) = _distinct_rates(table, pattern, covariate_row[leg], times, needed)
 
     steps = Steps(
         start=np.where(opens, legs.start[leg], -1),
@@ -112,6 +116,9 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
         condition=ends & legs.condition[leg],
     )
     plan, node = arrange(steps, shared)
+    changes = None
+    if pieces.varies.any():
+        changes = Changes.of_steps(structure, visits, covariate_row[leg], pieces, node, len(plan.parent))
     row_node = node[ends & legs.observed[leg]]
     return ChainBlock(
         chain=chain_of(model),
@@ -120,19 +127,39 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
         passable=masks.passable,
         log_evidence=np.asfortranarray(table.base),
         rates=rates,
-        changes=_changes(table, covariate_row[leg], pieces, node, len(plan.parent)) if pieces.varies.any() else None,
+        changes=changes,
         emission_terms=table.emission_terms,
-        end=row_node[closes],
-        end_subject=subject[closes],
+        end=row_node[closes[kept]],
+        end_subject=subject[closes & kept],
         row_node=row_node,
+        row_subject=subject,
     )
 
 
-def _distinct_rates(table: EvidenceTable, covariate_row: Ints, times: Floats, needed: Bools) -> tuple[Part, Ints]:
+def _says_nothing_new(legs: _Legs, visits: Visits, masks: _Masks, pattern: Ints) -> Bools:
+    """The rows that allow just the states which are followed before and after them, under the same rates.
+
+    In a disease that only worsens, those are the visits between two others that find the same.
+    """
+    same_states = distinct(masks.states)[0]
+    only_a_mask = (legs.evidence == masks.at_row) & ~legs.jump
+    goes_on = ~visits.last & np.roll(legs.end > legs.begin, -1) & (legs.live == np.roll(legs.live, -1))
+    same_rates = pattern == pattern[visits.interval_row]
+    return np.asarray(only_a_mask & goes_on & same_rates & (same_states[masks.at_row] == same_states[legs.live]))
+
+
+def _joined(legs: _Legs, kept: Bools) -> _Legs:
+    """Each leg whose row is not `kept` runs on into the next."""
+    opens = np.roll(kept, 1)
+    ending = _Legs._make(own[kept] for own in legs)
+    return ending._replace(row=legs.row[opens], begin=legs.begin[opens], start=legs.start[opens])
+
+
+def _distinct_rates(
+    table: EvidenceTable, pattern: Ints, covariate_row: Ints, times: Floats, needed: Bools
+) -> tuple[Part, Ints]:
     """(The design with a row for each distinct time and covariates, the row for each of `times` or -1)"""
     rates = table.structure.rates
-    every_row = np.arange(len(table.visits.time))
-    pattern, _ = distinct(*table.covariate_keys([rates], every_row, timed=False))
     needed_rows = np.broadcast_to(covariate_row, times.shape)[needed]
     needed_times = times[needed]
     number, first = distinct(pattern[needed_rows], needed_times)
@@ -141,28 +168,13 @@ def _distinct_rates(table: EvidenceTable, covariate_row: Ints, times: Floats, ne
     return table.part(rates, needed_rows[first], needed_times[first]), points
 
 
-def _changes(table: EvidenceTable, covariate_row: Ints, pieces: Pieces, node: Ints, nodes: int) -> Changes:
-    """From the row of covariates, the piece and the node of each step."""
-    structure = table.structure
-    step = np.full(nodes, -1)
-    step[node[pieces.varies]] = np.flatnonzero(pieces.varies)
-    varies = step >= 0
-    step[~varies] = step.max()  # Any times at which the formulas hold will do.
-    own, rows = pieces.take(step), covariate_row[step]
-    times = np.vstack([own.gauss_times(), own.time])
-    frame, place = table.frame(structure.varying.variables, np.tile(rows, len(times)), times.ravel())
-    values = structure.varying_values(frame, place).reshape(-1, len(times), nodes)
-    changes = (values[:, :-1] - values[:, -1:]) * varies
-    by_batch = changes.reshape(len(values), POINTS, nodes // LANES, LANES).transpose(2, 1, 0, 3)
-    return Changes(structure.varying, np.ascontiguousarray(by_batch), table.subject[rows])
-
-
 def _with_origin(legs: _Legs, table: EvidenceTable, masks: _Masks) -> _Legs:
     """Put before each first row the draw of a starting state and a type, and the way to enrolment."""
     structure, model = table.structure, table.structure.model
     assert model.initial is not None
     first = np.flatnonzero(table.visits.first)
-    origin, entry = legs.begin[first], legs.end[first]
+    opening = table.visits.first[legs.row]
+    origin, entry = legs.begin[opening], table.visits.time[first]
 
     def stage(**given: Any) -> _Legs:
         """A leg for each subject, in which by default no time passes and nothing is learned."""
@@ -179,12 +191,12 @@ def _with_origin(legs: _Legs, table: EvidenceTable, masks: _Masks) -> _Legs:
     stages = []
     if model.initial.enrolled is not None:
         stages.append(stage(begin=origin, live=masks.enrollable, evidence=masks.enrolled, condition=True))
-        legs.begin[first] = entry
+        legs.begin[opening] = entry
     if model.types:
         shares = stage(evidence=table.add_choice(structure.types, emissions.types(model), first))
         stages.insert(len(stages) if model.initial.shares == "enrolled" else 0, shares)
     start = table.add_choice(structure.initial, emissions.initial_states(model), first)
-    legs.start[first] = -1 if stages else start
+    legs.start[opening] = -1 if stages else start
     if stages:
         stages[0] = stages[0]._replace(start=start)
     order = np.argsort(np.concatenate([part.row for part in (*stages, legs)]), kind="stable")

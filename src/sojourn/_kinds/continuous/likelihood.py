@@ -1,21 +1,25 @@
 """The likelihood of a continuous-time model: the forward algorithm, with P(s, t) from the rates between rows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from sojourn._data.visits import Visits
+from sojourn._kinds.continuous.chain_block import ChainBlock, chain_blocks
+from sojourn._kinds.continuous.changes import Changes
 from sojourn._kinds.continuous.delayed_entry import selection_findings
 from sojourn._kinds.continuous.hessian import SteadyHessian
 from sojourn._kinds.continuous.layout import lay_out_steps
 from sojourn._kinds.continuous.log_scale_forward import filtered_last_state, forward_backward, subject_log_likelihoods
 from sojourn._kinds.continuous.starts import CrudeMoves, crude_moves, crude_starts
-from sojourn._likelihood.block import Block
+from sojourn._likelihood.block import Block, in_blocks
 from sojourn._likelihood.log_likelihood import HiddenStates, Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.spec import graph_of
+from sojourn._parallel.threads import in_threads
 from sojourn._types import Floats
 
 
@@ -32,7 +36,7 @@ class ContinuousLikelihood(Likelihood):
         by_owner = np.split(
             super().rough_information(), np.cumsum([len(own.owners) for own in self.structure.predictors])
         )
-        by_owner[self.structure.rates.number] = self._crude_moves.count / 2
+        by_owner[self.structure.rates.number] = self._crude_moves.number / 2
         for column, predictor in self.structure.markers.items():
             by_owner[predictor.number][:] = self.visits.columns[column].count() / len(
                 self.structure.model.markers[column].states
@@ -54,6 +58,21 @@ class ContinuousLikelihood(Likelihood):
 
     def exact_by_subject(self, working: Floats) -> Floats:
         return subject_log_likelihoods(self, working)
+
+    def halved_by_subject(self, working: Floats) -> Floats:
+        coefficients = self.coefficients(working)
+
+        def one(own: tuple[ChainBlock, Visits]) -> Floats:
+            block, visits = own
+            if block.changes is not None:
+                halves = Changes.of(self.structure, visits, block.changes.row, block.changes.pieces, parts=2)
+                halves.rescale(self.scalings[block.rates.predictor])
+                block = replace(block, changes=halves)
+            return block.log_likelihoods(coefficients)
+
+        return np.concatenate(
+            in_threads(one, list(zip(chain_blocks(self.blocks), in_blocks(self.visits), strict=True)))
+        )
 
     def hessian_shortcut(self, basis: Floats) -> SteadyHessian | None:
         return SteadyHessian.of(self, basis)

@@ -107,8 +107,10 @@ def _draw(
         if not len(who):
             break
         wait, current = rng.standard_exponential(len(who)), now[who]
-        leaving = (_positive_polynomials(at_points[:, piece]) * leaves.T[current]) @ every_move
-        beyond = wait - (_cumulative(leaving, 1.0) - _cumulative(leaving, into))  # Left to spend after this piece.
+        beyond = wait - hazard_in_piece[piece, current]  # What is left to spend after this piece.
+        if into.any():
+            leaving = (_positive_polynomials(at_points[:, piece]) * leaves.T[current]) @ every_move
+            beyond = wait - (_cumulative(leaving, 1.0) - _cumulative(leaving, into))
         for own in np.unique(current[beyond > 0]):
             rows = (beyond > 0) & (current == own)
             goal = hazard_before[piece[rows] + 1, own] + beyond[rows]
@@ -194,7 +196,7 @@ def _when_spent(hazard: Floats, start: Floats, wait: Floats) -> Floats:
         with np.errstate(all="ignore"):
             newton = share - excess / polyval(share, hazard, tensor=False)
         before, share = share, np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
-        if (np.abs(share - before) <= 1e-9 * share).all():
+        if (np.abs(share - before) <= 1e-7 * share).all():
             break
     return share
 

@@ -18,7 +18,7 @@ _ERROR_LOG_ODDS = -2.5
 
 
 class CrudeMoves(NamedTuple):
-    count: Floats  # [transitions]
+    number: Floats  # [transitions]
     rates: Floats
 
 
