@@ -32,9 +32,12 @@ def install(extras: str) -> None:
     print(f"Installing Sojourn and what it needs into {ENVIRONMENT} ...", file=sys.stderr)
     if not any(TOOLS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    # pip would compile every module to bytecode on one core. Python does that for those that are used.
     options = "--quiet", "--no-compile", "--constraint", "constraints.txt"
     call("python", "-m", "pip", "install", *options, "--editable", f".{extras}")
+    # pip would make the bytecode on one core, and for every package's own tests too.
+    libraries = [*ENVIRONMENT.glob("lib/*/site-packages"), *ENVIRONMENT.glob("Lib/site-packages"), ROOT / "src"]
+    command = TOOLS / "python", "-m", "compileall", "-qq", "-j", "0", "-x", r"site-packages.*\Wtests\W", *libraries
+    subprocess.run(command, capture_output=True, check=False)
     stamp.touch()
 
 

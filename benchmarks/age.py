@@ -38,12 +38,18 @@ DESIGN = {
 }
 
 
+def as_installed(source):
+    """With its bytecode, as pip leaves it."""
+    subprocess.run([sys.executable, "-m", "compileall", "-q", source], check=True)
+    return source
+
+
 @cache
 def earlier_source():
     archive = subprocess.run(["git", "archive", EARLIER, "src"], cwd=ROOT, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(FOLDER / EARLIER, filter="data")
-    return FOLDER / EARLIER / "src"
+    return as_installed(FOLDER / EARLIER / "src")
 
 
 def measure(source, task, model, data):
@@ -147,8 +153,7 @@ def first():
     for version, source in ((EARLIER, earlier_source()), ("Now", NOW)):
         fresh = FOLDER / f"fresh-{version}"
         shutil.copytree(source, fresh, ignore=shutil.ignore_patterns("__pycache__"))
-        subprocess.run([sys.executable, "-m", "compileall", "-q", fresh], check=True)  # As pip does.
-        environment = os.environ | {"PYTHONPATH": str(fresh), "MPLCONFIGDIR": str(fresh / "fonts")}
+        environment = os.environ | {"PYTHONPATH": str(as_installed(fresh)), "MPLCONFIGDIR": str(fresh / "fonts")}
         command = [sys.executable, "-m", "sojourn", "example"]
         run = partial(subprocess.run, command, cwd=FOLDER, env=environment, capture_output=True, check=True)
         print_row(version, f"{timed(run)[0]:.1f}")
@@ -156,6 +161,7 @@ def first():
 
 if __name__ == "__main__":
     print_machine()
+    as_installed(NOW)
     parts = {part.__name__: part for part in (tasks, forms, scale, sampling, first)}
     for name in sys.argv[1:] or parts:
         parts[name]()

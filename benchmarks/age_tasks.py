@@ -45,7 +45,8 @@ def least_size_and_largest_r_hat(table):
 
 def main(task, model, path):
     warnings.simplefilter("ignore")
-    sojourn.predict(sojourn.fit(*sojourn.example(), progress=False))  # Loads the compiled engine.
+    example = sojourn.fit(*sojourn.example(), progress=False)
+    sojourn.simulate(example, people=sojourn.example()[1], subjects=9, entry=(70, 80))  # Every kernel is now compiled.
     action = action_for(task, model, pd.read_csv(path))
     seconds = []
     while sum(seconds) < ENOUGH and len(seconds) < 9:

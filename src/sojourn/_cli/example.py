@@ -35,7 +35,7 @@ def example(
 
 
 def _compile_side_by_side(model: Path, data: Path) -> None:
-    """The first run of all needs every kernel. Another process compiles the largest, while this one gets the rest ready."""
+    """The first run needs every kernel. Another process compiles the largest, while this one gets the rest ready."""
     if thread_count() == 1:
         return
     command = [sys.executable, "-P", "-m", "sojourn._engine.warm_up"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn._data.observation import interval_starts
 from sojourn._data.visits import Visits
+from sojourn._engine.cubic import POINTS
 from sojourn._likelihood.block import BLOCK_ROWS
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
@@ -25,12 +26,14 @@ _NEEDLESSLY_FINE = 100  # Pieces to an interval.
 class _Size(NamedTuple):
     pieces: float  # Of intervals.
     designs: list[tuple[float, int, int]]  # Rows, columns and owners.
+    varying: int  # The columns that change within a piece.
 
 
 def require_room(structure: Structure, visits: Visits, timeline: Timeline) -> None:
     size = _size(structure, visits, timeline)
     at_once = min(1.0, BLOCK_ROWS / len(visits.time))
     numbers = sum(rows * (columns + owners) for rows, columns, owners in size.designs)
+    numbers += size.pieces * size.varying * (POINTS + 3)
     needed = size.pieces * (_KEPT + _WHILE_LAID_OUT * at_once) + 8 * numbers * (1 + 2 * at_once)
     require_memory(needed, "This model", _remedy(structure, visits, size)[0])
 
@@ -40,6 +43,7 @@ def require_time_to_fit(structure: Structure, visits: Visits) -> None:
     begin = interval_starts(structure.model, visits)
     size = _size(structure, visits, Timeline.of_rows(structure, begin, visits.time, visits.first))
     per_piece = _PER_PIECE * (len(structure.model.states) + 2 * len(structure.rates.owners))
+    per_piece *= 2 if size.varying else 1
     products = sum(rows * columns * owners for rows, columns, owners in size.designs) * structure.ties.free
     remedy, mistaken = _remedy(structure, visits, size)
     seconds = _PASSES * size.pieces * per_piece + _PER_PRODUCT * products
@@ -55,7 +59,7 @@ def _size(structure: Structure, visits: Visits, timeline: Timeline) -> _Size:
         patterns = len(visits.columns[names].drop_duplicates()) if names else 1
         points = min(pieces, patterns * (len(timeline.edges) + 1.0) * np.ceil(rows / BLOCK_ROWS))
     designs = [(points if own is structure.rates else rows, *own.shape) for own in structure.predictors if own.owners]
-    return _Size(pieces, designs)
+    return _Size(pieces, designs, len(structure.varying.columns) if timeline.mode == "smooth" else 0)
 
 
 def _remedy(structure: Structure, visits: Visits, size: _Size) -> tuple[str, bool]:

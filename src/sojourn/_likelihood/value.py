@@ -3,6 +3,7 @@
 import numpy as np
 
 from sojourn._data.visits import Visits
+from sojourn._errors import ConvergenceError
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.smooth import accurate
 from sojourn._likelihood.structure import Structure
@@ -14,9 +15,13 @@ def likelihood_at(structure: Structure, visits: Visits, parameters: Floats) -> t
     likelihood = Likelihood.of(structure, visits)
     working = likelihood.to_working @ parameters
     values = likelihood.exact_by_subject(working)
-    if np.isfinite(values).all() and likelihood.timeline.mode == "smooth":
-        likelihood = accurate(likelihood, working)[0]
-        values = likelihood.exact_by_subject(working)
+    if likelihood.timeline.mode == "smooth":
+        try:
+            likelihood = accurate(likelihood, working)[0]
+            values = likelihood.exact_by_subject(working)
+        except ConvergenceError:
+            if np.isfinite(values).all():  # Otherwise the values are at fault, and not the grid.
+                raise
     failed = np.zeros(len(visits.time), bool)
     failed[visits.first] = ~np.isfinite(values)
     visits.refuse(

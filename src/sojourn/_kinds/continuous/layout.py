@@ -86,7 +86,7 @@ def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shar
     )
     pattern, _ = distinct(*table.covariate_keys([structure.rates], legs.row, timed=False))
     kept = np.ones(len(first), bool)
-    if shared and not timeline.at_rows:
+    if shared and timeline.mode == "steps" and not timeline.at_rows:  # Otherwise the result would change a little.
         kept = ~_says_nothing_new(legs, visits, masks, pattern)
         legs = _joined(legs, kept)
     if model.initial:
