@@ -2,7 +2,7 @@
 
 python3 run.py benchmark age [tasks|forms|scale|sampling|first ...]
 
-It needs a git clone, and the reference cases for sampling. The earlier commit takes most of its half hour.
+It needs Linux, a git clone, and the reference cases for sampling. The earlier commit takes most of its twenty minutes.
 """
 
 import io
@@ -52,6 +52,7 @@ def earlier_source():
     return as_installed(FOLDER / EARLIER / "src")
 
 
+@cache
 def measure(source, task, model, data):
     """(Seconds, peak memory in MB, a figure of the result)"""
     command = [sys.executable, Path(__file__).with_name("age_tasks.py"), task, model, data]
@@ -122,15 +123,21 @@ def tasks():
 
 
 def forms():
-    print_header(
-        "10,000 subjects", f"{EARLIER}, s", "Now, s", "Times faster", '`step = "visit"`, s', "Smooth over that"
-    )
+    print_header("Form", "Task", f"{EARLIER}, s", "Now, s", "Times faster", '`step = "visit"`, s', "Smooth over that")
     for form in ("Gompertz", "A spline in age", "A life table", "An advancing column", "`[initial] at`"):
         data = cohort_file(10_000, from_origin=form == "`[initial] at`")
         # The earlier commit has no advancing columns, so it takes the same model with age as its time.
-        before = measure(earlier_source(), "fit", model_file(form.replace("An advancing column", "Gompertz")), data)[0]
-        now, held = (measure(NOW, "fit", model_file(form, step), data)[0] for step in (False, True))
-        print_row(form, f"{before:.3g}", f"{now:.3g}", f"{before / now:.1f}", f"{held:.3g}", f"{now / held:.1f}")
+        earlier_model = model_file(form.replace("An advancing column", "Gompertz"))
+        for task, name in (("fit", "Fit"), ("life", "Life expectancy")):
+            before, now = (
+                measure(earlier_source(), task, earlier_model, data)[0],
+                measure(NOW, task, model_file(form), data)[0],
+            )
+            cells = [form, name, f"{before:.3g}", f"{now:.3g}", f"{before / now:.1f}", "", ""]
+            if task == "fit":
+                held = measure(NOW, task, model_file(form, step=True), data)[0]
+                cells[-2:] = f"{held:.3g}", f"{now / held:.1f}"
+            print_row(*cells)
 
 
 def scale():

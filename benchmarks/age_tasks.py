@@ -4,11 +4,12 @@ python age_tasks.py TASK MODEL DATA prints the warm seconds, the peak memory in 
 """
 
 import json
-import resource
+import re
 import statistics
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import pandas as pd
 
@@ -31,12 +32,14 @@ def action_for(task, model, data):
         "assess": lambda: sojourn.assess(fit, data, progress=False).transitions.expected.iloc[0],
         "profile": lambda: sojourn.profile_intervals(fit, data, progress=False).upper.iloc[0],
         "influence": lambda: sojourn.influence(fit, data).influence.iloc[0],
-        "life": lambda: years_alive(sojourn.predict(fit, cohort=people)),
+        "life": lambda: years_alive(
+            sojourn.predict(fit, cohort=people), start=70 if fit.model.data.time == "age" else 0
+        ),
     }[task]
 
 
-def years_alive(prediction):
-    return prediction.life_expectancy(start=70, from_state="normal").table().estimate.iloc[0]
+def years_alive(prediction, start):
+    return prediction.life_expectancy(start=start, from_state="normal").table().estimate.iloc[0]
 
 
 def least_size_and_largest_r_hat(table):
@@ -53,7 +56,7 @@ def main(task, model, path):
         start = time.perf_counter()
         figure = action()
         seconds.append(time.perf_counter() - start)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    memory = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
     print(json.dumps([statistics.median(seconds), memory, figure]))
 
 

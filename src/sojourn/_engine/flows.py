@@ -31,6 +31,7 @@ class Course(NamedTuple):
     span: Floats
     point: Ints  # [pieces, POINTS]: the rates at each Gauss point, or only the first and then -1 if they are constant.
     record: Ints  # Where to record the flows at the end of the piece, or -1.
+    negligible: float = 0.0  # Once less probability than this can still move, it is dropped.
 
 
 class Flows(NamedTuple):
@@ -146,6 +147,21 @@ def _set_moves(series: Series, work: _Work, points: int, half: int, span: float)
 
 
 @helper
+def _drop_stragglers(source: Ints, work: _Work, points: int, negligible: float) -> None:
+    """The rates of extreme old age are the costliest to solve, and act on almost nobody."""
+    moving, no_rate = splat(0.0), splat(_NO_RATE)
+    for move in range(len(source)):
+        moving = moving + where_positive(load(work.log_rates, move * POINTS) - no_rate, load(work.vector, source[move]))
+    done = where_positive(splat(negligible) - moving, splat(1.0))
+    for move in range(len(source) if any_positive(done) else 0):
+        dropped = where_positive(load(work.log_rates, move * POINTS) - no_rate, done)
+        store(work.vector, source[move], where_positive(splat(1.0) - dropped, load(work.vector, source[move])))
+        for row in range(move * POINTS, move * POINTS + points):
+            kept = where_positive(splat(1.0) - done, load(work.log_rates, row))
+            store(work.log_rates, row, kept + done * no_rate)
+
+
+@helper
 def _cross(
     chain: Chain, series: Series, work: _Work, points: int, span: float, discount: float, elapsed: float
 ) -> None:
@@ -196,7 +212,7 @@ def _advance(
     out: Flows,
 ) -> None:
     chain, log_rates, start, series = bare(chain), bare(log_rates), bare(start), bare(series)
-    work, out, (span, point, record) = bare(work), bare(out), bare(course)
+    work, out, (span, point, record, negligible) = bare(work), bare(out), bare(course)
     states, transitions, batches = len(work.time), len(work.moves), start.shape[1] // LANES
     for batch in range(batches):
         for i in range(states):
@@ -212,6 +228,8 @@ def _advance(
                     for own in range(points):
                         log_rate = load(log_rates, (point[piece, own] * transitions + move) * batches + batch)
                         store(work.log_rates, move * POINTS + own, larger(splat(_NO_RATE), log_rate))
+                if negligible:
+                    _drop_stragglers(chain.source, work, points, negligible)
                 _cross(chain, series, work, points, span[piece], discount, elapsed)
                 elapsed += span[piece]
             if record[piece] >= 0:

@@ -1,6 +1,7 @@
 """Cutting intervals into pieces within which the rates are constant or smooth."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -10,10 +11,11 @@ from sojourn._data.life_tables import life_table_ages
 from sojourn._engine.cubic import GAUSS
 from sojourn._errors import InputError
 from sojourn._indexing import order_within, ragged_range, run_ends
+from sojourn._likelihood.bumps import around_bumps
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import time_scale_of
 from sojourn._model.time_scale import TimeScale
-from sojourn._model.timing import depends_on_time, singular_at, time_dependence
+from sojourn._model.timing import curve_values, curves_in, depends_on_time, singular_at, time_dependence
 from sojourn._types import Bools, Floats, Ints
 
 MOST_STEPS = 100_000
@@ -73,7 +75,10 @@ class Timeline:
             # An even grid would hide from a search how fast the hazard mounts up beside the start.
             graded = 0.5 ** np.arange(3, 40)
             shares = np.append(shares, graded[graded * (end - start) > 1e-11 * abs(start)])
-        return cls(scale, "smooth", edges, np.empty(0), np.unique(start + (end - start) * shares), own_breaks=own)
+        grid, curves = np.unique(start + (end - start) * shares), curves_in(formulas, scale.column)
+        if curves and len(grid) > 1:
+            grid = around_bumps(grid, edges, partial(curve_values, curves, scale.column))
+        return cls(scale, "smooth", edges, np.empty(0), grid, own_breaks=own)
 
     @classmethod
     def of_rows(cls, structure: Structure, begin: Floats, end: Floats, first: Bools) -> Self:

@@ -27,6 +27,7 @@ from sojourn._model.expression import (
 )
 from sojourn._model.formula import LIFE_TABLE, Formula
 from sojourn._model.time_scale import TimeScale
+from sojourn._types import Floats
 
 
 @dataclass
@@ -87,16 +88,25 @@ def _in_column(trees: list[ast.expr], time: str, encoding: Encoding | None) -> t
     return breaks, smooth
 
 
-def singular_at(formulas: Iterable[Formula], time: str, moment: float) -> bool:
-    """Whether some part of the formulas is infinite at a moment, as log(time) is at 0."""
+def curves_in(formulas: Iterable[Formula], time: str) -> list[ast.expr]:
+    """The parts of the formulas that depend on the time alone, and are not polynomials in it."""
     nodes = (node for formula in formulas for tree in formula.expressions for node in walk(tree))
     plain = [node for node in nodes if set(names_in(node)) == {time} and not calls_in(node, *TRANSFORMS)]
     wrapping = [node for node in plain if isinstance(node, ast.Call) and function_name(node) in ("I", "offset")]
-    curved = [node for node in plain if node not in wrapping and _degree(node, time) == np.inf]  # Not polynomials.
-    if not curved:
-        return False
-    frame = pd.DataFrame({time: [moment]})
-    return not all(np.isfinite(evaluate_number(node, frame, time, Encoding())).all() for node in curved)
+    curves = [node for node in plain if node not in wrapping and _degree(node, time) == np.inf]
+    return list({ast.dump(node): node for node in curves}.values())
+
+
+def curve_values(curves: list[ast.expr], time: str, moments: Floats) -> Floats:
+    """[curves, moments]"""
+    frame = pd.DataFrame({time: moments})
+    return np.array([evaluate_number(node, frame, time, Encoding()) for node in curves])
+
+
+def singular_at(formulas: Iterable[Formula], time: str, moment: float) -> bool:
+    """Whether some part of the formulas is infinite at a moment, as log(time) is at 0."""
+    curves = curves_in(formulas, time)
+    return bool(curves) and not np.isfinite(curve_values(curves, time, np.array([moment]))).all()
 
 
 def _degree(node: ast.expr, time: str) -> float:

@@ -10,7 +10,7 @@ from sojourn._engine.intern import distinct
 from sojourn._indexing import run_ends
 from sojourn._likelihood.timeline import Timeline
 from sojourn._predict.effects import effect_breaks
-from sojourn._predict.process import FollowUp
+from sojourn._predict.process import EMPTY, FollowUp
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Floats
 
@@ -51,7 +51,8 @@ def course_of(timeline: Timeline, follow_up: FollowUp) -> tuple[Course, Floats, 
     number, first = distinct(times[needed])
     points = np.full(times.shape, -1)
     points[needed] = number
-    return Course(span, points, record), times[needed][first], elapsed
+    negligible = 0.0 if follow_up.until_empty is None else EMPTY / 10
+    return Course(span, points, record, negligible), times[needed][first], elapsed
 
 
 def standing_still(follow_up: FollowUp, profiles: Profiles, draws: int, transitions: int) -> Flows:
