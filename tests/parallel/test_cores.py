@@ -86,3 +86,12 @@ def test_a_run_finishes_though_every_helper_dies(monkeypatch, tmp_path):
 
     assert sorted(spare_cores.with_spare_cores(task, range(600), most_helpers=1)) == [(n, n) for n in range(600)]
     assert (tmp_path / "died").exists()
+
+
+def test_a_run_finishes_where_no_process_can_be_started(monkeypatch):
+    def refused(workers):
+        raise OSError("no semaphores")
+
+    monkeypatch.setattr(spare_cores, "_START_UP", 1e-9)
+    monkeypatch.setattr(spare_cores, "executor_for", refused)
+    assert list(spare_cores.with_spare_cores(abs, range(50), most_helpers=1)) == [(n, n) for n in range(50)]

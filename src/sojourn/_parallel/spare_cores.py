@@ -4,8 +4,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import islice
+from pickle import PicklingError
 from typing import TypeVar
 
 from sojourn._parallel.executors import executor_for, packed, run_batch
@@ -34,10 +35,14 @@ def with_spare_cores(
 def _shared(
     task: Callable[[int], Result], waiting: deque[int], helpers: int, size: int
 ) -> Iterator[tuple[int, Result]]:
-    """Empties `waiting`, even if the helpers are slow to start, or cannot."""
+    """Empties `waiting` however slow the helpers are, unless this machine can start none."""
     running: dict[Future[list[Result]], list[int]] = {}
-    parcel = packed(task)
-    with executor_for(helpers) as (executor, _):
+    with ExitStack() as stack:
+        try:
+            parcel = packed(task)
+            executor, _ = stack.enter_context(executor_for(helpers))
+        except (OSError, NotImplementedError, ImportError, TypeError, PicklingError):
+            return
         while waiting or running:
             with suppress(BrokenExecutor, OSError, AssertionError):  # The last, in a daemon process.
                 while len(running) < 2 * helpers and len(waiting) > 2 * size:
