@@ -21,7 +21,7 @@ from support.chains import chain_of, generator, random_graph
 seeds = st.integers(0, 2**32 - 1)
 
 
-def log_probabilities(graph, log_rates, slopes):
+def log_probabilities(graph, log_rates, slopes, varies=True):
     """Over one piece from 0 to 1, with log-rates that are straight in time: (log P, its gradients by both)."""
     start, end = np.nonzero(graph.reach)
     number, none, size = np.arange(len(start)), np.full(len(start), -1), len(graph.states)
@@ -30,9 +30,8 @@ def log_probabilities(graph, log_rates, slopes):
     live = (graph.reach[start] & graph.reach.T[end]).astype(float)
     tables = Tables(np.tile(log_rates, (len(start), 1)), np.eye(size), np.zeros(size), live)
     weight = np.bincount(node, minlength=len(plan.parent)).astype(float)
-    passes = run(
-        chain_of(graph), plan, tables._replace(variation=Variation(changes, slopes[None])), weight, by_node=True
-    )
+    variation = Variation(changes, slopes[None], np.ones(len(slopes), bool) & varies)
+    passes = run(chain_of(graph), plan, tables._replace(variation=variation), weight, by_node=True)
     return passes.log_likelihood[node], passes.by_log_rate, passes.by_slope[node // LANES, 0, :, node % LANES]
 
 
@@ -91,6 +90,26 @@ def test_the_gradient_is_that_of_the_value_in_tame_stiff_and_steep_lanes(seed, r
     assert by_log_rate @ up + by_slope @ tilt == pytest.approx(wanted, rel=1e-5, abs=1e-5, nan_ok=True)
 
 
+@given(seeds, st.sampled_from([(-8, 0), (-2, 9)]))
+def test_constant_rates_beside_varying_ones_lose_nothing_by_their_shorter_sums(seed, levels):
+    rng = np.random.default_rng(seed)
+    graph = random_graph(rng)
+    varies = rng.random(len(graph.source)) < 0.5
+    log_rates, slopes = rng.uniform(*levels, len(varies)), rng.uniform(0, 1, len(varies)) * varies
+    value, by_log_rate, by_slope = log_probabilities(graph, log_rates, slopes)
+    found = log_probabilities(graph, log_rates, slopes, varies)
+    for own, wanted in zip(found, (value, by_log_rate, by_slope * varies), strict=True):
+        assert own == pytest.approx(wanted, rel=1e-8, abs=1e-9, nan_ok=True)
+
+
+def test_two_chains_of_one_size_do_not_share_their_links():
+    rates, flat = np.log([0.3, 0.2]), np.zeros(2)
+    for source, target in (([0, 1], [1, 2]), ([1, 2], [0, 1]), ([0, 1], [1, 2])):
+        graph = Graph(tuple("abc"), np.array(source), np.array(target))
+        wanted = np.array([solved(graph, rates, flat, start)[0] for start in np.eye(3)])
+        assert np.exp(log_probabilities(graph, rates, flat)[0]) == pytest.approx(wanted[graph.reach], abs=1e-10)
+
+
 @pytest.mark.parametrize(
     ("level", "steepest", "discount", "tolerance"),
     [(-1, 0.3, 0, 1e-8), (-1, 0.3, 0.2, 1e-8), (1, 0.1, 0.05, 1e-6), (0, 6, 0.05, 2e-3), (5, 0.3, 0.05, 5e-3)],
@@ -100,6 +119,7 @@ def test_flows_match_a_solver_and_no_lane_depends_on_another(level, steepest, di
     graph = Graph(tuple("abcd"), np.array([0, 0, 1, 1, 1, 2]), np.array([1, 3, 0, 2, 3, 3]))
     log_rates, slopes = rng.uniform(level - 2, level, (6, 20)), rng.uniform(0, steepest, (6, 20))
     log_rates[:, 1], slopes[:, 2] = 50.0, 40.0
+    slopes[[2, 5]] = 0.0
     start, course = rng.dirichlet(np.ones(4), 20).T, Course(np.ones(1), np.arange(POINTS)[None], np.zeros(1, int))
     at_points = log_rates + slopes * (GAUSS - 0.5)[:, None, None]
     flows = advance(chain_of(graph), course, at_points, start, discount)

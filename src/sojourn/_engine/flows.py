@@ -13,7 +13,7 @@ from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper, kernel
 from sojourn._engine.cubic import GAUSS, POINTS, TO_HALVES, TO_POWERS
 from sojourn._engine.elementary import exp
-from sojourn._engine.lanes import LANES, any_positive, larger, load, new_rows, splat, store, where_positive
+from sojourn._engine.lanes import LANES, any_positive, larger, load, magnitude, new_rows, splat, store, where_positive
 from sojourn._engine.series import MOST_TERMS, Series, expand, new_series
 from sojourn._types import Floats, Ints
 
@@ -72,7 +72,7 @@ def _integrate(chain: Chain, series: Series, work: _Work, points: int, discount:
     stays = exp(splat(0.0) - load(series.shift, 0))
     for state in range(states):
         store(series.carried, state, larger(splat(0.0), load(series.carried, state) * stays))
-        for power in range(points):
+        for power in range(series.powers[len(chain.source) + state]):
             total = splat(0.0)
             for k in range(last + 1):
                 total = total + load(series.terms, (POINTS + k) * states + state) * load(weights, k + power)
@@ -131,7 +131,7 @@ def _set_moves(series: Series, work: _Work, points: int, half: int, span: float)
     """Rate x time at each point of the whole piece, if `half` is -1, or else in that half of a Magnus step."""
     for move in range(len(work.step)):
         first, mixture = move * POINTS, splat(0.0)
-        for point in range(points):
+        for point in range(points if half >= 0 or series.varies[move] else 1):
             log_rate = load(work.log_rates, first + point)
             if half >= 0 and points > 1:
                 log_rate = splat(0.0)
@@ -144,6 +144,16 @@ def _set_moves(series: Series, work: _Work, points: int, half: int, span: float)
         if half >= 0:
             store(work.step, move, larger(splat(0.0), mixture))
             store(series.moves, first, load(work.step, move))
+
+
+@helper
+def _differ(values: Floats, first: int, rows: int) -> bool:
+    """Whether some rows are not all the same in every lane. NaN is the same as nothing."""
+    distance = splat(0.0)
+    for row in range(first + 1, first + rows):
+        distance = distance + magnitude(load(values, row) - load(values, first))
+    same = where_positive(splat(1e-300) - distance, splat(1.0))
+    return any_positive(splat(1.0) - same)
 
 
 @helper
@@ -189,7 +199,7 @@ def _cross(
             store(work.time, state, load(work.time, state) + where_positive(done, spent))
         for move in range(len(source)):
             made = splat(0.0)
-            for power in range(powers):
+            for power in range(series.powers[move]):
                 made = made + load(work.moments, source[move] * POINTS + power) * load(
                     series.matrix, move * POINTS + power
                 )
@@ -228,6 +238,7 @@ def _advance(
                     for own in range(points):
                         log_rate = load(log_rates, (point[piece, own] * transitions + move) * batches + batch)
                         store(work.log_rates, move * POINTS + own, larger(splat(_NO_RATE), log_rate))
+                    series.varies[move] = _differ(work.log_rates, move * POINTS, points)
                 if negligible:
                     _drop_stragglers(chain.source, work, points, negligible)
                 _cross(chain, series, work, points, span[piece], discount, elapsed)

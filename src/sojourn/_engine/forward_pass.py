@@ -11,11 +11,12 @@ from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper, kernel
 from sojourn._engine.cubic import POINTS
 from sojourn._engine.elementary import exp, exponentials, log
-from sojourn._engine.lanes import LANES, any_positive, load, magnitude, new_rows, splat, store, where_positive
+from sojourn._engine.lanes import LANES, any_positive, load, new_rows, splat, store, where_positive
 from sojourn._engine.plan import Plan
 from sojourn._engine.series import Adjoint, Series, expand, expand_back, new_series
 from sojourn._engine.stiff import Squares, by_squaring, new_squares
-from sojourn._types import Floats, Ints
+from sojourn._engine.table_rows import any_row, deposit, fetch
+from sojourn._types import Bools, Floats, Ints
 
 _SMALLEST = 1e-290  # Below this, a probability has lost digits to underflow.
 
@@ -28,6 +29,7 @@ class Variation(NamedTuple):
 
     changes: Floats = np.empty((0, POINTS, 0, LANES))  # [batches, parts x POINTS, columns, LANES]
     slopes: Floats = np.empty((0, 0))  # [columns, transitions]
+    varies: Bools = np.empty(0, bool)  # [transitions]. Any other has slopes of 0, and gets no derivative by them.
 
 
 class Tables(NamedTuple):
@@ -70,53 +72,18 @@ class _Space(NamedTuple):
 
 
 @helper
-def _any(rows: Ints, first: int) -> bool:
-    most = -1
-    for lane in range(LANES):
-        most = most & rows[first + lane]  # Only if all are negative does the sign bit survive.
-    return most >= 0
-
-
-@helper
-def _fetch(lanes: Floats, table: Floats, rows: Ints, first: int) -> None:
-    """Copy each node's row of a table, if it has one, into its lane."""
-    row, differences = rows[first], 0
-    for lane in range(LANES):
-        differences |= row ^ rows[first + lane]
-    if differences:
-        for column in range(table.shape[1]):
-            for lane in range(LANES):
-                if rows[first + lane] >= 0:
-                    lanes[column, lane] = table[rows[first + lane], column]
-    elif row >= 0:
-        for column in range(table.shape[1]):
-            store(lanes, column, splat(table[row, column]))
-
-
-@helper
-def _deposit(table: Floats, rows: Ints, first: int, lanes: Floats) -> None:
-    """Add each node's lane to its row of a table, if it has one."""
-    for column in range(table.shape[1] if _any(rows, first) else 0):
-        if any_positive(magnitude(load(lanes, column))):
-            for lane in range(LANES):
-                row = rows[first + lane]
-                if row >= 0:
-                    table[row, column] += lanes[column, lane]
-
-
-@helper
 def _gather(plan: Plan, tables: Tables, vector: Floats, rates: Floats, series: Series, first: int) -> int:
     """Fetch a batch's inputs. Returns the number of points at which it needs the rates: 0 if no time passes."""
     steps, points = plan.steps, 1
-    _fetch(series.vector, tables.evidence, steps.start, first)
-    _fetch(series.vector, vector, plan.parent, first)
-    _fetch(series.live, tables.masks, steps.live, first)
+    fetch(series.vector, tables.evidence, steps.start, first)
+    fetch(series.vector, vector, plan.parent, first)
+    fetch(series.live, tables.masks, steps.live, first)
     for move in range(len(rates)):
         store(series.passable, move, splat(1.0))
         store(rates, move, splat(0.0))
     if len(tables.passable):
-        _fetch(series.passable, tables.passable, steps.live, first)
-    _fetch(rates, tables.log_rates, steps.point, first)
+        fetch(series.passable, tables.passable, steps.live, first)
+    fetch(rates, tables.log_rates, steps.point, first)
     for lane in range(LANES if len(tables.variation.slopes) else 0):
         points = POINTS if steps.varies[first + lane] else points
     return points if any_positive(load(steps.span, first // LANES)) else 0
@@ -127,14 +94,17 @@ def _set_moves(
     source: Ints, variation: Variation, span: Floats, rates: Floats, series: Series, number: int, part: int, points: int
 ) -> None:
     """Rate x time in one part of a batch's pieces, from their log-`rates`."""
-    changes, slopes = variation
+    changes, slopes, _ = variation
     length, columns = load(span, number) * splat(POINTS / changes.shape[1]), len(slopes)
     for move in range(len(source)):
+        moves = splat(0.0)
         for point in range(points if any_positive(load(series.live, source[move])) else 0):
-            log_rate, row = load(rates, move), (number * changes.shape[1] + part * POINTS + point) * columns
-            for column in range(columns):
-                log_rate = log_rate + load(changes, row + column) * splat(slopes[column, move])
-            store(series.moves, move * POINTS + point, exp(log_rate) * length)
+            if series.varies[move] or point == 0:
+                log_rate, row = load(rates, move), (number * changes.shape[1] + part * POINTS + point) * columns
+                for column in range(columns):
+                    log_rate = log_rate + load(changes, row + column) * splat(slopes[column, move])
+                moves = exp(log_rate) * length
+            store(series.moves, move * POINTS + point, moves)
 
 
 @helper
@@ -142,14 +112,14 @@ def _observe(chain: Chain, plan: Plan, tables: Tables, batch: _Batch, carried: F
     """Finish each step of a batch: the exact transition, the evidence, and the scaling to a sum of 1."""
     source, target, jump = chain.source, chain.target, plan.steps.jump
     evidence, result, spare, rates, stays, conditions, total = batch
-    _fetch(evidence, tables.evidence, plan.steps.evidence, first)
+    fetch(evidence, tables.evidence, plan.steps.evidence, first)
     for lane in range(LANES):
         stays[0, lane] = jump[first + lane] < 0
         conditions[0, lane] = plan.steps.condition[first + lane]
     for i in range(len(result)):
         store(result, i, load(carried, i) * load(stays, 0))
-    if _any(jump, first):
-        _fetch(rates, tables.log_rates, jump, first)
+    if any_row(jump, first):
+        fetch(rates, tables.log_rates, jump, first)
         for move in range(len(source)):
             store(rates, move, where_positive(splat(1.0) - load(stays, 0), exp(load(rates, move))))
             store(result, target[move], load(result, target[move]) + load(carried, source[move]) * load(rates, move))
@@ -204,7 +174,7 @@ def _observe_back(
     if len(out.by_log_evidence):
         for i in range(len(result)):
             store(spare, i, load(adjoint, i) * load(result, i))
-        _deposit(out.by_log_evidence, plan.steps.evidence, first, spare)
+        deposit(out.by_log_evidence, plan.steps.evidence, first, spare)
     for i in range(len(result)):
         store(spare, i, load(adjoint, i))
         for other in range(len(result) if any_positive(load(conditions, 0)) else 0):
@@ -214,12 +184,12 @@ def _observe_back(
     for i in range(len(result)):
         store(spare, i, load(spare, i) * load(evidence, i))
         store(adjoint, i, load(spare, i) * load(stays, 0))
-    if _any(jump, first):
+    if any_row(jump, first):
         for move in range(len(source)):
             by_source = load(rates, move) * load(spare, target[move])
             store(adjoint, source[move], load(adjoint, source[move]) + by_source)
             store(rates, move, load(carried, source[move]) * by_source)
-        _deposit(out.by_log_rate, jump, first, rates)
+        deposit(out.by_log_rate, jump, first, rates)
 
 
 @helper
@@ -235,25 +205,25 @@ def _scatter(
     points: int,
 ) -> None:
     by_vector, start, number, columns = adjoint.by_vector, plan.steps.start, first // LANES, changes.shape[2]
-    _deposit(out.adjoint, plan.parent, first, by_vector)
-    if len(out.by_log_evidence) and _any(start, first):
+    deposit(out.adjoint, plan.parent, first, by_vector)
+    if len(out.by_log_evidence) and any_row(start, first):
         for i in range(len(by_vector)):
             store(by_vector, i, load(by_vector, i) * load(series.vector, i))
-        _deposit(out.by_log_evidence, start, first, by_vector)
+        deposit(out.by_log_evidence, start, first, by_vector)
     own = min(number, len(out.by_slope) - 1) * columns
     for move in range(len(source)):
         total = splat(0.0)
         for point in range(points if any_positive(load(series.live, source[move])) else 0):
             by_move = load(adjoint.by_moves, move * POINTS + point)
             total = total + by_move
-            for column in range(columns):
+            for column in range(columns if series.varies[move] else 0):
                 change, row = (
                     load(changes, (number * POINTS + point) * columns + column),
                     (own + column) * len(source) + move,
                 )
                 store(out.by_slope, row, load(out.by_slope, row) + by_move * change)
         store(rates, move, total)
-    _deposit(out.by_log_rate, plan.steps.point, first, rates)
+    deposit(out.by_log_rate, plan.steps.point, first, rates)
 
 
 @kernel
@@ -284,7 +254,7 @@ def _passes(chain: Chain, plan: Plan, tables: Tables, weight: Floats, out: Passe
             _record(plan, tables.log_scale, out, batch, series.shift, first)
         if reverse and turn >= plan.inner:
             _observe_back(chain, plan, weight, out, batch, series.carried, adjoint.by_carried, first)
-            expand_back(chain, series, adjoint, points, last)
+            expand_back(chain, series, adjoint, last)
             for lane in range(LANES if wild else 0):
                 if not series.tame[0, lane]:
                     by_squaring(chain, series, adjoint, squares, lane, points, np.bool_(True))
@@ -330,5 +300,8 @@ def run(
         by_log_evidence=np.zeros((len(tables.evidence) if reverse and evidence else 0, states)),
         by_slope=np.zeros((nodes // LANES if by_node else 1, len(tables.variation.slopes), moves, LANES)),
     )
-    _passes(chain, plan, tables, np.empty(0) if weight is None else weight, out, _space_for(chain))
+    space = _space_for(chain)
+    space.series.linked[:] = -1  # Its links may be those of another chain.
+    space.series.varies[:] = tables.variation.varies if len(tables.variation.slopes) else False
+    _passes(chain, plan, tables, np.empty(0) if weight is None else weight, out, space)
     return out

@@ -3,9 +3,9 @@
 The forward equations p' = p Q(s), for s from 0 to 1, are uniformised: p = exp(-shift s) y, where y' = y M(s) and
 M = Q + shift I. With M(s) = sum M_m s^m, the terms of y(s) = sum y_k s^k follow from k y_k = sum y_(k-1-m) M_m.
 Constant rates have only M_0, which has no negative entry, so nothing cancels. No matrix is formed: the sums run
-over the transitions, and only over those between states that some lane follows.
+over the transitions, only over those between states that some lane follows, and only over the powers that each has.
 
-`points` is `POINTS` for rates that vary, 1 for constant ones, and 0 where no time passes.
+`points` is `POINTS` if any rate varies, 1 if all are constant, and 0 where no time passes.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper
 from sojourn._engine.cubic import POINTS, TO_BERNSTEIN, TO_POWERS
 from sojourn._engine.lanes import any_positive, larger, load, magnitude, new_rows, splat, store, where_positive
-from sojourn._types import Floats, Ints
+from sojourn._types import Bools, Floats, Ints
 
 # A lane is tame, and so fit for the series, within these limits on rate x time.
 _STIFF = 40.0  # On the exit from a state. Past it, squaring is cheaper.
@@ -26,7 +26,7 @@ _MOST_DIP = 1e-3  # On how far a cubic may go below 0, as it does beside a rate 
 MOST_TERMS = 160  # What those limits can take, with room to spare. A long path takes one more for each move.
 _ROUNDING, _CUBIC_ROUNDING = 1e-15, 1e-12  # A series ends at terms that are this share of each state's sum.
 _FADE = 1 / 32  # A term of a cubic's series may be small by chance, so earlier terms count too.
-_START, _ROW, _ENTRY = range(3)  # The rows of `Series.links`.
+_START, _ROW, _ENTRY = range(3)  # The rows of a table of links.
 
 
 class Series(NamedTuple):
@@ -35,6 +35,7 @@ class Series(NamedTuple):
     vector: Floats  # In, [states].
     live: Floats  # In, [states]: 1 for a state to follow, else 0.
     passable: Floats  # In, [transitions]: 0 where what takes it is lost, else 1.
+    varies: Bools  # In, [transitions]: whether the rate may differ between the points.
     moves: Floats  # In, [transitions x POINTS]: rate x time at each point. Needed only from live states.
     carried: Floats  # Out, [states]: y(1), which is 0 unless the lane is tame.
     shift: Floats  # Out, one row.
@@ -42,8 +43,11 @@ class Series(NamedTuple):
     terms: Floats  # Out, [(POINTS + k) x states]: y_k, after some rows of zeros.
     matrix: Floats  # [(transitions + states) x POINTS]: each power of each entry of M, with the diagonal last.
     size: Floats  # [states]: of the latest terms.
+    powers: Ints  # Out, [transitions + states]: how many each entry of M has; none unless its state is followed.
     # The products that make a term: where those for each state start; each one's row of terms, and of the matrix.
     links: Ints
+    back_links: Ints  # Likewise, for the reverse pass.
+    linked: Ints  # The `powers` that the links were made for.
 
 
 class Adjoint(NamedTuple):
@@ -57,23 +61,42 @@ class Adjoint(NamedTuple):
 def new_series(chain: Chain) -> tuple[Series, Adjoint]:
     states, moves = len(chain.group), len(chain.source)
     entries, terms = (moves + states) * POINTS, (POINTS + MOST_TERMS + chain.depth + 2) * states
-    rows = new_rows(states, states, moves, moves * POINTS, states, 1, 1, terms, entries, states)
-    series = Series._make([*rows, np.zeros((3, entries + 1), np.uint32)])
+    vector, live, passable, *others = new_rows(
+        states, states, moves, moves * POINTS, states, 1, 1, terms, entries, states
+    )
+    powers, linked = np.full((2, moves + states), -1)
+    links, back_links = np.zeros((2, 3, entries + 1), np.uint32)
+    series = Series._make([vector, live, passable, np.ones(moves, bool), *others, powers, links, back_links, linked])
     series.live[:] = series.passable[:] = 1.0
     return series, Adjoint._make(new_rows(states, states, moves * POINTS, entries, terms))
 
 
 @helper
-def _set_matrix(source: Ints, target: Ints, series: Series, points: int) -> None:
+def _set_powers(source: Ints, series: Series, points: int) -> bool:
+    """Returns whether the links must be made again, which neighbouring batches seldom need."""
+    powers, moves = series.powers, len(source)
+    for state in range(len(series.live)):
+        powers[moves + state] = 1 if points and any_positive(load(series.live, state)) else 0
+    for move in range(moves):
+        diagonal, own = moves + source[move], points if series.varies[move] else 1
+        powers[move] = own if powers[diagonal] else 0
+        powers[diagonal] = max(powers[diagonal], powers[move])
+    changed = False
+    for entry in range(len(powers)):
+        changed |= powers[entry] != series.linked[entry]
+        series.linked[entry] = powers[entry]
+    return changed
+
+
+@helper
+def _set_matrix(source: Ints, target: Ints, series: Series) -> None:
     live, moves, matrix = series.live, series.moves, series.matrix
     states, diagonal, zero = len(live), len(source) * POINTS, splat(0.0)
     for row in range(diagonal, len(matrix)):
         store(matrix, row, zero)
     dip = shift = change = zero
     for move in range(len(source)):
-        followed, first = load(live, source[move]), move * POINTS
-        if not any_positive(followed):
-            continue
+        followed, first, points = load(live, source[move]), move * POINTS, series.powers[move]
         for power in range(points):
             total = load(moves, first)
             if points > 1:
@@ -93,7 +116,7 @@ def _set_matrix(source: Ints, target: Ints, series: Series, points: int) -> None
     failed = zero  # NaN if any rate is that or infinite.
     for state in range(states):
         own, total = diagonal + state * POINTS, zero
-        for power in range(1, points):
+        for power in range(1, series.powers[len(source) + state]):
             total = total + magnitude(load(matrix, own + power))
         change = larger(change, total)
         shift = larger(shift, zero - load(matrix, own))
@@ -110,17 +133,18 @@ def _set_matrix(source: Ints, target: Ints, series: Series, points: int) -> None
 
 
 @helper
-def _set_links(here: Ints, there: Ints, live: Floats, links: Ints, points: int) -> None:
+def _set_links(here: Ints, there: Ints, powers: Ints, links: Ints) -> None:
     """Each state takes from itself, and from `there` along every transition that has it as `here`."""
-    states, moves, count = len(live), len(here), 0
+    moves, count = len(here), 0
+    states = len(powers) - moves
     for state in range(states):
-        for move in range(moves + 1 if points and any_positive(load(live, state)) else 0):
+        for move in range(moves + 1 if powers[moves + state] else 0):
             other, entry = state, moves + state
             if move < moves:
                 other, entry = there[move], move
-                if here[move] != state or not any_positive(load(live, other)):
+                if here[move] != state or not powers[moves + other]:
                     continue
-            for power in range(points):
+            for power in range(powers[entry]):
                 links[_ROW, count] = (POINTS - 1 - power) * states + other
                 links[_ENTRY, count] = entry * POINTS + power
                 count += 1
@@ -130,8 +154,10 @@ def _set_links(here: Ints, there: Ints, live: Floats, links: Ints, points: int) 
 @helper
 def expand(chain: Chain, series: Series, points: int) -> int:
     """Carry the vectors forward. Returns the number of the last term."""
-    _set_matrix(chain.source, chain.target, series, points)
-    _set_links(chain.target, chain.source, series.live, series.links, points)
+    if _set_powers(chain.source, series, points):
+        _set_links(chain.target, chain.source, series.powers, series.links)
+        _set_links(chain.source, chain.target, series.powers, series.back_links)
+    _set_matrix(chain.source, chain.target, series)
     terms, matrix, links, carried, size = series.terms, series.matrix, series.links, series.carried, series.size
     states, zero = len(carried), splat(0.0)
     for state in range(states):
@@ -165,11 +191,10 @@ def expand(chain: Chain, series: Series, points: int) -> int:
 
 
 @helper
-def expand_back(chain: Chain, series: Series, adjoint: Adjoint, points: int, last: int) -> None:
+def expand_back(chain: Chain, series: Series, adjoint: Adjoint, last: int) -> None:
     """The reverse pass of the `expand` that was last run, and returned `last`."""
-    source, target, live, matrix, links = chain.source, chain.target, series.live, series.matrix, series.links
+    source, target, live, matrix, links = chain.source, chain.target, series.live, series.matrix, series.back_links
     terms, by_matrix, states, zero = adjoint.terms, adjoint.by_matrix, len(live), splat(0.0)
-    _set_links(source, target, live, links, points)
     for step in range(last + 1):
         factor = splat(1 / max(last - step, 1))
         for state in range(states):
@@ -186,9 +211,9 @@ def expand_back(chain: Chain, series: Series, adjoint: Adjoint, points: int, las
             store(by_matrix, links[_ENTRY, link], total)
     for move in range(len(source)):
         followed, first, own = load(live, source[move]), move * POINTS, (len(source) + source[move]) * POINTS
-        if not any_positive(followed):
-            continue
-        kept = load(live, target[move]) * load(series.passable, move)
+        kept, points = load(live, target[move]) * load(series.passable, move), series.powers[move]
+        for point in range(points, POINTS):
+            store(adjoint.by_moves, first + point, zero)
         for power in range(points):
             arriving = where_positive(kept, load(by_matrix, first + power))
             store(by_matrix, first + power, arriving - load(by_matrix, own + power))

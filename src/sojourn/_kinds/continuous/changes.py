@@ -47,4 +47,5 @@ class Changes(NamedTuple):
         self.values[:, :, : len(self.varying.columns)] /= scaling.scale[self.varying.columns, None]
 
     def variation(self, coefficients: Floats) -> Variation:
-        return Variation(self.values, self.varying.slopes(coefficients))
+        slopes = self.varying.slopes(coefficients)
+        return Variation(self.values, slopes, self.varying.transitions | slopes.any(axis=0))
