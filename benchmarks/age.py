@@ -148,10 +148,17 @@ def scale():
 
 
 def sampling():
-    print_header("Case", "Version", "Seconds", "Least effective size", "For each second", "Largest R-hat")
-    for name, version in (("mci-reversion", EARLIER), ("mci-reversion", "Now"), ("dementia-types", "Now")):
-        seconds, _, (size, r_hat) = measure(NOW if version == "Now" else earlier_source(), "sample", *case(name))
-        print_row(name, version, f"{seconds:.1f}", f"{size:,.0f}", f"{size / seconds:.1f}", f"{r_hat:.3f}")
+    print_header("Case", "Version", "Draws", "Seconds", "Least effective size", "For each second", "Largest R-hat")
+    for name, version, draws in [
+        ("mci-reversion", EARLIER, 1000),
+        ("mci-reversion", "Now", 1000),
+        ("dementia-types", "Now", 1000),
+        ("dementia-types", "Now", 400),
+    ]:
+        source = NOW if version == "Now" else earlier_source()
+        seconds, _, (size, r_hat) = measure(source, f"sample {draws}", *case(name))
+        cells = f"{draws:,} {seconds:.1f} {size:,.0f} {size / seconds:.1f} {r_hat:.3f}"
+        print_row(name, version, *cells.split())
 
 
 def first():

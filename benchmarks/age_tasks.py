@@ -24,8 +24,11 @@ def action_for(task, model, data):
         return lambda: sojourn.fit(model, data, progress=False).minus2loglik
     if task == "bootstrap":
         return lambda: sojourn.fit(model, data, bootstrap=200, progress=False).parameters().se.iloc[0]
-    if task == "sample":
-        return lambda: least_size_and_largest_r_hat(sojourn.sample(model, data, progress=False).parameters())
+    if task.startswith("sample"):
+        draws = int(task.removeprefix("sample "))
+        return lambda: least_size_and_largest_r_hat(
+            sojourn.sample(model, data, draws=draws, progress=False).parameters()
+        )
     fit = sojourn.fit(model, data, progress=False)
     people = data.groupby("id").head(1)[:200]
     return {

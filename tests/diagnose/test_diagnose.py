@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import sojourn
+from sojourn._data.read_visits import read_visits
+from sojourn._kinds.continuous.replicas import ContinuousReplicator
+from sojourn._likelihood.structure import Structure
 
 from support.cohorts import cohort, estimates, model, quiet_fit
 from support.davis import simulate_phase_one
@@ -33,6 +36,30 @@ def test_a_true_model_passes_and_its_expectations_are_near(assessment):
     assert assessment.prevalence.groupby("time").expected.sum().to_numpy() == pytest.approx(1)
 
 
+def test_replicas_that_are_drawn_together_are_separate_and_independent(fit):
+    visits = read_visits(fit.model, DATA)
+    structure = Structure.learned(fit.model, visits)
+    values = np.array([estimates(fit)[name] for name in structure.names])
+    replicator, rng = ContinuousReplicator.of(structure, visits), np.random.default_rng(0)
+    together = [own.visits for own in replicator.repeated(40)(values, rng).split(250, 40)]
+    in_turn = [replicator(values, rng).visits for _ in range(40)]
+    for own in together:
+        assert np.array_equal(own.time[own.first], visits.time[visits.first])
+        assert np.array_equal(own.columns.x[own.first], visits.columns.x[visits.first])
+
+    def deaths(replicas):
+        return np.array([own.recorded[:, -1].sum() for own in replicas])
+
+    found, wanted = deaths(together), deaths(in_turn)
+    assert abs(found.mean() - wanted.mean()) < 4 * np.sqrt((found.var() + wanted.var()) / 40)
+    assert 0.6 < found.std() / wanted.std() < 1.6
+
+
+def test_workers_draw_the_same_replicas(fit, assessment):
+    found = sojourn.assess(fit, DATA, 39, workers=2, progress=False)
+    assert (found.p, found.statistic) == (assessment.p, pytest.approx(assessment.statistic, rel=1e-12))
+
+
 def test_replicas_of_a_model_with_markers_record_the_states_that_the_data_do():
     data = DATA.assign(m=(DATA.z + 2 * (DATA.state == "ill")).where(DATA.state.isin(["well", "ill"])))
     marked = model(markers={"m": {"family": "normal", "states": {"well": "1", "ill": "1"}}})
@@ -53,7 +80,7 @@ def test_a_rate_that_rises_with_time_is_caught():
     values = dict(zip(sojourn.fit(model("t"), DATA).parameters().parameter, [-3.5, 0.6, -3, -2, -1.5], strict=True))
     data = sojourn.simulate(model("t", values=values), subjects=250, follow_up=6)
     found = sojourn.assess(quiet_fit(model(), data), data, 39, progress=False)
-    assert found.p == 1 / 40
+    assert found.p == 1 / 40  # Though two batches make a replica more than were asked for.
     assert "more than chance" in repr(found)
 
 

@@ -156,6 +156,12 @@ class Visits:
         """A digest of what else the likelihood explains: the side columns, and which intervals were watched."""
         return _digest([distinct(self.side)[0], (self.kind == ObservationKind.CONTINUOUS) & ~self.first])
 
+    def repeated(self, times: int) -> Self:
+        """All the subjects, so many times over, and numbered from 0."""
+        names, rows = self.names, len(self.time)
+        subject = np.tile(self.subject_number, times) + np.repeat(np.arange(times) * len(names), rows)
+        return replace(self.take(np.tile(np.arange(rows), times)), identifiers=names * times, subject=subject)
+
     def copies(self) -> Self:
         """Each subject as many times as their weight, which must be whole."""
         starts = np.flatnonzero(self.first)

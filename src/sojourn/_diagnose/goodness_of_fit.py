@@ -1,7 +1,9 @@
 """Goodness of fit: the data beside replicas that the fit makes of them, as in a parametric bootstrap."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -26,33 +28,36 @@ from sojourn._parallel import Runner
 from sojourn._parallel.spare_cores import with_spare_cores
 from sojourn._printing.caption import Caption
 from sojourn._saved.fitted import Fitted
-from sojourn._simulate.replicator import Replicator
+from sojourn._simulate.replicator import Replica, Replicator
 from sojourn._simulate.simulation import simulator_class
 from sojourn._types import Floats
 
 _SPARE_REPLICAS = 30  # Beyond one for each parameter.
 _ROWS_AT_ONCE = 2_000_000  # In all the processes that help, to bound their memory.
+_BATCH_ROWS, _MOST_IN_BATCH = 40_000, 20  # Limits on the replicas that are drawn together.
 _LEAST_VARIANCE = 0.5  # Of a count that enters the test.
 
 
 @dataclass(frozen=True, eq=False)
 class _Summaries:
-    """A task for each replica."""
+    """A task for each batch of replicas."""
 
     structure: Structure
     estimates: Floats
-    visits: Visits
     timeline: Timeline
     tallies: Tallies
-    replicator: Replicator
+    replicator: Replicator  # Of a whole batch.
+    subjects: int
+    at_once: int
     seed: int
 
-    def __call__(self, number: int) -> list[Any]:
-        """Number 0 stands for the data themselves."""
+    def __call__(self, number: int) -> list[list[Any]]:
+        batch = self.replicator(self.estimates, np.random.default_rng([self.seed, number + 1]))
+        return [self.of(replica) for replica in batch.split(self.subjects, self.at_once)]
+
+    def of(self, replica: Replica) -> list[Any]:
         model, tallies = self.structure.model, self.tallies
-        visits, redrawn = self.visits, None
-        if number:
-            visits, redrawn = self.replicator(self.estimates, np.random.default_rng([self.seed, number]))
+        visits, redrawn = replica
         pairs = RowPairs.of(model, visits, tallies.names)
         if redrawn is not None:
             pairs = replace(pairs, record=redrawn, dead=dead_states(model)[redrawn])
@@ -91,10 +96,16 @@ def assess(
             f'The test needs at least {least:,} replicas for this model, but "replicates" is {replicates}.'
         )
     tallies = Tallies.of(model, visits, at)
-    replicator = simulator_class(model).replicator(fit.structure, visits)
-    task = _Summaries(fit.structure, fit.estimates, visits, likelihood.timeline, tallies, replicator, seed)
-    here = partial(with_spare_cores, most_helpers=_ROWS_AT_ONCE // len(visits.time))
-    results = runner.map("Replicas", task, replicates + 1, lambda: (fit.record.model_dump_json(), seed), here)
+    # The batches depend on the data alone, so that the replicas are the same on any machine.
+    batches = math.ceil(replicates / np.clip(_BATCH_ROWS // len(visits.time), 1, _MOST_IN_BATCH))
+    at_once, subjects = math.ceil(replicates / batches), int(visits.first.sum())
+    replicator = simulator_class(model).replicator(fit.structure, visits).repeated(at_once)
+    task = _Summaries(fit.structure, fit.estimates, likelihood.timeline, tallies, replicator, subjects, at_once, seed)
+    here = partial(with_spare_cores, most_helpers=_ROWS_AT_ONCE // len(replicator.visits.time))
+    by_batch = runner.map(
+        "Batches of replicas", task, batches, lambda: (fit.record.model_dump_json(), seed, at_once), here
+    )
+    results = [task.of(Replica(visits)), *islice(chain.from_iterable(by_batch), replicates)]
     # The first axis of each is the data, and then the replicas.
     cells, at_visits, survival, among_people, scores = (np.array(own) for own in zip(*results, strict=True))
     if not np.isfinite(scores).all():

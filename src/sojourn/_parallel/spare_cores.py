@@ -22,7 +22,7 @@ def with_spare_cores(
 ) -> Iterator[tuple[int, Result]]:
     """(number, task(number)) for each number. This process takes whatever the others have not finished."""
     waiting, each = deque(numbers), 0.0
-    for _ in range(min(3, len(waiting))):  # The first ones may have things to set up.
+    for _ in range(min(2, len(waiting))):  # The first may have things to set up.
         number, started = waiting.popleft(), time.perf_counter()
         yield number, task(number)
         each = time.perf_counter() - started

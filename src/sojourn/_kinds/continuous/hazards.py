@@ -36,7 +36,7 @@ def followed_closely(
             break
         halve = poor.any(axis=1)
         whole, half = ragged_range(1 + halve)
-        pieces, moves, new = pieces.take(whole), moves[:, whole], halve[whole]
+        pieces, moves, new = pieces.take(whole), moves.take(whole, axis=1), halve[whole]
         pieces.span[new] /= 2
         pieces.time[new] += (half[new] - 0.5) * pieces.span[new]
         moves[:, new] = _moves(structure, coefficients, covariates, pieces.take(new))

@@ -90,7 +90,8 @@ def _draw(
     leaves = np.eye(len(graph.states))[graph.source]
     # One running total serves all subjects. A piece that is certain to be left adds only enough to say so.
     hazard_in_piece = np.minimum(mean_of(at_points) @ leaves, 1e3)  # [pieces, states]
-    hazard_before = np.vstack([np.zeros(len(graph.states)), np.cumsum(hazard_in_piece, axis=0)])
+    hazard_before = np.zeros((len(graph.states), len(span) + 1))
+    np.cumsum(hazard_in_piece.T, axis=1, out=hazard_before[:, 1:])
     span_before = np.cumsum(span) - span
     first_of_interval = np.searchsorted(interval, interval)
     piece_begins = intervals.begin[interval] + span_before - span_before[first_of_interval]
@@ -107,17 +108,17 @@ def _draw(
         wait, current = rng.standard_exponential(len(who)), now[who]
         beyond = wait - hazard_in_piece[piece, current]  # What is left to spend after this piece.
         if into.any():
-            leaving = (positive_polynomials(at_points[:, piece]) * leaves.T[current]) @ every_move
+            leaving = (positive_polynomials(at_points.take(piece, axis=1)) * leaves.T[current]) @ every_move
             beyond = wait - (cumulative(leaving, 1.0) - cumulative(leaving, into))
-        for own in np.unique(current[beyond > 0]):
-            rows = (beyond > 0) & (current == own)
-            goal = hazard_before[piece[rows] + 1, own] + beyond[rows]
-            piece[rows] = np.searchsorted(hazard_before[:, own], goal, side="right") - 1
-            wait[rows] = goal - hazard_before[piece[rows], own]
+        for own in range(len(graph.states)):
+            rows = np.flatnonzero((beyond > 0) & (current == own))
+            goal = hazard_before[own, piece[rows] + 1] + beyond[rows]
+            piece[rows] = np.searchsorted(hazard_before[own], goal, side="right") - 1
+            wait[rows] = goal - hazard_before[own, piece[rows]]
             into[rows] = 0.0
         moved = piece < first_piece[who + 1]
         who, piece, current = who[moved], piece[moved], current[moved]
-        ways_out = positive_polynomials(at_points[:, piece]) * leaves.T[current]
+        ways_out = positive_polynomials(at_points.take(piece, axis=1)) * leaves.T[current]
         into = when_spent(ways_out @ every_move, into[moved], wait[moved])
         now[who] = graph.target[choose(polyval(into[:, None], ways_out, tensor=False).clip(0), rng)]
         moves.append((interval[piece], piece_begins[piece] + into * span[piece], now[who]))

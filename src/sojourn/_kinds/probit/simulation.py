@@ -1,7 +1,5 @@
 """Simulating an ordered probit, whose visits may be any time apart."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -30,12 +28,8 @@ class ProbitSimulator(CycleSimulator):
         return ProbitReplicator(structure, visits)
 
 
-@dataclass(frozen=True, eq=False)
 class ProbitReplicator(Replicator):
     """The model is fitted pair by pair, so each row is drawn afresh from the observed one before it."""
-
-    structure: Structure
-    visits: Visits
 
     draws_whole_histories = False
 
