@@ -146,7 +146,10 @@ class Evaluator:
                 return np.asarray(MATHS[name](*values))
             if name == "rcs":
                 return restricted_cubic_spline(values[0], numbers(node.args[1:]))
-            return self._transform(node, values[0]) if name in LEARNING else values[0]
+            if name in LEARNING:
+                return self._transform(node, values[0])
+        assert name in ("I", "offset"), f"{name}() is allowed in formulas, but nothing computes it"
+        return values[0]
 
     def number(self, node: ast.expr) -> Floats:
         value = self.factor(node)
