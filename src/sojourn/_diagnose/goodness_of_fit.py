@@ -96,7 +96,7 @@ def assess(
             f'The test needs at least {least:,} replicas for this model, but "replicates" is {replicates}.'
         )
     tallies = Tallies.of(model, visits, at)
-    # The batches depend on the data alone, so that the replicas are the same on any machine.
+    # The batches do not depend on the cores or the workers, so neither do the replicas.
     batches = math.ceil(replicates / np.clip(_BATCH_ROWS // len(visits.time), 1, _MOST_IN_BATCH))
     at_once, subjects = math.ceil(replicates / batches), int(visits.first.sum())
     replicator = simulator_class(model).replicator(fit.structure, visits).repeated(at_once)

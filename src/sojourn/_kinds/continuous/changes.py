@@ -47,5 +47,6 @@ class Changes(NamedTuple):
         self.values[:, :, : len(self.varying.columns)] /= scaling.scale[self.varying.columns, None]
 
     def variation(self, coefficients: Floats) -> Variation:
+        """A slope counts even where no formula has it, so that the value is right at any working coefficients."""
         slopes = self.varying.slopes(coefficients)
         return Variation(self.values, slopes, self.varying.transitions | slopes.any(axis=0))

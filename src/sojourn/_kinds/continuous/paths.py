@@ -90,7 +90,7 @@ def _draw(
     leaves = np.eye(len(graph.states))[graph.source]
     # One running total serves all subjects. A piece that is certain to be left adds only enough to say so.
     hazard_in_piece = np.minimum(mean_of(at_points) @ leaves, 1e3)  # [pieces, states]
-    hazard_before = np.zeros((len(graph.states), len(span) + 1))
+    hazard_before = np.zeros((len(graph.states), len(span) + 1))  # [states, pieces + 1]
     np.cumsum(hazard_in_piece.T, axis=1, out=hazard_before[:, 1:])
     span_before = np.cumsum(span) - span
     first_of_interval = np.searchsorted(interval, interval)
