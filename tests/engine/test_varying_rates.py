@@ -103,8 +103,9 @@ def test_constant_rates_beside_varying_ones_lose_nothing_by_their_shorter_sums(s
 
 
 def test_two_chains_of_one_size_do_not_share_their_links():
+    """The last two end in the same state, so their entries have the same powers."""
     rates, flat = np.log([0.3, 0.2]), np.zeros(2)
-    for source, target in (([0, 1], [1, 2]), ([1, 2], [0, 1]), ([0, 1], [1, 2])):
+    for source, target in (([0, 1], [1, 2]), ([1, 2], [0, 1]), ([0, 1], [1, 2]), ([1, 0], [0, 2])):
         graph = Graph(tuple("abc"), np.array(source), np.array(target))
         wanted = np.array([solved(graph, rates, flat, start)[0] for start in np.eye(3)])
         assert np.exp(log_probabilities(graph, rates, flat)[0]) == pytest.approx(wanted[graph.reach], abs=1e-10)
