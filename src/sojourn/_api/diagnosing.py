@@ -42,6 +42,8 @@ def _visits_with(model: Model, data: DataSource, columns: Iterable[str]) -> Visi
         warn(note)
     if (visits.weight != 1).any():
         warn("These figures do not use the weights.")
+    if model.data.cluster:
+        warn(f'Any tests and intervals here take the subjects of one "{model.data.cluster}" to be independent.')
     return visits
 
 

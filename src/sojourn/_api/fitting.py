@@ -10,6 +10,7 @@ from sojourn._api.loading import ModelSource, open_fit, open_model, open_source
 from sojourn._api.values import Values, ValuesSource, read_values, values_of
 from sojourn._data.doubts import read_doubted
 from sojourn._data.read_visits import read_visits
+from sojourn._data.survey import SurveyDesign
 from sojourn._errors import InputError, listing, warn, whole_number
 from sojourn._files import FilePath
 from sojourn._inference.bootstrap import bootstrapped
@@ -23,6 +24,7 @@ from sojourn._inference.profile_likelihood import profile_curve, profile_limits
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.constraints import find_parameter
+from sojourn._model.sections import design_columns
 from sojourn._optimise.maximise import maximise
 from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
@@ -55,8 +57,8 @@ def fit(
     Args:
         model: A `Model`, the path of a model file, or a bundled model's name.
         data: The visits: a pandas, Polars or Arrow frame, or a file's path.
-        robust: Give sandwich standard errors, with subjects as clusters. Sampling weights always get them.
-        bootstrap: Take standard errors and intervals from this many refits to resampled subjects.
+        robust: Give sandwich standard errors. Sampling weights, clusters and strata always get them.
+        bootstrap: Take standard errors and intervals from this many refits to resampled subjects or clusters.
         start: One more start, such as the fit of a smaller model, which this fit then cannot end below.
         starts: How many starts to make. By default there is one, and more where several optima are likely.
         seed: For the further starts and the bootstrap.
@@ -80,6 +82,8 @@ def fit(
     structure, notes = Structure.learned(opened, visits).identified()
     if notes:
         visits = replace(visits, notes=(*visits.notes, *notes))
+    if design_columns(opened.data):
+        SurveyDesign.of(opened, visits)  # Its faults are found before the search.
     given = None
     if start is not None:
         values, where, _ = read_values(start)

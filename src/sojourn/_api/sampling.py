@@ -68,6 +68,11 @@ def sample(
             "A posterior would take sampling weights for counts of subjects, and be far too narrow. "
             "Fit by maximum likelihood, which gives robust errors under them."
         )
+    if opened.data.cluster not in (None, opened.data.subject):
+        raise InputError(
+            f'A posterior would take the subjects of one "{opened.data.cluster}" to be independent, and be too narrow. '
+            "Fit by maximum likelihood, which gives robust errors by cluster."
+        )
     visits = read_doubted(opened, data)
     structure = Structure.learned(opened, visits)
     stated_priors(structure)

@@ -9,7 +9,7 @@ from sojourn._api.fit_result import Fit, fitted_of
 from sojourn._api.loading import open_fit
 from sojourn._errors import InputError
 from sojourn._files import FilePath
-from sojourn._inference.design_effects import aic, sampling_design
+from sojourn._inference.design_effects import aic, is_survey, sampling_design
 from sojourn._inference.hypotheses import ChiSquared, likelihood_ratio, wald
 from sojourn._inference.preconditions import caution_for_weights, require_comparable
 
@@ -28,7 +28,8 @@ def wald_test(fit: Fit, *terms: str) -> ChiSquared:
 def likelihood_ratio_test(first: Fit, second: Fit) -> ChiSquared:
     """Test a model against a larger one that contains it, fitted to the same data. The order is free.
 
-    Under sampling weights it is Rao and Scott's: the statistic is divided by the added terms' mean design effect.
+    Under sampling weights, clusters or strata it is Rao and Scott's: the statistic is divided by the added terms' mean
+    design effect.
     """
     return likelihood_ratio(fitted_of(first), fitted_of(second))
 
@@ -43,7 +44,7 @@ def compare(fits: Mapping[str, Fit | FilePath]) -> pd.DataFrame:
     caution_for_weights(opened[0], "AIC")
     records = [fit.record for fit in opened]
     for record in records:
-        if record.data.weights == "sampling":
+        if is_survey(record):
             sampling_design(record)  # A fit without it has no valid AIC.
     rows = [(own.degrees_of_freedom, len(own.undetermined), own.minus2loglik, aic(own)) for own in records]
     table = pd.DataFrame(rows, pd.Index(fits, name="fit"), ["parameters", "undetermined", "minus2loglik", "aic"])

@@ -85,7 +85,7 @@ def sampled(found: Search, prior: JointPrior, seed: int, report: Report, count: 
         minus2loglik=_minus2loglik(problem.likelihood, estimates),
         findings=_with_data_findings(findings, problem, at_mode.record.data.weights, estimates),
         converged=all((own.r_hat or 1) <= _UNMIXED for own in mixing.values()),
-        parameters=saved_parameters(names, estimates, factor, np.zeros(len(names), bool), draws),
+        parameters=saved_parameters(names, estimates, factor, np.zeros(len(names), bool), draws=draws),
         undetermined=[],
         covariance_factor=factor.tolist(),
         flat_directions=[[] for _ in names],

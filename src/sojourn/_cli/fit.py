@@ -27,7 +27,7 @@ def fit(
     model: ModelArgument,
     data: DataArgument,
     out: SaveOption = None,
-    robust: Annotated[bool, typer.Option("--robust", help="Sandwich standard errors, by subject.")] = False,
+    robust: Annotated[bool, typer.Option("--robust", help="Sandwich standard errors.")] = False,
     bootstrap: Annotated[int | None, typer.Option(help="Take intervals from this many refits.")] = None,
     start: Annotated[Path | None, typer.Option(metavar="VALUES", help="Also start from this fit.")] = None,
     starts: Annotated[int | None, typer.Option(help="The number of starts; by default, as needed.")] = None,

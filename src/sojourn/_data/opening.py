@@ -11,7 +11,7 @@ from sojourn._data.cohorts.layouts import LAYOUTS, layout_of
 from sojourn._data.states import coded_states
 from sojourn._errors import InputError, count
 from sojourn._model.owners import changes_with_time_column, covariates_of, fitted_side_outcomes
-from sojourn._model.sections import Data, role_columns
+from sojourn._model.sections import Data, design_columns, role_columns
 from sojourn._model.spec import Model, graph_of
 from sojourn._tables.dates import holds_dates
 from sojourn._tables.missing_codes import declared_rows, without_missing_codes
@@ -24,6 +24,7 @@ def wanted_by(model: Model, more: Iterable[str] = ()) -> Wanted:
     trials = [marker.trials for marker in model.markers.values() if isinstance(marker.trials, str)]
     columns = [
         *role_columns(data),
+        *design_columns(data),
         *filter(None, [data.date]),
         *model.codes,
         *covariates_of(model),
@@ -33,7 +34,8 @@ def wanted_by(model: Model, more: Iterable[str] = ()) -> Wanted:
         *more,
     ]
     words = [*model.states, *(word for table in (*model.codes.values(), *model.levels.values()) for word in table)]
-    text = [data.subject, data.state, *model.codes, *model.levels]
+    groups = [name for name in design_columns(data) if name not in (*covariates_of(model), data.weight)]
+    text = [data.subject, data.state, *model.codes, *model.levels, *groups]
     return Wanted(columns, text, data.subject, words, encoding=data.encoding, decimal=data.decimal, sheet=data.sheet)
 
 
@@ -118,7 +120,8 @@ def _without_untimed_visits(model: Model, table: Table) -> Table:
     if visit.any():
         notes.append(f'Left out {count(int(visit.sum()), "visit")} whose "{name}" is missing.')
     frame = table.frame.copy()  # What holds for a whole subject may be written in that row alone.
-    for role in filter(table.has, filter(None, (data.birth, data.death, data.last_alive, data.weight))):
+    roles = data.birth, data.death, data.last_alive, data.weight, *design_columns(data)
+    for role in filter(table.has, filter(None, roles)):
         column = table.column(role)
         frame[column.name] = column.fillna(column.where(visit).groupby(subject).transform("first"))
     return replace(table, frame=frame[~(whole | visit)], notes=notes)

@@ -6,8 +6,7 @@ and others who were not, so the weighted likelihood overstates the evidence by a
 
 from typing import Literal, TypeAlias
 
-import numpy as np
-
+from sojourn._model.sections import design_columns
 from sojourn._model.spec import Model
 from sojourn._types import Floats
 
@@ -20,12 +19,17 @@ ADVICE = (
 
 
 def weight_kind(model: Model, weights: Floats, robust: bool = False, bootstrap: bool = False) -> WeightKind:
-    """Where the model does not say, asking for robust errors does; so does resampling weights that are not whole."""
+    """Where the model does not say, robust errors, clusters or strata do; so does resampling weights not whole."""
     if model.data.weight_kind is not None:
         return model.data.weight_kind
     if (weights == 1).all():
         return "none"
-    return "sampling" if robust or (bootstrap and (weights % 1).any()) else "assumed"
+    is_survey = robust or design_columns(model.data) or (bootstrap and (weights % 1).any())
+    return "sampling" if is_survey else "assumed"
+
+
+def are_counts(kind: WeightKind) -> bool:
+    return kind in ("frequency", "assumed")
 
 
 def weight_findings(kind: WeightKind, weights: Floats) -> list[str]:
@@ -35,10 +39,3 @@ def weight_findings(kind: WeightKind, weights: Floats) -> list[str]:
             f"{weights.sum():,.6g}. {ADVICE}"
         ]
     return []
-
-
-def resampled(kind: WeightKind, weights: Floats, rng: np.random.Generator) -> Floats:
-    """What one bootstrap sample multiplies each weight by."""
-    if kind in ("frequency", "assumed"):
-        return np.asarray(rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum()) / weights)
-    return np.bincount(rng.integers(len(weights), size=len(weights)), minlength=len(weights)).astype(float)

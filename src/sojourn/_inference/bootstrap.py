@@ -1,10 +1,11 @@
-"""The bootstrap over subjects."""
+"""The bootstrap over subjects, or over clusters within strata."""
 
 from functools import partial
 
 import numpy as np
 
-from sojourn._data.weights import WeightKind, resampled
+from sojourn._data.survey import SurveyDesign
+from sojourn._data.weights import are_counts
 from sojourn._errors import ConvergenceError, warn
 from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.sandwich import collapsed_errors
@@ -17,12 +18,13 @@ from sojourn._types import Floats
 def bootstrapped(fit: Fitted, found: Search, replicates: int, seed: int, runner: Runner) -> Fitted:
     """The fit, with the covariance of refits in place of the Hessian's."""
     record, names = fit.record, fit.structure.names
-    task = partial(_replicate, found, record.data.weights, seed)
+    design = SurveyDesign.of(fit.model, found.problem.likelihood.visits, are_counts(record.data.weights))
+    task = partial(_replicate, found, design, seed)
     results = runner.map(
         "Bootstrap refits",
         task,
         replicates,
-        lambda: (found.problem.identity(), seed, record.minus2loglik),
+        lambda: (found.problem.identity(), seed, record.minus2loglik, design.cluster.tolist(), design.stratum.tolist()),
         side_by_side,
     )
     draws = np.array([result for result in results if result is not None])
@@ -36,18 +38,19 @@ def bootstrapped(fit: Fitted, found: Search, replicates: int, seed: int, runner:
         warn(findings[-1])
     factor = covariance_factor_of(draws)
     findings += collapsed_errors(names, fit.covariance_factor, factor)
+    unknown = np.isin(names, record.undetermined)
     return fit.updated(
         uncertainty="bootstrap",
-        parameters=saved_parameters(names, fit.estimates, factor, np.isin(names, record.undetermined), draws),
+        parameters=saved_parameters(names, fit.estimates, factor, unknown, record.data.design_degrees, draws),
         covariance_factor=factor.tolist(),
         draws=draws.tolist(),
         findings=findings,
     )
 
 
-def _replicate(found: Search, kind: WeightKind, seed: int, number: int) -> list[float] | None:
+def _replicate(found: Search, design: SurveyDesign, seed: int, number: int) -> list[float] | None:
     """Resampling subjects only changes their weights, so nothing is laid out again."""
-    factors = resampled(kind, found.problem.likelihood.weight, np.random.default_rng([seed, number]))
+    factors = design.resampled(np.random.default_rng([seed, number]))
     point = refit(found.problem.reweighted(factors), found.optimum)
     return None if point is None else list(map(float, found.problem.coordinates.parameters(point.x)))
 

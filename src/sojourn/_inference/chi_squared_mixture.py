@@ -1,17 +1,19 @@
-"""The distribution of a likelihood-ratio statistic under sampling weights."""
+"""The distribution of a likelihood-ratio statistic in a survey."""
 
 import numpy as np
 
 from sojourn._errors import InputError
+from sojourn._inference.intervals import chi_squared_p
 from sojourn._types import Floats
 
 _MOST_TERMS = 20_000
 
 
-def chi_squared_mixture_p(statistic: float, weights: Floats) -> float:
-    """P(sum of weights x independent chi-squared(1) > statistic), by Ruben's (1962) series of chi-squared tails."""
-    from scipy.special import chdtrc
+def chi_squared_mixture_p(statistic: float, weights: Floats, denominator: float = np.inf) -> float:
+    """P(sum of weights x independent chi-squared(1) > statistic), by Ruben's (1962) series of chi-squared tails.
 
+    If the weights were estimated with some degrees of freedom in the `denominator`, those tails are of F.
+    """
     least = weights.min()
     shrink = 1 - least / weights
     powers = np.ones(len(weights))
@@ -20,7 +22,7 @@ def chi_squared_mixture_p(statistic: float, weights: Floats) -> float:
     shares[0] = np.sqrt(least / weights).prod()
     for term in range(1, _MOST_TERMS):
         if 1 - shares[:term].sum() < 1e-12:
-            tails = chdtrc(len(weights) + 2 * np.arange(term), statistic / least)
+            tails = [chi_squared_p(statistic / least, len(weights) + 2 * own, denominator) for own in range(term)]
             return float(shares[:term] @ tails)
         powers *= shrink
         sums[term] = powers.sum()

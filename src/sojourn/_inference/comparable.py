@@ -31,6 +31,8 @@ def require_same_evidence(first: Record, second: Record) -> None:
         )
     if (one.weights == "sampling") != (other.weights == "sampling"):
         raise InputError('Only one of the fits takes the weights as sampling weights. Set "weight_kind" in both.')
+    if len({(own.model.data.cluster, own.model.data.strata) for own in (first, second)}) > 1:
+        raise InputError('The fits differ in "cluster" or "strata" under [data]. Give both the same.')
 
 
 def _scheme(model: Model) -> tuple[object, ...]:

@@ -1,4 +1,4 @@
-"""The design effects of sampling weights (Rao and Scott, 1984)."""
+"""The design effects of sampling weights, clusters and strata (Rao and Scott, 1984)."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ from sojourn._types import Floats
 
 
 class SamplingDesign(NamedTuple):
-    """Two covariances under sampling weights, each as a factor R [parameters, directions] of R R'."""
+    """Two covariances in a survey, each as a factor R [parameters, directions] of R R'."""
 
-    hessian: Floats  # As if the weights were counts.
+    hessian: Floats  # As if the weights were counts of independent subjects.
     sandwich: Floats
 
     def effects(self, contrasts: Floats) -> Floats:
@@ -39,6 +39,10 @@ def _from_saved(sampling: Sampling) -> SamplingDesign:
     return SamplingDesign(np.array(sampling.hessian, ndmin=2), np.array(sampling.sandwich, ndmin=2))
 
 
+def is_survey(record: Record) -> bool:
+    return record.data.weights == "sampling" or record.data.clusters is not None
+
+
 def sampling_design(record: Record) -> SamplingDesign:
     if record.sampling is None:
         raise InputError("This fit was saved without the design effects of its sampling weights. Fit it again.")
@@ -46,7 +50,7 @@ def sampling_design(record: Record) -> SamplingDesign:
 
 
 def aic(record: Record) -> float:
-    """Under sampling weights, that of Lumley and Scott (2015): each parameter costs its design effect."""
+    """In a survey, that of Lumley and Scott (2015): each parameter costs its design effect."""
     if record.sampling is None:
         return record.minus2loglik + 2 * record.degrees_of_freedom
     penalty = 2 * record.degrees_of_freedom * _from_saved(record.sampling).mean_effect

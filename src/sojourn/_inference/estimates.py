@@ -17,11 +17,16 @@ _LEVEL_WITHOUT_REFERENCE = re.compile(r"[^:]*\[(?!T\.)[^:]*\]")  # sex[male], as
 
 
 def saved_parameters(
-    names: list[str], estimates: Floats, covariance_factor: Floats, unknown: Bools, draws: Floats | None = None
+    names: list[str],
+    estimates: Floats,
+    covariance_factor: Floats,
+    unknown: Bools,
+    degrees: Floats | float = math.inf,
+    draws: Floats | None = None,
 ) -> dict[str, Parameter]:
     """Estimates with standard errors and 95% intervals, except where those are `unknown`."""
     errors = np.where(unknown, np.nan, np.linalg.norm(covariance_factor, axis=1))
-    lowers, uppers = _interval(estimates, errors, draws, 0.95)
+    lowers, uppers = _interval(estimates, errors, degrees, draws, 0.95)
     return {
         name: Parameter(estimate=float(estimate), se=_or_none(error), lower=_or_none(lower), upper=_or_none(upper))
         for name, estimate, error, lower, upper in zip(names, estimates, errors, lowers, uppers, strict=True)
@@ -32,11 +37,16 @@ def _or_none(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _interval(estimates: Floats, error: Floats, draws: Floats | None, level: float) -> tuple[Floats, Floats]:
+def _interval(
+    estimates: Floats, error: Floats, degrees: Floats | float, draws: Floats | None, level: float
+) -> tuple[Floats, Floats]:
     """From the quantiles of any draws, and otherwise Wald's. NaN where the standard error is."""
+    half = np.array([half_width(level, own) for own in np.atleast_1d(degrees)])
     if draws is None:
-        return estimates - half_width(level) * error, estimates + half_width(level) * error
-    lower, upper = np.where(np.isnan(error), np.nan, np.quantile(draws, tails(level), axis=0))
+        return estimates - half * error, estimates + half * error
+    quantiles = np.quantile(draws, tails(level), axis=0)
+    stretched = quantiles + (half / half_width(level) - 1) * (quantiles - estimates)
+    lower, upper = np.where(np.isnan(error), np.nan, stretched)
     return lower, upper
 
 
@@ -58,11 +68,14 @@ def parameter_table(fit: Fitted, level: float = 0.95) -> pd.DataFrame:
         for caution in too_few_refits(record, level):
             warn(caution)
     error = np.array([np.nan if value.se is None else value.se for value in record.parameters.values()])
-    lower, upper = _interval(fit.estimates, error, fit.draws, level)
+    degrees = record.data.design_degrees
+    lower, upper = _interval(fit.estimates, error, degrees, fit.draws, level)
     columns = {"estimate": fit.estimates, "se": error, "lower": lower, "upper": upper}
     table = pd.DataFrame({"parameter": list(record.parameters), **columns})
     if record.posterior is None:
-        p_values = [two_sided_p(x / se) if se > 0 else np.nan for x, se in zip(fit.estimates, error, strict=True)]
+        p_values = [
+            two_sided_p(x / se, degrees) if se > 0 else np.nan for x, se in zip(fit.estimates, error, strict=True)
+        ]
         return table.assign(p=p_values)
     mixing = pd.DataFrame([own.model_dump() for own in record.posterior.mixing.values()], dtype=float)
     return pd.concat([table, mixing], axis=1)

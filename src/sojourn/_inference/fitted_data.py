@@ -1,6 +1,7 @@
 """What a fit keeps of its data, and how it knows them again."""
 
 from sojourn._data.rising import rising_columns
+from sojourn._data.survey import SurveyDesign
 from sojourn._data.visits import Visits
 from sojourn._data.weights import WeightKind
 from sojourn._errors import InputError
@@ -15,7 +16,7 @@ from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import DataSummary
 
 
-def summarise(likelihood: Likelihood, kind: WeightKind) -> DataSummary:
+def summarise(likelihood: Likelihood, kind: WeightKind, design: SurveyDesign | None) -> DataSummary:
     visits, structure = likelihood.visits, likelihood.structure
     model = structure.model
     ranges = {model.data.time: visits.extent}
@@ -33,6 +34,8 @@ def summarise(likelihood: Likelihood, kind: WeightKind) -> DataSummary:
         rising=rising_columns(model, visits),
         evidence=visits.evidence,
         weights=kind,
+        clusters=design.clusters if design and design.declared else None,
+        strata=design.strata if design and design.declared else None,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn._errors import InputError, listing, warn
 from sojourn._inference.chi_squared_mixture import chi_squared_mixture_p
 from sojourn._inference.contrasts import null_contrasts
-from sojourn._inference.design_effects import sampling_design
+from sojourn._inference.design_effects import is_survey, sampling_design
 from sojourn._inference.intervals import chi_squared_p
 from sojourn._inference.preconditions import caution_for_weights, require_comparable, require_maximum
 from sojourn._model.spec import Model
@@ -51,7 +51,17 @@ def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
     if not np.allclose(vectors @ (z @ vectors), z, atol=1e-6):
         raise InputError("The model's constraints do not allow these parameters to be 0 together.")
     statistic = float(((z @ vectors / values) ** 2).sum())
-    return ChiSquared(statistic, len(values), chi_squared_p(statistic, len(values)))
+    return ChiSquared(statistic, len(values), _wald_p(statistic, len(values), fit.record.data.design_degrees))
+
+
+def _wald_p(statistic: float, tested: int, degrees: float) -> float:
+    """Hotelling's F, which allows for a covariance that comes from few clusters (Korn and Graubard, 1990)."""
+    if np.isinf(degrees):
+        return chi_squared_p(statistic, tested)
+    if tested > degrees:
+        raise InputError(f"The clusters leave {degrees:g} degrees of freedom, too few to test {tested} terms at once.")
+    left = degrees - tested + 1
+    return chi_squared_p(statistic * left / degrees, tested, left)
 
 
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:
@@ -68,7 +78,7 @@ def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:
             "likelihood has several optima: fit it again with the smaller fit as its start."
         )
     statistic = max(gain, 0.0)
-    if larger.record.data.weights == "sampling":
+    if is_survey(larger.record):
         return _rao_scott(smaller, larger, statistic, degrees)
     if extra := [name for name in smaller.record.parameters if name not in larger.record.parameters]:
         warn(f"The larger model lacks {listing(extra, 3)}. The test holds only if it contains the smaller one.")
@@ -91,8 +101,8 @@ def _rao_scott(smaller: Fitted, larger: Fitted, statistic: float, degrees: int) 
     nested = _same_moves(smaller.model, larger.model) and set(smaller.structure.names) <= set(names)
     if not nested or larger.record.undetermined:
         raise InputError(
-            "Under sampling weights, this test needs a larger model with the same transitions, every parameter of "
-            "the smaller by name, and none undetermined. Use a Wald test, or compare their AIC."
+            "Under sampling weights, clusters or strata, this test needs a larger model with the same transitions, "
+            "every parameter of the smaller by name, and none undetermined. Use a Wald test, or compare their AIC."
         )
     # The tested contrasts are the directions in which the larger model can move and the smaller cannot.
     shared = np.eye(len(names))[:, [names.index(name) for name in smaller.structure.names]]
@@ -100,6 +110,11 @@ def _rao_scott(smaller: Fitted, larger: Fitted, statistic: float, degrees: int) 
     fixed_in_larger = null_space(larger.structure.ties.matrix.T)
     contrasts = null_space(np.hstack([free_in_smaller, fixed_in_larger]).T).T
     effects = design.effects(contrasts)
+    denominator = larger.record.data.design_degrees
+    if degrees > denominator:
+        raise InputError(f"The clusters leave {denominator:g} degrees of freedom, too few to test {degrees} terms.")
     if len(effects) != degrees:
         raise InputError("The constraints of the two fits differ so that neither contains the other.")
-    return ChiSquared(statistic / float(effects.mean()), degrees, chi_squared_mixture_p(statistic, effects))
+    return ChiSquared(
+        statistic / float(effects.mean()), degrees, chi_squared_mixture_p(statistic, effects, denominator)
+    )

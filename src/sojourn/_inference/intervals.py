@@ -1,4 +1,4 @@
-"""The normal and chi-squared figures behind Wald intervals and tests."""
+"""The normal, Student's t and chi-squared figures behind Wald intervals and tests."""
 
 import math
 from statistics import NormalDist
@@ -15,16 +15,33 @@ def tails(level: float) -> tuple[float, float]:
     return (1 - level) / 2, (1 + level) / 2
 
 
-def half_width(level: float) -> float:
+def half_width(level: float, degrees: float = math.inf) -> float:
     """In standard errors."""
-    return -NormalDist().inv_cdf(tails(level)[0])
+    return student_score(-NormalDist().inv_cdf(tails(level)[0]), degrees)
 
 
-def two_sided_p(z: float) -> float:
-    return math.erfc(abs(z) / math.sqrt(2))
+def student_score(z: float, degrees: float) -> float:
+    """The quantile of Student's t that leaves the same tail as a normal score."""
+    if math.isinf(degrees):
+        return z
+    from scipy.special import stdtrit
+
+    return math.copysign(float(stdtrit(degrees, math.erfc(abs(z) / math.sqrt(2)) / 2)), z)
 
 
-def chi_squared_p(statistic: float, degrees: int) -> float:
-    from scipy.special import chdtrc
+def student_stretch(level: float, degrees: float) -> float:
+    """What widens an interval from draws to allow for a standard error that is itself uncertain."""
+    return half_width(level, degrees) / half_width(level)
 
-    return float(chdtrc(degrees, statistic))
+
+def two_sided_p(z: float, degrees: float = math.inf) -> float:
+    return math.erfc(abs(z) / math.sqrt(2)) if math.isinf(degrees) else chi_squared_p(z * z, 1, degrees)
+
+
+def chi_squared_p(statistic: float, degrees: int, denominator: float = math.inf) -> float:
+    """With finite degrees of freedom in the `denominator`, the statistic over its own has an F distribution."""
+    from scipy.special import chdtrc, fdtrc
+
+    if math.isinf(denominator):
+        return float(chdtrc(degrees, statistic))
+    return float(fdtrc(degrees, denominator, statistic / degrees))

@@ -1,10 +1,12 @@
 """From a maximum of the likelihood to a fit."""
 
+from sojourn._data.survey import SurveyDesign
 from sojourn._data.weights import weight_findings, weight_kind
 from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.fitted_data import summarise
 from sojourn._inference.identifiability import identify, near_zero_rates
 from sojourn._inference.sandwich import collapsed_errors, sandwich_factor
+from sojourn._model.sections import design_columns
 from sojourn._optimise.search import Search
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import FORMAT, LocalOptimum, Record, Sampling
@@ -17,17 +19,20 @@ def fit_of(found: Search, seed: int, robust: bool = False, bootstrap: bool = Fal
     structure, weights = likelihood.structure, likelihood.weight
     estimates = coordinates.parameters(optimum.point.x)
     kind = weight_kind(structure.model, weights, robust, bootstrap)
-    robust = robust or kind == "sampling"
+    is_survey = problem.prior is None and (kind == "sampling" or bool(design_columns(structure.model.data)))
+    design = SurveyDesign.of(structure.model, likelihood.visits) if robust or is_survey else None
 
     # Covariance factors [parameters, directions]: the inverse Hessian's, and the one to report.
     by_hessian = coordinates.basis @ problem.covariance_factor(optimum.curvature)
-    factor = coordinates.basis @ sandwich_factor(problem, optimum, kind) if robust else by_hessian
-    sampling, effective = None, problem
-    if kind == "sampling":
-        sampling = Sampling(mean_weight=weights.mean(), hessian=by_hessian.tolist(), sandwich=factor.tolist())
-        effective = problem.at_effective_size()
+    factor = by_hessian if design is None else coordinates.basis @ sandwich_factor(problem, optimum, design)
+    sampling = None
+    if is_survey:
+        mean_weight = weights.mean() if kind == "sampling" else 1.0
+        sampling = Sampling(mean_weight=mean_weight, hessian=by_hessian.tolist(), sandwich=factor.tolist())
+    effective = problem.at_effective_size() if kind == "sampling" else problem
 
     undetermined, findings = identify(problem, optimum)
+    findings += [] if design is None else design.findings()
     findings += weight_findings(kind, weights)
     findings += collapsed_errors(structure.names, by_hessian, factor)
     if problem.use_data:
@@ -36,22 +41,24 @@ def fit_of(found: Search, seed: int, robust: bool = False, bootstrap: bool = Fal
         findings.append("Maximum likelihood does not use the model's [priors]. Sampling does, and its approximation.")
 
     best = 2 * optimum.point.value * problem.unit + 0.0  # Adding 0 turns -0 into 0.
+    data = summarise(likelihood, kind, design)
+    unknown = undetermined | (not optimum.converged)
     record = Record(
         format=FORMAT,
         sojourn=__version__,
         minus2loglik=best,
         converged=optimum.converged,
-        parameters=saved_parameters(structure.names, estimates, factor, undetermined | (not optimum.converged)),
+        parameters=saved_parameters(structure.names, estimates, factor, unknown, data.design_degrees),
         undetermined=[name for name, loose in zip(structure.names, undetermined, strict=True) if loose],
         findings=findings,
         degrees_of_freedom=problem.size - coordinates.aliased.shape[1],
-        uncertainty="robust" if robust else "hessian",
+        uncertainty="hessian" if design is None else "robust",
         optima=[
             LocalOptimum(minus2loglik=value, starts=number, chosen=value == best) for value, number in found.optima
         ],
         solver_error=found.solver_error,
         seed=seed,
-        data=summarise(likelihood, kind),
+        data=data,
         model=structure.model,
         encoding=structure.encoding,
         near_zero_rates=near_zero_rates(effective, optimum),

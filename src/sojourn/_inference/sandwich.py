@@ -1,27 +1,25 @@
-"""Robust standard errors: the sandwich estimator of Huber and White, with subjects as clusters."""
+"""Robust standard errors: the sandwich estimator of Huber and White, over clusters within strata."""
 
 import numpy as np
 
-from sojourn._data.weights import WeightKind
+from sojourn._data.survey import SurveyDesign
 from sojourn._errors import listing
 from sojourn._optimise.objective import Optimum
 from sojourn._optimise.problem import Problem
 from sojourn._types import Floats
 
 
-def sandwich_factor(problem: Problem, optimum: Optimum, kind: WeightKind) -> Floats:
-    """S [coordinates, directions], where S S' = H^-1 J H^-1 and J sums the outer products of subjects' scores."""
+def sandwich_factor(problem: Problem, optimum: Optimum, design: SurveyDesign) -> Floats:
+    """S [coordinates, directions], where S S' = H^-1 J H^-1 and J is the variance of the total score."""
     likelihood, coordinates = problem.likelihood, problem.coordinates
     bread = problem.covariance_factor(optimum.curvature)
     scores = likelihood.scores(coordinates.working(optimum.point.x), coordinates.working_basis @ bread)
-    # J is the sum of w s s' over copies, and of w^2 s s' over a sample.
-    multipliers = likelihood.weight if kind == "sampling" else np.sqrt(likelihood.weight)
-    meat = np.linalg.qr(scores * multipliers[:, None], mode="r")
+    meat = np.linalg.qr(design.deviations(scores * likelihood.weight[:, None]), mode="r")
     return np.asarray(bread @ np.transpose(meat))
 
 
 def collapsed_errors(names: list[str], hessian: Floats, empirical: Floats) -> list[str]:
-    """A sandwich or a bootstrap cannot see the uncertainty of a term that rests on a few subjects.
+    """A sandwich or a bootstrap cannot see the uncertainty of a term that rests on a few subjects or clusters.
 
     The arguments are two covariance factors [parameters, directions].
     """
@@ -32,5 +30,5 @@ def collapsed_errors(names: list[str], hessian: Floats, empirical: Floats) -> li
         return []
     return [
         f"For {listing(small)} these standard errors are far below the Hessian's. That happens when a term rests on "
-        "very few subjects, and they are then too small."
+        "very few subjects or clusters, and they are then too small."
     ]

@@ -10,7 +10,7 @@ from sojourn._model.formula import parse_formula
 from sojourn._model.graph import Graph, split_pair
 from sojourn._model.kinds import KINDS
 from sojourn._model.labels import label
-from sojourn._model.sections import role_columns
+from sojourn._model.sections import design_columns, role_columns
 from sojourn._model.spec import Model, time_scale_of
 
 
@@ -49,6 +49,9 @@ def _roles(model: Model) -> None:
     roles = [*role_columns(data), *model.markers]
     if twice := [name for name, times in Counter(roles).items() if times > 1]:
         raise InputError(f"The column {listing(twice)} has two roles in the model.")
+    outcomes = [data.time, data.state, *model.markers]
+    if twice := [name for name in design_columns(data) if name in outcomes or data.cluster == data.strata]:
+        raise InputError(f"The column {listing(twice[:1])} has two roles in the model.")
     if bool(data.events) != (data.layout == "events"):
         raise InputError(
             'In [data], layout = "events" goes with the columns of each state, as in '

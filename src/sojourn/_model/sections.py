@@ -67,6 +67,8 @@ class Data(Section):
     known: str | None = None
     weight: str | None = None
     weight_kind: Literal["frequency", "sampling"] | None = None
+    cluster: str | None = None
+    strata: str | None = None
     date: str | None = None
     birth: str | None = None
     death: str | None = None
@@ -85,6 +87,11 @@ def role_columns(data: Data) -> list[str]:
     """The columns that [data] gives a role, apart from `date`, which may also be the time."""
     named = data.subject, data.time, data.state, data.known, data.weight, data.birth, data.death, data.last_alive
     return [name for name in (*named, data.observation) if name]
+
+
+def design_columns(data: Data) -> list[str]:
+    """Those that say how the sample was drawn. They may be covariates too."""
+    return [name for name in (data.cluster, data.strata) if name]
 
 
 class Time(Section):

@@ -11,11 +11,13 @@ from sojourn._data.doubts import RowDoubts, all_doubts
 from sojourn._data.opening import read_for, wanted_by
 from sojourn._data.read_visits import checked_histories
 from sojourn._data.rows import read_rows
+from sojourn._data.survey import SurveyDesign
 from sojourn._describe.state_table import observed_transitions, wide_transitions
 from sojourn._errors import InputError, count
 from sojourn._likelihood.cost import require_time_to_fit
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
+from sojourn._model.sections import design_columns
 from sojourn._model.spec import Model
 from sojourn._tables.read import DataSource
 from sojourn._tables.table import RowsError, Table
@@ -59,6 +61,8 @@ def check(model: Model, source: DataSource) -> Check:
             rows = read_rows(model, replace(table, notes=list(table.notes)))
             early = early or RowDoubts.of(model, rows)
             visits = checked_histories(model, rows)
+            if design_columns(model.data):
+                visits = replace(visits, notes=(*visits.notes, *SurveyDesign.of(model, visits).findings()))
             structure = Structure.learned(model, visits)
             require_time_to_fit(structure, visits)
             Likelihood.of(structure, visits)

@@ -21,8 +21,8 @@ from sojourn._saved.record import Record
 
 _SOURCES = {
     "hessian": "Standard errors from the Hessian.",
-    "robust": "Robust standard errors, with subjects as clusters.",
-    "bootstrap": "Standard errors and percentile intervals from a bootstrap over subjects.",
+    "robust": "Robust standard errors, over {units}.",
+    "bootstrap": "Standard errors and percentile intervals from a bootstrap over {units}.",
     "posterior": "Posterior means, standard deviations and central intervals.",
     "mode": "Posterior mode, with a normal approximation.",
     "prior": "THE PRIOR ALONE: the outcomes were not used.",
@@ -34,6 +34,15 @@ class _Section(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]  # A row of one cell names the owner of the rows below it.
+
+
+def sampled_units(record: Record) -> str:
+    """What robust errors and the bootstrap take to be independent."""
+    data, summary = record.model.data, record.data
+    units = (
+        f'{count(summary.clusters, "cluster")} of "{data.cluster}"' if data.cluster and summary.clusters else "subjects"
+    )
+    return units + (f' within the strata of "{data.strata}"' if data.strata else "")
 
 
 def headline(record: Record) -> list[str]:
@@ -49,7 +58,7 @@ def headline(record: Record) -> list[str]:
     return [
         f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}.",
         f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
-        _SOURCES[record.uncertainty] + _WEIGHTS.get(data.weights, ""),
+        _SOURCES[record.uncertainty].format(units=sampled_units(record)) + _WEIGHTS.get(data.weights, ""),
     ]
 
 

@@ -3,13 +3,15 @@
 from sojourn._errors import listing
 from sojourn._model.rules import rules_of
 from sojourn._model.spec import time_scale_of
+from sojourn._printing.summary import sampled_units
 from sojourn._saved.fitted import Fitted
 
 _DRAWS = "Intervals for predictions are quantiles over"
+_MAXIMUM = "It was fitted by maximum likelihood"
 _UNCERTAINTY = {
-    "hessian": f"It was fitted by maximum likelihood, with standard errors from the Hessian. {_DRAWS} normal draws.",
-    "robust": f"It was fitted by maximum likelihood, with sandwich standard errors by subject. {_DRAWS} normal draws.",
-    "bootstrap": f"It was fitted by maximum likelihood, with a bootstrap over subjects. {_DRAWS} the refits.",
+    "hessian": f"{_MAXIMUM}, with standard errors from the Hessian. {_DRAWS} normal draws.",
+    "robust": f"{_MAXIMUM}, with sandwich standard errors over {{units}}. {_DRAWS} normal draws.",
+    "bootstrap": f"{_MAXIMUM}, with a bootstrap over {{units}}. {_DRAWS} the refits.",
     "posterior": f"Its posterior under the listed priors was sampled by NUTS (nutpie). {_DRAWS} the draws.",
     "mode": f"Its posterior under the listed priors was approximated as normal about the mode. {_DRAWS} normal draws.",
     "prior": f"Only the listed priors were sampled, and the outcomes were not used. {_DRAWS} the draws.",
@@ -25,7 +27,9 @@ def methods_of(fit: Fitted) -> str:
         "Visits and dropout are assumed to depend only on what was seen.",
         f"{listing(scale.advancing)} advances with time from each subject's first row." * bool(scale.advancing),
         f'Subjects are weighted by "{data.weight}", {counting}.' * bool(data.weight),
-        _UNCERTAINTY[record.uncertainty],
+        _UNCERTAINTY[record.uncertainty].format(units=sampled_units(record)),
+        f"Intervals allow for Student's t on {record.data.design_degrees:g} degrees of freedom."
+        * bool(record.data.clusters),
         f"The fit was made by Sojourn {record.sojourn} with seed {record.seed}.",
     ]
     return " ".join(filter(None, sentences))

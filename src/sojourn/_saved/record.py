@@ -1,6 +1,7 @@
 """The file of a fit. It stands alone, and holds no participant's rows."""
 
 import json
+import math
 from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -42,10 +43,17 @@ class DataSummary(Section):
     rising: list[str] | None = None  # Covariates that keep pace with time, but do not advance.
     evidence: str | None = None  # A digest of the side columns and of the rows' kinds.
     weights: WeightKind = "none"
+    clusters: int | None = None  # With `strata`, where the model declares either.
+    strata: int | None = None
+
+    @property
+    def design_degrees(self) -> float:
+        """The degrees of freedom of Student's t, which are infinite unless clusters or strata are declared."""
+        return math.inf if self.clusters is None else max(self.clusters - (self.strata or 1), 1)
 
 
 class Sampling(Section):
-    """What tests need under sampling weights. The matrices are like `Record.covariance_factor`."""
+    """What tests need under sampling weights, clusters or strata. The matrices are like `Record.covariance_factor`."""
 
     mean_weight: Positive
     hessian: list[list[float]]

@@ -11,7 +11,7 @@ from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._model.kinds import class_of
-from sojourn._model.sections import Cohort
+from sojourn._model.sections import Cohort, design_columns
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
 from sojourn._predict.starting import start_shares
 from sojourn._simulate.covariate_draws import columns_needed
@@ -93,7 +93,9 @@ class Simulator(ABC):
         lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time].array}
         covariates = {name: rows.frame[name].array for name in [*model.side_outcomes, *columns_needed(model)]}
         columns = {**lead, **covariates, **outcomes, TRUE_STATE: pd.Index(model.states).array.take(rows.state)}
-        order = dict.fromkeys([*lead, *outcomes, *covariates, TRUE_STATE])
+        design = {model.data.cluster: lead[model.data.subject], model.data.strata: 1}  # Subjects are independent.
+        columns = {name: values for name, values in design.items() if name} | columns
+        order = dict.fromkeys([*lead, *outcomes, *covariates, *design_columns(model.data), TRUE_STATE])
         frame = pd.DataFrame({name: columns[name] for name in order}, index=rows.frame.index, copy=False)
         unseen = after(closed, rows.subject)
         return frame[~unseen] if unseen.any() else frame

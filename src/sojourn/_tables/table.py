@@ -186,6 +186,12 @@ class Table:
         return [usual.get(text.casefold(), text) for text in texts]
 
     def identifiers(self, name: str) -> tuple[Ints, list[str]]:
+        """Like `verbatim`, for a column of subjects."""
+        codes, found = self.verbatim(name)
+        self.refuse(codes < 0, lambda _: f'"{name}" is blank, but every row needs its subject.')
+        return codes, found
+
+    def verbatim(self, name: str) -> tuple[Ints, list[str]]:
         """Like `labels`, but text stays as it is: 007 and 7 are two people."""
         column = self.column(name)
         codes, values = _factorize(column, name)
@@ -197,9 +203,7 @@ class Table:
         self._check_cells(name, codes, texts)
         found = sorted(text for text in dict.fromkeys(texts) if text.casefold() not in MISSING)
         position = {text: index for index, text in enumerate(found)}
-        codes = np.array([*(position.get(text, -1) for text in texts), -1])[codes]
-        self.refuse(codes < 0, lambda _: f'"{name}" is blank, but every row needs its subject.')
-        return codes, found
+        return np.array([*(position.get(text, -1) for text in texts), -1])[codes], found
 
     def numbers(self, name: str, advice: str = "") -> Floats:
         """A numeric column, with NaN where it is missing. True and false are 1 and 0."""
