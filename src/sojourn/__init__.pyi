@@ -8,6 +8,7 @@ from ._api.example import example as example
 from ._api.fit_result import Fit as Fit
 from ._api.fitting import fit as fit
 from ._api.fitting import minus2loglik as minus2loglik
+from ._api.fitting import pool as pool
 from ._api.fitting import profile_intervals as profile_intervals
 from ._api.fitting import profile_likelihood as profile_likelihood
 from ._api.loading import load as load

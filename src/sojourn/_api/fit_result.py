@@ -1,7 +1,7 @@
 """The result of fitting a model."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ import pandas as pd
 from sojourn._errors import InputError
 from sojourn._files import FilePath
 from sojourn._inference.design_effects import aic
-from sojourn._inference.estimates import hazard_ratio_table, parameter_table
+from sojourn._inference.estimates import hazard_ratio_table, interval_methods, parameter_table
 from sojourn._model.spec import Model, time_scale_of
 from sojourn._printing import notes, summary
 from sojourn._saved.fitted import Fitted
-from sojourn._saved.record import Record, write_record
+from sojourn._saved.record import LocalOptimum, Record, write_record
 
 
 class Fit:
@@ -32,12 +32,13 @@ class Fit:
 
     @property
     def minus2loglik(self) -> float:
+        """For a pooled fit, the mean over the imputations."""
         return self._record.minus2loglik
 
     @property
     def aic(self) -> float:
-        """NaN for a posterior. Under sampling weights, it allows for their design effects."""
-        return math.nan if self._record.posterior else aic(self._record)
+        """NaN for a posterior or a pooled fit. In a survey, it allows for the design effects."""
+        return math.nan if self._record.posterior or self._record.pooling else aic(self._record)
 
     @property
     def converged(self) -> bool:
@@ -57,16 +58,18 @@ class Fit:
         """What was done to the data, and what the data cannot tell."""
         return notes.notes(self._record)
 
-    def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """Each parameter's estimate, standard error, interval, and the p-value of a Wald test against 0.
+    def parameters(self, level: float = 0.95, *, intervals: Literal["auto", "wald"] = "auto") -> pd.DataFrame:
+        """Each parameter's estimate, standard error, interval, p-value against 0, and the `method` of the interval.
 
+        Where the likelihood is not near to quadratic that is "profile": a limit may then be infinite, and an effect's
+        `p` is the likelihood ratio's. `intervals="wald"` gives Wald's interval and test for all.
         A sampled posterior has its mean, standard deviation and quantiles, and its diagnostics in place of `p`.
         """
-        return parameter_table(self._fitted, level)
+        return parameter_table(self._fitted, level, intervals)
 
-    def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
+    def hazard_ratios(self, level: float = 0.95, *, intervals: Literal["auto", "wald"] = "auto") -> pd.DataFrame:
         """The factor by which one unit of each term multiplies its transition's rate."""
-        return hazard_ratio_table(self._fitted, level)
+        return hazard_ratio_table(self._fitted, level, intervals)
 
     def covariance(self) -> pd.DataFrame:
         """The covariance of the estimates, with NaN for undetermined parameters."""
@@ -78,7 +81,9 @@ class Fit:
 
     def optima(self) -> pd.DataFrame:
         """The distinct optima that the search ended in, best first, and how many starts led to each."""
-        return pd.DataFrame([optimum.model_dump() for optimum in self._record.optima])
+        return pd.DataFrame(
+            [optimum.model_dump() for optimum in self._record.optima], columns=list(LocalOptimum.model_fields)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `sojourn fit --json` prints."""
@@ -88,6 +93,10 @@ class Fit:
         scale = time_scale_of(self.model)
         extra["unit"] = None if scale.suspected_unit(data.ranges.get(scale.column)) else scale.unit
         result: dict[str, Any] = self._record.model_dump(mode="json", include=shown) | extra
+        for own, method in zip(result["parameters"].values(), interval_methods(self._record), strict=True):
+            own["method"] = method
+        if self._record.pooling is not None:
+            result |= {"aic": None, "imputations": self._record.pooling.imputations}
         posterior = self._record.posterior
         if posterior is not None:
             result |= {"aic": None, "priors": dict(posterior.priors), "pareto_k": posterior.pareto_k}

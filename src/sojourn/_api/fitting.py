@@ -1,7 +1,9 @@
 """Fitting a model, and evaluating its likelihood."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Literal
 
 import pandas as pd
 
@@ -14,23 +16,25 @@ from sojourn._data.survey import SurveyDesign
 from sojourn._errors import InputError, listing, warn, whole_number
 from sojourn._files import FilePath
 from sojourn._inference.bootstrap import bootstrapped
-from sojourn._inference.design_effects import calibrated
-from sojourn._inference.estimates import too_few_refits
+from sojourn._inference.calibration import survey_calibration
+from sojourn._inference.default_intervals import checked_fit
+from sojourn._inference.estimates import check_intervals, too_few_refits
 from sojourn._inference.fitted_data import fitted_likelihood, resume
-from sojourn._inference.intervals import FEWEST_DRAWS, half_width
+from sojourn._inference.intervals import FEWEST_DRAWS, tails
 from sojourn._inference.maximum_likelihood import fit_of
+from sojourn._inference.pooling import pooled
 from sojourn._inference.preconditions import caution_for_weights, require_maximum
-from sojourn._inference.profile_likelihood import profile_curve, profile_limits
+from sojourn._inference.profile_likelihood import profile_curve
+from sojourn._inference.profiling import profile_limits
+from sojourn._inference.subspace import Subspace
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.constraints import find_parameter
 from sojourn._model.sections import design_columns
 from sojourn._optimise.maximise import maximise
-from sojourn._optimise.objective import Optimum
-from sojourn._optimise.problem import Problem
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers
-from sojourn._parallel.threads import each_in_threads, with_own_threads
+from sojourn._parallel.threads import with_own_threads
 from sojourn._printing.notes import cautions
 from sojourn._progress import progress_line
 from sojourn._saved.fitted import Fitted
@@ -45,6 +49,7 @@ def fit(
     *,
     robust: bool = False,
     bootstrap: int | None = None,
+    intervals: Literal["auto", "wald"] = "auto",
     start: ValuesSource | None = None,
     starts: int | None = None,
     seed: int = 0,
@@ -59,6 +64,8 @@ def fit(
         data: The visits: a pandas, Polars or Arrow frame, or a file's path.
         robust: Give sandwich standard errors. Sampling weights, clusters and strata always get them.
         bootstrap: Take standard errors and intervals from this many refits to resampled subjects or clusters.
+        intervals: By default a parameter gets its profile interval wherever the likelihood is not near to quadratic,
+            and predictions then draw from the likelihood. "wald" skips that check and its cost.
         start: One more start, such as the fit of a smaller model, which this fit then cannot end below.
         starts: How many starts to make. By default there is one, and more where several optima are likely.
         seed: For the further starts and the bootstrap.
@@ -71,6 +78,7 @@ def fit(
     A `SojournWarning` is issued if no optimum is reached, or if some parameters are undetermined.
     """
     whole_number("seed", seed, 0)
+    check_intervals(intervals)
     if starts is not None:
         whole_number("starts", starts, 1, 10_000)
     if bootstrap is not None:
@@ -91,7 +99,10 @@ def fit(
     with progress_line(progress) as report:
         runner = Runner(workers, checkpoint, report)
         found = maximise(structure, visits, starts, seed, given, runner)
-        result = fit_of(found, seed, robust, bootstrap is not None)
+        if bootstrap is None and intervals == "auto":
+            result = checked_fit(found, seed, robust, report)
+        else:
+            result = fit_of(found, seed, robust, bootstrap is not None)
         if bootstrap is not None and result.record.converged:
             result = bootstrapped(result, found, bootstrap, seed, runner)
     runner.finish()
@@ -101,6 +112,21 @@ def fit(
         caution_for_weights(result, "The bootstrap")
         if bootstrap < FEWEST_DRAWS:
             warn(" ".join(too_few_refits(result.record, 0.95)))
+    return Fit(result)
+
+
+def pool(fits: Iterable[Fit | FilePath], *, seed: int = 0) -> Fit:
+    """Pool the fits of one model to each imputation of a data set, by Rubin's rules.
+
+    The result is a fit: it predicts, saves and takes Wald tests, all with the uncertainty of the missing values.
+    `seed` is for the draws that it keeps for predictions.
+    """
+    whole_number("seed", seed, 0)
+    if isinstance(fits, Fit | str | os.PathLike | Mapping) or not isinstance(fits, Iterable):
+        raise InputError("Pooling needs a list of fits, one to each imputation.")
+    result = pooled([open_fit(own) for own in fits], seed)
+    if result.record.undetermined:
+        warn(" ".join(cautions(result.record)))
     return Fit(result)
 
 
@@ -127,10 +153,10 @@ def minus2loglik(model: ModelSource, data: DataSource, at: ValuesSource | None =
     return likelihood_at(structure, visits, structure.ties.complete(values, where))[2]
 
 
-def _resumed(fit: Fitted, data: DataSource) -> tuple[Problem, Optimum]:
+def _resumed(fit: Fitted, data: DataSource) -> Subspace:
     visits = read_visits(fit.model, data)
     require_maximum(fit)
-    return resume(fit, fitted_likelihood(fit, visits))
+    return Subspace.whole(*resume(fit, fitted_likelihood(fit, visits)))
 
 
 @with_own_threads
@@ -146,28 +172,23 @@ def profile_intervals(
 
     A limit is infinite where the data set none. `data` must be what was fitted, since a fit holds no rows.
     """
-    opened, root = open_fit(fit), half_width(level)
+    opened = open_fit(fit)
+    tails(level)
     caution_for_weights(opened, "A profile interval")
     names = opened.structure.names
     asked = names if parameters is None else one_or_several(parameters)
     chosen = [find_parameter(name, names, "The request") for name in asked]
-    problem, optimum = _resumed(opened, data)
-
-    def limits(index: int) -> tuple[float, float, float]:
-        return profile_limits(calibrated(opened, problem, index), optimum, index, root)
-
-    rows: list[tuple[object, ...]] = []
+    space = _resumed(opened, data)
     with progress_line(progress) as report:
-        for index, found in zip(chosen, each_in_threads(limits, chosen), strict=True):
-            rows.append((names[index], opened.estimates[index], *found))
-            report(f"Profiling: {len(rows)} of {len(chosen)} parameters")
-    table = pd.DataFrame(rows, columns=["parameter", "estimate", "lower", "upper", "rise"])
-    if table["rise"].min() < -0.01:
-        warn(f"Profiling found a -2 log-likelihood lower by {-table['rise'].min():.2f}. Fit again with more starts.")
+        limits, gain = profile_limits(opened, space, chosen, level, report)
+    table = pd.DataFrame({"parameter": [names[index] for index in chosen], "estimate": opened.estimates[chosen]})
+    table[["lower", "upper"]] = limits
+    if gain > 0.01:
+        warn(f"Profiling found a -2 log-likelihood lower by {gain:.2f}. Fit again with more starts.")
     lost = table["parameter"][table[["lower", "upper"]].isna().any(axis=1)]
     if len(lost):
         warn(f"The profile of {listing(lost)} could not be followed to a limit, which is left blank.")
-    return table.drop(columns="rise")
+    return table
 
 
 @with_own_threads
@@ -176,9 +197,12 @@ def profile_likelihood(fit: Fit | FilePath, data: DataSource, parameter: str) ->
     opened = open_fit(fit)
     names = opened.structure.names
     index = find_parameter(parameter, names, "The request")
-    problem, optimum = _resumed(opened, data)
-    if not problem.coordinates.basis[index].any():
+    space = _resumed(opened, data)
+    if not space.moves(index):
         raise InputError(f'"{names[index]}" is fixed, so it has no profile.')
     caution_for_weights(opened, "A profile")
-    values, rises = profile_curve(calibrated(opened, problem, index), optimum, index, 3.0)
+    calibration = survey_calibration(opened, space)
+    is_awkward = names[index] in opened.record.profiles or space.is_flat(index)
+    effect = (calibration.cautious if is_awkward else calibration.observed)(space, index)
+    values, rises = profile_curve(space, index, effect, 3.0)
     return pd.DataFrame({"parameter": names[index], "value": values, "rise": rises})

@@ -50,8 +50,8 @@ def predict(
         cohort: A frame or file of people, or of their visits, to average over.
         history: One person's visits. Figures then start from what those say of the state at the last one.
         half_cycle: In a model with cycles, take moves to happen midway, not at the start of their cycle.
-        draws: The number of parameter draws behind each interval; 0 for none. By default 1,000 normal
-            draws, or all that a bootstrap or a posterior holds.
+        draws: The number of parameter draws behind each interval; 0 for none. By default 1,000,
+            or all that a bootstrap or a posterior holds.
         seed: For the draws. Estimates from one fit can be combined if they share `seed` and `draws`.
         level: The coverage of the intervals.
     """
@@ -103,7 +103,7 @@ def population_for(opened: Model | Fitted, raw: Profiles, draws: int | None, see
             warn(caution)
     profiles = Profiles.encoded(source.structure, raw)
     process = process_of(source.structure, NearZeroRates.of(source.fit))
-    population = Population(source, process, profiles, source.draws(draws, seed), level)
+    population = Population(source, process, profiles, source.draws(draws, seed, level), level)
     for name, column in profiles.frame.select_dtypes("number").items():
         source.cautions.outside_data(str(name), column.to_numpy())
     return population

@@ -4,20 +4,18 @@ from typing import Any
 
 from sojourn._api.fit_result import Fit
 from sojourn._api.loading import ModelSource, open_fit, open_model
-from sojourn._bayes import posterior
 from sojourn._bayes.arviz_export import inference_data
 from sojourn._bayes.joint_prior import stated_priors
-from sojourn._bayes.nuts import require_bayes
+from sojourn._bayes.options import SamplingOptions
+from sojourn._bayes.posterior import posterior_fit
 from sojourn._data.doubts import read_doubted
 from sojourn._data.read_visits import counted, read_visits
-from sojourn._errors import InputError, warn, whole_number
+from sojourn._errors import warn, whole_number
 from sojourn._files import FilePath
 from sojourn._inference.fitted_data import fitted_likelihood
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
-from sojourn._model.rules import require_rates
-from sojourn._optimise.maximise import problem_for
-from sojourn._parallel.threads import with_own_threads
+from sojourn._parallel.threads import thread_count, with_own_threads
 from sojourn._printing.notes import alarms
 from sojourn._progress import progress_line
 from sojourn._tables.read import DataSource
@@ -54,37 +52,15 @@ def sample(
     A `SojournWarning` is issued if the diagnostics are bad.
     """
     whole_number("seed", seed, 0)
-    whole_number("chains", chains, 2, 64)
-    whole_number("draws", draws, 10, 1_000_000 // chains)
-    whole_number("tune", tune, 20, 1_000_000)
-    if not 0 < target_accept < 1:
-        raise InputError(f'"target_accept" must lie between 0 and 1, but is {target_accept}.')
-    if approximate and prior_only:
-        raise InputError("The prior alone is always sampled, never approximated.")
+    options = SamplingOptions(approximate, prior_only, draws, tune, chains, target_accept)
     opened = open_model(model)
-    require_rates(opened, "Sampling")
-    if opened.data.weight_kind == "sampling":
-        raise InputError(
-            "A posterior would take sampling weights for counts of subjects, and be far too narrow. "
-            "Fit by maximum likelihood, which gives robust errors under them."
-        )
-    if opened.data.cluster not in (None, opened.data.subject):
-        raise InputError(
-            f'A posterior would take the subjects of one "{opened.data.cluster}" to be independent, and be too narrow. '
-            "Fit by maximum likelihood, which gives robust errors by cluster."
-        )
+    options.require_suited(opened)
     visits = read_doubted(opened, data)
     structure = Structure.learned(opened, visits)
     stated_priors(structure)
-    if not approximate:
-        require_bayes("nutpie", "arviz")
+    options.require_installed()
     with progress_line(progress) as report:
-        found, prior = posterior.find_mode(problem_for(structure, visits, report), seed, prior_only)
-        if approximate:
-            result = posterior.approximate(found, prior, seed, report)
-        else:
-            options = {"draws": draws, "tune": tune, "target_accept": target_accept}
-            result = posterior.sampled(found, prior, seed, report, chains, **options)
+        result = posterior_fit(structure, visits, options, seed, thread_count(), report)
     if found_wrong := alarms(result.record):
         warn(" ".join(found_wrong))
     return Fit(result)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
@@ -12,10 +12,12 @@ import pandas as pd
 
 from sojourn._api.fit_result import Fit
 from sojourn._api.loading import ModelSource, open_model, open_source
+from sojourn._bayes.options import SamplingOptions
 from sojourn._data.observation import while_followed
 from sojourn._data.read_visits import counted, read_visits
-from sojourn._errors import InputError, SojournWarning, count, listing, warn, whole_number
+from sojourn._errors import InputError, SojournWarning, count, listing, suggestion, warn, whole_number
 from sojourn._files import FilePath
+from sojourn._inference.estimates import check_intervals
 from sojourn._inference.intervals import tails
 from sojourn._model.rules import require_rates
 from sojourn._model.sections import Cohort
@@ -109,7 +111,8 @@ def study(
     *,
     analysis: ModelSource | None = None,
     quantities: Mapping[str, Quantity] | None = None,
-    intervals: Literal["wald", "profile"] = "wald",
+    intervals: Literal["auto", "wald", "profile"] = "auto",
+    sample: bool | Mapping[str, Any] = False,
     level: float = 0.95,
     people: DataSource | None = None,
     seed: int = 0,
@@ -126,7 +129,9 @@ def study(
         analysis: The model to fit, if it is not the true one.
         quantities: Derived figures to study too, by name. Each is a function from a fit to an `Estimate`,
             and is also given the true model.
-        intervals: The kind of interval for parameters.
+        intervals: As in `fit`, or "profile" for the profile interval of every parameter.
+        sample: Make Bayesian fits, under the priors of the analysis. A mapping gives options of `sojourn.sample`,
+            such as {"approximate": True}.
         level: Their coverage.
         people: As in `simulate`.
         seed: The same seed gives the same cohorts, with any analysis and any workers.
@@ -139,8 +144,8 @@ def study(
     whole_number("seed", seed, 0)
     whole_number("replicates", replicates, 2, 1_000_000)
     tails(level)
-    if intervals not in ("wald", "profile"):
-        raise InputError(f'"intervals" must be "wald" or "profile", not "{intervals}".')
+    check_intervals(intervals, "profile")
+    sampling = _sampling_options(sample, intervals)
     recipe = _Recipe.of(model, people, cohort)
     source, _ = recipe.recruit(np.random.default_rng(seed))
     truth = dict(zip(source.structure.names, source.estimates.tolist(), strict=True))
@@ -149,11 +154,14 @@ def study(
         for name, quantity in derived.items():
             truth |= {str(key): value for key, value in figures_of(name, quantity(recipe.opened))["estimate"].items()}
     fitted = open_model(recipe.opened if analysis is None else analysis)
+    if sampling is not None:
+        sampling.require_suited(fitted)
+        sampling.require_installed()
     encoding = source.structure.encoding
     encoding = encoding.model_copy(
         update={"levels": encoding.levels | {k: list(own) for k, own in fitted.levels.items()}}
     )
-    task = Replicate(recipe, fitted, encoding, derived, intervals == "profile", level, seed)
+    task = Replicate(recipe, fitted, encoding, derived, intervals, sampling, level, seed)
     with progress_line(progress) as report:
         runner = Runner(workers, checkpoint, report)
         results = runner.map("Cohorts", task, replicates, lambda: (truth, task.identity(), _plain(cohort)))
@@ -163,6 +171,19 @@ def study(
     if len(failures):
         warn(f"{count(len(failures), 'fit')} of {replicates:,} failed. The first: {failures['reason'].iloc[0]}")
     return found
+
+
+def _sampling_options(sample: bool | Mapping[str, Any], intervals: str) -> SamplingOptions | None:
+    if sample is False:
+        return None
+    if intervals != "auto":
+        raise InputError(f'A Bayesian fit has its own intervals, so they cannot be "{intervals}".')
+    if not isinstance(sample, bool | Mapping):
+        raise InputError(f'"sample" must be true, false or a mapping of options, but is {sample!r}.')
+    options, known = {} if isinstance(sample, bool) else dict(sample), [own.name for own in fields(SamplingOptions)]
+    for name in options.keys() - set(known):
+        raise InputError(f'"sample" has no option "{name}". {suggestion(name, known)}')
+    return SamplingOptions(**options)
 
 
 def _on_public_face(quantity: Quantity, source: Model | Fitted) -> Estimate:

@@ -43,6 +43,7 @@ def _for_predictor(likelihood: Likelihood, predictor: LinearPredictor, units: Fl
         level -= offsets[owner]
         parameters = predictor.parameter[predictor.owner == owner]
         columns = predictor.column[predictor.owner == owner]
+        signs = predictor.sign[predictor.owner == owner]
         # Splines and powers need large coefficients for small effects, by their variance inflation factors.
         inflation = np.diag(np.linalg.pinv(moments[np.ix_(columns, columns)], rcond=1e-12, hermitian=True))
         spans = usual_range[columns] / np.sqrt(np.maximum(inflation, 1))
@@ -50,13 +51,13 @@ def _for_predictor(likelihood: Likelihood, predictor: LinearPredictor, units: Fl
         if 0 not in columns:  # With no intercept, the columns must carry the level between them: least squares.
             unscaled = scaling.to_scaled[:, columns]
             means = level * np.linalg.lstsq(unscaled.T @ moments @ unscaled, unscaled.T @ moments[0])[0]
-        for parameter, column, mean, span in zip(parameters, columns, means, spans, strict=True):
+        for parameter, column, sign, mean, span in zip(parameters, columns, signs, means, spans, strict=True):
             combination = np.zeros(len(likelihood.structure.names))
             combination[parameter] = 1.0
             if column == 0:
-                combination[parameters] += scaling.centre[columns]
+                combination[parameters] += sign * signs * scaling.centre[columns]  # A cut is subtracted.
                 remark = " at the mean of the covariates" if len(columns) > 1 else ""
-                yield DefaultPrior(parameter, combination, LocationScale.of(level, level_sd), remark)
+                yield DefaultPrior(parameter, combination, LocationScale.of(sign * level + 0.0, level_sd), remark)
             else:
                 yield DefaultPrior(parameter, combination, LocationScale.of(mean, _EFFECT * units[owner] / span), "")
 
@@ -68,6 +69,8 @@ def _levels(likelihood: Likelihood, predictor: LinearPredictor, units: Floats) -
         spans = visits.time[visits.last] - interval_starts(structure.model, visits)[visits.first]
         log_rate = -np.log(spans[spans > 0].mean()) if spans.any() else 0.0
         return [(log_rate, 3.0)] * len(predictor.owners)
+    if predictor.group.probit:  # Cuts lie far apart where the previous state all but settles the next.
+        return [(0.0, 3.0)] * len(predictor.owners)
     for column, own in structure.markers.items():
         if own is predictor:
             values = marker_on_link_scale(likelihood, column)

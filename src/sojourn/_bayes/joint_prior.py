@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import logit, ndtri
 
 from sojourn._bayes.default_priors import default_priors
 from sojourn._bayes.densities import MOST_SKEW, Density, Dirichlet, LocationScale, OnCombinations, OnShares
@@ -127,6 +128,11 @@ def _density(structure: Structure, index: int, prior: Prior) -> LocationScale:
         return LocationScale.of(prior.mean, prior.sd or prior.scale or 1.0, prior.df or np.inf)
     if prior.range is None:
         raise InputError(f'A {prior.distribution} prior is for a probability, which "{name}" is not.')
+    for predictor in structure.predictors:
+        if predictor.group.probit and index in predictor.parameter[predictor.column == 0]:
+            return _through(name, prior, "probit")
+        if predictor.group.probit and index in predictor.parameter:
+            raise InputError(f'"{name}" is an effect on a probit, and no ratio. Give it a normal or a student-t prior.')
     for column, predictor in structure.markers.items():
         means = predictor.parameter[[predictor.owners[owner].constant == "Intercept" for owner in predictor.owner]]
         if index in means and FAMILIES[structure.model.markers[column].family].natural == "number":
@@ -138,10 +144,10 @@ def _through(name: str, prior: Prior, natural: str) -> LocationScale:
     assert prior.range is not None
     points = np.array([prior.range[0], prior.median, prior.range[1]], dtype=float)
     if natural != "number":
-        if points[0] <= 0 or (natural == "probability" and points[2] >= 1):
-            what = "a share, strictly between 0 and 1" if natural == "probability" else "a rate or a ratio, above 0"
+        if points[0] <= 0 or (natural != "positive" and points[2] >= 1):
+            what = "a rate or a ratio, above 0" if natural == "positive" else "a share, strictly between 0 and 1"
             raise InputError(f'The range in [priors] for "{name}" is that of {what}, but is {list(prior.range)}.')
-        points = np.log(points / (1 - points) if natural == "probability" else points)
+        points = {"positive": np.log, "probability": logit, "probit": ndtri}[natural](points)
     if np.diff(points).max() > MOST_SKEW * np.diff(points).min():
         raise InputError(
             f'The range in [priors] for "{name}" reaches over {MOST_SKEW:g} times as far on one side of the median '

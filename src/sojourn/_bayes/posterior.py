@@ -1,14 +1,15 @@
 """Posteriors as fits: the mode with a normal approximation, or draws from NUTS."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sojourn._bayes.importance import approximation_k
 from sojourn._bayes.joint_prior import JointPrior
 from sojourn._bayes.nuts import Sampler, diagnostics
+from sojourn._bayes.options import SamplingOptions
 from sojourn._bayes.reparameterisation import Reparameterisation
+from sojourn._data.visits import Visits
 from sojourn._data.weights import WeightKind, weight_findings
 from sojourn._errors import ConvergenceError, InputError, listing
 from sojourn._inference.bootstrap import covariance_factor_of
@@ -16,10 +17,11 @@ from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.maximum_likelihood import fit_of
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.smooth import solver_error, tolerance_for
+from sojourn._likelihood.structure import Structure
+from sojourn._optimise.maximise import problem_for
 from sojourn._optimise.objective import Curvature
 from sojourn._optimise.problem import Problem
 from sojourn._optimise.search import Search, search
-from sojourn._parallel.threads import thread_count
 from sojourn._progress import Report
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Mixing, Posterior
@@ -28,7 +30,17 @@ from sojourn._types import Floats
 _UNMIXED = 1.1  # With an R-hat above this, the draws are not used.
 
 
-def find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, JointPrior]:
+def posterior_fit(
+    structure: Structure, visits: Visits, options: SamplingOptions, seed: int, workers: int, report: Report
+) -> Fitted:
+    """`workers` processes run the chains."""
+    found, prior = _find_mode(problem_for(structure, visits, report), seed, options.prior_only)
+    if options.approximate:
+        return _approximate(found, prior, seed, report)
+    return _sampled(found, prior, options, seed, workers, report)
+
+
+def _find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, JointPrior]:
     if not problem.size:
         raise InputError("Every parameter is fixed, so there is nothing to sample.")
     prior = JointPrior.of(problem.likelihood)
@@ -36,7 +48,7 @@ def find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, Jo
     return found._replace(problem=found.problem.unwatched()), prior
 
 
-def approximate(found: Search, prior: JointPrior, seed: int, report: Report) -> Fitted:
+def _approximate(found: Search, prior: JointPrior, seed: int, report: Report) -> Fitted:
     """Laplace's approximation: the mode, with the curvature there as the uncertainty."""
     report("Checking the normal approximation")
     problem, optimum = found.problem, found.optimum
@@ -54,8 +66,10 @@ def approximate(found: Search, prior: JointPrior, seed: int, report: Report) -> 
     )
 
 
-def sampled(found: Search, prior: JointPrior, seed: int, report: Report, count: int, **options: Any) -> Fitted:
-    """`count` chains of NUTS, from near the mode."""
+def _sampled(
+    found: Search, prior: JointPrior, options: SamplingOptions, seed: int, workers: int, report: Report
+) -> Fitted:
+    """Chains of NUTS, from near the mode."""
     problem, mode = found.problem, found.optimum.point
     if not found.optimum.converged:
         raise ConvergenceError("The posterior's mode was not found, so sampling cannot start. Give tighter priors.")
@@ -68,7 +82,8 @@ def sampled(found: Search, prior: JointPrior, seed: int, report: Report, count: 
             return -np.inf, np.zeros(len(standard))
         return reparameterisation.pull_back(standard, unit * (mode.value - point.value), -unit * point.gradient)
 
-    chains = Sampler(log_density, problem.size, seed=seed, **options).run(count, thread_count(), report)
+    sampler = Sampler(log_density, problem.size, options.draws, options.tune, options.target_accept, seed)
+    chains = sampler.run(options.chains, workers, report)
     points = reparameterisation.point(chains.draws)
     by_chain = problem.coordinates.parameters(points)  # [chains, draws, parameters]
     draws = by_chain.reshape(-1, by_chain.shape[2])

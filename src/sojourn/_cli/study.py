@@ -20,6 +20,7 @@ from sojourn._cli.common import (
     say_description,
     workers_from,
 )
+from sojourn._errors import InputError
 from sojourn._files import check_writable
 
 
@@ -27,7 +28,10 @@ def study(
     model: FitArgument,
     replicates: Annotated[int, typer.Option(help="The number of cohorts.")] = 200,
     analysis: Annotated[str | None, typer.Option(metavar="MODEL", help="Fit this model, not the true one.")] = None,
-    profile: Annotated[bool, typer.Option("--profile", help="Profile intervals, not Wald's.")] = False,
+    profile: Annotated[bool, typer.Option("--profile", help="Profile intervals for every parameter.")] = False,
+    wald: Annotated[bool, typer.Option("--wald", help="Wald intervals for every parameter.")] = False,
+    sample: Annotated[bool, typer.Option("--sample", help="Sample each cohort's posterior.")] = False,
+    approximate: Annotated[bool, typer.Option("--approximate", help="Approximate each posterior.")] = False,
     exponentiate: Annotated[bool, typer.Option("--exponentiate", help="Show rates, odds and ratios.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="CSV", help="Save every replicate's estimates.")] = None,
     subjects: design.Subjects = None,
@@ -49,11 +53,14 @@ def study(
 ) -> None:
     """Simulate and fit many cohorts: bias, standard errors, coverage."""
     check_writable(out, inputs=[model, people, analysis])
+    if profile and wald:
+        raise InputError("Ask for --profile or for --wald, not for both.")
     result = sojourn.study(
         model,
         replicates,
         analysis=analysis,
-        intervals="profile" if profile else "wald",
+        intervals="profile" if profile else "wald" if wald else "auto",
+        sample={"approximate": True} if approximate else sample,
         level=level,
         people=people,
         seed=seed,

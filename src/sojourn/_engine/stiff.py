@@ -13,12 +13,12 @@ from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper
 from sojourn._engine.cubic import POINTS, TO_HALVES
 from sojourn._engine.series import Adjoint, Series
-from sojourn._types import Floats
+from sojourn._types import Floats, Ints
 
 OVERFLOW = 1e200  # Past this exit rate x time, the result is NaN.
 _TERMS = 18  # Enough for rate x time of one.
 
-# The matrices of the working space. Each has one more state than the chain, which collects what is lost.
+# The matrices of the working space. Each has the states that are followed, and one that collects what is lost.
 _GENERATOR = 0  # In: Q x time.
 _RESULT = 1  # Out: exp(Q x time), over exp(log scale).
 _BY_RESULT = 2  # In, for the reverse pass: the derivative by the result.
@@ -33,6 +33,7 @@ class Squares(NamedTuple):
     vectors: Floats  # [3, states]: at the start of the piece, and after each half of it.
     by_vectors: Floats
     moves: Floats  # [transitions]: rate x time in one half.
+    place: Ints  # [states]: the row of each in the matrices.
     terms: int
 
 
@@ -40,38 +41,44 @@ def new_squares(chain: Chain) -> Squares:
     states, most, terms = len(chain.group), math.frexp(OVERFLOW)[1] + 1, _TERMS + chain.depth
     matrices = np.empty((_HORNER + terms + most, states + 1, states + 1))
     vectors, by_vectors = np.empty((2, 3, states))
-    return Squares(matrices, np.empty(most), vectors, by_vectors, np.empty(len(chain.source)), terms)
+    return Squares(
+        matrices, np.empty(most), vectors, by_vectors, np.empty(len(chain.source)), np.empty(states, np.int64), terms
+    )
 
 
 @helper
-def _add_product(space: Floats, out: int, left: int, right: int, flip: int, keep: float, scale: float) -> None:
-    """out = keep I + scale left right; with `flip` 1 the right is transposed, and with 2, out += left' right."""
-    size = space.shape[1]
+def _add_product(
+    space: Floats, size: int, out: int, left: int, right: int, flip: int, keep: float, scale: float
+) -> None:
+    """out = keep I + scale left right; with `flip` 1 the right is transposed, and with 2, out += left' right.
+
+    Most entries are 0, since few states lead to each other, and those of the left are skipped.
+    """
     for i in range(size):
-        for j in range(size):
-            total = 0.0
-            for k in range(size):
-                first = space[left, k, i] if flip == 2 else space[left, i, k]
-                total += first * (space[right, j, k] if flip == 1 else space[right, k, j])
-            diagonal = keep if i == j else 0.0
-            space[out, i, j] = scale * total + (space[out, i, j] if flip == 2 else diagonal)
+        for j in range(size if flip != 2 else 0):
+            space[out, i, j] = 0.0
+        for k in range(size):
+            first = scale * (space[left, k, i] if flip == 2 else space[left, i, k])
+            if first != 0:
+                for j in range(size):
+                    space[out, i, j] += first * (space[right, j, k] if flip == 1 else space[right, k, j])
+        space[out, i, i] += keep
 
 
 @helper
-def _square(space: Floats, divisor: Floats, terms: int, shift: float, reverse: bool | np.bool_) -> float:
+def _square(space: Floats, size: int, divisor: Floats, terms: int, shift: float, reverse: bool | np.bool_) -> float:
     """Fill in the result, or in reverse the derivative by the generator. Returns the log scale.
 
-    `shift` is the largest exit. A state that is not followed must be lost at that rate, so that it never
-    sets the scale.
+    `shift` is the largest exit.
     """
-    size, squarings, base = space.shape[1], math.frexp(shift)[1], _HORNER + terms
+    squarings, base = math.frexp(shift)[1], _HORNER + terms
     step, lost, plain = math.ldexp(1.0, -squarings), size - 1, terms * 0
     for i in range(size):
         for j in range(size):
             space[_GENERATOR, i, j] = (space[_GENERATOR, i, j] + (shift if i == j else 0.0)) * step
             space[_HORNER, i, j] = 1.0 if i == j else 0.0
     for k in range(terms):
-        _add_product(space, _HORNER + k + 1, _HORNER + k, plain + _GENERATOR, plain, 1.0, 1 / (terms - k))
+        _add_product(space, size, _HORNER + k + 1, _HORNER + k, plain + _GENERATOR, plain, 1.0, 1 / (terms - k))
 
     # While a row holds most of its probability, each row is put back to a sum of 1. After that, what is
     # lost is dropped, and the rest is rescaled.
@@ -79,7 +86,7 @@ def _square(space: Floats, divisor: Floats, terms: int, shift: float, reverse: b
     for k in range(squarings + 1):
         power, most = base + k, 0.0
         if k > 0:
-            _add_product(space, power, power - 1, power - 1, plain, 0.0, 1.0)
+            _add_product(space, size, power, power - 1, power - 1, plain, 0.0, 1.0)
         for i in range(size):
             total = 0.0
             for j in range(lost):
@@ -112,13 +119,15 @@ def _square(space: Floats, divisor: Floats, terms: int, shift: float, reverse: b
             for j in range(size):
                 space[here, i, j] -= mean
         if k > 0:
-            _add_product(space, there, here, base + k - 1, plain + 1, 0.0, 1 / divisor[k])
-            _add_product(space, there, base + k - 1, here, plain + 2, 0.0, 1 / divisor[k])
+            _add_product(space, size, there, here, base + k - 1, plain + 1, 0.0, 1 / divisor[k])
+            _add_product(space, size, there, base + k - 1, here, plain + 2, 0.0, 1 / divisor[k])
             here, there = there, here
-    _add_product(space, plain + _BY_GENERATOR, here, here, plain, 0.0, 0.0)
+    _add_product(space, size, plain + _BY_GENERATOR, here, here, plain, 0.0, 0.0)
     for k in range(1, terms + 1):
-        _add_product(space, plain + _BY_GENERATOR, base - k, here, plain + 2, 0.0, step / k * math.exp(-shift * step))
-        _add_product(space, there, here, plain + _GENERATOR, plain + 1, 0.0, 1 / k)
+        _add_product(
+            space, size, plain + _BY_GENERATOR, base - k, here, plain + 2, 0.0, step / k * math.exp(-shift * step)
+        )
+        _add_product(space, size, there, here, plain + _GENERATOR, plain + 1, 0.0, 1 / k)
         here, there = there, here
     return log_scale
 
@@ -129,50 +138,55 @@ def by_squaring(
 ) -> None:
     """For one lane, what `expand` leaves undone, or in reverse `expand_back`. Varying rates take two halves."""
     source, target, live = chain.source, chain.target, series.live
-    space, divisor, vectors, by_vectors, moves, terms = squares
+    space, divisor, vectors, by_vectors, moves, place, terms = squares
     states, parts, log_scale = len(live), min(points, 2), 0.0
+    lost = 0
     for i in range(states):
+        place[i] = lost
+        lost += live[i, lane] != 0
         vectors[0, i] = series.vector[i, lane] * live[i, lane]
         by_vectors[parts, i] = adjoint.by_carried[i, lane]
+    lost = max(lost, 1)
     for row in range(len(adjoint.by_moves)):
         adjoint.by_moves[row, lane] = 0.0
     # The reverse pass goes forward through all but the last part, and then back through each.
     for turn in range(2 * parts - 1 if reverse else parts):
         part, back = min(turn, 2 * parts - 2 - turn), reverse and turn >= parts - 1
-        for i in range(states + 1):
-            for j in range(states + 1):
-                space[_GENERATOR, i, j] = 0.0
-                space[_BY_RESULT, i, j] = vectors[part, i] * by_vectors[part + 1, j] if max(i, j) < states else 0.0
+        for i in range(lost + 1):
+            for j in range(lost + 1):
+                space[_GENERATOR, i, j] = space[_BY_RESULT, i, j] = 0.0
+        for i in range(states):
+            for j in range(states):
+                if live[i, lane] and live[j, lane]:
+                    space[_BY_RESULT, place[i], place[j]] = vectors[part, i] * by_vectors[part + 1, j]
         shift = 1.0
         for move in range(len(source)):
-            i, total = source[move], 0.0
-            for point in range(points if live[i, lane] else 0):
+            i, total = place[source[move]], 0.0
+            for point in range(points if live[source[move], lane] else 0):
                 total += series.moves[move * POINTS + point, lane] * (TO_HALVES[part, point] if parts > 1 else 1.0)
             moves[move] = 0.0 if total < 0 else total  # Below 0 only in a piece so long that the grid will be refined.
-            j = target[move] if live[target[move], lane] and series.passable[move, lane] else states
+            j = place[target[move]] if live[target[move], lane] and series.passable[move, lane] else lost
             space[_GENERATOR, i, j] += moves[move]
             space[_GENERATOR, i, i] -= moves[move]
             shift = max(shift, -space[_GENERATOR, i, i])
             if not moves[move] < OVERFLOW / len(source):
                 series.shift[0, lane] = math.nan
                 return
-        for i in range(states):
-            if not live[i, lane]:
-                space[_GENERATOR, i, i], space[_GENERATOR, i, states] = -shift, shift
-        log_scale += _square(space, divisor, terms, shift, back)
+        log_scale += _square(space, lost + 1, divisor, terms, shift, back)
         for i in range(states):
             total = 0.0
             for j in range(states):
-                total += (
-                    space[_RESULT, i, j] * by_vectors[part + 1, j] if back else vectors[part, j] * space[_RESULT, j, i]
-                )
+                if live[i, lane] and live[j, lane] and back:
+                    total += space[_RESULT, place[i], place[j]] * by_vectors[part + 1, j]
+                elif live[i, lane] and live[j, lane]:
+                    total += vectors[part, j] * space[_RESULT, place[j], place[i]]
             if back:
-                by_vectors[part, i] = total * live[i, lane]
+                by_vectors[part, i] = total
             else:
-                vectors[part + 1, i] = total * live[i, lane]
+                vectors[part + 1, i] = total
         for move in range(len(source)):
-            i = source[move]
-            j = target[move] if live[target[move], lane] and series.passable[move, lane] else states
+            i = place[source[move]]
+            j = place[target[move]] if live[target[move], lane] and series.passable[move, lane] else lost
             for point in range(points if back and moves[move] > 0 else 0):
                 own = series.moves[move * POINTS + point, lane] * (TO_HALVES[part, point] if parts > 1 else 1.0)
                 adjoint.by_moves[move * POINTS + point, lane] += own * (

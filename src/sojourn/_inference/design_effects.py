@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._errors import InputError
-from sojourn._optimise.problem import Problem
-from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Record, Sampling
 from sojourn._types import Floats
 
@@ -25,9 +23,6 @@ class SamplingDesign(NamedTuple):
         kept = values > 1e-9
         whitened = (vectors[:, kept] / values[kept]).T @ (contrasts @ self.sandwich / size)
         return np.asarray(np.linalg.svd(whitened, compute_uv=False) ** 2)
-
-    def effect_on(self, parameter: int) -> float:
-        return float(self.effects(np.eye(len(self.hessian))[[parameter]])[0])
 
     @property
     def mean_effect(self) -> float:
@@ -55,12 +50,3 @@ def aic(record: Record) -> float:
         return record.minus2loglik + 2 * record.degrees_of_freedom
     penalty = 2 * record.degrees_of_freedom * _from_saved(record.sampling).mean_effect
     return (record.minus2loglik + penalty) / record.sampling.mean_weight
-
-
-def calibrated(fit: Fitted, problem: Problem, parameter: int) -> Problem:
-    """Under sampling weights, the likelihood over the parameter's design effect has a chi-squared profile."""
-    if fit.record.data.weights != "sampling":
-        return problem
-    design = sampling_design(fit.record)
-    has_no_errors = fit.structure.names[parameter] in fit.record.undetermined or not design.hessian[parameter].any()
-    return problem.at_effective_size() if has_no_errors else problem.reweighted(1 / design.effect_on(parameter))

@@ -6,11 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from sojourn._errors import count, warn
+from sojourn._errors import InputError, count, listing, warn
 from sojourn._inference.intervals import half_width, tails, two_sided_p
+from sojourn._inference.rubin import parameter_degrees
 from sojourn._model.rules import require_rates
 from sojourn._saved.fitted import Fitted
-from sojourn._saved.record import Parameter, Record
+from sojourn._saved.record import Parameter, Profile, Record
 from sojourn._types import Bools, Floats
 
 _LEVEL_WITHOUT_REFERENCE = re.compile(r"[^:]*\[(?!T\.)[^:]*\]")  # sex[male], as against sex[T.male]
@@ -34,7 +35,15 @@ def saved_parameters(
 
 
 def _or_none(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)
+    return float(value) if math.isfinite(value) else None
+
+
+def with_profiles(parameters: dict[str, Parameter], profiles: dict[str, Profile]) -> dict[str, Parameter]:
+    changed = {}
+    for name, profile in profiles.items():
+        lower, upper = map(_or_none, profile.limits(0.95))
+        changed[name] = parameters[name].model_copy(update={"lower": lower, "upper": upper})
+    return parameters | changed
 
 
 def _interval(
@@ -62,38 +71,63 @@ def too_few_refits(record: Record, level: float) -> list[str]:
     ]
 
 
-def parameter_table(fit: Fitted, level: float = 0.95) -> pd.DataFrame:
-    record = fit.record
+def check_intervals(intervals: str, *more: str) -> None:
+    if intervals not in ("auto", "wald", *more):
+        raise InputError(f'"intervals" must be one of {listing(["auto", "wald", *more])}, not "{intervals}".')
+
+
+def interval_methods(record: Record) -> list[str]:
+    """How each parameter's interval is made."""
+    usual = {"hessian": "wald", "robust": "wald", "pooled": "wald"}.get(record.uncertainty, record.uncertainty)
+    return [
+        "profile" if name in record.profiles else "none" if own.se is None else "fixed" if own.se == 0 else usual
+        for name, own in record.parameters.items()
+    ]
+
+
+def parameter_table(fit: Fitted, level: float = 0.95, intervals: str = "auto") -> pd.DataFrame:
+    check_intervals(intervals)
+    record, draws = fit.record, fit.draws
+    if intervals == "wald":
+        if record.uncertainty in ("posterior", "prior"):
+            raise InputError("Wald intervals are for a maximum, and this is a sampled posterior.")
+        record, draws = record.model_copy(update={"profiles": {}, "uncertainty": "hessian"}), None
     if record.uncertainty == "bootstrap" and level != 0.95:  # The notes speak for that level.
         for caution in too_few_refits(record, level):
             warn(caution)
+    names, degrees = list(record.parameters), parameter_degrees(record)
     error = np.array([np.nan if value.se is None else value.se for value in record.parameters.values()])
-    degrees = record.data.design_degrees
-    lower, upper = _interval(fit.estimates, error, degrees, fit.draws, level)
-    columns = {"estimate": fit.estimates, "se": error, "lower": lower, "upper": upper}
-    table = pd.DataFrame({"parameter": list(record.parameters), **columns})
+    lower, upper = _interval(fit.estimates, error, degrees, draws, level)
+    with np.errstate(all="ignore"):
+        z = np.where(error > 0, fit.estimates / error, np.nan)
+    p = np.array([two_sided_p(*own) for own in zip(z, degrees, strict=True)])
+    for name, profile in record.profiles.items():
+        index = names.index(name)
+        lower[index], upper[index] = profile.limits(level)
+        p[index] = p[index] if profile.p is None else profile.p
+    if level > 0.999 and record.profiles:
+        warn("A fit keeps its profiles up to a level of 99.9%. For more, use profile_intervals with the data.")
+    table = pd.DataFrame({"parameter": names, "estimate": fit.estimates, "se": error, "lower": lower, "upper": upper})
     if record.posterior is None:
-        p_values = [
-            two_sided_p(x / se, degrees) if se > 0 else np.nan for x, se in zip(fit.estimates, error, strict=True)
-        ]
-        return table.assign(p=p_values)
-    mixing = pd.DataFrame([own.model_dump() for own in record.posterior.mixing.values()], dtype=float)
-    return pd.concat([table, mixing], axis=1)
+        table["p"] = p
+    else:
+        mixing = pd.DataFrame([own.model_dump() for own in record.posterior.mixing.values()], dtype=float)
+        table = pd.concat([table, mixing], axis=1)
+    return table.assign(method=interval_methods(record))
 
 
-def hazard_ratio_table(fit: Fitted, level: float) -> pd.DataFrame:
+def hazard_ratio_table(fit: Fitted, level: float, intervals: str) -> pd.DataFrame:
     require_rates(fit.model, "A hazard ratio")
     rates = fit.structure.rates
     # Without a constant, the levels of a category are rates and not ratios.
     is_level = np.array([bool(_LEVEL_WITHOUT_REFERENCE.fullmatch(name)) for name in rates.columns])
     has_constant = np.isin(rates.owner, rates.owner[rates.column == 0])
     is_ratio = (rates.column > 0) & (has_constant | ~is_level[rates.column])
-    table = parameter_table(fit, level).iloc[rates.parameter[is_ratio]]
+    table = parameter_table(fit, level, intervals).iloc[rates.parameter[is_ratio]]
     with np.errstate(over="ignore"):
         figures = {name: np.exp(table[name].to_numpy()) for name in ("estimate", "lower", "upper")}
     figures["estimate"][table["se"].isna()] = np.nan
-    if "p" in table:
-        figures["p"] = table["p"].to_numpy()
+    figures |= {name: table[name].to_numpy() for name in ("p", "method") if name in table}
     labels = {
         "transition": [rates.owners[owner].name for owner in rates.owner[is_ratio]],
         "term": [rates.columns[column] for column in rates.column[is_ratio]],

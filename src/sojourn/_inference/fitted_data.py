@@ -60,6 +60,8 @@ def require_same_rows(fit: Fitted, visits: Visits) -> None:
 
 def fitted_likelihood(fit: Fitted, visits: Visits) -> Likelihood:
     """Refuses visits that are not the ones fitted."""
+    if fit.record.pooling:
+        raise InputError("A pooled fit is of no one data set. Use the fit to one imputation, with its data.")
     require_same_rows(fit, visits)
     likelihood, _, value = likelihood_at(fit.structure, visits, fit.estimates)
     # A sampler's grid was chosen at the mode, and its estimates lie elsewhere.

@@ -10,6 +10,7 @@ from sojourn._inference.contrasts import null_contrasts
 from sojourn._inference.design_effects import is_survey, sampling_design
 from sojourn._inference.intervals import chi_squared_p
 from sojourn._inference.preconditions import caution_for_weights, require_comparable, require_maximum
+from sojourn._inference.rubin import joint_degrees
 from sojourn._model.spec import Model
 from sojourn._saved.fitted import Fitted
 
@@ -32,10 +33,12 @@ def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
     contrasts = np.vstack([null_contrasts(fit.structure, term) for term in terms])
     loose = names[contrasts.any(axis=0) & np.isin(names, fit.record.undetermined)]
     if len(loose):
-        raise InputError(f"The data do not determine {listing(loose)}, so use a likelihood-ratio test instead.")
+        remedy = "see their profile intervals" if fit.record.pooling else "use a likelihood-ratio test instead"
+        raise InputError(f"The data do not determine {listing(loose)}, so {remedy}.")
     if not len(contrasts):
         raise InputError(f"{listing(terms)} has only one level, so there is nothing to test.")
-    factor = contrasts @ fit.covariance_factor
+    pooling = fit.record.pooling
+    factor = contrasts @ (fit.covariance_factor if pooling is None else np.array(pooling.within))
     error = np.linalg.norm(factor, axis=1)
     fixed = error <= 1e-12 * np.abs(contrasts) @ np.linalg.norm(fit.covariance_factor, axis=1)
     if fixed.any():
@@ -51,17 +54,17 @@ def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
     if not np.allclose(vectors @ (z @ vectors), z, atol=1e-6):
         raise InputError("The model's constraints do not allow these parameters to be 0 together.")
     statistic = float(((z @ vectors / values) ** 2).sum())
-    return ChiSquared(statistic, len(values), _wald_p(statistic, len(values), fit.record.data.design_degrees))
-
-
-def _wald_p(statistic: float, tested: int, degrees: float) -> float:
-    """Hotelling's F, which allows for a covariance that comes from few clusters (Korn and Graubard, 1990)."""
-    if np.isinf(degrees):
-        return chi_squared_p(statistic, tested)
+    tested, degrees = len(values), fit.record.data.design_degrees
     if tested > degrees:
         raise InputError(f"The clusters leave {degrees:g} degrees of freedom, too few to test {tested} terms at once.")
+    # Hotelling's F allows for a covariance that comes from few clusters (Korn and Graubard, 1990).
     left = degrees - tested + 1
-    return chi_squared_p(statistic * left / degrees, tested, left)
+    shrinkage = 1.0 if np.isinf(degrees) else left / degrees
+    if pooling is not None:  # The imputations add the same share to the variance in each direction.
+        between = (vectors / values).T @ (contrasts @ np.array(pooling.between) / error[:, None])
+        increase = (1 + 1 / pooling.imputations) * float((between**2).sum()) / tested
+        statistic, left = statistic / (1 + increase), joint_degrees(increase, tested, pooling.imputations, left)
+    return ChiSquared(statistic, tested, chi_squared_p(statistic * shrinkage, tested, left))
 
 
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:

@@ -6,6 +6,9 @@ from statistics import NormalDist
 from sojourn._errors import InputError
 
 FEWEST_DRAWS = 20  # For quantiles of any use.
+# The normal scores at which a fit keeps a profile: tenths, and those of the usual levels, up to 99.9%.
+_USUAL = [NormalDist().inv_cdf((1 + level) / 2) for level in (0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999)]
+PROFILE_SCORES = sorted([*(tenths / 10 for tenths in range(1, 34)), *_USUAL])
 
 
 def tails(level: float) -> tuple[float, float]:

@@ -19,8 +19,10 @@ def require_maximum(fit: Fitted) -> None:
 
 
 def require_comparable(first: Fitted, second: Fitted) -> None:
-    require_maximum(first)
-    require_maximum(second)
+    for fit in (first, second):
+        require_maximum(fit)
+        if fit.record.pooling:
+            raise InputError("A pooled fit has no likelihood of its own to compare. Use a Wald test.")
     require_same_evidence(first.record, second.record)
 
 

@@ -38,6 +38,7 @@ class Group:
     moves: bool = False  # Whether it moves people between states.
     lowest: str = "zero"  # What an owner goes to, in words, as its linear predictor falls without end.
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Of the columns that the kind supplies.
+    probit: bool = False  # Its linear predictors are normal scores, and not logs or log-odds.
 
     @property
     def formulas(self) -> list[Formula]:

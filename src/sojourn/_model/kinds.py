@@ -45,7 +45,7 @@ KINDS: dict[KindName, Kind] = {
     ),
     "ordered-probit": Kind(
         needs=("ordered",),
-        takes=("exits", "side_outcomes", "discrete"),
+        takes=("exits", "side_outcomes", "discrete", "priors"),
         data_keys=(),
         rules="probit.rules:ProbitRules",
         histories="probit.histories:ProbitHistories",

@@ -12,7 +12,7 @@ import numpy as np
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.units import owner_units
-from sojourn._types import Floats, Ints
+from sojourn._types import Bools, Floats, Ints
 
 _ALIASED = 1e-11  # A direction in which the design is this much smaller than in others changes nothing.
 
@@ -53,6 +53,11 @@ class Coordinates:
             changes=metric @ working_basis,
             owner=owner,
         )
+
+    @property
+    def redundant(self) -> Bools:
+        """The parameters that can change with no change in any linear predictor."""
+        return np.asarray(np.linalg.norm(self.basis @ self.aliased, axis=1) > 1e-7 * np.linalg.norm(self.basis, axis=1))
 
     def about(self, point: Floats) -> Self:
         """The same coordinates, with their origin moved to `point`."""

@@ -35,11 +35,18 @@ class Objective:
         value, gradient = self.function(x)
         return Point(x, value if np.isfinite(value) and np.isfinite(gradient).all() else np.inf, gradient)
 
-    def within(self, directions: Floats, origin: Floats | float = 0.0) -> "Objective":
-        """The same function on the plane through `origin` that the columns of `directions` span."""
+    def within(
+        self, directions: Floats, origin: Floats | float = 0.0, gradients: dict[bytes, Floats] | None = None
+    ) -> "Objective":
+        """The same function on the plane through `origin` that the columns of `directions` span.
+
+        Any `gradients` gain the whole gradient at each point.
+        """
 
         def function(x: Floats) -> tuple[float, Floats]:
             value, gradient = self.function(origin + directions @ x)
+            if gradients is not None:
+                gradients[x.tobytes()] = gradient
             return value, gradient @ directions if np.isfinite(gradient).all() else x * np.nan
 
         return Objective(function, lambda step: self.reach(directions @ step))

@@ -27,6 +27,7 @@ class Search(NamedTuple):
     optimum: Optimum
     optima: list[tuple[float, int]]  # -2 log-likelihood of each distinct end, best first, and how many starts led there
     solver_error: float | None
+    rivals: list[Point]  # One end in each of the other optima.
 
 
 def search(
@@ -66,7 +67,18 @@ def search(
         optimum = optimum._replace(converged=False)
     if problem.use_data and not _nothing_lost(problem, optimum.point.x):
         optimum = optimum._replace(converged=False)
-    return Search(problem, optimum, _distinct(problem, optimum.point.value, ends), solver_error)
+    optima = _distinct(optimum.point, ends)
+    values = [(2 * point.value * problem.unit, number) for point, number in optima]
+    return Search(problem, optimum, values, solver_error, [own for own, _ in optima if own is not optimum.point])
+
+
+def improved(found: Search, start: Floats, seed: int) -> Search | None:
+    """The search with one more start, if that leads to a higher maximum."""
+    old = found.optimum.point
+    new = search(found.problem, 0, seed, start)
+    if not new.optimum.converged or new.optimum.point.value > new.problem.objective.at(old.x).value - SAME_OPTIMUM / 2:
+        return None
+    return new._replace(optima=sorted([*new.optima, *found.optima]), rivals=[old, *found.rivals])
 
 
 def _starting_points(problem: Problem, count: int | None, seed: int, given: Floats | None) -> list[Point]:
@@ -75,7 +87,7 @@ def _starting_points(problem: Problem, count: int | None, seed: int, given: Floa
     if count is None:
         count = HIDDEN_STARTS if likelihood.invites_several_optima() else 1
     points = []
-    for working in islice(likelihood.starts(np.random.default_rng(seed)), count + _SPARE_STARTS):
+    for working in islice(likelihood.starts(np.random.default_rng(seed)), count and count + _SPARE_STARTS):
         point = objective.at(problem.coordinates.nearest(working))
         if np.isfinite(point.value):
             points.append(point)
@@ -168,12 +180,17 @@ def _convex(optimum: Optimum) -> Floats:
     return np.asarray((vectors * np.maximum(np.abs(values), 1.0)) @ vectors.T)
 
 
-def _distinct(problem: Problem, best: float, ends: list[Point]) -> list[tuple[float, int]]:
-    groups = {best: 0}
-    for value in sorted(end.value for end in ends):
-        leader = next((known for known in groups if abs(value - known) < SAME_OPTIMUM), value)
-        groups[leader] = groups.get(leader, 0) + 1
-    return [(2 * value * problem.unit, max(number, 1)) for value, number in sorted(groups.items())]
+def _distinct(best: Point, ends: list[Point]) -> list[tuple[Point, int]]:
+    """One end in each optimum, the lowest first, and how many starts led there."""
+    leaders, numbers = [best], [0]
+    for end in sorted(ends, key=lambda end: end.value):
+        same = [index for index, own in enumerate(leaders) if abs(end.value - own.value) < SAME_OPTIMUM]
+        if same:
+            numbers[same[0]] += 1
+        else:
+            leaders.append(end)
+            numbers.append(1)
+    return sorted(((own, max(n, 1)) for own, n in zip(leaders, numbers, strict=True)), key=lambda pair: pair[0].value)
 
 
 def refit(problem: Problem, optimum: Optimum) -> Point | None:

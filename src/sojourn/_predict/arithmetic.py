@@ -28,7 +28,7 @@ def with_figures(first: DrawnFigures, second: DrawnFigures, operation: Operation
     _check_streams(left, right)
     with np.errstate(all="ignore"):
         point = operation(left.point, right.point)
-        perturbed = _combined_perturbations(left, right, operation)
+        perturbed, extremes = (_combined(left, right, name, operation) for name in ("perturbed", "extremes"))
         draws = left.draws
         if left.draws.size or right.draws.size:
             draws = operation(_draws_or_point(left), _draws_or_point(right))
@@ -41,6 +41,7 @@ def with_figures(first: DrawnFigures, second: DrawnFigures, operation: Operation
         labels=labels,
         point=point,
         perturbed=perturbed,
+        extremes=extremes,
         draws=draws,
         level=left.level,
         streams=left.streams | right.streams,
@@ -54,12 +55,13 @@ def _draws_or_point(figures: DrawnFigures) -> Floats:
     return figures.draws if figures.draws.shape[1] else figures.point
 
 
-def _combined_perturbations(left: DrawnFigures, right: DrawnFigures, operation: Operation) -> Floats:
+def _combined(left: DrawnFigures, right: DrawnFigures, name: str, operation: Operation) -> Floats:
     """Figures from the same fits move together. Otherwise each moves while the other stays."""
-    if left.streams == right.streams and left.perturbed.shape == right.perturbed.shape:
-        return np.asarray(operation(left.perturbed, right.perturbed))
-    by_left = operation(left.perturbed, right.point[:, None])
-    by_right = operation(left.point[:, None], right.perturbed)
+    of_left, of_right = getattr(left, name), getattr(right, name)
+    if left.streams == right.streams and of_left.shape == of_right.shape:
+        return np.asarray(operation(of_left, of_right))
+    by_left = operation(of_left, right.point[:, None])
+    by_right = operation(left.point[:, None], of_right)
     return np.concatenate([by_left, by_right], axis=2)
 
 

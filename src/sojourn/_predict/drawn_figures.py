@@ -20,6 +20,7 @@ class DrawnFigures:
     labels: pd.DataFrame
     point: Floats  # [rows, 1]
     perturbed: Floats  # [rows, 2, flat directions]: after a small step to each side, along each flat direction
+    extremes: Floats  # [rows, 2, extremes]: at points that the likelihood allows, and a small step onward from each
     draws: Floats  # [rows, draws]
     level: float
     streams: dict[str, int]  # The seed of the draws, for each fit that contributed.
@@ -28,7 +29,8 @@ class DrawnFigures:
     undrawn: bool  # The figures are uncertain, but no draws were asked for.
 
     def mapped(self, function: Callable[[Floats], Floats]) -> Self:
-        return replace(self, point=function(self.point), perturbed=function(self.perturbed), draws=function(self.draws))
+        arrays = {name: function(getattr(self, name)) for name in ("point", "perturbed", "extremes", "draws")}
+        return replace(self, **arrays)  # type: ignore[arg-type]
 
     def take(self, rows: Ints) -> Self:
         return replace(self.mapped(lambda array: array[rows]), labels=self.labels.iloc[rows].reset_index(drop=True))
@@ -44,8 +46,14 @@ class DrawnFigures:
             return np.full((2, len(self.point)), np.nan)
         with np.errstate(invalid="ignore"):
             bounds = np.quantile(self.draws.clip(-_HUGE, _HUGE), tails(self.level), axis=1)
+            there = self.extremes[:, 0].clip(-_HUGE, _HUGE).T
+            bounds = np.array([np.fmin.reduce([bounds[0], *there]), np.fmax.reduce([bounds[1], *there])])
+            slight = 0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0])
             central_difference = self.perturbed[:, 0] - self.perturbed[:, 1]
-            slope = np.abs(central_difference).max(axis=1, initial=0) / (2 * FLAT_STEP)
-            undetermined = slope > 0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0])
+            undetermined = np.abs(central_difference).max(axis=1, initial=0) / (2 * FLAT_STEP) > slight
+            # A figure that is at its limit and still on its way out has none.
+            onward = (self.extremes[:, 1] - self.extremes[:, 0]).T / FLAT_STEP
+            bounds[0, ((onward < -slight) & (there < bounds[0] + 10 * slight)).any(axis=0)] = -np.inf
+            bounds[1, ((onward > slight) & (there > bounds[1] - 10 * slight)).any(axis=0)] = np.inf
         bounds = np.where(np.abs(bounds) > _HUGE / 1e10, np.copysign(np.inf, bounds), bounds)
         return np.where(undetermined, np.nan, bounds)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from sojourn._errors import InputError, listing, warn
+from sojourn._inference.parameter_draws import parameter_draws
 from sojourn._model.spec import graph_of
 from sojourn._saved.fitted import Fitted
 from sojourn._types import Floats
@@ -17,43 +18,46 @@ FLAT_STEP = 1e-3  # The length of a step along a flat direction, to see whether 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    # Rows of parameters: the estimates; a step up, then a step down, along each flat direction; the random draws.
+    # Rows of parameters: the estimates; a step up, then a step down, along each flat direction; each extreme that the
+    # likelihood allows, then a step onward from each; the random draws.
     values: Floats
     flat_directions: int
+    extremes: int
     digest: str  # Of the estimates.
     seed: int
 
     @classmethod
     def none(cls, estimates: Floats, seed: int) -> Self:
-        return cls(estimates[None], 0, _digest(estimates), seed)
+        return cls(estimates[None], 0, 0, _digest(estimates), seed)
 
     @classmethod
-    def of(cls, fit: Fitted, count: int | None, seed: int) -> Self:
-        """By default 1,000 normal draws, or all that a fit holds."""
+    def of(cls, fit: Fitted, count: int | None, seed: int, level: float) -> Self:
+        """By default 1,000, or all that a bootstrap or a sampler made."""
         _caution_for_vague_parameters(fit)
         if (count or 0) * len(fit.estimates) > _MOST_VALUES:
             raise InputError(f"Draws times parameters may be {_MOST_VALUES:,} at most. Ask for fewer draws.")
         digest = _digest(fit.estimates)
         # Two fits never share a stream, or their draws would be correlated.
-        rng = np.random.default_rng([seed, int(digest[:8], 16)])
-        if fit.draws is None:
-            normal = rng.standard_normal((count or 1000, fit.covariance_factor.shape[1]))
-            sample = fit.estimates + normal @ fit.covariance_factor.T
-        elif count is None or count >= len(fit.draws):
-            sample = fit.draws
-        else:
-            sample = fit.draws[rng.choice(len(fit.draws), count, replace=False)]
+        sample = parameter_draws(fit, count, level, np.random.default_rng([seed, int(digest[:8], 16)]))
         flat = np.array(fit.record.flat_directions, ndmin=2).T
         perturbed = fit.estimates + FLAT_STEP * np.vstack([flat, -flat])
-        return cls(np.vstack([fit.estimates, perturbed, sample]), len(flat), digest, seed)
+        allowed = [own for own in fit.record.extremes if own.level <= level]
+        extremes = [own.point for own in allowed]
+        onward = [own.point + FLAT_STEP * np.array(own.onward or 0.0) for own in allowed]
+        values = np.vstack([fit.estimates, perturbed, *extremes, *onward, sample])
+        return cls(values, len(flat), len(allowed), digest, seed)
 
     @property
     def perturbed(self) -> slice:
         return slice(1, 1 + 2 * self.flat_directions)
 
     @property
+    def at_extremes(self) -> slice:
+        return slice(self.perturbed.stop, self.perturbed.stop + 2 * self.extremes)
+
+    @property
     def random(self) -> slice:
-        return slice(1 + 2 * self.flat_directions, None)
+        return slice(self.at_extremes.stop, None)
 
 
 def _digest(estimates: Floats) -> str:
@@ -63,6 +67,13 @@ def _digest(estimates: Floats) -> str:
 def _caution_for_vague_parameters(fit: Fitted) -> None:
     record = fit.record
     has_flat_directions = np.size(record.flat_directions) > 0
+    if record.profiles:
+        if record.undetermined:
+            warn(
+                f"The data do not determine {listing(record.undetermined, 4)}. Intervals allow for that, but the "
+                "estimate of a figure that depends on it is on a boundary, or is one of many that fit as well."
+            )
+        return
     if has_flat_directions:
         warn(
             f"The data do not determine {listing(record.undetermined, 4)}. A figure that depends on that gets no "
@@ -71,7 +82,7 @@ def _caution_for_vague_parameters(fit: Fitted) -> None:
     if NearZeroRates.of(fit) or (record.undetermined and not has_flat_directions):
         warn(
             f"The data barely determine {listing(record.near_zero_rates or record.undetermined, 4)}, so "
-            "intervals from normal draws are rough. A bootstrap or a sampled posterior gives better ones."
+            "intervals from these draws are rough. Fit again with the default intervals, or sample a posterior."
         )
 
 

@@ -37,6 +37,7 @@ def labelled(
         labels=table,
         point=by_row[:, :1],
         perturbed=by_row[:, draws.perturbed].reshape(len(table), 2, draws.flat_directions),
+        extremes=by_row[:, draws.at_extremes].reshape(len(table), 2, draws.extremes),
         draws=by_row[:, draws.random],
         level=population.level,
         streams={draws.digest: draws.seed},

@@ -44,7 +44,7 @@ class ParameterValues:
         rising = [] if self.fit is None else self.fit.record.data.rising
         return Cautions(self.structure.model, self.ranges, rising)
 
-    def draws(self, count: int | None, seed: int) -> Draws:
+    def draws(self, count: int | None, seed: int, level: float = 0.95) -> Draws:
         if self.fit is None or count == 0:
             return Draws.none(self.estimates, seed)
-        return Draws.of(self.fit, count, seed)
+        return Draws.of(self.fit, count, seed, level)

@@ -25,8 +25,10 @@ _SOURCES = {
     "bootstrap": "Standard errors and percentile intervals from a bootstrap over {units}.",
     "posterior": "Posterior means, standard deviations and central intervals.",
     "mode": "Posterior mode, with a normal approximation.",
+    "pooled": "Standard errors and intervals by Rubin's rules.",
     "prior": "THE PRIOR ALONE: the outcomes were not used.",
 }
+_PROFILE_MARK = " *"
 _WEIGHTS = {"frequency": " Weights count identical subjects.", "sampling": " Weights are sampling weights."}
 
 
@@ -50,7 +52,9 @@ def headline(record: Record) -> list[str]:
     degrees = record.degrees_of_freedom
     posterior = record.posterior
     figures = f"-2 log-likelihood {record.minus2loglik:.3f}, AIC {aic(record):.3f}."
-    if posterior and record.draws:
+    if record.pooling:
+        figures = f"Pooled over {record.pooling.imputations} imputations."
+    elif posterior and record.draws:
         figures = f"{len(record.draws):,} draws in {posterior.chains} chains, {len(posterior.divergent):,} divergent."
     elif posterior:
         figures = f"-2 log-likelihood {record.minus2loglik:.3f} at the mode."
@@ -59,6 +63,7 @@ def headline(record: Record) -> list[str]:
         f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}.",
         f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
         _SOURCES[record.uncertainty].format(units=sampled_units(record)) + _WEIGHTS.get(data.weights, ""),
+        *["* marks a profile-likelihood interval, given where Wald's would not hold."] * bool(record.profiles),
     ]
 
 
@@ -74,12 +79,13 @@ def _estimate_cells(row: Any, undetermined: bool, exponential: bool) -> list[str
     """The estimate and its standard error; its exponential, if that means something; and the interval."""
     _, estimate, error, lower, upper = row[:5]
     show = _exp if exponential else number
+    interval = f"{show(lower) or '?'} to {show(upper) or '?'}" + _PROFILE_MARK * (row["method"] == "profile")
     if undetermined:
-        cells = ["", "", "", "undetermined"]
+        cells = ["", "", "", interval if math.isfinite(lower) or math.isfinite(upper) else "undetermined"]
     elif error == 0 or math.isnan(error):
         cells = [number(estimate), "", show(estimate), "fixed" if error == 0 else ""]
     else:
-        cells = [number(estimate), number(error), show(estimate), f"{show(lower)} to {show(upper)}"]
+        cells = [number(estimate), number(error), show(estimate), interval]
     return cells if exponential else [*cells[:2], cells[3]]
 
 

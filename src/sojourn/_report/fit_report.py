@@ -48,7 +48,7 @@ def report(
 
     Args:
         fit: A fit of any kind, or its path.
-        data: The visits that were fitted.
+        data: The visits that were fitted. For a pooled fit, any one imputation, which is described and not checked.
         out: The file to write.
         profile: Covariates for the predictions. The others take their commonest or median value at the first visit.
         title: Of the page.
@@ -63,9 +63,9 @@ def report(
     model, record = fitted.model, fitted.record
     visits = read_visits(model, data)
     likelihood = None
-    if record.converged:
+    if record.converged and not record.pooling:
         likelihood = fitted_likelihood(fitted, visits)
-    else:
+    elif not record.pooling:
         require_same_rows(fitted, visits)
     if model.data.subject in covariates_of(model) and not identifiers:
         raise InputError(f'The model has "{model.data.subject}" as a covariate, so its report must show identifiers.')

@@ -14,8 +14,13 @@ _UNCERTAINTY = {
     "bootstrap": f"{_MAXIMUM}, with a bootstrap over {{units}}. {_DRAWS} the refits.",
     "posterior": f"Its posterior under the listed priors was sampled by NUTS (nutpie). {_DRAWS} the draws.",
     "mode": f"Its posterior under the listed priors was approximated as normal about the mode. {_DRAWS} normal draws.",
+    "pooled": f"{_MAXIMUM} to each imputation, and pooled by Rubin's rules. {_DRAWS} draws that allow for those.",
     "prior": f"Only the listed priors were sampled, and the outcomes were not used. {_DRAWS} the draws.",
 }
+_PROFILES = (
+    "Where the likelihood was not near to quadratic, a parameter's interval is from its profile likelihood, "
+    "and the draws follow those profiles in place of a normal distribution."
+)
 
 
 def methods_of(fit: Fitted) -> str:
@@ -28,6 +33,7 @@ def methods_of(fit: Fitted) -> str:
         f"{listing(scale.advancing)} advances with time from each subject's first row." * bool(scale.advancing),
         f'Subjects are weighted by "{data.weight}", {counting}.' * bool(data.weight),
         _UNCERTAINTY[record.uncertainty].format(units=sampled_units(record)),
+        _PROFILES * bool(record.profiles),
         f"Intervals allow for Student's t on {record.data.design_degrees:g} degrees of freedom."
         * bool(record.data.clusters),
         f"The fit was made by Sojourn {record.sojourn} with seed {record.seed}.",

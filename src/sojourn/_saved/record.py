@@ -2,8 +2,10 @@
 
 import json
 import math
+from statistics import NormalDist
 from typing import Annotated, Any, Final, Literal, Self
 
+import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from sojourn._data.weights import WeightKind
@@ -18,12 +20,43 @@ FORMAT: Final = 2
 
 
 class Parameter(Section):
-    """On the log or log-odds scale. An undetermined parameter has only its estimate."""
+    """On the log or log-odds scale. An undetermined parameter has no standard error, and an infinite limit is None."""
 
     estimate: float
     se: float | None
     lower: float | None
     upper: float | None
+
+
+class Profile(Section):
+    """A parameter's limits at each level: its value at which a test has each normal score."""
+
+    scores: Annotated[list[float], Field(min_length=1)]
+    values: list[float]
+    open: tuple[bool, bool]  # Whether the data set no limit beyond the first and the last.
+    p: float | None = None  # Of the likelihood-ratio test that an effect is 0.
+
+    def limits(self, level: float) -> tuple[float, float]:
+        """NaN where the profile was not followed so far."""
+        z = NormalDist().inv_cdf((1 + level) / 2)
+        below, above = (side * math.inf if own else math.nan for side, own in zip((-1, 1), self.open, strict=True))
+        lower, upper = np.interp([-z, z], self.scores, self.values, below, above)
+        return float(lower), float(upper)
+
+
+class Mixture(Section):
+    """A draw of the parameters is one of the centres, plus a normal draw."""
+
+    centres: Annotated[list[list[float]], Field(min_length=1)]  # [centres, parameters]
+    factor: list[list[float]]  # Like `Record.covariance_factor`.
+
+
+class Extreme(Section):
+    """Parameters that the data allow at a level, so that a figure's interval at that level holds its value there."""
+
+    level: float
+    point: list[float]
+    onward: list[float] | None = None  # A direction in which they can go on without end.
 
 
 class LocalOptimum(Section):
@@ -60,6 +93,14 @@ class Sampling(Section):
     sandwich: list[list[float]]
 
 
+class Pooling(Section):
+    """The two covariances of Rubin's rules. The matrices are like `Record.covariance_factor`."""
+
+    imputations: Annotated[int, Field(ge=2)]
+    within: list[list[float]]
+    between: list[list[float]]
+
+
 class Mixing(Section):
     r_hat: float | None
     ess: float | None
@@ -87,7 +128,7 @@ class Record(Section):
     undetermined: list[str]
     findings: list[str]
     degrees_of_freedom: int
-    uncertainty: Literal["hessian", "robust", "bootstrap", "posterior", "mode", "prior"]
+    uncertainty: Literal["hessian", "robust", "bootstrap", "posterior", "mode", "prior", "pooled"]
     optima: list[LocalOptimum]
     solver_error: float | None
     seed: int
@@ -100,8 +141,13 @@ class Record(Section):
     flat_directions: Annotated[list[list[float]], Field(alias="flat")]
     near_zero_rates: Annotated[list[str], Field(alias="lopsided")]  # Transitions whose normal draws are skewed.
     draws: list[list[float]] | None = None  # [draws, parameters], which then take the place of normal draws.
+    # Where the likelihood is not quadratic: the intervals of parameters, and what takes the place of normal draws.
+    profiles: dict[str, Profile] = Field(default_factory=dict)
+    mixture: Mixture | None = None
+    extremes: list[Extreme] = Field(default_factory=list)
     posterior: Posterior | None = None
     sampling: Sampling | None = None
+    pooling: Pooling | None = None
     outdated: list[str] = Field(default_factory=list)  # Why a fit of an earlier format should be made again.
 
     @model_validator(mode="after")
@@ -110,11 +156,24 @@ class Record(Section):
         matrices = {"spread": self.covariance_factor, "flat": self.flat_directions}
         if self.sampling:
             matrices |= {"hessian": self.sampling.hessian, "sandwich": self.sampling.sandwich}
+        if self.pooling:
+            matrices |= {"within": self.pooling.within, "between": self.pooling.between}
+        if self.mixture:
+            matrices["mixture"] = self.mixture.factor
         for name, matrix in matrices.items():
             if len(matrix) != size or len(set(map(len, matrix))) > 1:
                 raise InputError(f'"{name}" does not have one even row for each parameter.')
-        if self.draws is not None and set(map(len, self.draws)) != {size}:
-            raise InputError('"draws" does not have one column for each parameter.')
+        points = {
+            "draws": self.draws,
+            "mixture": self.mixture.centres if self.mixture else None,
+            "extremes": [row for own in self.extremes for row in (own.point, own.onward) if row is not None] or None,
+        }
+        for name, rows in points.items():
+            if rows is not None and set(map(len, rows)) != {size}:
+                raise InputError(f'"{name}" does not have one column for each parameter.')
+        for name, own in self.profiles.items():
+            if name not in self.parameters or len(own.scores) != len(own.values) or own.scores != sorted(own.scores):
+                raise InputError(f'the profile of "{name}" does not have one value for each of its rising scores.')
         if self.posterior and self.draws:
             uneven = len(self.draws) % self.posterior.chains
             if uneven or list(self.posterior.mixing) != list(self.parameters):

@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn._bayes.options import SamplingOptions
+from sojourn._bayes.posterior import posterior_fit
 from sojourn._data.read_visits import read_visits
 from sojourn._errors import SojournError, SojournWarning, count
+from sojourn._inference.default_intervals import checked_fit
 from sojourn._inference.estimates import parameter_table
-from sojourn._inference.intervals import half_width
 from sojourn._inference.maximum_likelihood import fit_of
-from sojourn._inference.profile_likelihood import profile_limits
+from sojourn._inference.profiling import profile_limits
+from sojourn._inference.subspace import Subspace
 from sojourn._likelihood.structure import Structure
 from sojourn._model.evaluate import Encoding
 from sojourn._model.spec import Model
 from sojourn._optimise.maximise import maximise
 from sojourn._predict.estimate import Estimate
 from sojourn._printing.digits import number
+from sojourn._progress import silent
 from sojourn._saved.fitted import Fitted
 
 _FIGURES = ["estimate", "se", "lower", "upper"]
@@ -34,7 +38,8 @@ class Replicate:
     analysis: Model
     encoding: Encoding  # The truth's values are for its own reference levels, centres and knots.
     quantities: Mapping[str, Callable[[Fitted], Estimate]]
-    profile: bool
+    intervals: str
+    sampling: SamplingOptions | None
     level: float
     seed: int
 
@@ -42,26 +47,31 @@ class Replicate:
         with warnings.catch_warnings(action="ignore", category=SojournWarning):
             data = self.make_cohort(np.random.default_rng([self.seed, replicate]))
             try:
-                return self._analyse(data)
+                return self._analyse(data, replicate)
             except SojournError as error:
                 return {"failure": str(error), "figures": {}}
 
     def identity(self) -> object:
         """What the results depend on. The first cohort stands for the way that cohorts are made."""
         first = pd.util.hash_pandas_object(self.make_cohort(np.random.default_rng([self.seed, 0]))).sum()
-        return int(first), self.analysis.model_dump_json(), list(self.quantities), self.profile, self.level, self.seed
+        settings = list(self.quantities), self.intervals, self.sampling, self.level, self.seed
+        return int(first), self.analysis.model_dump_json(), settings
 
-    def _analyse(self, data: pd.DataFrame) -> dict[str, Any]:
+    def _analyse(self, data: pd.DataFrame, replicate: int) -> dict[str, Any]:
         visits = read_visits(self.analysis, data)
-        found = maximise(Structure.learned(self.analysis, visits, self.encoding), visits)
-        fit = fit_of(found, seed=0)
+        structure = Structure.learned(self.analysis, visits, self.encoding)
+        if self.sampling is not None:
+            fit = posterior_fit(structure, visits, self.sampling, seed=replicate, workers=1, report=silent)
+        else:
+            found = maximise(structure, visits)
+            fit = checked_fit(found, seed=0) if self.intervals == "auto" else fit_of(found, seed=0)
         if not fit.record.converged:
-            return {"failure": "No optimum was reached.", "figures": {}}
+            failure = "No optimum was reached." if fit.draws is None else "The chains did not mix."
+            return {"failure": failure, "figures": {}}
         table = parameter_table(fit, self.level).set_index("parameter")[_FIGURES]
-        if self.profile:
-            root = half_width(self.level)
-            limits = [profile_limits(found.problem, found.optimum, index, root)[:2] for index in range(len(table))]
-            table[["lower", "upper"]] = limits
+        if self.intervals == "profile":
+            space = Subspace.whole(found.problem, found.optimum)
+            table[["lower", "upper"]] = profile_limits(fit, space, list(range(len(table))), self.level, silent)[0]
         table = pd.concat([table, *(figures_of(name, quantity(fit)) for name, quantity in self.quantities.items())])
         return {"failure": None, "figures": dict(zip(table.index, table.to_numpy().tolist(), strict=True))}
 
@@ -98,6 +108,7 @@ class Study:
 
         `model_se` is the median over replicates. `coverage` is among the replicates that gave an interval, with
         Monte Carlo error `coverage_se`; `no_interval` counts the others, and `failed` the fits that failed.
+        `width` is the median of the intervals'.
         """
         rows, failed = [], len(self.failures())
         groups = dict(iter(self.replicates().groupby("name", sort=False)))
@@ -109,9 +120,11 @@ class Study:
             bounded = own.dropna(subset=["lower", "upper"])
             covered = ((bounded["lower"] <= truth + 1e-12) & (truth - 1e-12 <= bounded["upper"])).mean()
             coverage = np.nan if np.isnan(truth) else covered
+            lower, upper = bounded["lower"], bounded["upper"]
             with np.errstate(all="ignore"):
                 if exponentiate and (name in self._parameters or name not in self._truth):
                     truth, estimate, error = np.exp(truth), estimate.map(np.exp), estimate.map(np.exp) * error
+                    lower, upper = lower.map(np.exp), upper.map(np.exp)
                 rows.append(
                     {
                         "name": name,
@@ -125,6 +138,7 @@ class Study:
                         "coverage_se": np.sqrt(coverage * (1 - coverage) / max(len(bounded), 1)),
                         "no_interval": len(self._results) - failed - len(bounded),
                         "failed": failed,
+                        "width": (upper - lower).median(),
                     }
                 )
         return pd.DataFrame(rows)

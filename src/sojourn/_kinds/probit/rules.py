@@ -82,16 +82,22 @@ class ProbitRules(CycleRules):
         lowest = "minus infinity"
         cuts = [Owner(f"cut {state}", parse_formula(ordered.formula)) for state in ordered.states[:-1]]
         levels = {PREVIOUS: ordered.states}
-        groups: list[Group] = [Cuts(ORDERED, cuts, "Ordered probit", moves=True, lowest=lowest, levels=levels)]
+        groups: list[Group] = [
+            Cuts(ORDERED, cuts, "Ordered probit", moves=True, lowest=lowest, levels=levels, probit=True)
+        ]
         for state, own in model.exits.items():
             owner = Owner(f"exit {state}", parse_formula(own.formula))
             levels = {PREVIOUS: tuple(exit_sources(model, state))}
-            groups.append(Group(f"exit {state}", [owner], "Probit", moves=True, lowest=lowest, levels=levels))
+            groups.append(
+                Group(f"exit {state}", [owner], "Probit", moves=True, lowest=lowest, levels=levels, probit=True)
+            )
         for name, side in model.side_outcomes.items():
             if side.formula:
                 owner = Owner(name, parse_formula(side.formula))
                 levels = {CURRENT: tuple(graph.names(~graph.absorbing | graph.mask(ordered.states)))}
-                groups.append(Group(f"side outcome {name}", [owner], "Probit", lowest=lowest, levels=levels))
+                groups.append(
+                    Group(f"side outcome {name}", [owner], "Probit", lowest=lowest, levels=levels, probit=True)
+                )
         return groups
 
     def stated_living(self) -> tuple[str, ...]:

@@ -59,11 +59,11 @@ def _share(states: str, among: str | None = None) -> Quantity:
 
 
 def section_4_1(constraint: str, replicates: int, seed: int = 0, workers: Workers = 1) -> tuple[Study, pd.DataFrame]:
-    """The simulation study, and its table in the order of Table 3."""
+    """The simulation study with Wald intervals, and its table in the order of Table 3."""
     shares = dict(
         zip(list(TABLE_3)[-3:], [_share("non-AD"), _share("free I", "non-AD"), _share("free II", "AD")], strict=True)
     )
-    found = study(f"{NAME}-{constraint}", replicates, quantities=shares, seed=seed, workers=workers)
+    found = study(f"{NAME}-{constraint}", replicates, quantities=shares, intervals="wald", seed=seed, workers=workers)
     table = found.table(exponentiate=True)
     return found, table.set_index(table["name"].str.removesuffix(": Intercept")).reindex(list(TABLE_3))
 
@@ -117,7 +117,7 @@ def write(page: Page, seed: int) -> None:
             np.array(list(TABLE_3.values())) / [1, 1, 100], own.index, ["published mean", "its se", "its coverage"]
         )
         page.table(
-            "Under S1, beside Table 3, whose means and coverages are not reproduced",
+            "Under S1 with Wald intervals, beside Table 3, whose means and coverages are not reproduced",
             own.join(theirs).round(3).rename(columns=lambda name: name.replace("_", " ")).reset_index(),
         )
         medians = pd.DataFrame({"truth": own["truth"]} | {name: table["median"] for name, table in tables.items()})

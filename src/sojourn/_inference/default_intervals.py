@@ -1,0 +1,157 @@
+"""Intervals that look after themselves: Wald's where the likelihood is near to quadratic, and else the profile's."""
+
+import numpy as np
+
+from sojourn._errors import listing
+from sojourn._inference.calibration import Calibration
+from sojourn._inference.estimates import with_profiles
+from sojourn._inference.intervals import PROFILE_SCORES, half_width, student_score, two_sided_p
+from sojourn._inference.likelihood_draws import likelihood_draws
+from sojourn._inference.maximum_likelihood import fit_of
+from sojourn._inference.profile_likelihood import Profiler
+from sojourn._inference.profiling import Profiling
+from sojourn._inference.subspace import Subspace
+from sojourn._optimise.objective import Point
+from sojourn._optimise.search import Search, improved
+from sojourn._progress import Report, silent
+from sojourn._saved.fitted import Fitted
+from sojourn._saved.record import Extreme, Profile
+from sojourn._types import Floats
+
+_MOST_RESTARTS = 5
+_HANDFUL, _SUITED = 5, 1.0  # So many subjects, each of whose log-likelihood gains so much, make a spurious maximum.
+_ONWARD = 10.0  # How much further a linear predictor is taken along a plateau, for a figure to show its limit.
+
+
+def checked_fit(found: Search, seed: int, robust: bool = False, report: Report = silent) -> Fitted:
+    """The fit at a maximum, with profiles where they are needed. Those may lead to a higher maximum."""
+    for restarts_left in range(_MOST_RESTARTS, -1, -1):
+        fit = fit_of(found, seed, robust)
+        if not fit.record.converged or not found.problem.size:
+            return fit
+        profiling = _profiled(found, fit, report)
+        higher = _higher_maximum(found, profiling.better, seed) if restarts_left else None
+        if higher is None:
+            break
+        found = higher
+    return _with_results(fit, profiling, seed) if profiling.profiles else fit
+
+
+def _higher_maximum(found: Search, better: list[Point], seed: int) -> Search | None:
+    for start in [own for own in better if not _is_spurious(found, own.x)][:2]:
+        higher = improved(found, start.x, seed)
+        if higher is not None and not _is_spurious(found, higher.optimum.point.x):
+            return higher
+    return None
+
+
+def _is_spurious(found: Search, x: Floats) -> bool:
+    """Whether a point is better only for a handful of subjects, whom it suits far better.
+
+    A hidden state can be made to exist for one death just after a visit, as a component of a mixture can for one point.
+    """
+    likelihood, coordinates = found.problem.likelihood, found.problem.coordinates
+    here, there = (likelihood.by_subject(coordinates.working(own)) for own in (found.optimum.point.x, x))
+    gains, weights = there - here, likelihood.weight / found.problem.unit
+    suited = gains > _SUITED
+    return bool(0 < weights[suited].sum() <= _HANDFUL and gains[~suited] @ weights[~suited] < 0)
+
+
+def _profiled(found: Search, fit: Fitted, report: Report) -> Profiling:
+    problem, optimum, data = found.problem, found.optimum, fit.record.data
+    sandwich = fit.covariance_factor if fit.record.uncertainty == "robust" else None
+    profiling = Profiling(
+        Subspace.whole(problem, optimum).without(problem.coordinates.aliased),
+        Calibration.of(problem, optimum, sandwich, data.weights == "sampling"),
+        half_width(0.95, data.design_degrees),
+        student_score(PROFILE_SCORES[-1], data.design_degrees),
+        found.rivals,
+        report,
+    )
+    profiling.run()
+    return profiling
+
+
+def _with_results(fit: Fitted, profiling: Profiling, seed: int) -> Fitted:
+    structure, degrees = fit.structure, fit.record.data.design_degrees
+    problem, ties = profiling.space.problem, structure.ties
+    redundant = problem.coordinates.redundant
+    effects = {int(own) for predictor in structure.predictors for own in predictor.parameter[predictor.column > 0]}
+    profiles = dict[str, Profile]()
+    for parameter, name in enumerate(structure.names):
+        both = profiling.profiles.get(int(ties.leaders[ties.group[parameter]])) if ties.group[parameter] >= 0 else None
+        if both and not redundant[parameter]:
+            estimate = float(fit.estimates[parameter])
+            p = _p_value(both, estimate, degrees) if parameter in effects else None
+            profiles[name] = _saved_profile(both, estimate, degrees, p)
+
+    findings = list(fit.record.findings)
+    if lost := [name for name, own in profiles.items() if np.isnan(own.limits(0.95)).any()]:
+        findings.append(f"The profile of {listing(lost)} could not be followed to a limit, which is left blank.")
+    if profiling.better:
+        gain = 2 * problem.unit * (profiling.space.optimum.point.value - profiling.better[0].value)
+        findings.append(
+            f"Profiling met a -2 log-likelihood lower by {gain:.2f}, on a narrow peak that suits a few subjects or "
+            "where there is no optimum. The estimates stay here, and the intervals reach there."
+        )
+    # A figure gets no interval only if it changes along a direction in which the data set no limit at all.
+    unbounded = redundant | [
+        name in profiles and np.isinf(profiles[name].limits(0.5)).all() for name in structure.names
+    ]
+    bounded = [own for own in profiling.profiles if not unbounded[own] and profiling.space.is_flat(own)]
+    flat = _leaving_still(np.array(fit.record.flat_directions, ndmin=2), bounded)
+    return fit.updated(
+        parameters=with_profiles(fit.record.parameters, profiles),
+        profiles=profiles,
+        findings=findings,
+        mixture=likelihood_draws(profiling, degrees, seed),
+        extremes=[extreme for own in profiling.profilers for extreme in _extremes(own, profiling.root)],
+        flat_directions=flat.tolist(),
+        near_zero_rates=[],
+    )
+
+
+def _leaving_still(directions: Floats, parameters: list[int]) -> Floats:
+    """The combinations of some directions [parameters, directions] in which some parameters do not move."""
+    if not parameters or not directions.size:
+        return directions
+    rows = directions[parameters] / np.linalg.norm(directions[parameters], axis=1, keepdims=True).clip(1e-300)
+    _, values, vectors = np.linalg.svd(rows)
+    return np.asarray(directions @ vectors[np.count_nonzero(values > 1e-3) :].T)
+
+
+def _saved_profile(both: list[Profiler], estimate: float, degrees: float, p: float | None) -> Profile:
+    roots = np.array([student_score(score, degrees) for score in PROFILE_SCORES])
+    table = {0.0: estimate}
+    for profiler in both:
+        for score, distance in zip(PROFILE_SCORES, profiler.distances(roots), strict=True):
+            if np.isfinite(distance):
+                table[profiler.side * score] = estimate + profiler.side * profiler.size * float(distance)
+    scores = sorted(table)
+    return Profile(scores=scores, values=[table[own] for own in scores], open=(both[0].is_open, both[1].is_open), p=p)
+
+
+def _p_value(both: list[Profiler], estimate: float, degrees: float) -> float | None:
+    """Of the likelihood-ratio test that the parameter is 0."""
+    profiler = both[estimate < 0]
+    distance = abs(estimate) / profiler.size
+    traced, best = profiler.points, profiler.best
+    starts = [profiler.positions(np.array([distance]))[0], np.zeros(len(best.x))]
+    root = profiler.visit(distance, *starts[: 1 + (distance > traced[-1].distance)], gain=1e-6).root
+    profiler.points = traced
+    return two_sided_p(root, degrees) if np.isfinite(root) else None
+
+
+def _extremes(profiler: Profiler, root: float) -> list[Extreme]:
+    """The point at the 95% limit, and the end of a profile that levels off."""
+    coordinates, found = profiler.problem.coordinates, []
+    limit = profiler.distances(np.array([root]))
+    if np.isfinite(limit[0]):
+        found.append(Extreme(level=0.95, point=coordinates.parameters(profiler.positions(limit)[0]).tolist()))
+    if profiler.is_open and len(profiler.points) > 1:
+        before, last = profiler.points[-2:]
+        onward = coordinates.basis @ (last.x - before.x) / coordinates.reach(last.x - before.x)
+        level = 1 - two_sided_p(last.root * half_width(0.95) / root)
+        point = coordinates.parameters(last.x) + _ONWARD * onward
+        found.append(Extreme(level=level, point=point.tolist(), onward=onward.tolist()))
+    return found
