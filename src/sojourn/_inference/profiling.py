@@ -58,6 +58,8 @@ class Profiling:
             moved = in_threads(partial(self._extend, likely), self.profilers)
             needed = [own for own in free if own not in self.profiles and self._is_stretched(own, likely)]
             self.awkward |= set(needed)
+            if self._is_irregular and len(self.awkward) > len(free) / 2:  # The Hessian then says little of any.
+                needed = [own for own in free if own not in self.profiles]
             if not needed and not any(moved):
                 return
         self._trace(needed, thorough=True)

@@ -82,10 +82,10 @@ class Subspace:
             point = problem.objective.at(top.x + side * root * axis)
             if not np.isfinite(point.value):
                 return False
-            # A Newton step in the other parameters would take this much off the rise.
+            # A Newton step in the others would take this much off the rise. A long one is not to be trusted.
             slopes = problem.unit * point.gradient
-            gain = ((slopes @ self.factor) ** 2).sum() - (slopes @ axis) ** 2
+            gain = max(((slopes @ self.factor) ** 2).sum() - (slopes @ axis) ** 2, 0.0)
             rise = 2 * problem.unit * (point.value - top.value)
-            if np.abs(np.sqrt(np.maximum([rise, rise - gain], 0)) / root - 1).max() > ROOT_TOLERANCE / 1.96:
+            if gain > rise / 2 or abs(np.sqrt(rise - gain) / root - 1) > ROOT_TOLERANCE / 1.96:
                 return False
         return True
