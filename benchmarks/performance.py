@@ -47,7 +47,15 @@ def run_msm(name):
 
 def fits(names):
     print_header(
-        "Case", "msm, s", "Warm, s", "Times faster", "Rscript, s", "Command, s", "-2 log-likelihood less msm's"
+        "Case",
+        "msm, s",
+        "Warm, s",
+        "Times faster",
+        "Wald only, s",
+        "Times faster",
+        "Rscript, s",
+        "Command, s",
+        "-2 log-likelihood less msm's",
     )
     ratios = []
     for name in names:
@@ -57,12 +65,13 @@ def fits(names):
         theirs, (seconds, fit) = run_msm(name), timed(fit_it, 9)
         whole = statistics.median(measured_command("fit", model, data)[0] for _ in range(3))
         ratio, gap = theirs["seconds"] / seconds, fit.minus2loglik - theirs["minus2loglik"]
-        ratios += [ratio] * (theirs["seconds"] > 1)
-        cells = f"{theirs['seconds']:.2f} {seconds:.3f} {ratio:.0f} {theirs['whole']:.1f} {whole:.1f} {gap:.3f}"
-        print_row(name, *cells.split())
-    if ratios:
-        mean = statistics.geometric_mean(ratios)
-        print(f"\nWhere msm takes over a second: geometric mean {mean:.0f}, least {min(ratios):.0f}.\n")
+        wald = timed(partial(fit_it, intervals="wald"), 9)[0]
+        ratios += [(ratio, theirs["seconds"] / wald)] * (theirs["seconds"] > 1)
+        cells = f"{theirs['seconds']:.2f} {seconds:.3f} {ratio:.0f} {wald:.3f} {theirs['seconds'] / wald:.0f}"
+        print_row(name, *cells.split(), f"{theirs['whole']:.1f}", f"{whole:.1f}", f"{gap:.3f}")
+    for kind, own in zip(("By default", "Wald only"), zip(*ratios, strict=True), strict=False):
+        mean = statistics.geometric_mean(own)
+        print(f"\n{kind}, where msm takes over a second: geometric mean {mean:.0f}, least {min(own):.0f}.\n")
 
 
 def start(_):

@@ -42,6 +42,16 @@ KINDS = {
         ),
         PLAIN | {"profile": {"x": 1, "z": 0.5}},
     ),
+    "clustered": (lambda: sojourn.fit(model("x", data={"cluster": "site"}), cohort().eval("site = id % 30")), PLAIN),
+    "profiled": (lambda: sojourn.fit(model("x"), cohort(20)), PLAIN),
+    "pooled": (
+        lambda: sojourn.pool([sojourn.fit(model("x"), cohort().eval(f"x = x * (id != {own})")) for own in range(4)]),
+        PLAIN,
+    ),
+    "probit-mode": (
+        lambda: sojourn.sample("davis2018-phase1", simulate_phase_one(1500, seed=0)[0], approximate=True),
+        {"profile": {}, "start": 70, "end": 75},
+    ),
     "posterior": (lambda: sojourn.sample(model("x"), cohort(), chains=2, draws=100), PLAIN),
     "mode": (lambda: sojourn.sample(model("x"), cohort(), approximate=True), PLAIN),
     "hidden": (

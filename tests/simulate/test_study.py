@@ -6,7 +6,7 @@ import pytest
 
 import sojourn
 
-from support.cohorts import intercepts, model
+from support.cohorts import intercepts, model, survival
 
 SURVIVAL = sojourn.Model(
     states=["a", "b"], data={"exact": ["b"]}, transitions={"a -> b": "1"}, values=intercepts({"a -> b": 0.1})
@@ -67,3 +67,16 @@ def test_a_study_of_a_fit_keeps_its_centring():
     ageing = SURVIVAL.replace(transitions={"a -> b": "age"}, values={"a -> b: Intercept": -9, "a -> b: age": 0.1})
     fit = sojourn.fit(ageing.replace(transitions={"a -> b": "center(age)"}), sojourn.simulate(ageing, entry=(60, 80)))
     assert sojourn.study(fit, 10, subjects=400, progress=False).table().bias.abs().max() < 0.15
+
+
+@pytest.mark.parametrize("options", [{"approximate": True}, {"chains": 2, "draws": 150, "tune": 100}])
+def test_a_study_of_posteriors_shows_what_a_wrong_prior_does(options):
+    """About 30 deaths against a prior worth 400: the estimates lie near the prior, and never cover."""
+    truth = survival(values={"alive -> dead: Intercept": np.log(0.1)}, cohort={"subjects": 50})
+    analysis = truth.replace(priors={"alive -> dead: Intercept": {"distribution": "normal", "mean": -1.5, "sd": 0.05}})
+    row = sojourn.study(truth, 3, analysis=analysis, sample=options).table().iloc[0]
+    assert row["mean"] == pytest.approx(-1.58, abs=0.04)
+    assert row["width"] == pytest.approx(3.92 * (400 + 65) ** -0.5, rel=0.2)
+    assert (row["coverage"], row["failed"]) == (0, 0)
+    with pytest.raises(sojourn.InputError, match='no option "chain"'):
+        sojourn.study(truth, 3, sample={"chain": 2})

@@ -34,13 +34,13 @@ def posterior_fit(
     structure: Structure, visits: Visits, options: SamplingOptions, seed: int, workers: int, report: Report
 ) -> Fitted:
     """`workers` processes run the chains."""
-    found, prior = _find_mode(problem_for(structure, visits, report), seed, options.prior_only)
+    found, prior = find_mode(problem_for(structure, visits, report), seed, options.prior_only)
     if options.approximate:
         return _approximate(found, prior, seed, report)
     return _sampled(found, prior, options, seed, workers, report)
 
 
-def _find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, JointPrior]:
+def find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, JointPrior]:
     if not problem.size:
         raise InputError("Every parameter is fixed, so there is nothing to sample.")
     prior = JointPrior.of(problem.likelihood)
