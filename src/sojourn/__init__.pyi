@@ -29,6 +29,7 @@ from ._api.simulating import study as study
 from ._api.testing import compare as compare
 from ._api.testing import likelihood_ratio_test as likelihood_ratio_test
 from ._api.testing import wald_test as wald_test
+from ._api.validating import validate as validate
 from ._describe.description import Description as Description
 from ._diagnose.assessment import Assessment as Assessment
 from ._errors import ConvergenceError as ConvergenceError
@@ -45,4 +46,5 @@ from ._prepare.check import Check as Check
 from ._report.fit_report import report as report
 from ._report.reproduction import reproduce as reproduce
 from ._simulate.study import Study as Study
+from ._validate.validation import Validation as Validation
 from ._version import __version__ as __version__

@@ -1,6 +1,29 @@
 """Figures. Each function draws on the Matplotlib axes `ax`, or on new ones, and returns them."""
 
 from sojourn._report.diagram import diagram
-from sojourn._report.figures import arms, curves, forest, history, observed, profile, stacked, survival, trials
+from sojourn._report.figures import (
+    arms,
+    calibration,
+    curves,
+    forest,
+    history,
+    observed,
+    profile,
+    stacked,
+    survival,
+    trials,
+)
 
-__all__ = ["arms", "curves", "diagram", "forest", "history", "observed", "profile", "stacked", "survival", "trials"]
+__all__ = [
+    "arms",
+    "calibration",
+    "curves",
+    "diagram",
+    "forest",
+    "history",
+    "observed",
+    "profile",
+    "stacked",
+    "survival",
+    "trials",
+]

@@ -28,6 +28,7 @@ from sojourn._cli import (
     simulate,
     study,
     trial,
+    validate,
 )
 from sojourn._cli.common import BAD_INPUT, NO_OPTIMUM, say
 from sojourn._errors import ConvergenceError, InputError, SojournWarning
@@ -45,6 +46,7 @@ for command in (
     pool.pool,
     sample.sample,
     diagnose.assess,
+    validate.validate,
     diagnose.influence,
     diagnose.compare,
     diagnose.cross_section,

@@ -84,6 +84,13 @@ class Process(ABC):
     def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
         """The flows for each profile, or for their average if they have weights."""
 
+    @abstractmethod
+    def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
+        """[steps, people, from, to]: transition matrices for people who each start at the time in their own row.
+
+        The steps lie between the rising times `elapsed` since then, from 0. Nobody leaves the states in `stop`.
+        """
+
     @property
     def breaking_columns(self) -> list[str]:
         """The advancing columns in which profiles that are solved together must agree."""

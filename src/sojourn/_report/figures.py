@@ -1,6 +1,7 @@
 """Figures of results."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -18,6 +19,7 @@ from sojourn._predict.decoding import Decoding
 from sojourn._predict.estimate import Estimate
 from sojourn._printing.caption import caption_of
 from sojourn._report.style import area, axes, band, finish, line, plain, points
+from sojourn._validate.validation import Validation
 
 
 def _series(table: pd.DataFrame, x: str, labels: list[str]) -> Iterator[tuple[int, str, pd.DataFrame]]:
@@ -144,6 +146,20 @@ def survival(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.02)
     keys = [(seen, "Kaplan-Meier"), ((shaded, expected), "Fitted")]
     return finish(ax, caption_of(assessment).time_name, f"Survival from {table['time'][0]:.4g}", keys)
+
+
+def calibration(validation: Validation, *, ax: Axes | None = None) -> Axes:
+    """Observed against predicted risk in each group, with its interval. A calibrated model lies on the diagonal."""
+    if not isinstance(validation, Validation):
+        raise InputError("This figure needs the result of sojourn.validate.")
+    table, ax = validation.calibration, axes(ax)
+    top = min(1.06 * table[["expected", "upper"]].max().max(), 1.02)
+    (diagonal,) = ax.plot([0, top], [0, top], color="#777777", linewidth=0.8, linestyle="--")
+    ax.vlines(table["expected"], table["lower"], table["upper"], **line(0))
+    (seen,) = ax.plot(table["expected"], table["observed"], ls="", clip_on=False, **points(0))
+    ax.set(xlim=(0, top), ylim=(0, top), aspect="equal")
+    ax.set_title(plain(textwrap.fill(f"Risk of {validation.event}", 50)), fontsize="medium")
+    return finish(ax, "Predicted", "Observed", [(seen, "Groups of predicted risk"), (diagonal, "Calibrated")])
 
 
 def history(decoding: Decoding, subject: object, *, ax: Axes | None = None) -> Axes:

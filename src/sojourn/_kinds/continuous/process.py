@@ -13,6 +13,7 @@ from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Course, Flows, advance, constant_course
 from sojourn._engine.lanes import LANES
 from sojourn._kinds.continuous.course import course_of, standing_still, with_effects
+from sojourn._kinds.continuous.step_matrices import step_matrices
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.smooth import refine, representative_cases
 from sojourn._likelihood.structure import at_times
@@ -22,7 +23,7 @@ from sojourn._parallel.threads import in_threads
 from sojourn._predict.effects import multipliers
 from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
 from sojourn._predict.profiles import Profiles
-from sojourn._types import Floats
+from sojourn._types import Bools, Floats
 
 _CELL_TOLERANCE = 1e-9
 _CHUNK = 400_000  # Rates held at once.
@@ -64,6 +65,9 @@ class ContinuousProcess(Process):
         if not len(times):  # No time passes, and the rates need not even exist.
             return Solution(standing_still(follow_up, profiles, len(draws), len(self.graph.source)), elapsed)
         return Solution(self._flows(draws, profiles, follow_up, course, times, _held(untreated, times)), elapsed)
+
+    def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
+        return step_matrices(self.structure, estimates, people[[*self.covariates, self.scale.column]], elapsed, stop)
 
     def _design(self, profiles: pd.DataFrame, times: Floats) -> DesignMatrix:
         frame = at_times(profiles[[*self.covariates, self.scale.column]], self.scale, times)

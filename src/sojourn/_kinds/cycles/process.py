@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from sojourn._model.rules import rules_of
 from sojourn._predict.effects import multipliers
 from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
 from sojourn._predict.profiles import Profiles
-from sojourn._types import Floats, Ints
+from sojourn._types import Bools, Floats, Ints
 
 _MOST_CYCLES = 100_000
 _CHUNK = 2_000_000
@@ -128,6 +128,22 @@ class CycleProcess(Process):
         *flows, sides = map(np.stack, zip(*records, strict=True))
         elapsed = cycle * np.array([number] if wanted is None else wanted, dtype=float)
         return Solution(Flows(*flows), elapsed, dict(zip(side_outcomes, sides.swapaxes(0, 1), strict=True)))
+
+    def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
+        """Each time is taken to the nearest whole cycle."""
+        graph, scale = self.graph, self.scale
+        states = np.arange(len(graph.states))
+        people = people[[*self.covariates, scale.column]]
+        matrices = np.tile(np.eye(len(states)), (len(elapsed) - 1, len(people), 1, 1))
+        for step, cycles in enumerate(pairwise(np.floor(elapsed / self.cycle + 0.5).astype(int))):
+            for number in range(*cycles):
+                frame = scale.moved(people, people[scale.column] + number * self.cycle)
+                moves = self.transition_probabilities(estimates[None], frame)[..., 0] * ~stop[graph.source]
+                matrix = np.zeros(matrices.shape[1:])
+                matrix[:, graph.source, graph.target] = moves
+                matrix[:, states, states] = (1 - matrix.sum(axis=2)).clip(0)
+                matrices[step] = matrices[step] @ matrix
+        return matrices
 
     def _has_emptied(self, occupancy: Floats, follow_up: FollowUp, cycles: int, worth: float) -> bool:
         """Whether follow-up for life is over in 99% of the draws, or after 2,000 years, at the estimates."""

@@ -1,0 +1,1 @@
+"""Scoring predictions on people whom the fit has not seen."""
