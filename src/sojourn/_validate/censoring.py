@@ -4,13 +4,16 @@ Censoring follows a Cox model in the time since entry, with a stratum for each f
 of the first row, and the latest record. With none, the weighted share of events is Aalen and Johansen's estimate.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize
 
 from sojourn._errors import warn
-from sojourn._indexing import run_starts
-from sojourn._types import Bools, Floats
-from sojourn._validate.outcomes import RIDGE, Outcomes, check_weights, differ, settled
+from sojourn._indexing import ragged_range, run_starts
+from sojourn._types import Bools, Floats, Ints
+from sojourn._validate.cells import RIDGE, Cells
+from sojourn._validate.outcomes import Outcomes, check_weights, exceeds, settled
 from sojourn._validate.people import People
 from sojourn._validate.records import NEARLY, Records
 from sojourn._validate.risk_sets import RiskSets
@@ -19,30 +22,66 @@ _LEAST_CHANCE = 0.01  # Of staying through one moment, for someone who did.
 _SMALL_HAZARD = 0.02
 
 
+class _Intervals(NamedTuple):
+    """Stretches of follow-up, each open at its start. A person's first starts before 0, when they may be lost."""
+
+    person: Ints
+    start: Floats
+    end: Floats
+    lost: Bools  # At its end.
+    settled: Bools  # An event ends it. At a tie, that comes before any loss.
+    moved: Ints  # The label of the latest record, or -1 if that is the first's.
+
+    @classmethod
+    def of(cls, records: Records, censored: Bools) -> "_Intervals":
+        person, first, last = records.person, run_starts(records.person), records.last
+        latest = np.where(first, records.label, np.roll(records.label, 1))
+        moved = np.where(latest == records.label[first][person], -1, latest)
+        # Rows are joined up to the next change of record. One at the last moment can have no effect.
+        start = np.where(first, -1.0, np.roll(records.since, 1))
+        opens = first | ((moved != np.roll(moved, 1)) & (start < records.since[last][person]))
+        closes = np.roll(opens, -1)
+        lost, ended = (last & censored[person])[closes], (records.reached | records.competing)[closes]
+        return cls(person[opens], start[opens], records.since[closes], lost, ended, moved[opens])
+
+    def take(self, rows: Ints) -> "_Intervals":
+        return _Intervals._make(own[rows] for own in self)
+
+    def cut(self, times: Floats) -> "_Intervals":
+        before = np.searchsorted(times, self.start, "right")
+        cuts = (np.searchsorted(times, self.end) - before).clip(0)
+        row, part = ragged_range(cuts + 1)
+        own, edges, final = self.take(row), np.append(times, np.inf), part == cuts[row]
+        return own._replace(
+            start=np.where(part > 0, edges[before[row] + part - 1], own.start),
+            end=np.where(final, own.end, edges[before[row] + part]),
+            lost=own.lost & final,
+            settled=own.settled & final,
+        )
+
+    def risk_sets(self, people: People) -> RiskSets:
+        return RiskSets.of(people.start[self.person], self.start, self.end, self.lost, self.settled)
+
+
 def timed_outcomes(people: People, records: Records) -> Outcomes:
     reached, competing = settled(records)
-    first, last = run_starts(records.person), records.last
-    censored = ~reached & ~competing & (records.since[last] < NEARLY)
-
-    # An interval ends at each row. That of a first row holds only its own moment, at which follow-up may end.
-    person = records.person
-    start = np.where(first, -1.0, np.roll(records.since, 1))
-    timed_out = last & (reached | competing)[person]  # At a tie, the event comes before the censoring.
-    lost = last & censored[person]
-    start[lost & (start == records.since)] -= 1e-10
-    end = np.where(np.roll(start, -1) < records.since, np.roll(start, -1), records.since)
-    sets = RiskSets.of(people.start[person], start, np.where(last, records.since, end), lost, timed_out)
-
-    latest = np.where(first, records.label, np.roll(records.label, 1))
-    changed = latest != records.label[first][person]
-    moved = (latest[:, None] == np.unique(latest[changed])) & changed[:, None]
-    weight = people.weight[person]
-    ratio = _hazard_ratios(sets, np.hstack([people.characteristics()[person], moved]), weight)
+    followed = records.since[records.last]
+    censored = ~reached & ~competing & (followed < NEARLY)
+    characteristics = people.characteristics()
+    cells = Cells.of(followed[censored], people.counts[censored], characteristics.shape[1])
+    intervals = _Intervals.of(records, censored).cut(cells.cuts)
+    person, lost, sets = intervals.person, intervals.lost, intervals.risk_sets(people)
+    weight, ratio = people.weight[person], np.ones(len(person))
+    for rows in cells.rows(intervals.end, people.start[person], people.counts[person] * lost):
+        own = intervals.take(rows)
+        moved = own.moved[:, None] == np.unique(own.moved[own.moved >= 0])
+        matrix = np.hstack([characteristics[own.person], moved])
+        ratio[rows] = _hazard_ratios(own.risk_sets(people), matrix, weight[rows])
     at_risk = sets.at_risk(weight * ratio)
     hazard = sets.ending(weight) / at_risk
     inverse = np.exp(-np.bincount(person, _log_product_limit(sets, hazard, ratio))) * ~censored
-    check_weights(people, inverse)
-    _caution_for_last_visits(people, records, lost)
+    check_weights(people, inverse.max(), 1 - np.average(inverse, weights=people.weight))
+    _caution_for_last_visits(people, records, records.last & censored[records.person])
     staying = (1 - sets.ending(weight) / sets.at_risk(weight)).clip(_LEAST_CHANCE)
 
     def influence(terms: Floats) -> Floats:
@@ -92,8 +131,8 @@ def _caution_for_last_visits(people: People, records: Records, lost: Bools) -> N
     changed = (records.label != np.roll(records.label, 1))[rows]
     weight, period = people.counts[records.person[rows]], (records.since[rows] * 10).astype(int)
     usual = np.bincount(period, weight * lost[rows]) / np.bincount(period, weight).clip(1e-300)
-    if differ(lost[rows] - usual[period], weight, changed, ~changed, by=0.05):
+    if exceeds(lost[rows] - usual[period], weight, changed, ~changed, by=0.05):
         warn(
-            "Whether follow-up ends at a visit depends on whether that visit finds a new state. The weights allow for "
-            'that only in part, so the observed risk may be wrong. If there is later news, give it as "last_alive".'
+            "Follow-up ends more often at a visit that finds a new state. The weights cannot allow for that, so the "
+            'observed risk may be wrong. If there is later news of those people, give it as "last_alive" in [data].'
         )

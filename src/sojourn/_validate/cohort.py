@@ -38,19 +38,17 @@ class FollowedCohort:
     def of(cls, model: Model, people: People, endpoint: Bools, years: float) -> Self:
         graph, horizon = graph_of(model), years * time_scale_of(model).per_year
         records = Records.of(model, people, endpoint, horizon)
-        require_follow_up(graph, people, records, years)
+        gaps = None if records.timed else Gaps.of(people, records)
+        require_follow_up(graph, people, records, gaps, years)
         if not settled(records)[0].any():
             raise InputError(
                 f"Nobody at risk has a record of {graph.describe(endpoint)} within {_years(years)}, so there is "
                 "nothing to score."
             )
-        if records.timed:
+        if gaps is None:
             return cls(model, people, years, Question(endpoint, horizon, None), timed_outcomes(people, records), None)
-        gaps = Gaps.of(people, records)
-        outcomes = visit_outcomes(people, records, gaps)
-        return cls(
-            model, people, years, Question(endpoint, horizon, Schedule.of(people, records, gaps)), outcomes, gaps
-        )
+        outcomes, schedule = visit_outcomes(people, records, gaps), Schedule.of(people, records, gaps)
+        return cls(model, people, years, Question(endpoint, horizon, schedule), outcomes, gaps)
 
     def scored(self, risks: Floats, fold: Ints | None, design: SurveyDesign, groups: int, level: float) -> Validation:
         """`risks` are as from `predicted`, and `fold` has an entry for every subject."""
@@ -60,7 +58,7 @@ class FollowedCohort:
         scorer = Scorer(people, outcomes, expected, design, level)
         group = risk_groups(expected, people.weight, groups)
         kinds = [outcomes.reached, outcomes.competing, outcomes.censored]
-        totals = [people.counts.sum(), *(people.counts @ kind for kind in kinds)]
+        totals = [people.counts.sum(), *(float(people.counts @ kind) for kind in kinds)]
         columns = {
             "subject": people.visits.names,
             "time": people.visits.time[people.visits.first],

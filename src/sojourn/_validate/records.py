@@ -53,7 +53,7 @@ class Records:
             mistaken[true] |= endpoint[seen]
         competing = later & ~reached & ~(visits.allowed @ graph.leading_to(mistaken))
         settles = reached | competing
-        before = np.cumsum(settles) - settles
+        before: Ints = np.cumsum(settles) - settles
         later &= before == before[visits.first][person]
 
         watched = later & (visits.kind == ObservationKind.CONTINUOUS)
@@ -64,16 +64,26 @@ class Records:
         _check_unclear(model, people, telling & (since <= 1), later & reached & (since <= 1))
         _note_later_stages(model, endpoint, says[later & competing & (since <= 1)])
 
+        # A row that says only "alive" is a visit if death is the endpoint and is found at visits, but else mere news.
+        definite = later & ~either & (~says @ ~dead_states(model) | (not timed))
         repeated = (np.diff(since, prepend=-1) == 0) & ~settles
-        visit = visits.first | (later & ~either & ~people.jump & ~repeated)
-        definite = later & ~either & ~reached & (says @ graph.leading_to(mistaken) <= ~says @ ~dead_states(model))
-        labels = _labels(endpoint, says[definite if timed else visit & later & ~reached])
+        visit = visits.first | (definite & ~people.jump & ~repeated)
+        labelled = definite if timed else visit & later
+        labels = _labels(endpoint, says[labelled & ~reached])
         label = labels.argmax(axis=0)[np.where(reached[:, None], says, says & ~endpoint).argmax(axis=1)]
-        known = visits.first | (definite if timed else visit)
-        label = label[np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))]
+        label = label[np.maximum.accumulate(np.where(labelled | visits.first, np.arange(len(label)), 0))]
         rows = visits.first | later
-        arrays = (own[rows] for own in (person, since, reached, competing, visit, visits.graded, label))
-        return cls(timed, *arrays, labels)  # type: ignore[arg-type, call-arg]
+        return cls(
+            timed=timed,
+            person=person[rows],
+            since=since[rows],
+            reached=reached[rows],
+            competing=competing[rows],
+            visit=visit[rows],
+            graded=visits.graded[rows],
+            label=label[rows],
+            labels=labels,
+        )
 
 
 def _is_timed(model: Model, endpoint: Bools, at_entry: Bools, watched: Bools) -> bool:
@@ -114,7 +124,7 @@ def _note_later_stages(model: Model, endpoint: Bools, competing: Bools) -> None:
     skipped = ~(competing @ ~stages)
     if skipped.any():
         warn(
-            f"{count(int(skipped.sum()), 'subject')} reached {graph.describe(competing[skipped].any(axis=0))} with no "
+            f"{count(int(skipped.sum()), 'subject')} reached {graph.describe(skipped @ competing)} with no "
             f"record of {graph.describe(endpoint)}, which counts as a competing event. To count it as the endpoint, "
             "name both."
         )

@@ -13,7 +13,7 @@ from sojourn._errors import warn
 from sojourn._indexing import run_starts
 from sojourn._types import Floats, Ints
 from sojourn._validate.gaps import Gaps
-from sojourn._validate.outcomes import differ
+from sojourn._validate.outcomes import exceeds
 from sojourn._validate.people import People
 from sojourn._validate.records import Records
 from sojourn._validate.risk_sets import RiskSets
@@ -89,7 +89,8 @@ def caution_for_schedules(people: People, gaps: Gaps, risk: Floats) -> None:
 
     excess = centred(risk[person]).round(12)
     low, high = np.quantile(excess, [1 / 3, 2 / 3])
-    if differ(centred(log), weight, (excess >= high) & (excess > 0), (excess <= low) & (excess < 0), by=0.15):
+    thirds = (excess >= high) & (excess > 0), (excess <= low) & (excess < 0)
+    if any(exceeds(sign * centred(log), weight, *thirds, by=0.15) for sign in (1, -1)):
         warn(
             "People at high and at low risk are seen at different intervals, although their records are alike. The "
             "predictions give them one schedule, so the comparison may be wrong. Validate each schedule's people apart."
