@@ -22,7 +22,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.followed import Shape, cohort, model_keys
 from support.in_r import in_r
 
-LARGE, SMALL, COHORTS = 30_000, 600, 200
+LARGE, SMALL, COHORTS = 30_000, 1_000, 200
 LOST = Shape(dropout=0.08, ends=(3, 12))
 # The shape, the endpoint and the horizon.
 CASES = {

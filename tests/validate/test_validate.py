@@ -146,6 +146,8 @@ def test_follow_up_that_the_method_cannot_allow_for_brings_a_warning():
     after_diagnosis = (ROWS.state == "dementia").groupby(ROWS.id).transform(lambda own: own.shift().cummax()) == 1
     with pytest.warns(sojourn.SojournWarning, match="ends more often at a visit that finds a new state"):
         run(rows=ROWS[~after_diagnosis], endpoint="dead", horizon=3)
+    with pytest.warns(sojourn.SojournWarning, match="as if symptoms prompted them"):
+        run(rows=ROWS.assign(age=ROWS.age - 0.5 * (ROWS.state == "dementia")))
     with pytest.warns(sojourn.SojournWarning, match='reached "dementia" with no record of "mci"'):
         run(endpoint="mci")
 
@@ -154,9 +156,11 @@ WITH_SITE = SIMPLE.replace(transitions=SIMPLE.transitions | {"normal -> mci": "s
 ONE_LONG = pd.DataFrame({"id": 999, "age": np.arange(70, 92, 2), "state": "normal", "gene": 0})
 DIAGNOSES = (ROWS.state == "dementia") & ~ROWS.duplicated(["id", "state"])
 CUT_SHORT = ROWS[(ROWS.gene == 0) | (ROWS.groupby("id").cumcount() < 2)]
+REPEATS = ~FIRST & (ROWS.state == ROWS.state.shift())
 REFUSED = {
     "beyond follow-up: nobody who starts in": {"horizon": 1826},
     "one person stands for": {"rows": pd.concat([ROWS, ONE_LONG]).query("state != 'mci'"), "horizon": 15},
+    "keep only the visits beside a change": {"rows": ROWS[~(REPEATS & REPEATS.shift(-1, fill_value=False))]},
     "nobody like them left to stand": {"rows": CUT_SHORT},
     "were lost, with nobody like them": {"rows": CUT_SHORT, "endpoint": "dead"},
     '"horizon" must be a number above 0': {"horizon": 0},

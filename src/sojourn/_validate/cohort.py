@@ -20,7 +20,8 @@ from sojourn._validate.outcomes import Outcomes, require_follow_up, settled
 from sojourn._validate.people import People
 from sojourn._validate.records import Records
 from sojourn._validate.risks import Question
-from sojourn._validate.schedule import Schedule, caution_for_schedules
+from sojourn._validate.schedule import Schedule
+from sojourn._validate.schedule_checks import check_visits_before_diagnosis, check_visits_by_risk, require_every_visit
 from sojourn._validate.scores import Scorer, risk_groups, whole
 from sojourn._validate.validation import Validation
 
@@ -47,6 +48,8 @@ class FollowedCohort:
             )
         if gaps is None:
             return cls(model, people, years, Question(endpoint, horizon, None), timed_outcomes(people, records), None)
+        require_every_visit(people, records)
+        check_visits_before_diagnosis(people, records, gaps)
         outcomes, schedule = visit_outcomes(people, records, gaps), Schedule.of(people, records, gaps)
         return cls(model, people, years, Question(endpoint, horizon, schedule), outcomes, gaps)
 
@@ -54,7 +57,7 @@ class FollowedCohort:
         """`risks` are as from `predicted`, and `fold` has an entry for every subject."""
         people, outcomes, (risk, expected) = self.people, self.outcomes, risks
         if self.gaps is not None:
-            caution_for_schedules(people, self.gaps, risk)
+            check_visits_by_risk(people, self.gaps, risk)
         scorer = Scorer(people, outcomes, expected, design, level)
         group = risk_groups(expected, people.weight, groups)
         kinds = [outcomes.reached, outcomes.competing, outcomes.censored]

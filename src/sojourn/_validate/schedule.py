@@ -9,11 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from sojourn._errors import warn
 from sojourn._indexing import run_starts
 from sojourn._types import Floats, Ints
 from sojourn._validate.gaps import Gaps
-from sojourn._validate.outcomes import exceeds
 from sojourn._validate.people import People
 from sojourn._validate.records import Records
 from sojourn._validate.risk_sets import RiskSets
@@ -76,22 +74,3 @@ def _with_empty_rows_filled(counts: Floats, times: Floats) -> Floats:
         target = np.where(shifted > 1, len(times), np.append(nearest, 0).clip(row + 1))
         np.add.at(filled[row], target, counts[donor])
     return filled
-
-
-def caution_for_schedules(people: People, gaps: Gaps, risk: Floats) -> None:
-    """The schedule takes no account of covariates, which matters if they go with the risk."""
-    own = gaps.returned & (gaps.length > 0)
-    person, weight, log = gaps.person[own], people.counts[gaps.person[own]], np.log(gaps.length[own])
-    group = np.unique([people.start[person], gaps.label[own]], axis=1, return_inverse=True)[1].ravel()
-
-    def centred(values: Floats) -> Floats:
-        return np.asarray(values - (np.bincount(group, weight * values) / np.bincount(group, weight))[group])
-
-    excess = centred(risk[person]).round(12)
-    low, high = np.quantile(excess, [1 / 3, 2 / 3])
-    thirds = (excess >= high) & (excess > 0), (excess <= low) & (excess < 0)
-    if any(exceeds(sign * centred(log), weight, *thirds, by=0.15) for sign in (1, -1)):
-        warn(
-            "People at high and at low risk are seen at different intervals, although their records are alike. The "
-            "predictions give them one schedule, so the comparison may be wrong. Validate each schedule's people apart."
-        )

@@ -37,12 +37,14 @@ class Scorer:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio, relative = _quotient(observed, expected), _quotient(brier, null)
             spread = np.exp(self._margin(ratio) / ratio.value)
+        _, lower, upper = self._proportion(observed, everyone)
+        variances = [own * (1 - own) for own in (lower, upper, np.clip(0.5, lower, upper))]
         rows = {
-            "observed": self._proportion(observed, everyone),
+            "observed": (share, lower, upper),
             "expected": (expected.value, np.nan, np.nan),
             "ratio": (ratio.value, ratio.value / spread, ratio.value * spread),
             "brier": self._wald(brier, 0, 1),
-            "null_brier": self._wald(null, 0, 0.25),
+            "null_brier": (null.value, min(variances), max(variances)),
             "scaled_brier": self._wald(_Figure(1 - relative.value, relative.influence), -np.inf, 1),
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
@@ -79,9 +81,11 @@ class Scorer:
         return half_width(self.level) if degrees is None else float(stdtrit(degrees, tails(self.level)[1]))
 
     def _margin(self, figure: _Figure) -> float:
+        """Half the width of an interval, or NaN where the people do not vary at all."""
         by_subject = np.zeros((len(self.design.cluster), 1))
         by_subject[self.people.subject, 0] = figure.influence
-        return self._quantile * float(np.linalg.norm(self.design.deviations(by_subject)))
+        error = float(np.linalg.norm(self.design.deviations(by_subject)))
+        return self._quantile * error if error > 1e-12 else np.nan
 
     def _wald(self, figure: _Figure, least: float, most: float) -> tuple[float, ...]:
         if not np.isfinite(figure.value):
