@@ -22,7 +22,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.followed import Shape, cohort, model_keys
 from support.in_r import in_r
 
-LARGE, SMALL, COHORTS = 30_000, 1_000, 200
+LARGE, SMALL, COHORTS = 30_000, 1_000, 150
 LOST = Shape(dropout=0.08, ends=(3, 12))
 # The shape, the endpoint and the horizon.
 CASES = {
@@ -106,7 +106,11 @@ def against_r(seed):
     each = result.predictions()
     code = """library(survival); library(prodlim); library(riskRegression)
         out <- Score(list(m = d$risk), Hist(years, status) ~ x, d, times = 4, cause = 1, metrics = "brier",
-                     summary = "ipa", cens.model = "cox")$Brier$score"""
+                     summary = "ipa", cens.model = "cox")$Brier$score
+        d$lost <- d$status == 0
+        stay <- predictCox(coxph(Surv(years, lost) ~ x, d, x = TRUE), times = pmin(d$years, 4), newdata = d, diag = TRUE)
+        out$mean_weight <- mean((!d$lost | d$years > 4) / stay$survival)
+        out$normalised <- out$Brier / out$mean_weight"""
     with tempfile.TemporaryDirectory() as folder:
         risks = pd.Series(each["risk"].to_numpy(), each["subject"].astype(int))
         print(in_r(code, rows.assign(risk=risks), Path(folder)).round(4).to_string(index=False))

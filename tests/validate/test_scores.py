@@ -178,3 +178,23 @@ def test_frequency_weights_are_copies_and_sampling_weights_have_no_scale(shape):
         small.upper["ratio"] / small.lower["ratio"]
         > 1.1 * scores(counted).upper["ratio"] / scores(counted).lower["ratio"]
     )
+
+
+@pytest.mark.filterwarnings("ignore:Added")
+def test_censoring_may_depend_on_a_change_that_has_its_time():
+    """The ill are lost and die far faster, so Kaplan and Meier's risk of death is much too low."""
+    rng = np.random.default_rng(8)
+    onset, dies, leaves, dies_ill, leaves_ill = rng.exponential(size=(5, 3000)) / np.c_[[0.3, 0.02, 0.05, 0.3, 0.4]]
+    death = np.where(dies < onset, dies, onset + dies_ill)
+    end = np.minimum(death, np.where(leaves < onset, leaves, onset + leaves_ill))
+    ill = onset < end
+    last = np.select([end == death, ill], ["dead", "ill"], "well")
+    rows = pd.DataFrame({"id": range(3000), "years": end, "state": last})
+    rows = pd.concat([rows, rows.assign(years=onset, state="ill")[ill]])
+    rates = {"well -> ill": 0.3, "well -> dead": 0.02, "ill -> dead": 0.3}
+    values = {f"{name}: Intercept": np.log(rate) for name, rate in rates.items()}
+    model = survival_model("1").replace(transitions=dict.fromkeys(rates, "1"), values=values)
+    found = scores(sojourn.validate(model, rows, endpoint="dead", horizon=4))
+    deaths = end[(end == death) & (end <= 4)]
+    kaplan_meier = 1 - np.prod(1 - 1 / (end >= deaths[:, None]).sum(axis=1))
+    assert kaplan_meier < found.lower["observed"] < np.mean(death <= 4) < found.upper["observed"]

@@ -144,7 +144,7 @@ def test_follow_up_that_the_method_cannot_allow_for_brings_a_warning():
     with pytest.warns(sojourn.SojournWarning, match="seen at different intervals"):
         run(rows=pd.concat([ROWS.query("gene == 0"), often]))
     after_diagnosis = (ROWS.state == "dementia").groupby(ROWS.id).transform(lambda own: own.shift().cummax()) == 1
-    with pytest.warns(sojourn.SojournWarning, match="ends more often at a visit that finds a new state"):
+    with pytest.warns(sojourn.SojournWarning, match="ends more often once a visit has found a new state"):
         run(rows=ROWS[~after_diagnosis], endpoint="dead", horizon=3)
     with pytest.warns(sojourn.SojournWarning, match="as if symptoms prompted them"):
         run(rows=ROWS.assign(age=ROWS.age - 0.5 * (ROWS.state == "dementia")))

@@ -1,7 +1,11 @@
 """Inverse probability of censoring weights, for an endpoint that has exact times.
 
 Censoring follows a Cox model in the time since entry, with a stratum for each first record. Its covariates are those
-of the first row, and the latest record. With none, the weighted share of events is Aalen and Johansen's estimate.
+of the first row, and the latest change that had an exact time. With none, the weighted share of events is Aalen and
+Johansen's estimate.
+
+What later visits record is no covariate. Follow-up ends at a visit, so those who are lost have just been seen afresh,
+and are at higher risk than others whose record has not changed so far.
 """
 
 from typing import NamedTuple
@@ -30,14 +34,15 @@ class _Intervals(NamedTuple):
     end: Floats
     lost: Bools  # At its end.
     settled: Bools  # An event ends it. At a tie, that comes before any loss.
-    moved: Ints  # The label of the latest record, or -1 if that is the first's.
+    moved: Ints  # The label of the latest exact change, or -1 if that is the first's.
 
     @classmethod
     def of(cls, records: Records, censored: Bools) -> "_Intervals":
         person, first, last = records.person, run_starts(records.person), records.last
-        latest = np.where(first, records.label, np.roll(records.label, 1))
+        entered = records.entered
+        latest = np.where(first, entered, np.roll(entered, 1))
         moved = np.where(latest == records.label[first][person], -1, latest)
-        # Rows are joined up to the next change of record. One at the last moment can have no effect.
+        # Rows are joined up to the next such change. One at the last moment can have no effect.
         start = np.where(first, -1.0, np.roll(records.since, 1))
         opens = first | ((moved != np.roll(moved, 1)) & (start < records.since[last][person]))
         closes = np.roll(opens, -1)
@@ -124,15 +129,15 @@ def _log_product_limit(sets: RiskSets, hazard: Floats, ratio: Floats) -> Floats:
 
 
 def _caution_for_last_visits(people: People, records: Records, lost: Bools) -> None:
-    """The weights follow a record only from the visit on, so they cannot make up for leaving at that very visit."""
     rows = records.visit & ~run_starts(records.person) & (records.since < NEARLY) & ~records.competing
     if not rows.any():
         return
-    changed = (records.label != np.roll(records.label, 1))[rows]
-    weight, period = people.counts[records.person[rows]], (records.since[rows] * 10).astype(int)
-    usual = np.bincount(period, weight * lost[rows]) / np.bincount(period, weight).clip(1e-300)
-    if exceeds(lost[rows] - usual[period], weight, changed, ~changed, by=0.05):
+    person = records.person[rows]
+    changed, weight = (records.label != records.entered)[rows], people.counts[person]
+    group = people.start[person] * 10 + (records.since[rows] * 10).astype(int)
+    usual = np.bincount(group, weight * lost[rows]) / np.bincount(group, weight).clip(1e-300)
+    if exceeds(lost[rows] - usual[group], weight, changed, ~changed, by=0.04):
         warn(
-            "Follow-up ends more often at a visit that finds a new state. The weights cannot allow for that, so the "
+            "Follow-up ends more often once a visit has found a new state. The weights do not allow for that, so the "
             'observed risk may be wrong. If there is later news of those people, give it as "last_alive" in [data].'
         )

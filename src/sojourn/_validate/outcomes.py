@@ -59,7 +59,7 @@ def require_follow_up(graph: Graph, people: People, records: Records, gaps: Gaps
 
 def check_weights(people: People, heaviest: float, shortfall: float) -> None:
     """From the most that one person counts for, and the share of the cohort for whom nobody is left to stand."""
-    if heaviest > _HEAVY:
+    if heaviest > max(_HEAVY, np.sqrt(people.counts.sum()) / 2):  # One outcome could move a risk by its error.
         text = f"So few are followed to the horizon that one person stands for {heaviest:,.0f}"
         if heaviest > people.counts.sum() / 5:
             raise InputError(f"{text} of the {people.counts.sum():,.0f} at risk. Take a shorter horizon.")

@@ -34,6 +34,7 @@ class Records:
     visit: Bools  # It is the first row, or a visit that says whether the endpoint was found.
     graded: Bools
     label: Ints  # Of what it records, or else of the latest visit or change.
+    entered: Ints  # The label at the latest change that had an exact time, or else at the first row.
     labels: Bools  # [labels, states]: the sets that records tell apart. The first is the endpoint.
 
     @property
@@ -71,7 +72,7 @@ class Records:
         labelled = definite if timed else visit & later
         labels = _labels(endpoint, says[labelled & ~reached])
         label = labels.argmax(axis=0)[np.where(reached[:, None], says, says & ~endpoint).argmax(axis=1)]
-        label = label[np.maximum.accumulate(np.where(labelled | visits.first, np.arange(len(label)), 0))]
+        label = label[_latest(labelled | visits.first)]
         rows = visits.first | later
         return cls(
             timed=timed,
@@ -82,8 +83,14 @@ class Records:
             visit=visit[rows],
             graded=visits.graded[rows],
             label=label[rows],
+            entered=label[_latest(people.jump | visits.first)][rows],
             labels=labels,
         )
+
+
+def _latest(marked: Bools) -> Ints:
+    """For each row, the last that is marked up to it."""
+    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
 
 
 def _is_timed(model: Model, endpoint: Bools, at_entry: Bools, watched: Bools) -> bool:
