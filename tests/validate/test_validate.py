@@ -114,13 +114,13 @@ def test_models_with_cycles():
         codes={"state": {"dementia": ["mild", "moderate", "severe"]}},
         ordered={
             "states": ["normal", "mci", "mild", "moderate", "severe"],
-            "formula": "previous + age",
+            "formula": "previous",
             "stages": ["normal", "mci", ["mild", "moderate", "severe"]],
         },
         exits={"dead": "previous + age", "non-ad": {"formula": "1", "from": ["normal"]}},
     )
     fit = sojourn.fit(probit, rows)
-    for model, options in (("davis2018", {}), (fit, {}), (fit, {"folds": 2})):
+    for model, options in (("davis2018", {}), (fit, {}), (probit, {"folds": 2})):
         result = run(model, rows, level=0.99, **options)
         _, lower, upper = result.scores.set_index("score").loc["ratio"]
         assert 0.8 < lower < 1 < upper < 1.25
@@ -135,8 +135,10 @@ def test_models_with_cycles():
 def test_the_fitted_data_bring_a_warning_and_a_bayesian_fit_is_not_refitted():
     with pytest.warns(sojourn.SojournWarning, match="These are the data that were fitted"):
         run(sojourn.fit(SIMPLE, ROWS))
+    survival_only = sojourn.Model(states=["alive", "dead"], data={"exact": ["dead"]}, transitions={"alive -> dead": "1"})
+    posterior = sojourn.sample(survival_only, ROWS.assign(state=ROWS.state.where(ROWS.state == "dead", "alive")), approximate=True, progress=False)
     with pytest.raises(sojourn.InputError, match="was given a Bayesian fit"):
-        run(sojourn.sample(SIMPLE, ROWS, approximate=True, progress=False), folds=2)
+        run(posterior, folds=2)
 
 
 def test_follow_up_that_the_method_cannot_allow_for_brings_a_warning():
