@@ -108,7 +108,8 @@ def against_r(seed):
         out <- Score(list(m = d$risk), Hist(years, status) ~ x, d, times = 4, cause = 1, metrics = "brier",
                      summary = "ipa", cens.model = "cox")$Brier$score
         d$lost <- d$status == 0
-        stay <- predictCox(coxph(Surv(years, lost) ~ x, d, x = TRUE), times = pmin(d$years, 4), newdata = d, diag = TRUE)
+        cox <- coxph(Surv(years, lost) ~ x, d, x = TRUE)
+        stay <- predictCox(cox, times = pmin(d$years, 4), newdata = d, diag = TRUE)
         out$mean_weight <- mean((!d$lost | d$years > 4) / stay$survival)
         out$normalised <- out$Brier / out$mean_weight"""
     with tempfile.TemporaryDirectory() as folder:

@@ -106,37 +106,44 @@ def test_spells_are_scored_once_and_counted_people_are_dealt_out():
 
 @pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 def test_models_with_cycles():
-    design = {"subjects": 800, "entry": (65, 80), "follow_up": 6, "jitter": 0, "dropout_rate": 0.05}
-    rows = sojourn.simulate("davis2018", from_state={"normal": 0.6, "mci": 0.4}, seed=6, **design)
+    values = {"previous[T.mci]": 1.2, "previous[T.dementia]": 3.0, "I(age - 75)": 0.03}
     probit = sojourn.Model(
         kind="ordered-probit",
-        states=["normal", "mci", "mild", "moderate", "severe", "non-ad", "dead"],
-        codes={"state": {"dementia": ["mild", "moderate", "severe"]}},
-        ordered={
-            "states": ["normal", "mci", "mild", "moderate", "severe"],
-            "formula": "previous",
-            "stages": ["normal", "mci", ["mild", "moderate", "severe"]],
-        },
-        exits={"dead": "previous + age", "non-ad": {"formula": "1", "from": ["normal"]}},
+        states=["normal", "mci", "dementia", "dead"],
+        ordered={"states": ["normal", "mci", "dementia"], "formula": "previous + I(age - 75)"},
+        exits={"dead": "1"},
+        values={f"ordered: {name}": value for name, value in values.items()}
+        | {"cut normal: Intercept": 1.0, "cut mci: Intercept": 2.2, "exit dead: Intercept": -1.6},
     )
-    fit = sojourn.fit(probit, rows)
-    for model, options in (("davis2018", {}), (fit, {}), (probit, {"folds": 2})):
+    design = {"subjects": 800, "entry": (65, 80), "follow_up": 6, "jitter": 0, "dropout_rate": 0.05}
+    for model, options in (("davis2018", {}), (probit, {}), (probit, {"folds": 2})):
+        rows = sojourn.simulate(model, from_state={"normal": 0.6, "mci": 0.4}, seed=6, **design)
         result = run(model, rows, level=0.99, **options)
         _, lower, upper = result.scores.set_index("score").loc["ratio"]
         assert 0.8 < lower < 1 < upper < 1.25
         if not options:
             assert result.predictions().risk[0] == pytest.approx(predicted_for(model, rows.iloc[0], {}))
     with pytest.raises(sojourn.InputError, match="must be a whole number of those"):
-        run(fit, rows, horizon=2.5)
+        run(probit, rows, horizon=2.5)
     with pytest.raises(sojourn.InputError, match="nothing to cross-validate"):
         run("davis2018", rows, folds=2)
 
 
-def test_the_fitted_data_bring_a_warning_and_a_bayesian_fit_is_not_refitted():
+def test_the_fitted_data_bring_a_warning_and_other_kinds_of_fit_are_not_refitted():
+    fit = sojourn.fit(SIMPLE, ROWS)
     with pytest.warns(sojourn.SojournWarning, match="These are the data that were fitted"):
-        run(sojourn.fit(SIMPLE, ROWS))
-    survival_only = sojourn.Model(states=["alive", "dead"], data={"exact": ["dead"]}, transitions={"alive -> dead": "1"})
-    posterior = sojourn.sample(survival_only, ROWS.assign(state=ROWS.state.where(ROWS.state == "dead", "alive")), approximate=True, progress=False)
+        run(fit)
+    with pytest.raises(sojourn.InputError, match="A pooled fit is of no one data set"):
+        run(sojourn.pool([fit, sojourn.fit(SIMPLE, ROWS.assign(age=ROWS.age * 1.01))]), folds=2)
+    survival_only = sojourn.Model(
+        states=["alive", "dead"], data={"exact": ["dead"]}, transitions={"alive -> dead": "1"}
+    )
+    posterior = sojourn.sample(
+        survival_only,
+        ROWS.assign(state=ROWS.state.where(ROWS.state == "dead", "alive")),
+        approximate=True,
+        progress=False,
+    )
     with pytest.raises(sojourn.InputError, match="was given a Bayesian fit"):
         run(posterior, folds=2)
 

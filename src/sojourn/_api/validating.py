@@ -121,6 +121,10 @@ def _require_refittable(source: Model | Fitted, model: Model) -> None:
             "Cross-validation refits by maximum likelihood, and was given a Bayesian fit. Give its model to "
             "cross-validate that without the priors, or validate the fit on a second cohort."
         )
+    if isinstance(source, Fitted) and source.record.pooling is not None:
+        raise InputError(
+            "A pooled fit is of no one data set, so it cannot be refitted. Validate it on a second cohort."
+        )
 
 
 def _reader(model: Model) -> Model:
