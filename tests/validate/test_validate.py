@@ -115,7 +115,7 @@ def test_models_with_cycles():
         values={f"ordered: {name}": value for name, value in values.items()}
         | {"cut normal: Intercept": 1.0, "cut mci: Intercept": 2.2, "exit dead: Intercept": -1.6},
     )
-    design = {"subjects": 800, "entry": (65, 80), "follow_up": 6, "jitter": 0, "dropout_rate": 0.05}
+    design = {"subjects": 1500, "entry": (65, 80), "follow_up": 6, "jitter": 0, "dropout_rate": 0.05}
     for model, options in (("davis2018", {}), (probit, {}), (probit, {"folds": 2})):
         rows = sojourn.simulate(model, from_state={"normal": 0.6, "mci": 0.4}, seed=6, **design)
         result = run(model, rows, level=0.99, **options)
