@@ -9,6 +9,8 @@ from support import interface
 
 RECORDS = sorted((Path(__file__).parents[1] / "fixtures" / "interface").glob("*.json"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# Defaults whose results were wrong, and were corrected: (name, argument, the default now).
+CORRECTED = [("study", "intervals", "'auto'")]  # It studies the intervals that a fit gives by default.
 
 
 def breaks(before, now):
@@ -25,6 +27,8 @@ def breaks(before, now):
 @pytest.mark.parametrize("part", ["library", "commands", "model_keys"])
 def test_names_arguments_and_defaults_are_kept(record, part):
     before, now = json.loads(record.read_text())[part], getattr(interface, part)()
+    for name, argument, default in CORRECTED if part == "library" else ():
+        before[name] = [[own, kind, default if own == argument else old] for own, kind, old in before[name]]
     assert before.keys() <= now.keys()
     assert {name: found for name, own in before.items() if (found := breaks(own, now[name]))} == {}
 

@@ -80,7 +80,7 @@ def test_no_events_bound_a_rate_on_one_side():
 
     predicted = sojourn.predict(fit, {"x": 0})
     risk = predicted.risk("dead", start=0, end=1, from_state="alive")
-    assert limits(risk.table()) == pytest.approx([0, 1 - np.exp(-upper)], rel=0.02, abs=1e-9)
+    assert limits(risk.table()) == pytest.approx([0, 1 - np.exp(-upper)], rel=0.02, abs=0)
     assert np.quantile(risk.draws, 0.9) == pytest.approx(poisson_limits(0, 200, 0.8)[1], rel=0.05)
     assert limits((1 / predicted.rates(0.5)).table()) == pytest.approx([1 / upper, np.inf], rel=0.02)
 

@@ -29,7 +29,9 @@ def test_a_study_agrees_with_theory():
 
 def test_failures_and_missing_intervals_are_counted():
     with pytest.warns(sojourn.SojournWarning, match="of 30 failed"):
-        result = sojourn.study(SURVIVAL, 30, subjects=2, follow_up=3, dropout_rate=0.7, intervals="wald", progress=False)
+        result = sojourn.study(
+            SURVIVAL, 30, subjects=2, follow_up=3, dropout_rate=0.7, intervals="wald", progress=False
+        )
     row, failures = result.table().iloc[0], result.failures()
     assert row.failed == len(failures) > 0
     assert row.no_interval == result.replicates().lower.isna().sum() > 0

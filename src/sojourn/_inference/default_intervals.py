@@ -10,16 +10,15 @@ from sojourn._inference.likelihood_draws import likelihood_draws
 from sojourn._inference.maximum_likelihood import fit_of
 from sojourn._inference.profile_likelihood import Profiler
 from sojourn._inference.profiling import Profiling
+from sojourn._inference.restarts import higher_maximum, on_finer_grid, unsolved_limits
 from sojourn._inference.subspace import Subspace
-from sojourn._optimise.objective import Point
-from sojourn._optimise.search import Search, improved
+from sojourn._optimise.search import Search
 from sojourn._progress import Report, silent
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Extreme, Profile
 from sojourn._types import Floats
 
 _MOST_RESTARTS = 5
-_HANDFUL, _SUITED = 5, 1.0  # So many subjects, each of whose log-likelihood gains so much, make a spurious maximum.
 _ONWARD = 10.0  # How much further a linear predictor is taken along a plateau, for a figure to show its limit.
 
 
@@ -30,31 +29,18 @@ def checked_fit(found: Search, seed: int, robust: bool = False, report: Report =
         if not fit.record.converged or not found.problem.size:
             return fit
         profiling = _profiled(found, fit, report)
-        higher = _higher_maximum(found, profiling.better, seed) if restarts_left else None
-        if higher is None:
+        unsolved = unsolved_limits(profiling)
+        if not restarts_left:
             break
-        found = higher
+        again = (on_finer_grid(found, unsolved[0][1]) if unsolved else None) or higher_maximum(found, profiling, seed)
+        if again is None:
+            break
+        found = again
+    if unsolved:
+        names = listing(dict.fromkeys(fit.structure.names[parameter] for parameter, _ in unsolved))
+        caution = f"At a limit of {names} the rates change too sharply with time to be solved well, so it is rough."
+        fit = fit.updated(findings=[*fit.record.findings, caution])
     return _with_results(fit, profiling, seed) if profiling.profiles else fit
-
-
-def _higher_maximum(found: Search, better: list[Point], seed: int) -> Search | None:
-    for start in [own for own in better if not _is_spurious(found, own.x)][:2]:
-        higher = improved(found, start.x, seed)
-        if higher is not None and not _is_spurious(found, higher.optimum.point.x):
-            return higher
-    return None
-
-
-def _is_spurious(found: Search, x: Floats) -> bool:
-    """Whether a point is better only for a handful of subjects, whom it suits far better.
-
-    A hidden state can be made to exist for one death just after a visit, as a component of a mixture can for one point.
-    """
-    likelihood, coordinates = found.problem.likelihood, found.problem.coordinates
-    here, there = (likelihood.by_subject(coordinates.working(own)) for own in (found.optimum.point.x, x))
-    gains, weights = there - here, likelihood.weight / found.problem.unit
-    suited = gains > _SUITED
-    return bool(0 < weights[suited].sum() <= _HANDFUL and gains[~suited] @ weights[~suited] < 0)
 
 
 def _profiled(found: Search, fit: Fitted, report: Report) -> Profiling:

@@ -101,7 +101,7 @@ def _explain(problem: Problem, point: Point, travelled: Floats, group: Bools) ->
     if _is_boundary(problem, point, travelled):
         return (
             f"The maximum lies on a boundary, where {' and '.join(_limits(problem, travelled, group))}. So {names} "
-            f"{'has' if group.sum() == 1 else 'have'} no finite estimate, and only a one-sided profile interval. "
+            f"{'has' if group.sum() == 1 else 'have'} no finite estimate, and only a profile interval can bound it. "
             "Drop the term or the transition, merge sparse categories, or sample with a prior."
         )
     if len(np.unique(structure.ties.group[group])) == 1:

@@ -7,6 +7,7 @@ from sojourn._inference.fitted_data import summarise
 from sojourn._inference.identifiability import identify, near_zero_rates
 from sojourn._inference.sandwich import collapsed_errors, sandwich_factor
 from sojourn._model.sections import design_columns
+from sojourn._optimise.further_starts import SAME_OPTIMUM
 from sojourn._optimise.search import Search
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import FORMAT, LocalOptimum, Record, Sampling
@@ -54,7 +55,8 @@ def fit_of(found: Search, seed: int, robust: bool = False, bootstrap: bool = Fal
         degrees_of_freedom=problem.size - coordinates.aliased.shape[1],
         uncertainty="hessian" if design is None else "robust",
         optima=[
-            LocalOptimum(minus2loglik=value, starts=number, chosen=value == best) for value, number in found.optima
+            LocalOptimum(minus2loglik=value, starts=number, chosen=abs(value - best) < SAME_OPTIMUM * problem.unit)
+            for value, number in found.optima
         ],
         solver_error=found.solver_error,
         seed=seed,

@@ -114,14 +114,17 @@ def solver_error(likelihood: Likelihood, working: Floats) -> float:
     return float(2 * np.abs(likelihood.halved_by_subject(working) - likelihood.by_subject(working)) @ likelihood.weight)
 
 
-def accurate(likelihood: Likelihood, working: Floats) -> tuple[Likelihood, float | None]:
-    """The likelihood on a grid that is fine enough at `working`, and its error there if rates are smooth."""
+def accurate(likelihood: Likelihood, working: Floats, allowed: float = 0.0) -> tuple[Likelihood, float | None]:
+    """The likelihood on a grid that is fine enough at `working`, and its error there if rates are smooth.
+
+    A larger error than the usual may be `allowed`.
+    """
     if likelihood.timeline.mode != "smooth":
         return likelihood, None
     tolerance = _FIRST_TOLERANCE
     while True:
         error = solver_error(likelihood, working)
-        if error <= tolerance_for(likelihood):
+        if error <= max(allowed, tolerance_for(likelihood)):
             return likelihood, error
         before = likelihood.timeline
         if len(before.cells) * before.parts >= _MOST_CELLS or (np.isnan(error) and tolerance < _FIRST_TOLERANCE / 1e4):

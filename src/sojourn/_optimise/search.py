@@ -75,7 +75,12 @@ def search(
 def improved(found: Search, start: Floats, seed: int) -> Search | None:
     """The search with one more start, if that leads to a higher maximum."""
     old = found.optimum.point
-    new = search(found.problem, 0, seed, start)
+    try:
+        new = search(found.problem, 0, seed, start)
+    except (
+        ConvergenceError
+    ):  # The rates there are too sharp to solve, so the point was better only by the solver's error.
+        return None
     if not new.optimum.converged or new.optimum.point.value > new.problem.objective.at(old.x).value - SAME_OPTIMUM / 2:
         return None
     return new._replace(optima=sorted([*new.optima, *found.optima]), rivals=[old, *found.rivals])

@@ -46,14 +46,24 @@ class DrawnFigures:
             return np.full((2, len(self.point)), np.nan)
         with np.errstate(invalid="ignore"):
             bounds = np.quantile(self.draws.clip(-_HUGE, _HUGE), tails(self.level), axis=1)
-            there = self.extremes[:, 0].clip(-_HUGE, _HUGE).T
-            bounds = np.array([np.fmin.reduce([bounds[0], *there]), np.fmax.reduce([bounds[1], *there])])
-            slight = 0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0])
+            slight = self._slight(bounds)
+            bounds = self._holding_extremes(bounds)
             central_difference = self.perturbed[:, 0] - self.perturbed[:, 1]
             undetermined = np.abs(central_difference).max(axis=1, initial=0) / (2 * FLAT_STEP) > slight
-            # A figure that is at its limit and still on its way out has none.
-            onward = (self.extremes[:, 1] - self.extremes[:, 0]).T / FLAT_STEP
-            bounds[0, ((onward < -slight) & (there < bounds[0] + 10 * slight)).any(axis=0)] = -np.inf
-            bounds[1, ((onward > slight) & (there > bounds[1] - 10 * slight)).any(axis=0)] = np.inf
         bounds = np.where(np.abs(bounds) > _HUGE / 1e10, np.copysign(np.inf, bounds), bounds)
         return np.where(undetermined, np.nan, bounds)
+
+    def _slight(self, bounds: Floats) -> Floats:
+        """A change in each figure that is too small to matter."""
+        return np.asarray(0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0]))
+
+    def _holding_extremes(self, bounds: Floats) -> Floats:
+        """Wide enough for the figures at the extremes. One that is still on its way there goes on to 0 or infinity."""
+        there = self.extremes[:, 0].clip(-_HUGE, _HUGE).T
+        onward = (self.extremes[:, 1] - self.extremes[:, 0]).T / FLAT_STEP
+        bounds = np.array([np.fmin.reduce([bounds[0], *there]), np.fmax.reduce([bounds[1], *there])])
+        slight = self._slight(bounds)
+        there = np.where((onward / there < -0.1) & (np.abs(there) < slight / 100), 0.0, there)
+        there = np.where((onward < -slight) & (there < bounds[0] + 10 * slight), -np.inf, there)
+        there = np.where((onward > slight) & (there > bounds[1] - 10 * slight), np.inf, there)
+        return np.array([np.fmin.reduce([bounds[0], *there]), np.fmax.reduce([bounds[1], *there])])

@@ -79,7 +79,19 @@ def curves(
         _log_ticks(ax.yaxis, *ax.get_ylim())
     elif not any((rows.filter(["estimate", "lower"]) < 0).any(axis=None) for _, _, rows in series):
         ax.set_ylim(bottom=0)
+    for number, _, rows in series:
+        _fill_open_ends(ax, rows, number)
     return finish(ax, caption_of(estimate).time_name, label, keys)
+
+
+def _fill_open_ends(ax: Axes, rows: pd.DataFrame, number: int) -> None:
+    """Where a limit is infinite, the band runs to the edge of the figure."""
+    is_open = np.isinf(rows.filter(["lower", "upper"]).to_numpy(float)).any(axis=1)
+    if is_open.any():
+        edges = ax.set_ylim(ax.get_ylim())
+        lower, upper = (rows[name].clip(*edges) for name in ("lower", "upper"))
+        beside_open = np.convolve(is_open, [1, 1, 1], "full")[1:-1] > 0
+        ax.fill_between(rows["time"], lower, upper, where=beside_open.tolist(), **band(number))
 
 
 def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None) -> Axes:
@@ -102,17 +114,25 @@ def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None)
 
 
 def forest(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Hazard ratios with their intervals."""
+    """Hazard ratios with their intervals. An arrow ends one that is open, or runs off the scale."""
     table = fit.hazard_ratios(level)
     if table.empty:
         raise InputError("The model has no covariates on its rates, so there are no hazard ratios.")
     ax, place = axes(ax), np.arange(len(table))
-    shown = ((table["lower"] > 1e-4) & (table["upper"] < 1e4)).to_numpy()
+    limits = table[["lower", "upper"]]
+    on_scale = table[["estimate", "lower", "upper"]].where(lambda own: (own > 1e-4) & (own < 1e4))
+    shown = (limits.notna().all(axis=1) & on_scale[["lower", "upper"]].notna().any(axis=1)).to_numpy()
+    drawn = on_scale[shown].to_numpy(float)
+    edges = np.nanmin(drawn, initial=1.5) / 3, np.nanmax(drawn, initial=0.7) * 3
     ax.axvline(1, color="#777777", linewidth=0.8)
-    ax.hlines(place[shown], table["lower"][shown], table["upper"][shown], **line(0))
-    ax.plot(table["estimate"][shown], place[shown], ls="", **points(0))
+    lower, upper = on_scale["lower"].fillna(edges[0]), on_scale["upper"].fillna(edges[1])
+    ax.hlines(place[shown], lower[shown], upper[shown], **line(0))
+    ax.plot(on_scale["estimate"][shown], place[shown], ls="", **points(0))
+    for name, edge, arrow in (("lower", edges[0], "<"), ("upper", edges[1], ">")):  # The interval goes on.
+        rows = place[shown & on_scale[name].isna().to_numpy()]
+        ax.plot(np.full(len(rows), edge), rows, ls="", marker=arrow, color=line(0)["color"])
     for row in place[~shown]:
-        why = "undetermined" if math.isnan(table["estimate"][row]) else "off the scale"
+        why = "undetermined" if math.isnan(table["estimate"][row]) or limits.iloc[row, 1] == np.inf else "off the scale"
         ax.text(0.02, row, why, transform=ax.get_yaxis_transform(), va="center", style="italic")
     ax.set_yticks(place, list(map(plain, table["transition"] + ": " + table["term"])))
     ax.set(xscale="log", ylim=(len(table) - 0.5, -0.5))
