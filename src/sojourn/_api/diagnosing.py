@@ -71,10 +71,10 @@ def assess(
     workers: Workers = 1,
     progress: bool = True,
 ) -> Assessment:
-    """Compare the fitted data with replicas simulated from the fit: a test of fit, prevalence and survival.
+    """Test the fit and say where it fails; compare prevalence and survival with replicas simulated from it.
 
-    `replicates` is 199 by default, or more for a large model. `workers` is as in `fit`. `at` gives the times for
-    survival, and for the shares of people where every change has its exact time.
+    `replicates` is 199 by default, and the test does not depend on it. `workers` is as in `fit`. `at` gives the times
+    for survival, and for the shares of people where every change has its exact time.
     """
     whole_number("seed", seed, 0)
     if replicates is not None:
@@ -86,9 +86,10 @@ def assess(
         raise InputError("The prior alone was not fitted to the outcomes. Look at its predictive distribution instead.")
     likelihood = fitted_likelihood(opened, read_visits(opened.model, data))
     times = None if at is None else np.unique(_numbers(at, "at"))
+    misfit = goodness_of_fit.find_misfit(opened, likelihood, seed)
     with progress_line(progress) as report:
         runner = Runner(workers, None, report)
-        return goodness_of_fit.assess(opened, likelihood, times, replicates, seed, level, runner)
+        return goodness_of_fit.assess(opened, likelihood, misfit, times, replicates, seed, level, runner)
 
 
 @with_own_threads

@@ -44,7 +44,7 @@ def describe(
 def assess(
     fit: SavedFitArgument,
     data: DataArgument,
-    replicates: Annotated[int | None, typer.Option(help="Simulated replicas; by default 199 or more.")] = None,
+    replicates: Annotated[int | None, typer.Option(help="Simulated replicas; by default 199.")] = None,
     at: Annotated[str | None, typer.Option(metavar="TIMES", help="For survival and occupancy, as 5,10.")] = None,
     level: LevelOption = 0.95,
     seed: SeedOption = 0,
@@ -57,9 +57,8 @@ def assess(
     if as_json:
         figures = {"statistic": result.statistic, "p": result.p}
         test = {name: None if math.isnan(value) else value for name, value in figures.items()}
-        tables = {
-            name: records(getattr(result, name)) for name in ("transitions", "prevalence", "survival", "occupancy")
-        }
+        names = "transitions", "prevalence", "survival", "occupancy", "misfit"
+        tables = {name: records(getattr(result, name)) for name in names}
         print_json({**test, "replicates": result.replicates, **tables})
     else:
         print(result)

@@ -27,7 +27,7 @@ def report(
     profile: SetOption = None,
     title: Annotated[str, typer.Option(help="Of the page.")] = "Multi-state model",
     identifiers: Annotated[bool, typer.Option("--identifiers", help="Name the most influential subjects.")] = False,
-    replicates: Annotated[int | None, typer.Option(help="Simulated replicas for the checks; 0 for none.")] = None,
+    replicates: Annotated[int | None, typer.Option(help="Simulated replicas for the bands; 0 for none.")] = None,
     seed: SeedOption = 0,
     workers: WorkersOption = "1",
 ) -> None:

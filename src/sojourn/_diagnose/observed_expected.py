@@ -13,14 +13,6 @@ from sojourn._model.spec import Model
 from sojourn._types import Floats
 
 
-def transition_table(names: list[str], cells: Floats, totals: Floats, residuals: Floats) -> pd.DataFrame:
-    table = pd.MultiIndex.from_product([names, names], names=["from", "to"]).to_frame(index=False)
-    overall = slice(len(table))  # The later cells divide the same pairs by time, gap and history.
-    expected = totals[0] * cells[1:].sum(axis=0) / totals[1:].sum(axis=0).clip(1e-300)
-    table = table.assign(observed=cells[0, overall], expected=expected[overall], z=residuals[0, overall])
-    return table.iloc[np.flatnonzero(cells[:, overall].any(axis=0))].reset_index(drop=True)
-
-
 def survival_table(tallies: Tallies, pairs: RowPairs, survival: Floats, level: float) -> pd.DataFrame:
     times = tallies.survival_times
     at_risk = np.where(times == tallies.start, pairs.at_risk_after(times), pairs.at_risk(times))
@@ -61,7 +53,14 @@ def _by_time_and_state(shares: Floats, times: Floats, names: list[str], level: f
 
 
 def _beside(figures: Floats, level: float) -> dict[str, Any]:
-    """From [the data and then the replicas, figures]"""
+    """From [the data and then the replicas, shares]. Too few replicas to show a tail give Student's interval for one more."""
+    from scipy.special import stdtrit
+
     replicas = pd.DataFrame(figures[1:])
-    lower, upper = (replicas.quantile(tail).to_numpy() for tail in tails(level))
-    return {"observed": figures[0], "expected": replicas.mean().to_numpy(), "lower": lower, "upper": upper}
+    mean, number = replicas.mean().to_numpy(), replicas.count().to_numpy()
+    spread = replicas.std().to_numpy() * np.sqrt(1 + 1 / number.clip(1))
+    enough = (number + 1) * min(tails(level)) > 1 - 1e-9
+    lower, upper = ((mean + stdtrit(number - 1, tail) * spread).clip(0, 1) for tail in tails(level))
+    if enough.any():  # One more replica would fall below the k-th of n with a chance of k / (n + 1).
+        lower[enough], upper[enough] = np.nanquantile(figures[1:, enough], tails(level), axis=0, method="weibull")
+    return {"observed": figures[0], "expected": mean, "lower": lower, "upper": upper}

@@ -1,6 +1,6 @@
 """Each row of a data set beside the one before it; numbers at risk, and the Kaplan-Meier curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from sojourn._diagnose.aalen_johansen import Stays
 from sojourn._indexing import run_starts
 from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, follows_from_origin, origin_of
+from sojourn._simulate.replicator import Replica
 from sojourn._types import Bools, Floats, Ints
 
 
@@ -19,14 +20,12 @@ from sojourn._types import Bools, Floats, Ints
 class RowPairs:
     """Each row with the one before it. In a first row, `before` is -1."""
 
-    start: Floats
     time: Floats
     before: Ints
     record: Ints  # In `Tallies.names`.
     weight: Floats
     dead: Bools
     followed: Floats  # Since when the row shows the subject to have been at risk of death; NaN if it does not.
-    markers: Floats  # [markers, rows]
     event: Bools  # The row is the moment of a transition.
     visit: Bools  # The row is a look at the subject, at a time that its outcome did not set.
     origin: tuple[float, int] | None  # Where everyone is watched from, and the one record that they start in.
@@ -47,14 +46,17 @@ class RowPairs:
         followed[rows] = np.where(np.roll(alive[rows], 1), np.roll(visits.time[rows], 1), np.nan)
         followed[rows[opens]] = np.nan if origin is None else origin
         followed[visits.time == entry] = np.nan  # A death at the moment of entry has no time at risk.
-        markers = np.array(visits.keys(list(model.markers)), float).reshape(-1, len(first))
-        start = np.where(first, np.nan, np.roll(visits.time, 1))
         before = np.where(first, -1, np.roll(record, 1))
         event = histories_of(model).events(visits)
         visit = ~event & (first | (visits.kind != ObservationKind.CONTINUOUS))
         starts = model.initial.states if model.initial else ()
         known = (origin, names.index(starts[0])) if origin is not None and len(starts) == 1 else None
-        return cls(start, visits.time, before, record, visits.weight, dead, followed, markers, event, visit, known)
+        return cls(visits.time, before, record, visits.weight, dead, followed, event, visit, known)
+
+    @classmethod
+    def of_replica(cls, model: Model, replica: Replica, names: list[str]) -> Self:
+        pairs, redrawn = cls.of(model, replica.visits, names), replica.redrawn
+        return pairs if redrawn is None else replace(pairs, record=redrawn, dead=dead_states(model)[redrawn])
 
     def stays(self, names: list[str]) -> Stays:
         """For data in which every change is an event."""

@@ -22,9 +22,6 @@ class Tallies:
     names: list[str]
     counts_first: bool  # Whether the model explains first rows.
     periods: Floats  # Inner edges, for prevalence.
-    thirds: Floats  # Inner edges, of the times when pairs start.
-    usual_gap: float
-    marker_thirds: list[Floats]
     start: float  # Of the curves: the first time from which enough people are at risk.
     survival_times: Floats
     occupancy_times: Floats  # None, unless every change has its exact time.
@@ -34,7 +31,6 @@ class Tallies:
         recorded = record_names(model, visits).categories
         names = list(dict.fromkeys([*model.states, *recorded, *set_names(model).values(), BLANK]))
         pairs = RowPairs.of(model, visits, names)
-        later = pairs.before >= 0 if (pairs.before >= 0).any() else np.ones(len(pairs.time), bool)
         start, end = _well_followed(pairs)
         if end <= start:
             for_curves = for_shares = np.empty(0)
@@ -47,9 +43,6 @@ class Tallies:
             names=names,
             counts_first=model.initial is not None,
             periods=np.empty(0),
-            thirds=_cuts(np.nan_to_num(pairs.start)[later], 3),
-            usual_gap=float(np.median(np.nan_to_num(pairs.time - pairs.start)[later])),
-            marker_thirds=[_cuts(values[~np.isnan(values)], 3) for values in pairs.markers],
             start=start,
             survival_times=for_curves if pairs.dead.any() else np.empty(0),
             occupancy_times=for_shares if _every_change_is_timed(model, visits) else np.empty(0),
@@ -79,35 +72,10 @@ class Tallies:
         with np.errstate(invalid="ignore"):
             return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
-    @property
-    def rows(self) -> Ints:
-        """For each of `cells`, the number of its row: those of one row differ only in the later record."""
-        size = len(self.names)
-        widths = [size] * (9 * size) + [4] * (4 * len(self.marker_thirds))
-        widths += [size] * (len(self.periods) + 1) * self.counts_first
-        return np.repeat(np.arange(len(widths)), widths)
-
-    def cells(self, pairs: RowPairs) -> Floats:
-        """Counts of pairs: in all; by time; by gap; by whether the first was a change; and of markers' thirds."""
-        size, later = len(self.names), pairs.before >= 0
-        weight = pairs.weight * later
-        before = pairs.before.clip(0)
-        history = np.where(np.roll(later, 1), 1 + (np.roll(pairs.before, 1) != pairs.before), 0)
-        layers = [
-            (1, 0 * before),
-            (3, np.searchsorted(self.thirds, np.nan_to_num(pairs.start), side="right")),
-            (2, (pairs.time - pairs.start > self.usual_gap).astype(int)),
-            (3, history),
-        ]
-        tables = [_count((depth, size, size), weight, layer, before, pairs.record) for depth, layer in layers]
-        for values, edges in zip(pairs.markers, self.marker_thirds, strict=True):
-            third = np.where(np.isnan(values), 3, np.searchsorted(edges, values, side="right"))
-            tables.append(_count((4, 4), weight, np.roll(third, 1), third))
-        if self.counts_first:
-            tables.append(
-                _count((len(self.periods) + 1, size), pairs.weight * ~later, self.period(pairs), pairs.record)
-            )
-        return np.concatenate(tables)
+    def pair_counts(self, pairs: RowPairs) -> Floats:
+        """[from, to]"""
+        shape = len(self.names), len(self.names)
+        return _count(shape, pairs.weight * (pairs.before >= 0), pairs.before.clip(0), pairs.record).reshape(shape)
 
 
 def _well_followed(pairs: RowPairs) -> tuple[float, float]:

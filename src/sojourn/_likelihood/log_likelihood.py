@@ -20,6 +20,7 @@ from sojourn._errors import InputError
 from sojourn._likelihood.block import Block, in_blocks
 from sojourn._likelihood.cost import require_room
 from sojourn._likelihood.design_matrix import LinearPredictor
+from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.scaling import Scaling
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
@@ -71,6 +72,12 @@ class Likelihood(ABC):
     @abstractmethod
     def findings(self, estimates: Floats) -> list[str]:
         """Where the data suggest that the model is not what its user meant."""
+
+    @abstractmethod
+    def slopes_by_row(
+        self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
+    ) -> Iterator[RowSlopes]:
+        """For some whole subjects. Whatever acts throughout an interval is divided at the times of the `cuts`."""
 
     def invites_several_optima(self) -> bool:
         return False

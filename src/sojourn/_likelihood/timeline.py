@@ -107,6 +107,12 @@ class Timeline:
         edges = np.union1d(self.edges, cuts)
         return replace(self, edges=edges, held=_middles(start, edges, end), own_breaks={})
 
+    def cut_at(self, times: Floats) -> Self:
+        """The same rates, in pieces that also end at some times. Those that are held from a row stay whole."""
+        edges = np.union1d(self.edges, times)
+        cell = np.searchsorted(self.edges, np.append(-np.inf, edges), side="right")
+        return replace(self, edges=edges, held=self.held[cell] if self.mode == "steps" else self.held)
+
     def halved(self) -> Self:
         return replace(self, parts=2 * self.parts)
 

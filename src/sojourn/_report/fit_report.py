@@ -10,7 +10,7 @@ from sojourn._api.loading import open_fit
 from sojourn._data.read_visits import read_visits
 from sojourn._describe.description import describe
 from sojourn._diagnose import goodness_of_fit
-from sojourn._diagnose.assessment import Assessment, verdict
+from sojourn._diagnose.assessment import Assessment, p_of, verdict, worst_looks
 from sojourn._diagnose.influence import influence_table
 from sojourn._errors import InputError, count, whole_number
 from sojourn._files import FilePath, check_writable
@@ -53,7 +53,7 @@ def report(
         profile: Covariates for the predictions. The others take their commonest or median value at the first visit.
         title: Of the page.
         identifiers: Name the most influential subjects. Otherwise the page has no identifier.
-        replicates: As in `assess`, and so are `seed`, `workers` and `progress`. 0 leaves those checks out.
+        replicates: As in `assess`, and so are `seed`, `workers` and `progress`. With 0, the test of fit stands alone.
     """
     whole_number("seed", seed, 0)
     whole_number("replicates", replicates or 0, 0, 100_000)
@@ -95,10 +95,14 @@ def report(
             _add_hazard_ratios(page, fit)
     if likelihood is not None and record.uncertainty != "prior":
         with page.section("Does the model fit?"):
-            if replicates != 0:
-                with page.optional("The comparison with replicas"), progress_line(progress) as show_progress:
-                    runner = Runner(workers, None, show_progress)
-                    _add_checks(page, goodness_of_fit.assess(fitted, likelihood, None, replicates, seed, 0.95, runner))
+            with page.optional("The test of fit"):
+                misfit = goodness_of_fit.find_misfit(fitted, likelihood, seed)
+                _add_test(page, misfit)
+                if replicates != 0:
+                    with page.optional("The comparison with replicas"), progress_line(progress) as show_progress:
+                        runner, number = Runner(workers, None, show_progress), replicates and max(replicates, 2)
+                        found = goodness_of_fit.assess(fitted, likelihood, misfit, None, number, seed, 0.95, runner)
+                        _add_comparison(page, found)
             with page.optional("Influence"):
                 _add_influence(page, influence_table(fitted, likelihood)[:5], identifiers)
     if record.converged:
@@ -115,11 +119,17 @@ def _add_hazard_ratios(page: Page, fit: Fit) -> None:
             figures.forest(fit, ax=ax)
 
 
-def _add_checks(page: Page, found: Assessment) -> None:
-    if found.p < 0.05:
-        page.cautions([verdict(found)])
+def _add_test(page: Page, misfit: pd.DataFrame) -> None:
+    if p_of(misfit) < 0.05:
+        page.cautions([verdict(misfit)])
     else:
-        page.text(verdict(found))
+        page.text(verdict(misfit))
+    if len(misfit):
+        page.table(*worst_looks(misfit))
+
+
+def _add_comparison(page: Page, found: Assessment) -> None:
+    page.text(f"Expected figures are from {count(found.replicates, 'replica')} of the data, simulated from the fit.")
     if found.prevalence["time"].nunique() > 1 and found.prevalence["state"].nunique() > 1:
         what = "Aalen-Johansen shares among the living" if len(found.occupancy) else "Records at visits of the living"
         with page.figure(f"{what}. Bands hold 95% of replicas simulated from the fit") as ax:

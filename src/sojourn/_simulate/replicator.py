@@ -38,6 +38,11 @@ class Replicator(ABC):
     @abstractmethod
     def __call__(self, parameters: Floats, rng: np.random.Generator) -> Replica: ...
 
+    @property
+    def footnotes(self) -> tuple[str, ...]:
+        """What a reader should know of how the replicas were made."""
+        return ()
+
     def repeated(self, times: int) -> Self:
         """One that draws so many independent replicas as a single data set, which is far quicker than in turn."""
         return replace(self, visits=self.visits.repeated(times))

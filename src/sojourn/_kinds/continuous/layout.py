@@ -62,13 +62,17 @@ class _Masks(NamedTuple):
         return cls(stack[first], by_mask, number[0], number[1], number[2], at_row, in_interval)
 
 
-def lay_out_steps(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> ChainBlock:
+def lay_out_steps(
+    structure: Structure, visits: Visits, timeline: Timeline, shared: bool, rows_apart: bool = False
+) -> ChainBlock:
+    """With `rows_apart`, not even one subject's visits share evidence, and parts name visits in place of subjects."""
     model = structure.model
     first = visits.first
     subject = visits.subject_number
     found = feasible(model, visits)
     masks = _Masks.of(model, found)
-    table = EvidenceTable(structure, visits, subject, shared, np.where(masks.states, 0.0, -np.inf))
+    user = np.arange(len(first)) if rows_apart else subject
+    table = EvidenceTable(structure, visits, user, shared, np.where(masks.states, 0.0, -np.inf))
 
     # After a row that settles the state, the past no longer matters, and a new sequence starts.
     closes = (found.at_row.sum(axis=1) == 1) | visits.last

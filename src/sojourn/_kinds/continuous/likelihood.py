@@ -13,9 +13,11 @@ from sojourn._kinds.continuous.delayed_entry import selection_findings
 from sojourn._kinds.continuous.hessian import SteadyHessian
 from sojourn._kinds.continuous.layout import lay_out_steps
 from sojourn._kinds.continuous.log_scale_forward import filtered_last_state, forward_backward, subject_log_likelihoods
+from sojourn._kinds.continuous.row_slopes import slopes_by_row
 from sojourn._kinds.continuous.starts import CrudeMoves, crude_moves, crude_starts
 from sojourn._likelihood.block import Block, in_blocks
 from sojourn._likelihood.log_likelihood import HiddenStates, Likelihood
+from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.spec import graph_of
@@ -49,6 +51,11 @@ class ContinuousLikelihood(Likelihood):
 
     def findings(self, estimates: Floats) -> list[str]:
         return selection_findings(self, estimates)
+
+    def slopes_by_row(
+        self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
+    ) -> Iterator[RowSlopes]:
+        return slopes_by_row(self, visits, working, cuts, rng)
 
     def invites_several_optima(self) -> bool:
         """Whether some living state is never seen for certain."""

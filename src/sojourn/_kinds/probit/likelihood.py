@@ -16,6 +16,7 @@ from sojourn._kinds.probit.rules import ELAPSED, ORDERED, ordered_of
 from sojourn._likelihood.block import Block
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._likelihood.units import typical_offset
@@ -58,6 +59,22 @@ class ProbitLikelihood(Likelihood):
         residual_sd = max(float((outcome - matrix @ start[:, 0]).std()), 0.5)
         start[0] -= thresholds + 0.5
         return start / residual_sd
+
+    def slopes_by_row(
+        self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
+    ) -> Iterator[RowSlopes]:
+        """The cuts move together, as under a term of the formula, and then singly, as if its effects differed."""
+        block = lay_out_regressions(self.structure, visits)
+        block.rescale(self.scalings)
+        by_regression = block.slopes(self.coefficients(working), np.ones(block.subjects))[1]
+        for regression, values in zip(block.regressions, by_regression, strict=True):
+            predictor, row = self.structure.predictors[regression.part.predictor], regression.row
+            known = row - regression.paired
+            names = (ORDERED if predictor.group.name == ORDERED else predictor.owners[0].name,)
+            yield RowSlopes(names, values.sum(axis=1, keepdims=True), row, known, visits.time[known], predictor)
+            if len(predictor.owners) > 1:
+                names = tuple(f"beyond {state}" for state in ordered_of(self.structure.model).states[:-1])
+                yield RowSlopes(names, values, row, known, visits.time[known], predictor)
 
     def findings(self, estimates: Floats) -> list[str]:
         """A probit without `elapsed` is for the gap that the data have, whatever the cycle that it is used for."""

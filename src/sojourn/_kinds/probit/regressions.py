@@ -32,6 +32,8 @@ class Regression(NamedTuple):
     part: Part
     outcome: Ints  # From 0. A row has passed this many thresholds.
     floor: Ints  # Where above 0, outcomes below this one are recorded as the row's own too.
+    row: Ints  # The visit that has each outcome.
+    paired: bool  # Whether its covariates are those of the visit before.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ def _terms(regression: Regression, coefficients: list[Floats]) -> tuple[Floats, 
     """(Each row's log-likelihood, its derivative by each predictor)"""
     from scipy.special import ndtr
 
-    part, outcome, floor = regression
+    part, outcome, floor = regression[:3]
     eta = part.design.linear_predictor(coefficients[part.predictor])
     rows = np.arange(len(outcome))
     if (np.diff(eta[:1]) > 0).any():  # The cuts are out of order.
@@ -102,7 +104,8 @@ def lay_out_regressions(structure: Structure, visits: Visits) -> ProbitBlock:
         predictor = structure.by_group[group]
         design = structure.design(predictor, frame[used], lambda row: visits.table.place(visits.position[used][row]))
         part = Part(predictor.number, design, visits.subject_number[used])
-        return Regression(part, outcome[used].astype(int), np.broadcast_to(floor, len(used))[used])
+        floors = np.broadcast_to(floor, len(used))[used]
+        return Regression(part, outcome[used].astype(int), floors, np.flatnonzero(used), frame is pairs)
 
     regressions = []
     no_exit_yet = later
