@@ -19,7 +19,7 @@ from sojourn._describe.state_table import record_names
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model, time_scale_of
+from sojourn._model.spec import Model, follows_from_origin, time_scale_of
 from sojourn._types import Bools, Floats, Ints
 
 OVERALL = "overall"
@@ -67,7 +67,7 @@ class Looks:
             record=np.where(known, names.codes[last], -1),
             just_changed=change[visits.interval_row],
             ever_changed=change[last_change],
-            since=np.where(first, np.nan, visits.time[last_change]),
+            since=np.where(first, begin if follows_from_origin(model) else np.nan, visits.time[last_change]),
         )
 
     def at(self, slopes: RowSlopes) -> Iterator[Look]:

@@ -6,7 +6,7 @@ Rounding then does not depend on the units or the origin of a covariate.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -76,7 +76,7 @@ class Likelihood(ABC):
     @abstractmethod
     def slopes_by_row(
         self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
-    ) -> Iterator[RowSlopes]:
+    ) -> Iterable[RowSlopes]:
         """For some whole subjects. Whatever acts throughout an interval is divided at the times of the `cuts`."""
 
     def invites_several_optima(self) -> bool:

@@ -1,6 +1,6 @@
 """The likelihood of a continuous-time model: the forward algorithm, with P(s, t) from the rates between rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -54,7 +54,7 @@ class ContinuousLikelihood(Likelihood):
 
     def slopes_by_row(
         self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
-    ) -> Iterator[RowSlopes]:
+    ) -> Iterable[RowSlopes]:
         return slopes_by_row(self, visits, working, cuts, rng)
 
     def invites_several_optima(self) -> bool:

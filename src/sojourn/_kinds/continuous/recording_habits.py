@@ -23,6 +23,7 @@ class RecordingHabits(NamedTuple):
     sets: list[tuple[str, Bools, Bools, float]]
     event_codes: Floats  # [states]
     within_event_code: Bools  # [state entered, state left]: such a move would not be seen.
+    usual_trials: dict[str, float]  # For each column of a marker's trials.
 
     @classmethod
     def of(cls, model: Model, visits: Visits, event: Bools) -> Self:
@@ -35,8 +36,10 @@ class RecordingHabits(NamedTuple):
                 sets.append((code, states, shown, (visits.recorded[shown] == states).all(axis=1).mean()))
         event_codes = _event_codes(model, visits.recorded[event])
         every_state = np.arange(len(model.states))
+        frame = visits.frame(time_scale_of(model))
+        trials = [marker.trials for marker in model.markers.values() if isinstance(marker.trials, str)]
         return cls(
-            frame=visits.frame(time_scale_of(model)),
+            frame=frame,
             numbers=list(map(str, range(visits.first.sum()))),
             cohort=Cohort(missing=_missing(model, visits)),
             codes=_codes(model, visits.recorded),
@@ -45,6 +48,7 @@ class RecordingHabits(NamedTuple):
             within_event_code=np.array(
                 [_covers(model, event_codes[[own] * len(every_state)], every_state) for own in every_state]
             ),
+            usual_trials={name: frame[name].median() for name in trials},
         )
 
     def visit_codes(self, model: Model, source: Ints, state: Ints, rng: np.random.Generator) -> Floats:

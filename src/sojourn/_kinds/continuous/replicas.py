@@ -1,7 +1,7 @@
-"""New outcomes for the subjects of a data set, seen on their own schedules."""
+"""New outcomes for the subjects of a data set, seen as the data show that they would have been."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +12,12 @@ from sojourn._data.observation import feasible
 from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError
-from sojourn._indexing import run_starts
+from sojourn._indexing import run_numbers, run_starts
+from sojourn._kinds.continuous.recall import Recall
 from sojourn._kinds.continuous.recording_habits import RecordingHabits, with_codes_for_sets
 from sojourn._kinds.continuous.true_histories import draw_histories, timeline_for
-from sojourn._kinds.continuous.visit_schedules import planned_visits
+from sojourn._kinds.continuous.visit_by_visit import Drawn, visit_by_visit
+from sojourn._kinds.continuous.visit_schedules import Schedule, planned_visits
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.death import dead_states
@@ -44,6 +46,7 @@ class ContinuousReplicator(Replicator):
     reader: Model  # The fitted one, with a code for every set of states that the data record.
     event: Bools  # The rows that are the moment of a transition.
     attended: Bools  # The final states in which visits go on.
+    recall: Recall | None  # Where the visits depend on the records.
     _timelines: dict[bytes, Timeline] = field(default_factory=dict)  # For the latest parameters.
 
     draws_whole_histories = True
@@ -53,7 +56,13 @@ class ContinuousReplicator(Replicator):
         model = with_codes_for_sets(structure.model, visits)
         event = feasible(structure.model, visits).jump
         timed = _with_timed_states(model, visits, event) if model.data.observation else model
-        return cls(replace(structure, model=timed), visits, model, event, attended_states(model, visits))
+        attended = attended_states(model, visits)
+        recall = Recall.of(model, visits, event, attended)
+        return cls(replace(structure, model=timed), visits, model, event, attended, recall if recall.is_shown() else None)
+
+    @property
+    def footnotes(self) -> tuple[str, ...]:
+        return ("Follow-up depends on the last record, and does so in the replicas too.",) * (self.recall is not None)
 
     def repeated(self, times: int) -> Self:
         return replace(self, visits=self.visits.repeated(times), event=np.tile(self.event, times), _timelines={})
@@ -82,29 +91,48 @@ class ContinuousReplicator(Replicator):
         return timeline
 
     def _written(self, parameters: Floats, rng: np.random.Generator, names: Any) -> pd.DataFrame:
-        model, visits, habits = self.structure.model, self.visits, self._habits
+        model, visits = self.structure.model, self.visits
         attended = tuple(graph_of(model).names(self.attended))
         simulator = simulator_class(model)(self.structure, parameters, rng, attended)
-        subject, time, pattern, own = planned_visits(model, visits, self.event, self.attended, rng)
+        schedule = planned_visits(model, visits, self.event, self.attended, rng)
+        draw = partial(self._drawn, simulator, names)
+        if self.recall is not None:
+            return visit_by_visit(simulator, visits, self.recall, schedule, draw)
+        return draw(schedule, visits.kind[schedule.covariate_row] == ObservationKind.CONTINUOUS, None).frame
+
+    def _drawn(
+        self, simulator: Simulator, names: Any, schedule: Schedule, continuous: Bools, state: Ints | None
+    ) -> Drawn:
+        """For every subject from the start; or for some, from the `state` at a first visit that is written already."""
+        model, visits, habits = self.structure.model, self.visits, self._habits
+        subject, time, pattern, own = schedule
+        opens = run_starts(subject)
         frame = time_scale_of(model).moved(habits.frame.take(own).reset_index(drop=True), time)
-        for marker in model.markers.values():
-            if isinstance(marker.trials, str):
-                frame[marker.trials] = frame[marker.trials].fillna(frame[marker.trials].median()).round()
+        for column, trials in habits.usual_trials.items():
+            frame[column] = frame[column].fillna(trials).round()
         shares = None if model.initial else visits.allowed[visits.first].astype(float)
-        continuous = visits.kind[own] == ObservationKind.CONTINUOUS
-        rows = draw_histories(simulator, self._timeline(simulator, shares), subject, frame, shares, continuous)
+        timeline = self._timeline(simulator, shares)
+        if state is not None:
+            shares = np.eye(len(model.states))[state]
+        rows = draw_histories(simulator, timeline, run_numbers(opens), frame, shares, continuous)
         hidden = habits.within_event_code[rows.state, np.roll(rows.state, 1)]
         rows = rows.take(~(rows.event & hidden & ~run_starts(rows.subject)))
+        again = run_starts(rows.subject) & (state is not None)
+        # A row that is written again is thrown away, so it must not close the history.
+        rows = replace(
+            rows, subject=subject[opens][rows.subject], state=np.where(again, simulator.ends_visits.argmin(), rows.state)
+        )
         source = pattern[rows.visit]
         coarse = np.where(
-            rows.event, habits.event_codes[rows.state], habits.visit_codes(model, source, rows.state, rng)
+            rows.event, habits.event_codes[rows.state], habits.visit_codes(model, source, rows.state, simulator.rng)
         )
         made = simulator.written(rows, names, habits.cohort, {}, coarse, ~visits.graded[source])
         for column in model.markers:
             made[column] = made[column].where(visits.columns[column].notna().to_numpy()[source[made.index]])
         if model.data.weight:
             made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
-        return made
+        drawn = Drawn(made, rows.subject[made.index], rows.state[made.index], rows.event[made.index])
+        return drawn if state is None else drawn.take(~again[made.index])
 
 
 def _with_timed_states(model: Model, visits: Visits, event: Bools) -> Model:

@@ -1,7 +1,5 @@
 """The score of a continuous-time model, for each piece of time and each observation."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from sojourn._data.observation import interval_starts
@@ -25,7 +23,7 @@ _DRAWS = 49  # Among which a measurement is ranked.
 @np.errstate(all="ignore")
 def slopes_by_row(
     likelihood: Likelihood, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
-) -> Iterator[RowSlopes]:
+) -> list[RowSlopes]:
     structure, timeline = likelihood.structure, likelihood.timeline.cut_at(cuts)
     block = lay_out_steps(structure, visits, timeline, shared=False, rows_apart=True)
     block.rescale(likelihood.scalings)
@@ -48,7 +46,7 @@ def slopes_by_row(
     cut = np.append(-np.inf, cuts)[np.searchsorted(cuts, middle)]
     time = begin[row] if timeline.at_rows else np.maximum(begin[row], cut)
     rates = structure.rates
-    yield RowSlopes(_names(rates), passes.by_log_rate, row, visits.interval_row[row], time, rates)
+    found = [RowSlopes(_names(rates), passes.by_log_rate, row, visits.interval_row[row], time, rates)]
 
     markers = {predictor.number: column for column, predictor in structure.markers.items()}
     for term, (rows, pullback) in zip(block.emission_terms, pullbacks, strict=True):
@@ -56,11 +54,12 @@ def slopes_by_row(
         at_origin = number in (structure.initial.number, structure.types.number)
         time = (begin if at_origin and follows_from_origin(structure.model) else visits.time)[row]
         predictor = structure.predictors[number]
-        yield RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, measured=number in markers)
+        found.append(RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, number in markers))
         if number in markers and structure.model.markers[markers[number]].family != "bernoulli":
             predicted = term.part.design.linear_predictor(coefficients[number])
             shapes = _shape_slopes(structure, visits, markers[number], row, predicted, chances, rng)
-            yield RowSlopes(tuple(shapes), np.column_stack(list(shapes.values())), row, row, time, None)
+            found.append(RowSlopes(tuple(shapes), np.column_stack(list(shapes.values())), row, row, time, None))
+    return found
 
 
 def _names(predictor: LinearPredictor) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The likelihood of an ordered probit: a product over pairs of visits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 from statistics import NormalDist
 from typing import cast
@@ -62,7 +62,7 @@ class ProbitLikelihood(Likelihood):
 
     def slopes_by_row(
         self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
-    ) -> Iterator[RowSlopes]:
+    ) -> Iterable[RowSlopes]:
         """The cuts move together, as under a term of the formula, and then singly, as if its effects differed."""
         block = lay_out_regressions(self.structure, visits)
         block.rescale(self.scalings)
