@@ -76,7 +76,12 @@ STUDIES = [
     ("True: the ill are recalled sooner, 300", with_x(), partial(clinic, 300, gap_after=recalled), 1),
     ("True: visits stop at a diagnosis, 300", ONWARD, partial(clinic, 300, gap_after=until_diagnosis, recovery=0), 1),
     ("True: an ordered probit, 300", PROBIT, partial(graded, 300), 0.6),
-    ("True: misclassification, a marker and recall, 300", HIDDEN, partial(clinic, 300, gap_after=recalled, error=0.1), 0.6),
+    (
+        "True: misclassification, a marker and recall, 300",
+        HIDDEN,
+        partial(clinic, 300, gap_after=recalled, error=0.1),
+        0.6,
+    ),
     ("True: weights that depend on outcomes, 60 clusters", SURVEYED, partial(survey, 60), 0.6),
     *(
         (f"False: {name}, {subjects:,}", model, partial(cohort, subjects), 0.2)

@@ -57,7 +57,7 @@ def test_replicas_that_are_drawn_together_are_separate_and_independent(fit):
 
 def test_workers_draw_the_same_replicas(fit, assessment):
     found = sojourn.assess(fit, DATA, 39, workers=2, progress=False)
-    assert (found.p, found.statistic) == (assessment.p, pytest.approx(assessment.statistic, rel=1e-12))
+    pd.testing.assert_frame_equal(found.survival, assessment.survival, rtol=1e-12)
 
 
 def test_replicas_of_a_model_with_markers_record_the_states_that_the_data_do():
@@ -80,7 +80,9 @@ def test_a_rate_that_rises_with_time_is_caught():
     values = dict(zip(sojourn.fit(model("t"), DATA).parameters().parameter, [-3.5, 0.6, -3, -2, -1.5], strict=True))
     data = sojourn.simulate(model("t", values=values), subjects=250, follow_up=6)
     found = sojourn.assess(quiet_fit(model(), data), data, 39, progress=False)
-    assert found.p == 1 / 40  # Though two batches make a replica more than were asked for.
+    assert found.p < 0.001
+    worst = found.misfit[:2]  # Everyone enters at 0, so the time is also that since entry.
+    assert (set(worst.part), "at high t" in set(worst["where"]), worst.z.min() > 4) == ({"well -> ill"}, True, True)
     assert "more than chance" in repr(found)
 
 
@@ -93,20 +95,25 @@ def test_kaplan_meier_with_delayed_entry_is_that_of_survfit(assessment, tmp_path
     assert assessment.survival.observed[1:-1].to_numpy() == pytest.approx(in_r(code, people, tmp_path).iloc[:, 0])
 
 
-def test_an_ordered_probit_has_expectations_but_no_test():
+def test_an_ordered_probit_has_expectations_and_a_test():
     data = simulate_phase_one(1500, seed=0)[0]
     found = sojourn.assess(quiet_fit("davis2018-phase1", data), data, 60, progress=False)
-    assert np.isnan(found.p)
+    assert found.p > 0.05
     assert (
         abs(found.transitions.observed - found.transitions.expected) < 4 * np.sqrt(found.transitions.expected + 1)
     ).all()
 
 
-def test_other_data_or_too_few_replicas_are_refused(fit):
+def test_other_data_are_refused(fit):
     with pytest.raises(sojourn.InputError, match="not the data that were fitted"):
         sojourn.assess(fit, DATA[DATA.id > 0])
-    with pytest.raises(sojourn.InputError, match="at least 35 replicas"):
-        sojourn.assess(fit, DATA, 10)
+
+
+def test_few_replicas_give_the_same_test_and_bands_that_are_no_narrower(fit, assessment):
+    few = sojourn.assess(fit, DATA, 4, progress=False)
+    pd.testing.assert_frame_equal(few.misfit, assessment.misfit)
+    found, wanted = ((own.prevalence.upper - own.prevalence.lower).mean() for own in (few, assessment))
+    assert wanted < found < 2.5 * wanted
 
 
 def test_influence_is_near_that_of_leaving_each_out(fit):
@@ -145,7 +152,8 @@ def test_each_diagnostic_is_a_command(fit, command, tmp_path):
     )
     DATA.to_csv(data := tmp_path / "visits.csv")
     assert command("describe", saved, data, "--column", "group", "--json").json.keys() == {"transitions", "baseline"}
-    assert command("assess", saved, data, "--replicates", 35, "--json").json["replicates"] == 35
+    checked = command("assess", saved, data, "--replicates", 5, "--json").json
+    assert (checked["replicates"], checked["p"]) == (5, checked["misfit"][0]["p"])
     assert "first of 250 subjects" in command("influence", saved, data).out
     assert len(command("cross-section", saved, mixed, "--at", "1,2", "--json").json) == 4
     assert command("cox", saved, data, "--endpoint", "ill", "--indicator", "x", "--json").json[0]["estimate"] > 1

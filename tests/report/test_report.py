@@ -118,7 +118,7 @@ KINDS = {
     "types": (lambda: (sojourn.fit("shi2024", data := sojourn.simulate("shi2024", subjects=300)), data), "hidden type"),
     "probit": (
         lambda: (sojourn.fit("davis2018-phase1", data := simulate_phase_one(800, 0)[0]), data),
-        "no test of fit",
+        "The test finds no lack of fit",
     ),
 }
 
@@ -128,7 +128,7 @@ def test_every_kind_of_fit_has_a_report(kind, command, tmp_path):
     (fit, data), words = KINDS[kind][0](), KINDS[kind][1]
     fit.save(tmp_path / "fit.json")
     data.to_csv(tmp_path / "visits.csv", index=False)
-    options = ["--out", tmp_path / "page.html", "--replicates", len(fit.parameters()) + 30, "--identifiers"]
+    options = ["--out", tmp_path / "page.html", "--replicates", 3, "--identifiers"]
     run = command("report", tmp_path / "fit.json", tmp_path / "visits.csv", *options)
     assert run.status == 0, run.err
     page = (tmp_path / "page.html").read_text(encoding="utf-8")

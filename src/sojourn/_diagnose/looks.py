@@ -107,8 +107,8 @@ class Looks:
         visits, row = self.visits, slopes.row
         for number, name in enumerate(self.records):
             yield Look(f"after a record of {name}", 1.0 * (self.record[row] == number))
-        yield Look("just after a change", 1.0 * self.just_changed[row])
-        yield Look("after any change", 1.0 * self.ever_changed[row])
+        yield Look("just after a change", self.just_changed[row].astype(float))
+        yield Look("after any change", self.ever_changed[row].astype(float))
         yield Look("long after entry or the last change", _ranks(slopes.time - self.since[row]))
         for name in self.model.markers:
             before = np.where(visits.first, np.nan, np.roll(visits.columns[name].to_numpy(float), 1))

@@ -53,7 +53,7 @@ def _by_time_and_state(shares: Floats, times: Floats, names: list[str], level: f
 
 
 def _beside(figures: Floats, level: float) -> dict[str, Any]:
-    """From [the data and then the replicas, shares]. Too few replicas to show a tail give Student's interval for one more."""
+    """From [the data and then the replicas, shares]. Too few to show a tail give Student's interval for one more."""
     from scipy.special import stdtrit
 
     replicas = pd.DataFrame(figures[1:])

@@ -13,7 +13,7 @@ import pandas as pd
 
 from sojourn._data.survey import SurveyDesign
 from sojourn._diagnose.looks import Looks
-from sojourn._diagnose.significance import adjusted_p, signed_roots
+from sojourn._diagnose.significance import adjusted_p, from_student, signed_roots
 from sojourn._errors import InputError
 from sojourn._likelihood.block import in_blocks
 from sojourn._likelihood.log_likelihood import Likelihood
@@ -38,11 +38,10 @@ def misfit_table(likelihood: Likelihood, estimates: Floats, seed: int) -> pd.Dat
     looks = Looks.of(model, visits)
     units, components = np.ones(len(working)), list[_Component]()
     for slopes in _slopes(likelihood, working, looks.cuts, rng):
-        if slopes.measured and slopes.predictor is not None:
-            unit = _typical_size(slopes.values)
+        unit = slopes.jump or _typical_size(slopes.values)
+        if slopes.jump is None and slopes.predictor is not None:
             likelihood.coefficients(units)[slopes.predictor.number][:] = unit
-            slopes = slopes._replace(values=slopes.values / unit)  # noqa: PLW2901
-        components += _components(looks, slopes)
+        components += _components(looks, slopes._replace(values=slopes.values / unit))
     shares = np.array([own.shares for own in components]).reshape(-1, len(weight)).T
     scores = likelihood.scores(working, _free_directions(likelihood, units))
     if not (np.isfinite(shares).all() and np.isfinite(scores).all()):
@@ -59,12 +58,13 @@ def misfit_table(likelihood: Likelihood, estimates: Floats, seed: int) -> pd.Dat
     shares, totals, squares = shares[:, kept] / event, totals[kept] / event, squares[kept] / event**2
 
     design = SurveyDesign.of(model, visits, counts=False)
-    deviations = design.deviations(shares)
-    z = signed_roots(deviations + totals / len(deviations))
+    by_cluster = design.deviations(shares) + totals / len(design.stratum)
+    z = signed_roots(by_cluster)
     z *= np.sqrt(squares / (1 / (1 - leverage) @ shares**2))  # Residuals are smaller than errors.
-    z, p = adjusted_p(z, deviations, design.degrees_of_freedom, rng)
+    if design.degrees_of_freedom is not None:
+        z = from_student(z, design.degrees_of_freedom)
     names = {name: [getattr(components[own], name) for own in kept] for name in ("part", "where")}
-    table = pd.DataFrame({**names, "z": z, "p": p})
+    table = pd.DataFrame({**names, "z": z, "p": adjusted_p(z, by_cluster, rng)})
     return table.iloc[np.argsort(-np.abs(z).round(9), kind="stable")].reset_index(drop=True)
 
 
@@ -77,8 +77,8 @@ def _slopes(likelihood: Likelihood, working: Floats, cuts: Floats, rng: np.rando
                 parts[own.names].append(own._replace(row=own.row + before, covariate_row=own.covariate_row + before))
         before += len(visits.time)
     for alike in parts.values():
-        arrays = ("values", "row", "covariate_row", "time")
-        yield alike[0]._replace(**{name: np.concatenate([getattr(own, name) for own in alike]) for name in arrays})
+        names, *arrays, predictor, jump = zip(*alike, strict=True)
+        yield RowSlopes._make((names[0], *map(np.concatenate, arrays), predictor[0], jump[0]))
 
 
 def _components(looks: Looks, slopes: RowSlopes) -> Iterator[_Component]:

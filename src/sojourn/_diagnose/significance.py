@@ -1,35 +1,42 @@
-"""How far some totals are from zero, and how often chance would take the furthest so far."""
+"""How far some totals are from zero, and how often chance would take the furthest so far.
+
+Each function takes independent values [units, columns], on a scale where one event adds about 1.
+"""
 
 import numpy as np
 
 from sojourn._types import Floats
 
-_DRAWS = 20_000
-_LEAST_SIMULATED = 0.002  # Below this, the draws would be too few, and Sidak's bound serves.
-_AT_ONCE = 1_000_000  # Numbers.
+_FLIPS, _FLIPS_AT_ONCE = 10_000, 1_000
+_MOST_UNITS = 1_000  # More are flipped in so many groups.
+_LEAST_SIMULATED = 0.002  # Below this, the flips would be too few, and Sidak's bound serves.
+_VALUES_AT_ONCE = 1_000_000
 
 
 def signed_roots(values: Floats) -> Floats:
-    """For each column of independent values [units, columns], a normal deviate for the test that their mean is 0.
+    """For each column, a normal deviate for the test that its mean is 0.
 
     It is the signed root of Owen's empirical likelihood ratio, which follows skewed values such as counts of rare
     events. A total over its standard error would not: with fewer events than expected, that error is too small.
     """
-    step = max(_AT_ONCE // len(values), 1)
+    step = max(_VALUES_AT_ONCE // len(values), 1)
     ratios = [_log_ratios(values[:, start : start + step]) for start in range(0, values.shape[1], step)]
     return np.asarray(np.sign(values.sum(axis=0)) * np.sqrt(2 * np.concatenate([[], *ratios]).clip(0)))
 
 
-def _log_ratios(values: Floats) -> Floats:
-    """The greatest sum of log(1 + tilt x value), by Newton's method within a bracket.
+def _unseen_event(values: Floats) -> Floats:
+    """An event that could have happened but did not is not among the values, so half of one is added on each side.
 
-    An event that could have happened but did not is not among the values, so half of one is added on each side. It is
-    of size 1, or that of the values that make up the variance if they are larger.
+    This is its size: 1, or that of the values that make up the variance if they are larger.
     """
     squares = values**2
-    event = np.sqrt((squares**2).sum(axis=0) / squares.sum(axis=0).clip(1e-300)).clip(1)
+    return np.asarray(np.sqrt((squares**2).sum(axis=0) / squares.sum(axis=0).clip(1e-300)).clip(1))
+
+
+def _log_ratios(values: Floats) -> Floats:
+    """The greatest sum of log(1 + tilt x value), by Newton's method within a bracket."""
+    counts, event = np.append(np.ones(len(values)), [0.5, 0.5]), _unseen_event(values)
     values = np.vstack([values, event, -event])
-    counts = np.append(np.ones(len(values) - 2), [0.5, 0.5])
     low, high = -1 / values.max(axis=0), -1 / values.min(axis=0)
     tilt = np.zeros(values.shape[1])
     for _ in range(100):
@@ -45,23 +52,30 @@ def _log_ratios(values: Floats) -> Floats:
     return np.asarray(counts @ np.log1p(tilt * values))
 
 
-def adjusted_p(z: Floats, deviations: Floats, degrees: int | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """(The deviates, for each the chance that any would be as large)
+def from_student(z: Floats, degrees: int) -> Floats:
+    """The normal deviates that are as rare as these would be under Student's t."""
+    from scipy.special import ndtri, stdtr
 
-    They are correlated as the columns of `deviations` are, whose variance has so many `degrees` of freedom.
+    return np.asarray(-np.sign(z) * ndtri(stdtr(degrees, -np.abs(z)).clip(1e-300)))
+
+
+def adjusted_p(z: Floats, values: Floats, rng: np.random.Generator) -> Floats:
+    """For the deviate of each column, the chance that any would be as large: Westfall and Young's single step.
+
+    Giving each unit a random sign keeps the columns' correlation, and how little a column with few events can show.
     """
-    from scipy.special import ndtr, ndtri, stdtr
+    from scipy.special import ndtr
 
     if not len(z):
-        return z, z
-    if degrees is not None:
-        z = -np.sign(z) * ndtri(stdtr(degrees, -np.abs(z)).clip(1e-300))
-    scaled = deviations / np.linalg.norm(deviations, axis=0).clip(1e-300)
-    variances, directions = np.linalg.eigh(scaled.T @ scaled)
-    factor = (directions * np.sqrt(variances.clip(0))) @ directions.T  # The one root that has no arbitrary signs.
-    batches = np.array_split(np.empty(_DRAWS), 1 + _DRAWS * len(z) // _AT_ONCE)
-    largest = np.concatenate([np.abs(rng.standard_normal((len(own), len(z))) @ factor).max(axis=1) for own in batches])
-    simulated = 1 - np.searchsorted(np.sort(largest), np.abs(z)) / _DRAWS
+        return z
+    scaled = values / np.sqrt((values**2).sum(axis=0) + _unseen_event(values) ** 2)
+    if len(scaled) > _MOST_UNITS:
+        signed = scaled * rng.choice([-1, 1], (len(scaled), 1))
+        grouped = np.array([signed[start::_MOST_UNITS].sum(axis=0) for start in range(_MOST_UNITS)])
+        scaled = grouped * np.linalg.norm(scaled, axis=0) / np.linalg.norm(grouped, axis=0).clip(1e-300)
+    signs = (2.0 * rng.integers(2, size=(_FLIPS_AT_ONCE, len(scaled)), dtype=bool) - 1 for _ in range(_FLIPS // _FLIPS_AT_ONCE))
+    largest = np.sort(np.concatenate([np.abs(own @ scaled).max(axis=1) for own in signs]))
+    simulated = (_FLIPS - np.searchsorted(largest, np.abs(z))) / _FLIPS
     single = 2 * ndtr(-np.abs(z))
     bound = -np.expm1(len(z) * np.log1p(-single.clip(max=1 - 1e-16)))
-    return z, np.clip(simulated.clip(_LEAST_SIMULATED), single, bound)
+    return np.asarray(np.clip(simulated.clip(_LEAST_SIMULATED), single, bound))

@@ -19,5 +19,4 @@ class RowSlopes(NamedTuple):
     covariate_row: Ints
     time: Floats
     predictor: LinearPredictor | None  # None for a direction that no formula can take.
-    # Whether a slope has the units of a measurement. Otherwise one event moves it by about 1.
-    measured: bool = False
+    jump: float | None = 1.0  # About what a rare outcome adds to a slope; None if that is in a measurement's units.

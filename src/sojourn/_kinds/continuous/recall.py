@@ -62,9 +62,9 @@ class Recall:
             return True
         rows = np.flatnonzero(living & ~self.event & ~self.watched[self.visits.subject_number] & _is_telling(self.key))
         period, key, going_on = _periods(self.since[rows]), self.key[rows], ~last[rows]
-        ends = _log_rank(period, key, going_on * 1.0, ~going_on)
+        ends = log_rank(period, key, going_on.astype(float), ~going_on)
         rows = rows[going_on]
-        gaps = _log_rank(period[going_on], key[going_on], np.round(self.gap[rows], 9), ~self.event[rows + 1])
+        gaps = log_rank(period[going_on], key[going_on], np.round(self.gap[rows], 9), ~self.event[rows + 1])
         return max(ends, gaps) > _CLEAR
 
     def guides(self, key: Ints, since: Floats, rng: np.random.Generator) -> Ints:
@@ -128,7 +128,7 @@ def _periods(since: Floats) -> Ints:
     return np.searchsorted(np.unique(cuts), since)
 
 
-def _log_rank(stratum: Ints, group: Ints, time: Floats, seen: Bools) -> float:
+def log_rank(stratum: Ints, group: Ints, time: Floats, seen: Bools) -> float:
     """The largest |z| of the stratified log-rank tests of each group against the rest."""
     if not len(time):
         return 0.0

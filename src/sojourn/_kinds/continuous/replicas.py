@@ -58,7 +58,9 @@ class ContinuousReplicator(Replicator):
         timed = _with_timed_states(model, visits, event) if model.data.observation else model
         attended = attended_states(model, visits)
         recall = Recall.of(model, visits, event, attended)
-        return cls(replace(structure, model=timed), visits, model, event, attended, recall if recall.is_shown() else None)
+        return cls(
+            replace(structure, model=timed), visits, model, event, attended, recall if recall.is_shown() else None
+        )
 
     @property
     def footnotes(self) -> tuple[str, ...]:
@@ -120,7 +122,9 @@ class ContinuousReplicator(Replicator):
         again = run_starts(rows.subject) & (state is not None)
         # A row that is written again is thrown away, so it must not close the history.
         rows = replace(
-            rows, subject=subject[opens][rows.subject], state=np.where(again, simulator.ends_visits.argmin(), rows.state)
+            rows,
+            subject=subject[opens][rows.subject],
+            state=np.where(again, simulator.ends_visits.argmin(), rows.state),
         )
         source = pattern[rows.visit]
         coarse = np.where(

@@ -41,7 +41,8 @@ def slopes_by_row(
     passes = run(block.chain, plan, tables._replace(log_rates=tables.log_rates[uses[used]]), weights)
 
     # A piece may end where an outcome does, so its time is that of the last row or cut before it.
-    row, middle = (own[used % nodes] for own in _places(block, visits))
+    row, middle = _places(block, visits)
+    row, middle = row[used % nodes], middle[used % nodes]
     begin = interval_starts(structure.model, visits)
     cut = np.append(-np.inf, cuts)[np.searchsorted(cuts, middle)]
     time = begin[row] if timeline.at_rows else np.maximum(begin[row], cut)
@@ -53,8 +54,8 @@ def slopes_by_row(
         number, row, chances = term.part.predictor, term.part.subject, passes.by_log_evidence[rows]
         at_origin = number in (structure.initial.number, structure.types.number)
         time = (begin if at_origin and follows_from_origin(structure.model) else visits.time)[row]
-        predictor = structure.predictors[number]
-        found.append(RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, number in markers))
+        predictor, unit = structure.predictors[number], None if number in markers else 1.0
+        found.append(RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, unit))
         if number in markers and structure.model.markers[markers[number]].family != "bernoulli":
             predicted = term.part.design.linear_predictor(coefficients[number])
             shapes = _shape_slopes(structure, visits, markers[number], row, predicted, chances, rng)

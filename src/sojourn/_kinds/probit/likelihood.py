@@ -24,6 +24,8 @@ from sojourn._model.formula import parse_formula
 from sojourn._model.spec import graph_of
 from sojourn._types import Floats
 
+_JUMP = 3.0  # The slope of log Phi at an outcome with a chance of 1 in 300.
+
 
 class ProbitLikelihood(Likelihood):
     @staticmethod
@@ -71,10 +73,11 @@ class ProbitLikelihood(Likelihood):
             predictor, row = self.structure.predictors[regression.part.predictor], regression.row
             known = row - regression.paired
             names = (ORDERED if predictor.group.name == ORDERED else predictor.owners[0].name,)
-            yield RowSlopes(names, values.sum(axis=1, keepdims=True), row, known, visits.time[known], predictor)
+            together = RowSlopes(names, values.sum(axis=1)[:, None], row, known, visits.time[known], predictor, _JUMP)
+            yield together
             if len(predictor.owners) > 1:
-                names = tuple(f"beyond {state}" for state in ordered_of(self.structure.model).states[:-1])
-                yield RowSlopes(names, values, row, known, visits.time[known], predictor)
+                cuts = tuple(f"beyond {state}" for state in ordered_of(self.structure.model).states[:-1])
+                yield together._replace(names=cuts, values=values)
 
     def findings(self, estimates: Floats) -> list[str]:
         """A probit without `elapsed` is for the gap that the data have, whatever the cycle that it is used for."""
