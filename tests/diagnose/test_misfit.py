@@ -177,7 +177,7 @@ def test_a_posterior_is_tested_as_the_maximum_is():
 def test_a_rate_at_its_boundary_is_no_misfit_and_too_few_events_are_no_test():
     found = assessed(model("x"), clinic(400, 0, recovery=0))
     assert (found.p > 0.05, "ill -> well" in set(found.misfit.part)) == (True, False)
-    data = pd.DataFrame({"id": [1, 1, 2, 2], "age": [0, 1, 0, 2], "state": ["well", "dead", "well", "well"]})
+    data = pd.DataFrame({"id": [1, 1, 2, 2], "age": [0, 1, 0, 1], "state": ["well", "dead", "well", "well"]})
     tiny = assessed(sojourn.Model(states=["well", "dead"], transitions={"well -> dead": "1"}), data)
     assert (np.isnan(tiny.p), "too few events" in repr(tiny)) == (True, True)
 

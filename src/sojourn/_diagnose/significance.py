@@ -73,7 +73,10 @@ def adjusted_p(z: Floats, values: Floats, rng: np.random.Generator) -> Floats:
         signed = scaled * rng.choice([-1, 1], (len(scaled), 1))
         grouped = np.array([signed[start::_MOST_UNITS].sum(axis=0) for start in range(_MOST_UNITS)])
         scaled = grouped * np.linalg.norm(scaled, axis=0) / np.linalg.norm(grouped, axis=0).clip(1e-300)
-    signs = (2.0 * rng.integers(2, size=(_FLIPS_AT_ONCE, len(scaled)), dtype=bool) - 1 for _ in range(_FLIPS // _FLIPS_AT_ONCE))
+    signs = (
+        2.0 * rng.integers(2, size=(_FLIPS_AT_ONCE, len(scaled)), dtype=bool) - 1
+        for _ in range(_FLIPS // _FLIPS_AT_ONCE)
+    )
     largest = np.sort(np.concatenate([np.abs(own @ scaled).max(axis=1) for own in signs]))
     simulated = (_FLIPS - np.searchsorted(largest, np.abs(z))) / _FLIPS
     single = 2 * ndtr(-np.abs(z))

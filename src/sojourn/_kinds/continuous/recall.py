@@ -19,6 +19,7 @@ from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_of
 from sojourn._types import Bools, Floats, Ints
 
 _CLEAR = 3.0  # A z that shows dependence.
+_KINDS = 16  # Of row, in a key.
 _NEIGHBOURS = 8  # Among which a guide is drawn.
 _PERIOD_ROWS, _MOST_PERIODS = 60, 20
 
@@ -50,7 +51,7 @@ class Recall:
         records = {visits.recorded[row].tobytes(): own for own, row in enumerate(examples) if telling[row]}
         latest = np.maximum.accumulate(np.where(telling | visits.first, index, 0))
         watched = visits.kind[visits.last] == ObservationKind.CONTINUOUS
-        key = keys(np.where(telling, number, -1)[latest], telling, event, watched[subject])
+        key = keys(np.where(telling, number, -1)[latest], telling, event, watched[subject], visits.graded)
         key[~(visits.allowed @ (~graph_of(model).absorbing | attended))] = -1
         gap = np.where(visits.last, np.nan, np.roll(visits.time, -1) - visits.time)
         return cls(visits, event, entry, watched, records, key, np.round(visits.time - entry[subject], 9), gap)
@@ -61,10 +62,10 @@ class Recall:
         if (living & self.event & last).sum() > 2 + 0.05 * (living & self.event).sum():
             return True
         rows = np.flatnonzero(living & ~self.event & ~self.watched[self.visits.subject_number] & _is_telling(self.key))
-        period, key, going_on = _periods(self.since[rows]), self.key[rows], ~last[rows]
-        ends = log_rank(period, key, going_on.astype(float), ~going_on)
+        period, record, going_on = _periods(self.since[rows]), self.key[rows] // _KINDS, ~last[rows]
+        ends = log_rank(period, record, going_on.astype(float), ~going_on)
         rows = rows[going_on]
-        gaps = log_rank(period[going_on], key[going_on], np.round(self.gap[rows], 9), ~self.event[rows + 1])
+        gaps = log_rank(period[going_on], record[going_on], np.round(self.gap[rows], 9), ~self.event[rows + 1])
         return max(ends, gaps) > _CLEAR
 
     def guides(self, key: Ints, since: Floats, rng: np.random.Generator) -> Ints:
@@ -113,9 +114,9 @@ class Recall:
         return rows[order], place, np.searchsorted(alike[order], alike[order], side="right")
 
 
-def keys(record: Ints, telling: Bools, event: Bools, watched: Bools) -> Ints:
+def keys(record: Ints, telling: Bools, event: Bools, watched: Bools, graded: Bools) -> Ints:
     """What the next visit may depend on: the last `record` that was telling (or -1), and the kind of the row."""
-    return np.asarray((record + 1) * 8 + event * 4 + watched * 2 + telling)
+    return np.asarray((record + 1) * _KINDS + (graded & telling & ~event) * 8 + event * 4 + watched * 2 + telling)
 
 
 def _is_telling(key: Ints) -> Bools:

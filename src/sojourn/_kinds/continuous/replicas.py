@@ -24,6 +24,7 @@ from sojourn._model.death import dead_states
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._simulate.replicator import Replica, Replicator
 from sojourn._simulate.simulation import TRUE_STATE, Simulator, simulator_class
+from sojourn._simulate.true_states import after
 from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats, Ints
 
@@ -100,7 +101,10 @@ class ContinuousReplicator(Replicator):
         draw = partial(self._drawn, simulator, names)
         if self.recall is not None:
             return visit_by_visit(simulator, visits, self.recall, schedule, draw)
-        return draw(schedule, visits.kind[schedule.covariate_row] == ObservationKind.CONTINUOUS, None).frame
+        drawn = draw(schedule, visits.kind[schedule.covariate_row] == ObservationKind.CONTINUOUS, None)
+        if model.misclassification or model.markers:  # A record of death ends the visits, though it might be wrong.
+            drawn = drawn.take(~after(~(drawn.recorded(model) @ ~simulator.ends_visits), drawn.subject))
+        return drawn.frame
 
     def _drawn(
         self, simulator: Simulator, names: Any, schedule: Schedule, continuous: Bools, state: Ints | None
@@ -135,7 +139,9 @@ class ContinuousReplicator(Replicator):
             made[column] = made[column].where(visits.columns[column].notna().to_numpy()[source[made.index]])
         if model.data.weight:
             made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
-        drawn = Drawn(made, rows.subject[made.index], rows.state[made.index], rows.event[made.index])
+        sure = rows.event | rows.continuous | (~visits.graded[source] & bool(model.data.known))
+        graded = ~sure & bool(model.misclassification)
+        drawn = Drawn(made, rows.subject[made.index], rows.state[made.index], rows.event[made.index], graded[made.index])
         return drawn if state is None else drawn.take(~again[made.index])
 
 

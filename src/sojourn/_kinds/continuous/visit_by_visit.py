@@ -13,6 +13,7 @@ from sojourn._engine.intern import distinct
 from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.recall import Recall, keys
 from sojourn._kinds.continuous.visit_schedules import Schedule
+from sojourn._model.spec import Model
 from sojourn._simulate.simulation import Simulator
 from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats, Ints
@@ -25,9 +26,13 @@ class Drawn(NamedTuple):
     subject: Ints
     state: Ints
     event: Bools
+    graded: Bools  # The record may be wrong.
+
+    def recorded(self, model: Model) -> Bools:
+        return coded_states(model, Table(self.frame[[model.data.state]]), model.data.state)
 
     def take(self, rows: Bools) -> "Drawn":
-        return Drawn(self.frame[rows], self.subject[rows], self.state[rows], self.event[rows])
+        return Drawn._make(own[rows] for own in self)
 
 
 # From a schedule, which of its visits are continuous, and the states that its subjects are in if they are under way.
@@ -48,7 +53,7 @@ def visit_by_visit(simulator: Simulator, visits: Visits, recall: Recall, planned
         drawn = drawn.take(run_starts(drawn.subject))  # After an event, the next visit is set afresh.
         frames.append(drawn.frame)
         subjects.append(drawn.subject)
-        recorded = coded_states(model, Table(drawn.frame[[model.data.state]]), model.data.state)
+        recorded = drawn.recorded(model)
         goes_on = (recorded @ ~simulator.ends_visits) & ~(drawn.event & simulator.ends_visits[drawn.state])
         drawn, recorded = drawn.take(goes_on), recorded[goes_on]
         who, time = drawn.subject, drawn.frame[model.data.time].to_numpy()
@@ -60,14 +65,14 @@ def visit_by_visit(simulator: Simulator, visits: Visits, recall: Recall, planned
         unseen = len(recall.key)  # No record of the data has this number.
         numbers = np.array([recall.records.get(recorded[row].tobytes(), unseen) for row in examples])
         records[who[telling]] = numbers[number[telling]]
-        key, entry = keys(records[who], telling, drawn.event, recall.watched[person[who]]), recall.entry[person[who]]
-        guide = guides[who]
+        key = keys(records[who], telling, drawn.event, recall.watched[person[who]], drawn.graded)
+        guide, entry = guides[who], recall.entry[person[who]]
         strayed = (guide < 0) | (recall.key[guide] != key) | drawn.event
         guide[strayed] = recall.guides(key[strayed], (time - entry)[strayed], rng)
         due, guides[who], continuous = recall.next_visits(guide, time, entry, rng)
 
         seen = ~np.isnan(due)
-        who, time, due, continuous = who[seen], time[seen], due[seen], continuous[seen]
+        who, time, due, continuous = who[seen], time[seen], due[seen], (continuous & ~drawn.graded)[seen]
         if not len(who):
             break
         next_covariate_rows[who] = _latest_rows(visits, covariate_rows[who], due)
