@@ -198,8 +198,9 @@ def _plain(options: Mapping[str, Any]) -> str:
 def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, seed: int = 0) -> pd.DataFrame:
     """Simulate the data again, each time at a new draw of the parameters, with a first column `replicate`.
 
-    Subjects keep their covariates, visit times and (without [initial]) first states. From a posterior this is
-    the posterior predictive distribution, and from `sample(prior_only=True)` the prior predictive.
+    Subjects keep their covariates, their visit times unless those depend on the records, and (without [initial])
+    their first states. From a posterior this is the posterior predictive distribution, and from
+    `sample(prior_only=True)` the prior predictive.
     """
     whole_number("seed", seed, 0)
     whole_number("replicates", replicates, 1, 100_000)

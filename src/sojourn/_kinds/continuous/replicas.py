@@ -141,7 +141,9 @@ class ContinuousReplicator(Replicator):
             made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
         sure = rows.event | rows.continuous | (~visits.graded[source] & bool(model.data.known))
         graded = ~sure & bool(model.misclassification)
-        drawn = Drawn(made, rows.subject[made.index], rows.state[made.index], rows.event[made.index], graded[made.index])
+        drawn = Drawn(
+            made, rows.subject[made.index], rows.state[made.index], rows.event[made.index], graded[made.index]
+        )
         return drawn if state is None else drawn.take(~again[made.index])
 
 
