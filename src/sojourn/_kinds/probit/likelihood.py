@@ -76,8 +76,8 @@ class ProbitLikelihood(Likelihood):
             together = RowSlopes(names, values.sum(axis=1)[:, None], row, known, visits.time[known], predictor, _JUMP)
             yield together
             if len(predictor.owners) > 1:
-                cuts = tuple(f"beyond {state}" for state in ordered_of(self.structure.model).states[:-1])
-                yield together._replace(names=cuts, values=values)
+                singly = tuple(f"beyond {state}" for state in ordered_of(self.structure.model).states[:-1])
+                yield together._replace(names=singly, values=values)
 
     def findings(self, estimates: Floats) -> list[str]:
         """A probit without `elapsed` is for the gap that the data have, whatever the cycle that it is used for."""
