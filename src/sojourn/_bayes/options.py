@@ -43,10 +43,6 @@ class SamplingOptions:
             raise InputError(
                 'Weights in a stratified sample are taken as sampling weights, unless "weight_kind" says not.'
             )
-        if self.prior_only and model.ordered and len(model.ordered.states) > 2:
-            raise InputError(
-                "Only the data keep an ordered probit's cuts in order, so its prior cannot be sampled alone."
-            )
 
     def require_installed(self) -> None:
         if not self.approximate:

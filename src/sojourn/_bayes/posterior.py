@@ -34,6 +34,8 @@ def posterior_fit(
     structure: Structure, visits: Visits, options: SamplingOptions, seed: int, workers: int, report: Report
 ) -> Fitted:
     """`workers` processes run the chains."""
+    if options.prior_only and any(own.group.probit and len(own.owners) > 1 for own in structure.predictors):
+        raise InputError("Only the data keep an ordered probit's cuts in order, so its prior cannot be sampled alone.")
     found, prior = find_mode(problem_for(structure, visits, report), seed, options.prior_only)
     if options.approximate:
         return _approximate(found, prior, seed, report)
