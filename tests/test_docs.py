@@ -17,7 +17,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.filterwarnings("ignore:.*(on a boundary):sojourn.SojournWarning")  # One page is about those.
+@pytest.mark.filterwarnings(
+    "ignore:(The maximum lies on a boundary|The data do not determine .alive):sojourn.SojournWarning"
+)  # One page is about those.
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -125,7 +125,7 @@ def test_larger_cav_models_never_end_worse(terms):
     last = np.inf
     for size in range(len(terms) + 1):
         model, data = cav(" + ".join(["1", *terms[:size]]))
-        fit = quiet_fit(model, data.dropna())
+        fit = quiet_fit(model, data.dropna(), intervals="wald")
         assert fit.converged
         assert fit.minus2loglik < last
         last = fit.minus2loglik

@@ -72,9 +72,8 @@ def test_a_well_behaved_fit_keeps_wald_at_two_gradients_a_parameter_at_most(monk
 
 def test_no_events_bound_a_rate_on_one_side():
     fit = quiet_fit(survival("0 + C(x)"), deaths((200, 0), (300, 60)))
-    rare, common = fit.to_dict()["parameters"].values()
-    upper = poisson_limits(0, 200)[1]
-    assert (rare["method"], rare["lower"], rare["se"], common["method"]) == ("profile", None, None, "wald")
+    rare, upper = fit.to_dict()["parameters"]["alive -> dead: C(x)[0]"], poisson_limits(0, 200)[1]
+    assert (rare["lower"], rare["se"], *fit.to_dict()["intervals"].values()) == (None, None, "profile", "wald")
     assert np.exp(rare["upper"]) == pytest.approx(upper, rel=1e-4)
     assert "0 to 0.009604 *" in repr(fit)
 
@@ -148,3 +147,45 @@ def test_a_saved_fit_keeps_its_profiles_and_draws(tmp_path):
     pd.testing.assert_frame_equal(*(sojourn.predict(own, {"x": 0}).rates(0.5).table() for own in (fit, opened)))
     with pytest.warns(sojourn.SojournWarning, match="up to a level of 99.9%"):
         assert np.isnan(opened.parameters(0.99999).upper[0])
+
+
+@pytest.mark.parametrize(
+    "groups", [[(50, 0), (1000, 0)], [(20, 0), (2000, 0), (300, 30)], [(200, 1), (200, 1), (200, 1)]]
+)
+def test_a_sparse_groups_limits_do_not_depend_on_the_reference(groups):
+    fit = quiet_fit(survival("C(x)"), deaths(*groups))
+    for x, (subjects, events) in enumerate(groups[:2]):
+        risk = sojourn.predict(fit, {"x": x}).risk("dead", start=0, end=1, from_state="alive").table()
+        lower, upper = 1 - np.exp(-poisson_limits(events, subjects))
+        assert 0.99 * upper < risk.upper.item() < 1.5 * upper
+        assert risk.lower.item() <= 1.01 * lower + 1e-9
+
+
+@pytest.mark.parametrize("events", [(12, 0, 0, 0), (12, 2, 0, 0)])
+def test_a_profile_is_followed_far_along_a_skewed_covariate(events):
+    doses = np.array([0, 1, 10, 100])
+    fit = quiet_fit(survival("x"), deaths(*((200, own) for own in events)).assign(x=lambda own: doses[own.x]))
+
+    def deviance(slope):  # Given their total, the deaths are multinomial.
+        return -2 * (slope * doses @ events - sum(events) * np.log(np.exp(slope * doses).sum()))
+
+    best = optimize.minimize_scalar(deviance, bounds=(-40, 0), method="bounded")
+    sides = [
+        optimize.brentq(lambda own: deviance(own) - best.fun - 3.8415, best.x, end)
+        for end in [-20] * (events[1] > 0) + [0]
+    ]
+    assert limits(fit.parameters()[1:]) == pytest.approx([-np.inf, *sides][-2:], rel=1e-3)
+    assert sojourn.predict(fit, {"x": 1}).rates(0.5).table().upper.item() > 0.009
+
+
+def test_a_life_with_no_deaths_has_no_upper_limit():
+    fit = quiet_fit(survival("0 + C(x)"), deaths((200, 0), (200, 3)))
+    with pytest.warns(sojourn.SojournWarning, match="runs for life"):
+        years = sojourn.predict(fit, {"x": 0}).life_expectancy(start=0, from_state="alive").table()
+    assert limits(years) == pytest.approx([1 / poisson_limits(0, 200)[1], np.inf], rel=0.02)
+
+
+def test_a_bootstraps_p_agrees_with_its_interval_when_refits_reach_a_boundary():
+    row = quiet_fit(survival("x"), deaths((200, 12), (200, 2)), bootstrap=200).parameters().iloc[1]
+    assert row.se > 3
+    assert (row.upper < 0, row.p < 0.05) == (True, True)

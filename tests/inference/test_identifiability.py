@@ -32,7 +32,11 @@ def test_two_states_that_look_alike_are_undetermined(seed):
     assert np.isfinite(estimates(fit, "se")["late -> dead: Intercept"])
     with pytest.warns(sojourn.SojournWarning, match="do not determine"):
         occupancy = sojourn.predict(fit).occupancy(start=0, end=2).table()
-    assert occupancy.lower.isna().tolist() == [True, True, False]  # Survival is determined all the same.
+    # Either living state may hold nearly all of the living, or none. Survival is determined all the same.
+    alive = 1 - occupancy.estimate[2]
+    assert occupancy.lower[1] < 0.1 * alive
+    assert occupancy.upper[0] > 0.9 * alive
+    assert occupancy.upper[2] - occupancy.lower[2] < 0.1
 
 
 def test_the_suggested_constraint_is_a_remedy():
@@ -44,7 +48,7 @@ def test_the_suggested_constraint_is_a_remedy():
 
 def test_distinct_optima_are_reported_and_seeded():
     data = sojourn.simulate("shi2024-s1")
-    first, again = (quiet_fit("shi2024-s1", data, starts=12, seed=5) for _ in range(2))
+    first, again = (quiet_fit("shi2024-s1", data, starts=12, seed=5, intervals="wald") for _ in range(2))
     assert first.to_dict() == again.to_dict()
     assert len(first.optima()) > 1
     assert first.optima().starts.sum() == 12

@@ -97,3 +97,16 @@ def test_what_needs_one_likelihood_is_refused(fits, tmp_path):
             needs_data(pooled, imputation(0))
     sojourn.report(pooled, imputation(0), tmp_path / "report.html")
     assert "Rubin" in (tmp_path / "report.html").read_text()
+
+
+def test_one_imputation_with_no_events_does_not_swamp_the_mean():
+    def imputed(events):
+        """Twenty survivors and some of the dead have x = 2."""
+        chosen = [*ENDS.id[ENDS.state == "alive"][:20], *ENDS.id[ENDS.state == "dead"][:events]]
+        return quiet_fit(survival("C(x)"), DATA.assign(x=DATA.x.mask(DATA.id.isin(chosen), 2)))
+
+    fits = [imputed(events) for events in (0, 3, 4, 2, 3)]
+    with pytest.warns(sojourn.SojournWarning, match="boundary"):
+        pooled = sojourn.pool(fits)
+    rates = [sojourn.predict(fit, {"x": 2}, draws=0).rates(1).table().estimate.item() for fit in (pooled, *fits[1:])]
+    assert rates[0] == pytest.approx(stats.gmean([0.5 / 120, *rates[1:]]), rel=0.02)

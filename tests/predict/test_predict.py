@@ -255,7 +255,7 @@ def test_values_alone_reveal_their_levels(fit):
 def test_draws_of_a_rate_near_zero_stay_where_the_likelihood_allows():
     rare = model(values=intercepts(RATES | {"well -> dead": 0.004}))
     data = sojourn.simulate(rare, subjects=400, every=2, seed=6)
-    fit, resampled = sojourn.fit(rare, data), quiet_fit(rare, data, bootstrap=200)
+    fit, resampled = sojourn.fit(rare, data, intervals="wald"), quiet_fit(rare, data, bootstrap=200)
     assert estimates(fit, "se")["well -> dead: Intercept"] > 1.5
     with pytest.warns(sojourn.SojournWarning, match='barely determine "well -> dead"'):
         drawn = sojourn.predict(fit)

@@ -93,8 +93,7 @@ class Fit:
         scale = time_scale_of(self.model)
         extra["unit"] = None if scale.suspected_unit(data.ranges.get(scale.column)) else scale.unit
         result: dict[str, Any] = self._record.model_dump(mode="json", include=shown) | extra
-        for own, method in zip(result["parameters"].values(), interval_methods(self._record), strict=True):
-            own["method"] = method
+        result["intervals"] = dict(zip(self._record.parameters, interval_methods(self._record), strict=True))
         if self._record.pooling is not None:
             result |= {"aic": None, "imputations": self._record.pooling.imputations}
         posterior = self._record.posterior

@@ -10,7 +10,7 @@ from sojourn._inference.likelihood_draws import likelihood_draws
 from sojourn._inference.maximum_likelihood import fit_of
 from sojourn._inference.profile_likelihood import Profiler
 from sojourn._inference.profiling import Profiling
-from sojourn._inference.restarts import higher_maximum, on_finer_grid, unsolved_limits
+from sojourn._inference.restarts import HigherMaximum, on_finer_grid, unsolved_limits
 from sojourn._inference.subspace import Subspace
 from sojourn._optimise.search import Search
 from sojourn._progress import Report, silent
@@ -19,7 +19,7 @@ from sojourn._saved.record import Extreme, Profile
 from sojourn._types import Floats
 
 _MOST_RESTARTS = 5
-_ONWARD = 10.0  # How much further a linear predictor is taken along a plateau, for a figure to show its limit.
+_ONWARD = 15.0  # How much further a linear predictor is taken along a plateau, for a figure to show its limit.
 
 
 def checked_fit(found: Search, seed: int, robust: bool = False, report: Report = silent) -> Fitted:
@@ -28,11 +28,10 @@ def checked_fit(found: Search, seed: int, robust: bool = False, report: Report =
         fit = fit_of(found, seed, robust)
         if not fit.record.converged or not found.problem.size:
             return fit
-        profiling = _profiled(found, fit, report)
-        unsolved = unsolved_limits(profiling)
-        if not restarts_left:
-            break
-        again = (on_finer_grid(found, unsolved[0][1]) if unsolved else None) or higher_maximum(found, profiling, seed)
+        profiling, higher = _profiling(found, fit, report), HigherMaximum(found, seed, attempts=3 * bool(restarts_left))
+        profiling.run(is_outdone=higher.is_reached)
+        unsolved = [] if higher.result else unsolved_limits(profiling)
+        again = on_finer_grid(found, unsolved[0][1]) if unsolved and restarts_left else higher.result
         if again is None:
             break
         found = again
@@ -43,10 +42,10 @@ def checked_fit(found: Search, seed: int, robust: bool = False, report: Report =
     return _with_results(fit, profiling, seed) if profiling.profiles else fit
 
 
-def _profiled(found: Search, fit: Fitted, report: Report) -> Profiling:
+def _profiling(found: Search, fit: Fitted, report: Report) -> Profiling:
     problem, optimum, data = found.problem, found.optimum, fit.record.data
     sandwich = fit.covariance_factor if fit.record.uncertainty == "robust" else None
-    profiling = Profiling(
+    return Profiling(
         Subspace.whole(problem, optimum).without(problem.coordinates.aliased),
         Calibration.of(problem, optimum, sandwich, data.weights == "sampling"),
         half_width(0.95, data.design_degrees),
@@ -54,8 +53,6 @@ def _profiled(found: Search, fit: Fitted, report: Report) -> Profiling:
         found.rivals,
         report,
     )
-    profiling.run()
-    return profiling
 
 
 def _with_results(fit: Fitted, profiling: Profiling, seed: int) -> Fitted:
@@ -86,12 +83,14 @@ def _with_results(fit: Fitted, profiling: Profiling, seed: int) -> Fitted:
     ]
     bounded = [own for own in profiling.profiles if not unbounded[own] and profiling.space.is_flat(own)]
     flat = _leaving_still(np.array(fit.record.flat_directions, ndmin=2), bounded)
+    profiling.add_patterns()
+    followed = [*profiling.profilers, *profiling.patterns]
     return fit.updated(
         parameters=with_profiles(fit.record.parameters, profiles),
         profiles=profiles,
         findings=findings,
         mixture=likelihood_draws(profiling, degrees, seed),
-        extremes=[extreme for own in profiling.profilers for extreme in _extremes(own, profiling.root)],
+        extremes=[extreme for own in followed for extreme in _extremes(own, profiling.root)],
         flat_directions=flat.tolist(),
         near_zero_rates=[],
     )
@@ -136,8 +135,15 @@ def _extremes(profiler: Profiler, root: float) -> list[Extreme]:
         found.append(Extreme(level=0.95, point=coordinates.parameters(profiler.positions(limit)[0]).tolist()))
     if profiler.is_open and len(profiler.points) > 1:
         before, last = profiler.points[-2:]
-        onward = coordinates.basis @ (last.x - before.x) / coordinates.reach(last.x - before.x)
         level = 1 - two_sided_p(last.root * half_width(0.95) / root)
-        point = coordinates.parameters(last.x) + _ONWARD * onward
-        found.append(Extreme(level=level, point=point.tolist(), onward=onward.tolist()))
+        onward = _ONWARD * (last.x - before.x) / coordinates.reach(last.x - before.x)
+        rise = profiler.scale * (profiler.problem.objective.at(last.x + onward).value - profiler.top.value)
+        stays_level = rise < (last.root + 0.3) ** 2
+        found.append(
+            Extreme(
+                level=level,
+                point=coordinates.parameters(last.x).tolist(),
+                onward=(coordinates.basis @ onward * stays_level).tolist(),
+            )
+        )
     return found

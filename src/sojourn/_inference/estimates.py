@@ -101,6 +101,8 @@ def parameter_table(fit: Fitted, level: float = 0.95, intervals: str = "auto") -
     with np.errstate(all="ignore"):
         z = np.where(error > 0, fit.estimates / error, np.nan)
     p = np.array([two_sided_p(*own) for own in zip(z, degrees, strict=True)])
+    if record.uncertainty == "bootstrap" and draws is not None:
+        p = np.where(_has_long_tails(draws, error), _bootstrap_p(draws), p)
     for name, profile in record.profiles.items():
         index = names.index(name)
         lower[index], upper[index] = profile.limits(level)
@@ -114,6 +116,17 @@ def parameter_table(fit: Fitted, level: float = 0.95, intervals: str = "auto") -
         mixing = pd.DataFrame([own.model_dump() for own in record.posterior.mixing.values()], dtype=float)
         table = pd.concat([table, mixing], axis=1)
     return table.assign(method=interval_methods(record))
+
+
+def _has_long_tails(draws: Floats, error: Floats) -> Bools:
+    """A few refits on a boundary inflate a standard error, so that Wald's test would miss a plain effect."""
+    return np.asarray(error > 2 * np.ptp(np.quantile(draws, [0.25, 0.75], axis=0), axis=0) / 1.349)
+
+
+def _bootstrap_p(draws: Floats) -> Floats:
+    """The level at which the percentile interval would reach 0."""
+    beyond = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
+    return np.asarray(np.minimum(2 * (beyond + 1) / (len(draws) + 1), 1))
 
 
 def hazard_ratio_table(fit: Fitted, level: float, intervals: str) -> pd.DataFrame:

@@ -52,7 +52,7 @@ def likelihood_draws(profiling: Profiling, degrees: float, seed: int) -> Mixture
     kept = _mend(problem, centres, top.value, rises / scale, 2 * problem.unit / scale)
     centres += standard @ (rest.factor @ factor[count:, :count]).T
     normal = rest.factor @ factor[count:, count:]
-    centres = _topped_up(centres[kept], normal, profiling.profilers, degrees)
+    centres = _topped_up(centres[kept], normal, [*profiling.profilers, *profiling.patterns], degrees)
     coordinates = problem.coordinates
     return Mixture(centres=coordinates.parameters(centres).tolist(), factor=(coordinates.basis @ normal).tolist())
 

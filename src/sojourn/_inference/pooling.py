@@ -14,7 +14,7 @@ from sojourn._inference.preconditions import require_converged
 from sojourn._inference.rubin import barnard_rubin, missing_shares
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import DataSummary, Mixture, Pooling, Profile
-from sojourn._types import Floats
+from sojourn._types import Bools, Floats
 from sojourn._version import __version__
 
 
@@ -22,12 +22,14 @@ def pooled(fits: list[Fitted], seed: int) -> Fitted:
     _require_alike(fits)
     first, count = fits[0], len(fits)
     records, names = [fit.record for fit in fits], fits[0].structure.names
-    each = np.array([fit.estimates for fit in fits])
+    loose = np.array([np.isin(names, own.undetermined) for own in records])
+    undetermined = np.asarray(loose.any(axis=0))
+    each = np.array([_off_boundary(fit, own & ~loose.all(axis=0)) for fit, own in zip(fits, loose, strict=True)])
+    each = np.where(np.isnan(each), np.nanmedian(each, axis=0), each)
     estimates = each[0] + (each - each[0]).mean(axis=0)  # So that a fixed parameter keeps its value exactly.
     within = _joined([fit.covariance_factor / np.sqrt(count) for fit in fits])
     between = covariance_factor_of(each)
     total = _joined([within, between * np.sqrt(1 + 1 / count)])
-    undetermined = np.array([any(name in own.undetermined for own in records) for name in names])
     data, shares = _joined_data([own.data for own in records]), missing_shares(within, between, count)
     degrees = barnard_rubin(shares, count, data.design_degrees)
     profiles = {
@@ -38,7 +40,7 @@ def pooled(fits: list[Fitted], seed: int) -> Fitted:
     }
     findings = [finding for own in records for finding in own.findings]
     findings += _findings(fits, float(shares[~undetermined].max(initial=0)), bool(undetermined.any()))
-    centres = _draws(fits, estimates, None if undetermined.any() else between, np.random.default_rng(seed))
+    centres = _draws(fits, estimates, between, ~undetermined, np.random.default_rng(seed))
     return first.updated(
         sojourn=__version__,
         seed=seed,
@@ -137,18 +139,36 @@ def _findings(fits: list[Fitted], missing: float, on_boundary: bool) -> list[str
     return findings
 
 
-def _draws(fits: list[Fitted], estimates: Floats, between: Floats | None, rng: np.random.Generator) -> Floats:
+def _off_boundary(fit: Fitted, chosen: Bools) -> Floats:
+    """The estimates, with each chosen one that is on a boundary moved to where its root is 1: by half an event.
+
+    It is otherwise wherever the search stopped, and one imputation with no events would swamp the mean of all.
+    It is NaN if it has no limit on either side.
+    """
+    estimates = fit.estimates.copy()
+    for index in np.flatnonzero(chosen):
+        name = fit.structure.names[index]
+        if name not in fit.record.profiles:
+            raise InputError(f'Only some fits determine "{name}". To be pooled, they need the default intervals.')
+        finite = [own for own in fit.record.profiles[name].limits(1 - two_sided_p(1.0)) if np.isfinite(own)]
+        estimates[index] = np.mean(finite) if finite else np.nan
+    return estimates
+
+
+def _draws(
+    fits: list[Fitted], estimates: Floats, between: Floats, determined: Bools, rng: np.random.Generator
+) -> Floats:
     """Each fit's own errors, plus a draw from Student's t for the spread between imputations.
 
-    Estimates on a boundary have no spread that means anything. Each fit's own draws are then used as they are.
+    Undetermined estimates have no spread that means anything, and keep each fit's own draws as they are.
     """
     count = len(fits)
     own = [parameter_draws(fit, math.ceil(USUAL_DRAWS / count), 0.95, rng) for fit in fits]
-    if between is None:
-        return np.vstack(own)
-    errors = np.vstack([draws - fit.estimates for draws, fit in zip(own, fits, strict=True)])
-    spread = np.sqrt((1 + 1 / count) * (count - 1) / rng.chisquare(count - 1, (len(errors), 1)))
-    return np.asarray(estimates + errors + spread * rng.standard_normal((len(errors), between.shape[1])) @ between.T)
+    centred = np.vstack(
+        [draws + (estimates - fit.estimates) * determined for draws, fit in zip(own, fits, strict=True)]
+    )
+    spread = np.sqrt((1 + 1 / count) * (count - 1) / rng.chisquare(count - 1, (len(centred), 1)))
+    return np.asarray(centred + spread * rng.standard_normal((len(centred), between.shape[1])) @ between.T * determined)
 
 
 def _pooled_profile(fits: list[Fitted], name: str) -> Profile:

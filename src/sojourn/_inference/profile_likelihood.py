@@ -1,6 +1,7 @@
 """Following the profile likelihood of one parameter."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from sojourn._inference.subspace import Subspace
 from sojourn._optimise.trust_region import descend
 from sojourn._types import Floats
 
-_FARTHEST = 25.0  # A parameter that can move a linear predictor this far past the crude value is unbounded.
-_LEVELLING = 5.0  # From this far past it, so is one whose profile is levelling off well below the limit.
+_LEVELLING = 5.0  # A profile may be taken to level off once a linear predictor is this far past its crude value.
+_HIGHEST, _FARTHEST = 25.0, 1e4  # It is open anyhow if one gets this far above that, or this far on either side.
 _WIDEST_GAP = 1.4  # Between the roots of two points that are joined by a cubic.
 _BETWEEN = 32  # The parts into which that cubic is cut.
 
@@ -108,16 +109,15 @@ class Profiler:
 
         This is Newton's method on that root, which is straight in a normal likelihood, kept within a bracket.
         """
-        end = self._distance_past_crude(_FARTHEST, root)
         inside = point = max((own for own in self.points if own.root < root), key=lambda own: own.distance)
         outside, gain = None, tolerance / 30
         unconfirmed = self.thorough and tolerance < 0.01
         self.is_open = False
         for _ in range(80):
-            if outside is None and (inside.distance >= end or self._levels_off(root)):
+            if outside is None and self._has_no_end(inside, root):
                 self.is_open = True
                 return np.inf
-            distance = self._next_distance(point, root, inside, outside, end)
+            distance = self._next_distance(point, root, inside, outside)
             point = self.visit(distance, gain=gain)
             if unconfirmed and abs(point.root - root) < 0.1:
                 fresh = self.visit(distance, *self._fresh_starts(point), gain=gain)
@@ -133,7 +133,9 @@ class Profiler:
                 inside = point
                 if outside is not None and not any(own is outside for own in self.points) and outside.root < np.inf:
                     outside = None
-            if outside is not None and outside.distance - inside.distance < 1e-3 * outside.distance:
+            if outside is not None and outside.distance - inside.distance < min(
+                1e-3 * outside.distance, 0.1 / self.reach
+            ):
                 again = self.visit(outside.distance, inside.x, gain=gain)  # It may have come from a worse start.
                 if again.root < root:
                     inside, point, outside = again, again, None
@@ -143,15 +145,23 @@ class Profiler:
                     break
         return np.nan
 
-    def _distance_past_crude(self, change: float, root: float) -> float:
-        """Where some linear predictor is so far past its crude value, but well out in standard errors too."""
-        past_crude = change / self.reach - float(self.top.x @ self.direction)
-        return max(past_crude, 2 / self.reach, 4 * root * min(self.error, 1.0))
+    def _has_no_end(self, last: ProfilePoint, root: float) -> bool:
+        outward = float(last.x @ self.direction) * self.reach
+        if (
+            len(self.points) < 3
+            or outward < _LEVELLING
+            or last.distance < max(2 / self.reach, 4 * root * min(self.error, 1))
+        ):
+            return False
+        highest = float((self.problem.coordinates.extremes @ last.x).max())
+        if highest > _HIGHEST or outward > _FARTHEST:
+            return True
+        # A few outlying subjects can level off long before the others have begun to, but high rates are slow to solve.
+        in_errors = last.distance * self.points[0].slope
+        return self._levels_off(root) and (highest > _LEVELLING or not 0 < in_errors < 4 * root)
 
     def _levels_off(self, root: float) -> bool:
         """As a rate goes to 0 or to infinity, the slope dies away geometrically, which bounds the rest of the rise."""
-        if len(self.points) < 3 or self.points[-1].distance < self._distance_past_crude(_LEVELLING, root):
-            return False
         before, last = self.points[-2:]
         stride = last.distance - before.distance
         is_level = (
@@ -160,12 +170,12 @@ class Profiler:
             and last.slope <= before.slope + 1e-5
         )
         if is_level or not abs(last.slope) < abs(before.slope) / 2:
-            return is_level and stride * self.reach > 1 and last.root < root - 0.1
+            return is_level and stride * self.reach > 1 and last.root < root - 0.01
         rest = abs(last.slope) * stride / np.log(abs(before.slope) / max(abs(last.slope), 1e-300))
         return bool(last.root + 2 * rest < root)
 
     def _next_distance(
-        self, latest: ProfilePoint, root: float, inside: ProfilePoint, outside: ProfilePoint | None, end: float
+        self, latest: ProfilePoint, root: float, inside: ProfilePoint, outside: ProfilePoint | None
     ) -> float:
         if latest.distance == 0:
             return min(root * self.error, 1.5 / self.reach if latest.slope else 3 / self.reach)
@@ -173,9 +183,16 @@ class Profiler:
         newton = latest.distance + (root - latest.root) / latest.slope if rising else np.inf
         if outside is None:
             doubled = 2 * inside.distance + 0.5 / self.reach
-            one_stride_on = inside.distance + 3 / self.reach + 2 * min(self.error, 1.0)
-            return min(newton, doubled, one_stride_on, end)
+            return min(newton, doubled, inside.distance + self._safe_stride(inside))
         return newton if inside.distance < newton < outside.distance else (inside.distance + outside.distance) / 2
+
+    def _safe_stride(self, point: ProfilePoint) -> float:
+        """One in which no linear predictor rises by over 3, unless it is on its way back to its crude value."""
+        extremes = self.problem.coordinates.extremes
+        inner = [own for own in self.points if own.distance < 0.98 * point.distance][-1:] or self.points[:1]
+        slopes = extremes @ (point.x - inner[0].x) / max(point.distance - inner[0].distance, 1e-300)
+        room = np.maximum(-extremes @ point.x, 3) / slopes.clip(1e-9)
+        return max(float(room.min()), 3 / self.reach + 2 * min(self.error, 1.0))
 
     def _fresh_starts(self, point: ProfilePoint) -> list[Floats]:
         """Another parameter may be stuck in another optimum, or at a boundary along a flat direction."""
@@ -188,9 +205,8 @@ class Profiler:
             return
         if far > (exact or 0):
             self.limit(far + 0.3, tolerance=0.3)
-        for _ in range(8):
-            pairs = zip(self.points, self.points[1:], strict=False)
-            wide = [(a, b) for a, b in pairs if a.root < far and b.root - a.root > _WIDEST_GAP]
+        for _ in range(12):
+            wide = [(a, b) for a, b in pairwise(self.points) if a.root < far and _is_wide(a, b)]
             if not wide:
                 break
             self.visit((wide[0][0].distance + wide[0][1].distance) / 2, gain=1e-3)
@@ -217,6 +233,12 @@ class Profiler:
         """[distances, coordinates], on straight lines between the points."""
         known = [own.distance for own in self.points]
         return np.transpose([np.interp(distances, known, own) for own in np.transpose([p.x for p in self.points])])
+
+
+def _is_wide(a: ProfilePoint, b: ProfilePoint) -> bool:
+    """Whether a cubic would be a poor guess between two points, as where the profile leaves a plateau."""
+    rise = b.root - a.root
+    return rise > _WIDEST_GAP or (rise > 0.3 and b.slope * (b.distance - a.distance) > 2.5 * rise)
 
 
 def profile_curve(space: Subspace, parameter: int, effect: float, root: float) -> tuple[Floats, Floats]:

@@ -1,13 +1,14 @@
 """Which parameters need a profile, and the profiles of those, checked against each other."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._inference.calibration import Calibration, survey_calibration
+from sojourn._inference.covariate_patterns import pattern_rows
 from sojourn._inference.intervals import half_width
 from sojourn._inference.profile_likelihood import Profiler
 from sojourn._inference.subspace import ROOT_TOLERANCE, Subspace
@@ -19,6 +20,8 @@ from sojourn._saved.fitted import Fitted
 from sojourn._types import Floats
 
 _ROUNDS = 4
+_AT_ONCE = 4  # Fixed, so that the result does not depend on the number of threads.
+_FEW_PARAMETERS = 20  # With more, a fresh start at each limit would take many times as long as the fit.
 
 
 class Likely(NamedTuple):
@@ -39,10 +42,16 @@ class Profiling:
     report: Report
     profiles: dict[int, list[Profiler]] = field(default_factory=dict)  # Below and above, by parameter.
     awkward: set[int] = field(default_factory=set)  # Those that Wald's interval does not serve.
+    patterns: list[Profiler] = field(default_factory=list)  # Of groups' linear predictors, for predictions.
     _tried: set[tuple[int, int, bytes]] = field(default_factory=set)
 
-    def run(self, asked: Collection[int] = ()) -> None:
-        """Profile the parameters that need it. If some are `asked` for, others serve only to check them."""
+    def run(
+        self, asked: Collection[int] = (), is_outdone: Callable[[list[Point]], bool] = lambda better: False
+    ) -> None:
+        """Profile the parameters that need it. If some are `asked` for, others serve only to check them.
+
+        It stops if the fit `is_outdone` by the better points that are met.
+        """
         space = self.space
         free = [int(own) for own in space.problem.likelihood.structure.ties.leaders if space.moves(own)]
         if asked and not self._is_irregular:
@@ -50,19 +59,40 @@ class Profiling:
         quadratic = in_threads(self._is_quadratic, free)
         self.awkward = {parameter for parameter, own in zip(free, quadratic, strict=True) if not own}
         needed = [own for own in free if own in asked or own in self.awkward]
-        for _ in range(_ROUNDS):
-            self._trace(needed, thorough=bool(asked) or self._is_irregular)
+        is_small = len(free) <= _FEW_PARAMETERS
+        for rounds_left in range(_ROUNDS, -1, -1):
+            for first in range(0, len(needed), _AT_ONCE):
+                self._trace(needed[first : first + _AT_ONCE], thorough=bool(asked) or (self._is_irregular and is_small))
+                if is_outdone(self.better):
+                    return
             likely = self._likely_points()
-            if not likely:
+            if not likely or not rounds_left:
                 return
             moved = in_threads(partial(self._extend, likely), self.profilers)
             needed = [own for own in free if own not in self.profiles and self._is_stretched(own, likely)]
             self.awkward |= set(needed)
-            if self._is_irregular and len(self.awkward) > len(free) / 2:  # The Hessian then says little of any.
+            if self._is_irregular and is_small and len(self.awkward) > len(free) / 2:  # The Hessian says little of any.
                 needed = [own for own in free if own not in self.profiles]
-            if not needed and not any(moved):
+            if is_outdone(self.better) or not (needed or any(moved)):
                 return
-        self._trace(needed, thorough=True)
+
+    def add_patterns(self) -> None:
+        """Profile the linear predictor in each group too, for the owners of awkward parameters."""
+        first = len(self.space.gradients)
+        rows = pattern_rows(self.space.problem, self.awkward)
+        space = replace(self.space, gradients=np.vstack([self.space.gradients, rows]))
+
+        def one(pattern: int) -> list[Profiler]:
+            effect = self.calibration.cautious(space, pattern)
+            if space.is_quadratic(pattern, self.root * np.sqrt(effect)):
+                return []
+            both = [Profiler(space, pattern, side, effect, thorough=False) for side in (-1, 1)]
+            for profiler in both:
+                profiler.limit(self.root, tolerance=0.01)
+            return both
+
+        patterns = [own for own in range(first, first + len(rows)) if space.moves(own)]
+        self.patterns = [profiler for both in in_threads(one, patterns) for profiler in both]
 
     @property
     def profilers(self) -> list[Profiler]:
@@ -133,7 +163,7 @@ class Profiling:
         reaches = self._reaches(profiler.parameter, likely, profiler.side) / profiler.size
         beyond = np.array([profiler.distance_of(own.x) for own in likely])
         choice = beyond.argmax() if beyond.max() > 1.01 * limit else reaches.argmax()
-        if reaches[choice] < 1.01 * limit or not (profiler.thorough or beyond[choice] > 1.01 * limit):
+        if reaches[choice] < 1.01 * limit or not (self._is_irregular or beyond[choice] > 1.01 * limit):
             return False
         start = likely[choice].x
         self._tried.add((*key, start.tobytes()))

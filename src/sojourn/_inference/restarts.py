@@ -1,12 +1,13 @@
 """What profiles may show of a search: that there is a higher maximum, or that its grid is too coarse far out."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sojourn._errors import SojournError
 from sojourn._inference.profiling import Profiling
 from sojourn._likelihood.smooth import accurate, solver_error
+from sojourn._optimise.objective import Point
 from sojourn._optimise.search import Search, improved
 from sojourn._optimise.trust_region import settle
 from sojourn._types import Floats
@@ -15,12 +16,27 @@ _HANDFUL, _SUITED = 5, 1.0  # So many subjects, each of whose log-likelihood gai
 _SOLVED = 0.04  # An error in the rise that moves a 95% limit by a hundredth of a standard error.
 
 
-def higher_maximum(found: Search, profiling: Profiling, seed: int) -> Search | None:
-    for start in [own for own in profiling.better if not _is_spurious(found, own.x)][:2]:
-        higher = improved(found, start.x, seed)
-        if higher is not None and not _is_spurious(found, higher.optimum.point.x):
-            return higher
-    return None
+@dataclass
+class HigherMaximum:
+    """Searches on from the points that profiles find to be better than a fit."""
+
+    found: Search
+    seed: int
+    attempts: int
+    result: Search | None = None
+    _seen: set[float] = field(default_factory=set)
+
+    def is_reached(self, better: list[Point]) -> bool:
+        for start in better:
+            is_new = start.value not in self._seen
+            self._seen.add(start.value)
+            if is_new and self.attempts and not _is_spurious(self.found, start.x):
+                self.attempts -= 1
+                higher = improved(self.found, start.x, self.seed)
+                if higher is not None and not _is_spurious(self.found, higher.optimum.point.x):
+                    self.result = higher
+                    return True
+        return False
 
 
 def _is_spurious(found: Search, x: Floats) -> bool:

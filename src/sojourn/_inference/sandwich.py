@@ -24,7 +24,7 @@ def collapsed_errors(names: list[str], hessian: Floats, empirical: Floats) -> li
     The arguments are two covariance factors [parameters, directions].
     """
     ratio = np.linalg.norm(empirical, axis=1) / np.maximum(np.linalg.norm(hessian, axis=1), 1e-300)
-    usual = np.median(ratio[ratio > 0]) if (ratio > 0).any() else 0.0
+    usual = np.quantile(ratio[ratio > 0], 0.5, method="lower") if (ratio > 0).any() else 0.0
     small = [name for name, own in zip(names, ratio, strict=True) if 0 < own < 0.4 * usual]
     if not small:
         return []

@@ -19,13 +19,16 @@ _LONG = 8.0  # No likelihood is quadratic over a step that moves one so far.
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
+    """A `parameter` is a row of `gradients`: one of the model's, or after those, any other linear function."""
+
     problem: Problem
     optimum: Optimum
     basis: Floats  # [coordinates, directions], orthonormal.
+    gradients: Floats  # [parameters, coordinates]
 
     @classmethod
     def whole(cls, problem: Problem, optimum: Optimum) -> Self:
-        return cls(problem, optimum, np.eye(problem.size))
+        return cls(problem, optimum, np.eye(problem.size), problem.coordinates.basis)
 
     def without(self, directions: Floats) -> Self:
         """The part at right angles to some independent directions [coordinates, directions]."""
@@ -34,14 +37,14 @@ class Subspace:
         return replace(self, basis=self.basis @ np.linalg.svd(directions.T @ self.basis)[2][directions.shape[1] :].T)
 
     def holding(self, parameter: int) -> Self:
-        return self.without(self.problem.coordinates.basis[[parameter]].T)
+        return self.without(self.gradients[[parameter]].T)
 
     def row(self, parameter: int) -> Floats:
         """[coordinates]: the gradient of a parameter within the subspace."""
-        return np.asarray(self.basis @ (self.problem.coordinates.basis[parameter] @ self.basis))
+        return np.asarray(self.basis @ (self.gradients[parameter] @ self.basis))
 
     def moves(self, parameter: int) -> bool:
-        whole = np.linalg.norm(self.problem.coordinates.basis[parameter])
+        whole = np.linalg.norm(self.gradients[parameter])
         return bool(np.linalg.norm(self.row(parameter)) > 1e-9 * whole)
 
     @cached_property

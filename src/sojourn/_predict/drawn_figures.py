@@ -13,6 +13,7 @@ from sojourn._printing.caption import Caption
 from sojourn._types import Floats, Ints
 
 _HUGE = 1e300  # Stands for infinity among the draws, between which a quantile cannot interpolate.
+_BOUNDLESS = 1e13  # A figure that the likelihood lets go so high is one over a rate of zero, but for rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class DrawnFigures:
     labels: pd.DataFrame
     point: Floats  # [rows, 1]
     perturbed: Floats  # [rows, 2, flat directions]: after a small step to each side, along each flat direction
-    extremes: Floats  # [rows, 2, extremes]: at points that the likelihood allows, and a small step onward from each
+    extremes: Floats  # [rows, 2, extremes]: at points that the likelihood allows, and a long step onward from each
     draws: Floats  # [rows, draws]
     level: float
     streams: dict[str, int]  # The seed of the draws, for each fit that contributed.
@@ -46,24 +47,23 @@ class DrawnFigures:
             return np.full((2, len(self.point)), np.nan)
         with np.errstate(invalid="ignore"):
             bounds = np.quantile(self.draws.clip(-_HUGE, _HUGE), tails(self.level), axis=1)
-            slight = self._slight(bounds)
+            slight = 0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0])
             bounds = self._holding_extremes(bounds)
             central_difference = self.perturbed[:, 0] - self.perturbed[:, 1]
             undetermined = np.abs(central_difference).max(axis=1, initial=0) / (2 * FLAT_STEP) > slight
         bounds = np.where(np.abs(bounds) > _HUGE / 1e10, np.copysign(np.inf, bounds), bounds)
         return np.where(undetermined, np.nan, bounds)
 
-    def _slight(self, bounds: Floats) -> Floats:
-        """A change in each figure that is too small to matter."""
-        return np.asarray(0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0]))
-
     def _holding_extremes(self, bounds: Floats) -> Floats:
         """Wide enough for the figures at the extremes. One that is still on its way there goes on to 0 or infinity."""
-        there = self.extremes[:, 0].clip(-_HUGE, _HUGE).T
-        onward = (self.extremes[:, 1] - self.extremes[:, 0]).T / FLAT_STEP
-        bounds = np.array([np.fmin.reduce([bounds[0], *there]), np.fmax.reduce([bounds[1], *there])])
-        slight = self._slight(bounds)
-        there = np.where((onward / there < -0.1) & (np.abs(there) < slight / 100), 0.0, there)
-        there = np.where((onward < -slight) & (there < bounds[0] + 10 * slight), -np.inf, there)
-        there = np.where((onward > slight) & (there > bounds[1] - 10 * slight), np.inf, there)
-        return np.array([np.fmin.reduce([bounds[0], *there]), np.fmax.reduce([bounds[1], *there])])
+        if not self.extremes.size:
+            return bounds
+        there, onward = self.extremes.clip(-_HUGE, _HUGE).transpose(1, 2, 0)
+        drawn, growth = np.abs(bounds).max(axis=0), np.abs(onward / there)
+        onward = np.where((growth < 0.5) & (np.abs(onward) < 1e-5 * np.minimum(drawn, 1)), 0.0, onward)
+        onward = np.where(
+            (growth > 2) & (np.abs(onward) > np.maximum(100 * drawn, 1)), np.copysign(np.inf, onward), onward
+        )
+        held = np.vstack([bounds, there, onward])
+        held = np.where(np.abs(held) > _BOUNDLESS, np.copysign(np.inf, held), held)
+        return np.where(np.isnan(bounds), np.nan, [np.fmin.reduce(held), np.fmax.reduce(held)])

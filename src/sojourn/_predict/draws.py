@@ -19,7 +19,7 @@ FLAT_STEP = 1e-3  # The length of a step along a flat direction, to see whether 
 @dataclass(frozen=True, eq=False)
 class Draws:
     # Rows of parameters: the estimates; a step up, then a step down, along each flat direction; each extreme that the
-    # likelihood allows, then a step onward from each; the random draws.
+    # likelihood allows, then a long step onward from each; the random draws.
     values: Floats
     flat_directions: int
     extremes: int
@@ -43,7 +43,7 @@ class Draws:
         perturbed = fit.estimates + FLAT_STEP * np.vstack([flat, -flat])
         allowed = [own for own in fit.record.extremes if own.level <= level]
         extremes = [own.point for own in allowed]
-        onward = [own.point + FLAT_STEP * np.array(own.onward or 0.0) for own in allowed]
+        onward = [own.point + np.array(own.onward or 0.0) for own in allowed]
         values = np.vstack([fit.estimates, perturbed, *extremes, *onward, sample])
         return cls(values, len(flat), len(allowed), digest, seed)
 
@@ -68,6 +68,8 @@ def _caution_for_vague_parameters(fit: Fitted) -> None:
     record = fit.record
     has_flat_directions = np.size(record.flat_directions) > 0
     if record.profiles:
+        if lost := [name for name, own in record.profiles.items() if np.isnan(own.limits(0.95)).any()]:
+            warn(f"A limit of {listing(lost, 4)} was not found, so intervals that depend on it may be too narrow.")
         if record.undetermined:
             warn(
                 f"The data do not determine {listing(record.undetermined, 4)}. Intervals allow for that, but the "

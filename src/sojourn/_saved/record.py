@@ -56,7 +56,7 @@ class Extreme(Section):
 
     level: float
     point: list[float]
-    onward: list[float] | None = None  # A direction in which they can go on without end.
+    onward: list[float] | None = None  # A long step on, where a profile is open.
 
 
 class LocalOptimum(Section):

@@ -65,7 +65,8 @@ def _phase_one(page: Page, seed: int) -> None:
     model = model.replace(ordered=model.ordered.model_dump() | {"formula": "previous + age"}, side_outcomes={})
     page.text("The printed matrices have no move from normal to dementia, which puts some coefficients on a boundary.")
     add_description(page, describe(model, visits, "institution"))
-    ours = predict(fit(model, visits, seed=seed), seed=seed).matrices([65, 75]).table().rename(columns={"time": "age"})
+    fitted = fit(model, visits, intervals="wald", seed=seed)  # Profiles to so many boundaries would take a minute.
+    ours = predict(fitted, seed=seed).matrices([65, 75]).table().rename(columns={"time": "age"})
     printed = pd.DataFrame(
         [
             (age, a, b, cell)
