@@ -112,7 +112,7 @@ def assumed_figures():
 SAMPLES = {
     "clustered": {
         "60 clusters, robust errors": (clustered, 2000),
-        "60 clusters, 400 bootstrap refits": (partial(clustered, bootstrap=400), 1000),
+        "60 clusters, 400 bootstrap refits": (partial(clustered, bootstrap=400), 600),
     },
     "imputed": {"5 imputations": (partial(imputed, imputations=5), 1000)},
 }

@@ -55,7 +55,7 @@ def prevalence(states, end, among=None):
 STUDIES = {
     "determined": (
         DETERMINED,
-        2000,
+        1000,
         {
             "rate": lambda fit: sojourn.predict(fit, {"apoe4": 0}).rates([75, 85]),
             "years from 70": lambda fit: sojourn.predict(fit, {"apoe4": 1}).time_in_state(

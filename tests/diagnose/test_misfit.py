@@ -10,7 +10,7 @@ from scipy import stats
 import sojourn
 from sojourn._data.read_visits import read_visits
 from sojourn._diagnose.significance import adjusted_p, signed_roots
-from sojourn._kinds.continuous.recall import log_rank
+from sojourn._kinds.continuous.follow_up_groups import log_rank
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 

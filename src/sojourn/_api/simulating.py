@@ -212,6 +212,8 @@ def predictive(fit: ModelSource, data: DataSource, replicates: int = 100, *, see
     draws = source.draws(replicates, seed)
     values = draws.values[draws.random] if source.fit else draws.values
     replicator = simulator_class(model).replicator(source.structure, visits)
+    for caution in replicator.cautions:
+        warn(caution)
     frames = (
         replicator.frame(values[number % len(values)], np.random.default_rng([seed, number]))
         for number in range(replicates)

@@ -51,7 +51,7 @@ def worst_looks(misfit: pd.DataFrame) -> tuple[str, pd.DataFrame]:
 
 def verdict(misfit: pd.DataFrame) -> str:
     if misfit.empty:
-        return "The data have too few events for a test of fit. Compare the observed and expected figures."
+        return "The data have too few events, or too little that varies, for a test of fit."
     p, (part, where, z) = p_of(misfit), misfit[["part", "where", "z"]].iloc[0]
     size = f"{'p < 0.001' if p < 0.001 else f'p = {p:.3f}'}, allowing for {count(len(misfit), 'look')}"
     if p < 0.05:

@@ -89,12 +89,15 @@ def assess(
     model, replicates = fit.model, replicates or _REPLICAS
     visits = counted(model, while_followed(model, likelihood.visits))
     _caution_for_design(fit, visits)
+    replicator = simulator_class(model).replicator(fit.structure, visits)
+    for caution in replicator.cautions:
+        warn(caution)
+    visits = replicator.visits
     tallies = Tallies.of(model, visits, at)
     # The batches do not depend on the cores or the workers, so neither do the replicas.
     most_at_once = int(np.clip(_BATCH_ROWS // len(visits.time), 1, _MOST_IN_BATCH))
     batches = math.ceil(replicates / most_at_once)
     at_once, subjects = math.ceil(replicates / batches), int(visits.first.sum())
-    replicator = simulator_class(model).replicator(fit.structure, visits)
     task = _Summaries(fit.estimates, tallies, replicator.repeated(at_once), subjects, at_once, seed)
     here = partial(with_spare_cores, most_helpers=_ROWS_AT_ONCE // len(task.replicator.visits.time))
     by_batch = runner.map(

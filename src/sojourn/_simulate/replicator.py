@@ -43,6 +43,11 @@ class Replicator(ABC):
         """What a reader should know of how the replicas were made."""
         return ()
 
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Why the replicas may differ from the data even if the model is true."""
+        return ()
+
     def repeated(self, times: int) -> Self:
         """One that draws so many independent replicas as a single data set, which is far quicker than in turn."""
         return replace(self, visits=self.visits.repeated(times))

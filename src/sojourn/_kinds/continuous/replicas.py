@@ -13,6 +13,7 @@ from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import InputError
 from sojourn._indexing import run_numbers, run_starts
+from sojourn._kinds.continuous.follow_up_groups import FollowUpChoices
 from sojourn._kinds.continuous.recall import Recall
 from sojourn._kinds.continuous.recording_habits import RecordingHabits, with_codes_for_sets
 from sojourn._kinds.continuous.true_histories import draw_histories, timeline_for
@@ -47,7 +48,9 @@ class ContinuousReplicator(Replicator):
     reader: Model  # The fitted one, with a code for every set of states that the data record.
     event: Bools  # The rows that are the moment of a transition.
     attended: Bools  # The final states in which visits go on.
+    group: Ints  # [subjects], who are followed alike.
     recall: Recall | None  # Where the visits depend on the records.
+    uncopied: tuple[str, ...]  # What else they or the covariates depend on.
     _timelines: dict[bytes, Timeline] = field(default_factory=dict)  # For the latest parameters.
 
     draws_whole_histories = True
@@ -58,17 +61,26 @@ class ContinuousReplicator(Replicator):
         event = feasible(structure.model, visits).jump
         timed = _with_timed_states(model, visits, event) if model.data.observation else model
         attended = attended_states(model, visits)
-        recall = Recall.of(model, visits, event, attended)
-        return cls(
-            replace(structure, model=timed), visits, model, event, attended, recall if recall.is_shown() else None
-        )
+        choices = FollowUpChoices.of(model, visits, event, attended)
+        group = choices.groups(model)
+        recall, uncopied = Recall.if_shown(model, choices, group, attended), tuple(choices.cautions(model, group))
+        return cls(replace(structure, model=timed), visits, model, event, attended, group, recall, uncopied)
 
     @property
     def footnotes(self) -> tuple[str, ...]:
-        return ("Follow-up depends on the last record, and does so in the replicas too.",) * (self.recall is not None)
+        return ("In the replicas, as in the data, follow-up depends on the last record.",) * (self.recall is not None)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return tuple(
+            f"{fact}, which replicas cannot copy. So they, and any expected figures, bands and z of pairs of rows, may "
+            "differ from the data under a true model. The test of fit is not affected."
+            for fact in self.uncopied
+        )
 
     def repeated(self, times: int) -> Self:
-        return replace(self, visits=self.visits.repeated(times), event=np.tile(self.event, times), _timelines={})
+        event, group = np.tile(self.event, times), np.tile(self.group, times)
+        return replace(self, visits=self.visits.repeated(times), event=event, group=group, _timelines={})
 
     def __call__(self, parameters: Floats, rng: np.random.Generator) -> Replica:
         frame = self._written(parameters, rng, np.arange(len(self._habits.numbers)))
@@ -97,21 +109,19 @@ class ContinuousReplicator(Replicator):
         model, visits = self.structure.model, self.visits
         attended = tuple(graph_of(model).names(self.attended))
         simulator = simulator_class(model)(self.structure, parameters, rng, attended)
-        schedule = planned_visits(model, visits, self.event, self.attended, rng)
+        schedule = planned_visits(model, visits, self.event, self.attended, self.group, rng)
         draw = partial(self._drawn, simulator, names)
         if self.recall is not None:
             return visit_by_visit(simulator, visits, self.recall, schedule, draw)
-        drawn = draw(schedule, visits.kind[schedule.covariate_row] == ObservationKind.CONTINUOUS, None)
+        drawn = draw(schedule, None)
         if model.misclassification or model.markers:  # A record of death ends the visits, though it might be wrong.
             drawn = drawn.take(~after(~(drawn.recorded(model) @ ~simulator.ends_visits), drawn.subject))
         return drawn.frame
 
-    def _drawn(
-        self, simulator: Simulator, names: Any, schedule: Schedule, continuous: Bools, state: Ints | None
-    ) -> Drawn:
+    def _drawn(self, simulator: Simulator, names: Any, schedule: Schedule, state: Ints | None) -> Drawn:
         """For every subject from the start; or for some, from the `state` at a first visit that is written already."""
         model, visits, habits = self.structure.model, self.visits, self._habits
-        subject, time, pattern, own = schedule
+        subject, time, pattern, own, continuous = schedule
         opens = run_starts(subject)
         frame = time_scale_of(model).moved(habits.frame.take(own).reset_index(drop=True), time)
         for column, trials in habits.usual_trials.items():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sojourn._data.records import telling_rows
 from sojourn._data.states import coded_states
-from sojourn._data.visits import ObservationKind, Visits
+from sojourn._data.visits import Visits
 from sojourn._engine.intern import distinct
 from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.recall import Recall, keys
@@ -35,15 +35,15 @@ class Drawn(NamedTuple):
         return Drawn._make(own[rows] for own in self)
 
 
-# From a schedule, which of its visits are continuous, and the states that its subjects are in if they are under way.
-Draw = Callable[[Schedule, Bools, Ints | None], Drawn]
+# From a schedule, and the states that its subjects are in if they are under way.
+Draw = Callable[[Schedule, Ints | None], Drawn]
 
 
 def visit_by_visit(simulator: Simulator, visits: Visits, recall: Recall, planned: Schedule, draw: Draw) -> pd.DataFrame:
     """From the first visits that are `planned`. The `visits` may repeat the subjects of the `recall`."""
     model, rng = simulator.structure.model, simulator.rng
     ahead = planned.take(run_starts(planned.subject))
-    drawn = draw(ahead, visits.kind[ahead.covariate_row] == ObservationKind.CONTINUOUS, None)
+    drawn = draw(ahead, None)
     # These have an entry for each subject.
     first_row, person = np.flatnonzero(visits.first), ahead.subject % len(recall.entry)
     guides, records = ahead.record_row % len(recall.key), np.full(len(person), -1)
@@ -65,7 +65,7 @@ def visit_by_visit(simulator: Simulator, visits: Visits, recall: Recall, planned
         unseen = len(recall.key)  # No record of the data has this number.
         numbers = np.array([recall.records.get(recorded[row].tobytes(), unseen) for row in examples])
         records[who[telling]] = numbers[number[telling]]
-        key = keys(records[who], telling, drawn.event, recall.watched[person[who]], drawn.graded)
+        key = keys(records[who], telling, drawn.event, recall.group[person[who]], drawn.graded)
         guide, entry = guides[who], recall.entry[person[who]]
         strayed = (guide < 0) | (recall.key[guide] != key) | drawn.event
         guide[strayed] = recall.guides(key[strayed], (time - entry)[strayed], rng)
@@ -78,8 +78,8 @@ def visit_by_visit(simulator: Simulator, visits: Visits, recall: Recall, planned
         next_covariate_rows[who] = _latest_rows(visits, covariate_rows[who], due)
         record_row = np.where(guides[who] < 0, first_row[who], guides[who])
         pairs = (who, who), (time, due), (record_row, record_row), (covariate_rows[who], next_covariate_rows[who])
-        schedule = Schedule._make(np.column_stack(own).ravel() for own in pairs)
-        drawn = draw(schedule, continuous.repeat(2), drawn.state[seen])
+        schedule = Schedule._make(np.column_stack(own).ravel() for own in (*pairs, (continuous, continuous)))
+        drawn = draw(schedule, drawn.state[seen])
     return pd.concat(frames, ignore_index=True).take(np.argsort(np.concatenate(subjects), kind="stable"))
 
 

@@ -17,13 +17,19 @@ class Schedule(NamedTuple):
     time: Floats
     record_row: Ints  # The row of the data that says how it is recorded.
     covariate_row: Ints
+    continuous: Bools  # The time up to it is observed continuously.
 
     def take(self, entries: Ints | Bools) -> "Schedule":
         return Schedule._make(column[entries] for column in self)
 
 
-def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, rng: np.random.Generator) -> Schedule:
-    """The rows that are no `event`, and for the dead, later visits. Those go on in the `attended` final states."""
+def planned_visits(
+    model: Model, visits: Visits, event: Bools, attended: Bools, group: Ints, rng: np.random.Generator
+) -> Schedule:
+    """The rows that are no `event`, and for the dead, later visits of someone in their `group` [subjects].
+
+    Visits go on in the `attended` final states.
+    """
     subject, planned = visits.subject_number, ~event
     first = np.flatnonzero(visits.first)
     last = np.flatnonzero(visits.last)
@@ -32,9 +38,9 @@ def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, 
     since_entry = visits.time - entry[subject]
     died = ~(visits.allowed[last] @ (~graph_of(model).absorbing | attended))
 
-    parts = [Schedule(subject[own], visits.time[own], own, own)]
-    watched = visits.kind[last] == ObservationKind.CONTINUOUS
-    for alike in filter(np.any, (watched, ~watched)):  # Schedules pass only between those observed in one way.
+    watched = visits.kind == ObservationKind.CONTINUOUS
+    parts = [Schedule(subject[own], visits.time[own], own, own, watched[own])]
+    for alike in (group == number for number in np.unique(group)):
         members = np.flatnonzero(alike)
         rows = np.flatnonzero(alike[subject])
         member = np.searchsorted(members, subject[rows])
@@ -42,12 +48,13 @@ def planned_visits(model: Model, visits: Visits, event: Bools, attended: Bools, 
         taker, row = members[taker], rows[row]
         # A visit that only closes follow-up is recorded as a first row is.
         record_row = np.where(planned[row], row, first[taker])
-        parts.append(Schedule(taker, entry[taker] + since_entry[row], record_row, last[taker]))
+        parts.append(Schedule(taker, entry[taker] + since_entry[row], record_row, last[taker], watched[row]))
     schedule = _joined(parts)
     schedule = schedule.take(schedule.time <= visits.time.max())  # The formulas may not hold beyond the data.
     # Those who have only events are followed to the last of them.
     only_events = np.flatnonzero(np.bincount(schedule.subject, minlength=len(first)) == 0)
-    closing = Schedule(only_events, visits.time[last[only_events]], first[only_events], last[only_events])
+    ends = last[only_events]
+    closing = Schedule(only_events, visits.time[ends], first[only_events], ends, watched[ends])
     schedule = _joined([schedule, closing])
 
     order = order_within(schedule.subject, schedule.time)
