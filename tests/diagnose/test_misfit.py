@@ -116,7 +116,8 @@ def test_a_treatment_that_follows_from_the_record_is_no_misfit():
     data["treated"] = (data.state == "ill").astype(int)
     errors = {"well as ill": "1", "ill as well": "1"}
     declared = model("x", {"ill -> dead": "treated"}, {"known": "known"}, misclassification=errors)
-    assert assessed(declared, data).p > 0.05
+    with pytest.warns(sojourn.SojournWarning, match="follows the recorded state"):
+        assert assessed(declared, data).p > 0.05
 
 
 def test_slopes_by_row_are_the_score_for_a_term_that_is_added():

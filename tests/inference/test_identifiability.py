@@ -32,10 +32,13 @@ def test_two_states_that_look_alike_are_undetermined(seed):
     assert np.isfinite(estimates(fit, "se")["late -> dead: Intercept"])
     with pytest.warns(sojourn.SojournWarning, match="do not determine"):
         occupancy = sojourn.predict(fit).occupancy(start=0, end=2).table()
-    # Either living state may hold nearly all of the living, or none. Survival is determined all the same.
-    alive = 1 - occupancy.estimate[2]
-    assert occupancy.lower[1] < 0.1 * alive
-    assert occupancy.upper[0] > 0.9 * alive
+    for log_odds in (-12, -0.5):  # Far apart on the ridge. Survival is determined all the same.
+        other = quiet_fit(
+            LOOK_ALIKE.replace(constraints={"fixed": {"initial late: Intercept": log_odds}}), data, intervals="wald"
+        )
+        assert other.minus2loglik == pytest.approx(fit.minus2loglik, abs=0.01)
+        there = sojourn.predict(other, draws=0).occupancy(start=0, end=2).table().estimate
+        assert there.between(occupancy.lower, occupancy.upper).all()
     assert occupancy.upper[2] - occupancy.lower[2] < 0.1
 
 
@@ -43,7 +46,7 @@ def test_the_suggested_constraint_is_a_remedy():
     data = sojourn.simulate(LOOK_ALIKE)
     fixed = sojourn.fit(LOOK_ALIKE.replace(constraints={"fixed": intercepts({"initial late": 0.15})}), data)
     assert not fixed.undetermined
-    assert fixed.minus2loglik == pytest.approx(quiet_fit(LOOK_ALIKE, data).minus2loglik, abs=1e-4)
+    assert fixed.minus2loglik == pytest.approx(quiet_fit(LOOK_ALIKE, data, intervals="wald").minus2loglik, abs=1e-4)
 
 
 def test_distinct_optima_are_reported_and_seeded():
