@@ -15,7 +15,7 @@ def approximation_k(problem: Problem, optimum: Optimum, seed: int) -> float:
     """Above 0.7, the posterior has much weight where the normal approximation has almost none."""
     factor = problem.covariance_factor(optimum.curvature)
     objective = problem.objective
-    steps = sum(block.steps for block in problem.likelihood.blocks)
+    steps = problem.likelihood.steps
     draws = min(_DRAWS, max(1000, _STEPS // steps))
     normal = np.random.default_rng(seed).standard_normal((draws, factor.shape[1]))
     values = in_threads(lambda draw: objective.at(optimum.point.x + factor @ draw).value, list(normal))

@@ -12,7 +12,7 @@ from sojourn._inference.profile_likelihood import Profiler
 from sojourn._inference.profiling import Profiling
 from sojourn._inference.restarts import HigherMaximum, on_finer_grid, unsolved_limits
 from sojourn._inference.subspace import Subspace
-from sojourn._optimise.search import Search
+from sojourn._optimise.search import Search, is_surely_better
 from sojourn._progress import Report, silent
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Extreme, Profile
@@ -71,8 +71,9 @@ def _with_results(fit: Fitted, profiling: Profiling, seed: int) -> Fitted:
     findings = list(fit.record.findings)
     if lost := [name for name, own in profiles.items() if np.isnan(own.limits(0.95)).any()]:
         findings.append(f"The profile of {listing(lost)} could not be followed to a limit, which is left blank.")
-    if profiling.better:
-        gain = 2 * problem.unit * (profiling.space.optimum.point.value - profiling.better[0].value)
+    top = profiling.space.optimum.point
+    if better := [own for own in profiling.better if is_surely_better(problem, own, top)]:
+        gain = 2 * problem.unit * (top.value - better[0].value)
         findings.append(
             f"Profiling met a -2 log-likelihood lower by {gain:.2f}, on a narrow peak that suits a few subjects or "
             "where there is no optimum. The estimates stay here, and the intervals reach there."

@@ -67,10 +67,9 @@ def unsolved_limits(profiling: Profiling) -> list[tuple[int, Floats]]:
 
 def on_finer_grid(found: Search, working: Floats) -> Search | None:
     """The same maximum, on a grid that is accurate at some other coefficients too."""
+    likelihood, allowed = found.problem.likelihood, _SOLVED / 4 * found.problem.unit
     try:
-        problem = replace(
-            found.problem, likelihood=accurate(found.problem.likelihood, working, _SOLVED / 4 * found.problem.unit)[0]
-        )
+        problem = replace(found.problem, likelihood=accurate(likelihood, working, allowed, 2 * likelihood.steps)[0])
     except SojournError:  # Too sharp to solve, or too large a grid.
         return None
     optimum = settle(problem.objective, problem.objective.at(found.optimum.point.x))

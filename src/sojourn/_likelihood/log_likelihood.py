@@ -132,6 +132,11 @@ class Likelihood(ABC):
         """Centred and scaled, from every block that has one."""
         return _design_matrices(self.blocks, predictor)
 
+    @property
+    def steps(self) -> int:
+        """A measure of the work in one evaluation."""
+        return sum(block.steps for block in self.blocks)
+
     @cached_property
     def slices(self) -> list[slice]:
         """Where each of `Structure.predictors` stands among the working coefficients."""

@@ -114,10 +114,12 @@ def solver_error(likelihood: Likelihood, working: Floats) -> float:
     return float(2 * np.abs(likelihood.halved_by_subject(working) - likelihood.by_subject(working)) @ likelihood.weight)
 
 
-def accurate(likelihood: Likelihood, working: Floats, allowed: float = 0.0) -> tuple[Likelihood, float | None]:
+def accurate(
+    likelihood: Likelihood, working: Floats, allowed: float = 0.0, most_steps: float = np.inf
+) -> tuple[Likelihood, float | None]:
     """The likelihood on a grid that is fine enough at `working`, and its error there if rates are smooth.
 
-    A larger error than the usual may be `allowed`.
+    A larger error than the usual may be `allowed`, and the work may be limited.
     """
     if likelihood.timeline.mode != "smooth":
         return likelihood, None
@@ -126,6 +128,8 @@ def accurate(likelihood: Likelihood, working: Floats, allowed: float = 0.0) -> t
         error = solver_error(likelihood, working)
         if error <= max(allowed, tolerance_for(likelihood)):
             return likelihood, error
+        if likelihood.steps > most_steps:
+            raise ConvergenceError(_TOO_SHARP)
         before = likelihood.timeline
         if len(before.cells) * before.parts >= _MOST_CELLS or (np.isnan(error) and tolerance < _FIRST_TOLERANCE / 1e4):
             raise ConvergenceError(_TOO_SHARP)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn._errors import ConvergenceError
-from sojourn._likelihood.smooth import accurate, tolerance_for
+from sojourn._likelihood.smooth import accurate, solver_error, tolerance_for
 from sojourn._optimise.further_starts import ROUGH_GAIN, SAME_OPTIMUM, further_starts
 from sojourn._optimise.objective import Objective, Optimum, Point
 from sojourn._optimise.problem import Problem
@@ -36,7 +36,7 @@ def search(
     """Search from `count` starts and from any `given` point. By default the problem decides how many."""
     ends = _descents(problem, _starting_points(problem, count, seed, given), runner)
     best = min(ends, key=lambda point: point.value)
-    finer, solver_error = _on_fine_grid(problem, best.x)  # A coarse grid was enough to rank the starts.
+    finer, error = _on_fine_grid(problem, best.x)  # A coarse grid was enough to rank the starts.
     if finer is not problem:
         problem, coarse, best = finer, best, finer.objective.at(best.x)
         ends = _shifted(ends, coarse, best)
@@ -54,10 +54,10 @@ def search(
     # The grid must be accurate at the optimum, which moves a little whenever the grid is refined.
     checked = best.x
     for _ in range(_MOST_REFINEMENTS):
-        if solver_error is None or _still_holds(problem, solver_error, optimum.point.x - checked):
+        if error is None or _still_holds(problem, error, optimum.point.x - checked):
             break
         checked = optimum.point.x
-        finer, solver_error = _on_fine_grid(problem, checked)
+        finer, error = _on_fine_grid(problem, checked)
         if finer is problem:
             break
         problem, coarse = finer, optimum.point
@@ -69,17 +69,28 @@ def search(
         optimum = optimum._replace(converged=False)
     optima = _distinct(optimum.point, ends)
     values = [(2 * point.value * problem.unit, number) for point, number in optima]
-    return Search(problem, optimum, values, solver_error, [own for own, _ in optima if own is not optimum.point])
+    return Search(problem, optimum, values, error, [own for own, _ in optima if own is not optimum.point])
+
+
+def is_surely_better(problem: Problem, point: Point, than: Point) -> bool:
+    """Where rates change very sharply with time, a point may seem so only by the solver's error."""
+    gain, likelihood = 2 * problem.unit * (than.value - point.value), problem.likelihood
+    if gain <= 0 or likelihood.timeline.mode != "smooth":
+        return bool(gain > 0)
+    return bool(solver_error(likelihood, problem.coordinates.working(point.x)) < min(gain / 2, 0.1 * problem.unit))
 
 
 def improved(found: Search, start: Floats, seed: int) -> Search | None:
     """The search with one more start, if that leads to a higher maximum."""
-    old = found.optimum.point
+    old, objective = found.optimum.point, found.problem.objective
+    if found.solver_error is not None:  # No grid should be cut finer and finer for a point that leads nowhere.
+        end = descend(objective, objective.at(start), _convex(found.optimum), ROUGH_GAIN)
+        if not is_surely_better(found.problem, end, old):
+            return None
+        start = end.x
     try:
         new = search(found.problem, 0, seed, start)
-    except (
-        ConvergenceError
-    ):  # The rates there are too sharp to solve, so the point was better only by the solver's error.
+    except ConvergenceError:
         return None
     if not new.optimum.converged or new.optimum.point.value > new.problem.objective.at(old.x).value - SAME_OPTIMUM / 2:
         return None
@@ -175,9 +186,9 @@ def _on_fine_grid(problem: Problem, point: Floats) -> tuple[Problem, float | Non
     return problem if likelihood is problem.likelihood else replace(problem, likelihood=likelihood), error
 
 
-def _still_holds(problem: Problem, solver_error: float, step: Floats) -> bool:
+def _still_holds(problem: Problem, error: float, step: Floats) -> bool:
     """A step that changes no rate by a hundredth cannot double the solver's error."""
-    return problem.coordinates.reach(step) < 0.01 and solver_error < tolerance_for(problem.likelihood) / 2
+    return problem.coordinates.reach(step) < 0.01 and error < tolerance_for(problem.likelihood) / 2
 
 
 def _convex(optimum: Optimum) -> Floats:
