@@ -186,8 +186,12 @@ def test_gompertz_rates_with_grading_errors_are_those_of_nhm(column):
         misclassification=dict.fromkeys(["1 as 2", "2 as 1", "2 as 3", "3 as 2"], "1"),
     )
     forms = {"Base": "{} -> {}: Intercept", "Trend": "{} -> {}: " + column, "Emat": "{} as {}: Intercept"}
-    fit = sojourn.fit(model, data.assign(first=~data.id.duplicated(), since=0.0))
+    fit = sojourn.fit(model, data.assign(first=~data.id.duplicated(), since=0.0), intervals="wald")
     assert_agrees(fit, expected, lambda name: forms[name.partition(":")[0]].format(*re.findall(r"\d", name)))
+    if column == "time":  # That maximum is local. Profiles lead to one with many deaths just after the transplant.
+        assert sojourn.fit(model, data.assign(first=~data.id.duplicated())).minus2loglik == pytest.approx(
+            3850.993, abs=0.001
+        )
 
 
 def test_movers_and_stayers_are_those_of_msm():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._inference.subspace import Subspace
+from sojourn._optimise.objective import Objective
 from sojourn._optimise.trust_region import descend
 from sojourn._types import Floats
 
@@ -39,6 +40,7 @@ class Profiler:
 
     def __post_init__(self) -> None:
         self.problem, self.top = self.space.problem, self.space.optimum.point
+        self.objective, self.met_spike = self._short_of_spikes(), False
         self.best = self.top  # Another, if the fit was not the maximum.
         row = self.space.row(self.parameter)
         self.size = float(np.linalg.norm(row))
@@ -56,14 +58,25 @@ class Profiler:
         slope = 0.0 if self.space.is_flat(self.parameter) else self.size / self.space.error(self.parameter)
         self.points = [ProfilePoint(0.0, self.top.x, 0.0, slope / np.sqrt(self.effect))]
 
+    def _short_of_spikes(self) -> Objective:
+        whole = self.problem.objective
+
+        def function(x: Floats) -> tuple[float, Floats]:
+            if not self.problem.is_spike(x - self.top.x):
+                return whole.function(x)
+            self.met_spike = True
+            return np.inf, np.full(len(x), np.nan)
+
+        return Objective(function, whole.reach)
+
     def distance_of(self, x: Floats) -> float:
         return float((x - self.top.x) @ self.direction)
 
     def visit(self, distance: float, *starts: Floats, gain: float = 1e-7) -> ProfilePoint:
         """Maximise over the others, from the best of some points nearby, and then from any further `starts`."""
         origin = self.top.x + distance * self.direction
-        whole, gradients = self.problem.objective, dict[bytes, Floats]()
-        objective = whole.within(self.others, origin, gradients)
+        gradients = dict[bytes, Floats]()
+        objective = self.objective.within(self.others, origin, gradients)
         gain *= 2 / self.scale
         begins = [objective.at((x - origin) @ self.others) for x in starts]
         if not starts:
@@ -143,7 +156,8 @@ class Profiler:
                     return float(np.interp(root, [inside.root, again.root], [inside.distance, again.distance]))
                 else:
                     break
-        return np.nan
+        self.is_open = self.met_spike  # The data allowed it all the way there.
+        return np.inf if self.is_open else np.nan
 
     def _has_no_end(self, last: ProfilePoint, root: float) -> bool:
         outward = float(last.x @ self.direction) * self.reach

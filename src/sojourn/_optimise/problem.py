@@ -103,6 +103,16 @@ class Problem:
         point = self.objective.at(np.sin(np.arange(self.size) + 1.0) / 100)
         return self.likelihood.structure.model.model_dump_json(), [f"{x:.10g}" for x in (point.value, *point.gradient)]
 
+    def is_spike(self, step: Floats) -> bool:
+        """Whether a step makes a smooth rate vanish at most times and soar at a few.
+
+        The likelihood can rise without end that way, on the last event or two, and is solved badly and slowly there.
+        """
+        if self.likelihood.timeline.mode != "smooth":
+            return False
+        change = self.coordinates.extremes @ step
+        return bool(change.min() < -150 and change.max() > 2)
+
     def unwatched(self) -> Self:
         return replace(self, watch=lambda _: None)
 

@@ -20,6 +20,7 @@ from sojourn._types import Floats
 HIDDEN_STARTS = 5
 _SPARE_STARTS = 20
 _MOST_REFINEMENTS = 8
+_MOST_GROWTH = 8  # Of the work in an evaluation, for the sake of another optimum.
 
 
 class Search(NamedTuple):
@@ -73,22 +74,25 @@ def search(
 
 
 def is_surely_better(problem: Problem, point: Point, than: Point) -> bool:
-    """Where rates change very sharply with time, a point may seem so only by the solver's error."""
+    """Where rates change very sharply with time, a point may be so only on a spike, or by the solver's error."""
     gain, likelihood = 2 * problem.unit * (than.value - point.value), problem.likelihood
     if gain <= 0 or likelihood.timeline.mode != "smooth":
         return bool(gain > 0)
-    return bool(solver_error(likelihood, problem.coordinates.working(point.x)) < min(gain / 2, 0.1 * problem.unit))
+    if problem.is_spike(point.x - than.x):
+        return False
+    return bool(solver_error(likelihood, problem.coordinates.working(point.x)) < gain / 2)
 
 
 def improved(found: Search, start: Floats, seed: int) -> Search | None:
     """The search with one more start, if that leads to a higher maximum."""
     old, objective = found.optimum.point, found.problem.objective
-    if found.solver_error is not None:  # No grid should be cut finer and finer for a point that leads nowhere.
-        end = descend(objective, objective.at(start), _convex(found.optimum), ROUGH_GAIN)
-        if not is_surely_better(found.problem, end, old):
-            return None
-        start = end.x
     try:
+        if found.solver_error is not None:  # No grid should be cut finer and finer for a point that leads nowhere.
+            problem, end = found.problem, descend(objective, objective.at(start), _convex(found.optimum), ROUGH_GAIN)
+            if not is_surely_better(problem, end, old):
+                return None
+            start, most_steps = end.x, _MOST_GROWTH * problem.likelihood.steps
+            accurate(problem.likelihood, problem.coordinates.working(start), most_steps=most_steps)
         new = search(found.problem, 0, seed, start)
     except ConvergenceError:
         return None
