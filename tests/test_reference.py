@@ -103,7 +103,9 @@ def test_cav_with_raw_age_on_every_rate(time):
 def test_cav_with_time_in_seconds():
     model, data = cav("years + dage")
     second = 365.25 * 86400
-    in_years, in_seconds = (sojourn.fit(model, data), sojourn.fit(model, data.assign(years=data.years * second)))
+    in_years, in_seconds = (
+        sojourn.fit(model, own, intervals="wald") for own in (data, data.assign(years=data.years * second))
+    )
     deaths = (data.state == 4).sum()
     assert in_seconds.converged
     assert in_seconds.minus2loglik == pytest.approx(in_years.minus2loglik + 2 * deaths * np.log(second), abs=1e-3)

@@ -97,7 +97,7 @@ def test_kaplan_meier_with_delayed_entry_is_that_of_survfit(assessment, tmp_path
 
 def test_an_ordered_probit_has_expectations_and_a_test():
     data = simulate_phase_one(1500, seed=0)[0]
-    found = sojourn.assess(quiet_fit("davis2018-phase1", data), data, 60, progress=False)
+    found = sojourn.assess(quiet_fit("davis2018-phase1", data, intervals="wald"), data, 60, progress=False)
     assert found.p > 0.05
     assert (
         abs(found.transitions.observed - found.transitions.expected) < 4 * np.sqrt(found.transitions.expected + 1)

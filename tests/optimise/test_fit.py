@@ -110,7 +110,7 @@ def test_a_model_with_everything_fixed():
 def test_a_larger_model_never_ends_worse(seed):
     data, last = cohort(120, seed), np.inf
     for formula in ["1", "x", "x + z", "x + z + group", "x + z + group + after(3)"]:
-        fit = quiet_fit(model(transitions=dict.fromkeys(RATES, formula)), data)
+        fit = quiet_fit(model(transitions=dict.fromkeys(RATES, formula)), data, intervals="wald")
         assert fit.minus2loglik <= last
         last = fit.minus2loglik
 
