@@ -24,6 +24,7 @@ from common import CORES, ROOT, print_header, print_machine, print_row
 
 sys.path.append(str(ROOT / "tests"))
 from support.clinics import clinic, graded, recalled, survey, until_diagnosis
+from support.cohorts import PROBIT
 
 RATES = {"well -> ill": 0.25, "well -> dead": 0.06, "ill -> well": 0.15, "ill -> dead": 0.3}
 CONSTANT = sojourn.Model(
@@ -32,13 +33,6 @@ CONSTANT = sojourn.Model(
     codes={"state": {"alive": ["well", "ill"]}},
     transitions=dict.fromkeys(RATES, "1"),
     values={f"{name}: Intercept": log(rate) for name, rate in RATES.items()},
-)
-PROBIT = sojourn.Model(
-    kind="ordered-probit",
-    states=["none", "mild", "severe", "dead"],
-    data={"time": "t"},
-    ordered={"states": ["none", "mild", "severe"], "formula": "previous + x"},
-    exits={"dead": "previous"},
 )
 
 

@@ -15,7 +15,7 @@ from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 
 from support.clinics import clinic, fixed, graded, recalled, survey, until_diagnosis
-from support.cohorts import RATES, STATES, intercepts, model, quiet_fit
+from support.cohorts import PROBIT, RATES, STATES, intercepts, model, quiet_fit
 from support.in_r import in_r
 
 ONWARD = sojourn.Model(
@@ -24,13 +24,6 @@ ONWARD = sojourn.Model(
     transitions={"well -> ill": "x", "well -> dead": "1", "ill -> dead": "1"},
 )
 MARKER = {"m": {"family": "normal", "states": {"well": "1", "ill": "1"}}}
-PROBIT = sojourn.Model(
-    kind="ordered-probit",
-    states=["none", "mild", "severe", "dead"],
-    data={"time": "t"},
-    ordered={"states": ["none", "mild", "severe"], "formula": "previous + x"},
-    exits={"dead": "previous"},
-)
 
 
 def assessed(declared, data, replicates=1):

@@ -12,6 +12,14 @@ from support.oracle import generator
 
 STATES = ["well", "ill", "dead"]
 RATES = {"well -> ill": 0.25, "well -> dead": 0.06, "ill -> well": 0.15, "ill -> dead": 0.3}
+# The true model of `clinics.graded`.
+PROBIT = sojourn.Model(
+    kind="ordered-probit",
+    states=["none", "mild", "severe", "dead"],
+    data={"time": "t"},
+    ordered={"states": ["none", "mild", "severe"], "formula": "previous + x"},
+    exits={"dead": "previous"},
+)
 
 
 def model(formula="1", transitions=None, data=None, **tables):
