@@ -77,7 +77,7 @@ def test_halving_within_the_kernel_is_halving_the_grid():
     likelihood = likelihood_of(model("t + t:x"), cohort(60))
     working = np.random.default_rng(0).normal(-0.5, 0.5, len(likelihood.structure.names)) @ likelihood.to_working.T
     finer = likelihood.on(likelihood.timeline.halved()).by_subject(working)
-    assert likelihood.halved_by_subject(working) == pytest.approx(finer, rel=1e-10)
+    assert likelihood.finer_by_subject(working) == pytest.approx(finer, rel=1e-10)
     assert likelihood.by_subject(working) != pytest.approx(finer, rel=1e-10)
 
 

@@ -67,7 +67,8 @@ def predict(
     latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
     population = population_for(opened, Profiles(latest), draws, seed, level)
     present = present_state(population.values, visits, population.draws.values)
-    return Prediction(replace(population, history=(float(visits.time[-1]), present)))
+    process = population.process.given(visits, population.values.estimates)
+    return Prediction(replace(population, process=process, history=(float(visits.time[-1]), present)))
 
 
 def _one_living_person(model: Model, history: DataSource, profile: dict[str, Any]) -> Visits:

@@ -16,7 +16,7 @@ from sojourn._inference.bootstrap import covariance_factor_of
 from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.maximum_likelihood import fit_of
 from sojourn._likelihood.log_likelihood import Likelihood
-from sojourn._likelihood.smooth import accurate, solver_error, tolerance_for
+from sojourn._likelihood.smooth import accurate, solver_error
 from sojourn._likelihood.structure import Structure
 from sojourn._optimise.maximise import problem_for
 from sojourn._optimise.objective import Curvature, Optimum
@@ -166,10 +166,10 @@ def _worst_solved(problem: Problem, points: Floats) -> tuple[float, Floats]:
 def _on_grid_for(problem: Problem, points: Floats) -> Problem:
     """The grid for smooth rates was chosen at the mode, and steeper rates in the tails may need a finer one."""
     likelihood = problem.likelihood
-    if not problem.use_data or likelihood.timeline.mode != "smooth":
+    if not problem.use_data or not likelihood.is_approximate:
         return problem
     error, working = _worst_solved(problem, points)
-    if error < max(_SOLVER_ERROR, tolerance_for(likelihood)):
+    if error < max(_SOLVER_ERROR, likelihood.tolerance):
         return problem
     try:
         finer = accurate(likelihood, working, _SOLVER_ERROR / 50, most_steps=8 * likelihood.steps)[0]
@@ -180,9 +180,9 @@ def _on_grid_for(problem: Problem, points: Floats) -> Problem:
 
 def _grid_findings(problem: Problem, points: Floats) -> list[str]:
     likelihood = problem.likelihood
-    if likelihood.timeline.mode != "smooth":
+    if not likelihood.is_approximate:
         return []
     error = _worst_solved(problem, points)[0]
-    if error < max(_SOLVER_ERROR, tolerance_for(likelihood)):
+    if error < max(_SOLVER_ERROR, likelihood.tolerance):
         return []
     return [f"At some draws the smooth rates are solved only to {error:.2g} in -2 log-likelihood. Set a [time] step."]

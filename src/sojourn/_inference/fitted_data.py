@@ -6,7 +6,6 @@ from sojourn._data.visits import Visits
 from sojourn._data.weights import WeightKind
 from sojourn._errors import InputError
 from sojourn._likelihood.log_likelihood import Likelihood
-from sojourn._likelihood.smooth import tolerance_for
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
 from sojourn._model.spec import Model
@@ -65,7 +64,7 @@ def fitted_likelihood(fit: Fitted, visits: Visits) -> Likelihood:
     require_same_rows(fit, visits)
     likelihood, _, value = likelihood_at(fit.structure, visits, fit.estimates)
     # A sampler's grid was chosen at the mode, and its estimates lie elsewhere.
-    tolerance = tolerance_for(likelihood) * (10 if fit.draws is None else 1000)
+    tolerance = likelihood.tolerance * (10 if fit.draws is None else 1000)
     if abs(value - fit.record.minus2loglik) > tolerance:
         raise InputError(
             f"These are not the data that were fitted: their -2 log-likelihood is {value:.3f}, "

@@ -54,7 +54,7 @@ def _is_spurious(found: Search, x: Floats) -> bool:
 def unsolved_limits(profiling: Profiling) -> list[tuple[int, Floats]]:
     """(Parameter, working coefficients) at each limit where smooth rates are not solved well, the worst first."""
     problem, found = profiling.space.problem, []
-    for profiler in profiling.profilers if problem.likelihood.timeline.mode == "smooth" else ():
+    for profiler in profiling.profilers if problem.likelihood.is_approximate else ():
         limit = profiler.distances(np.array([profiling.root]))
         if np.isfinite(limit[0]):
             working = problem.coordinates.working(profiler.positions(limit)[0])

@@ -24,7 +24,7 @@ from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.scaling import Scaling
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
-from sojourn._model.kinds import class_of
+from sojourn._model.rules import class_for
 from sojourn._parallel.threads import in_threads
 from sojourn._types import Floats, Ints
 
@@ -48,7 +48,7 @@ class Likelihood(ABC):
 
     @staticmethod
     def of(structure: Structure, visits: Visits, timeline: Timeline | None = None) -> "Likelihood":
-        kind: type[Likelihood] = class_of(structure.model.kind, "likelihood")
+        kind: type[Likelihood] = class_for(structure.model, "likelihood")
         if timeline is None:
             timeline = Timeline.of_rows(structure, interval_starts(structure.model, visits), visits.time, visits.first)
         require_room(structure, visits, timeline)
@@ -90,9 +90,23 @@ class Likelihood(ABC):
         """As `by_subject`, but right at any values, however far from the optimum."""
         return self.by_subject(working)
 
-    def halved_by_subject(self, working: Floats) -> Floats:
-        """As `by_subject`, with every piece of time taken in two halves."""
+    @property
+    def is_approximate(self) -> bool:
+        """Whether it rests on a grid or a quadrature, whose error must be checked."""
+        return self.timeline.mode == "smooth"
+
+    @property
+    def tolerance(self) -> float:
+        """The error allowed in -2 log-likelihood, summed over subjects without regard to sign."""
+        return float(self.weight.mean() * max(2e-4, 1e-7 * len(self.weight)))
+
+    def finer_by_subject(self, working: Floats) -> Floats:
+        """As `by_subject`, with a far smaller error: for smooth rates, with every piece of time in two halves."""
         return self.by_subject(working)
+
+    def with_finer_quadrature(self, working: Floats) -> Self | None:
+        """The next in a series that gains accuracy at `working`, or None if only a finer grid of time can."""
+        return None
 
     def hessian_shortcut(self, basis: Floats) -> Callable[[Floats, bool], Floats] | None:
         """From working coefficients to B' H B, from both sides or from one, if that beats plain differences."""

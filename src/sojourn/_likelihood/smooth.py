@@ -104,14 +104,9 @@ def _occupied_from(likelihood: Likelihood) -> Floats:
     return np.asarray(first)
 
 
-def tolerance_for(likelihood: Likelihood) -> float:
-    """The error allowed in -2 log-likelihood, summed over subjects without regard to sign."""
-    return float(likelihood.weight.mean() * max(2e-4, 1e-7 * len(likelihood.weight)))
-
-
 def solver_error(likelihood: Likelihood, working: Floats) -> float:
-    """How far -2 log-likelihood moves when every step is halved."""
-    return float(2 * np.abs(likelihood.halved_by_subject(working) - likelihood.by_subject(working)) @ likelihood.weight)
+    """How far -2 log-likelihood moves when it is solved more finely."""
+    return float(2 * np.abs(likelihood.finer_by_subject(working) - likelihood.by_subject(working)) @ likelihood.weight)
 
 
 def accurate(
@@ -121,15 +116,18 @@ def accurate(
 
     A larger error than the usual may be `allowed`, and the work may be limited.
     """
-    if likelihood.timeline.mode != "smooth":
+    if not likelihood.is_approximate:
         return likelihood, None
     tolerance = _FIRST_TOLERANCE
     while True:
         error = solver_error(likelihood, working)
-        if error <= max(allowed, tolerance_for(likelihood)):
+        if error <= max(allowed, likelihood.tolerance):
             return likelihood, error
         if likelihood.steps > most_steps:
             raise ConvergenceError(_TOO_SHARP)
+        if (finer := likelihood.with_finer_quadrature(working)) is not None:
+            likelihood = finer
+            continue
         before = likelihood.timeline
         if len(before.cells) * before.parts >= _MOST_CELLS or (np.isnan(error) and tolerance < _FIRST_TOLERANCE / 1e4):
             raise ConvergenceError(_TOO_SHARP)

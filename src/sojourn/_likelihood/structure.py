@@ -20,6 +20,7 @@ from sojourn._likelihood.design_matrix import DesignMatrix, LinearPredictor
 from sojourn._likelihood.varying import Varying
 from sojourn._model.constraints import Ties, tie
 from sojourn._model.evaluate import Encoding, Evaluator, learn
+from sojourn._model.expression import STAY
 from sojourn._model.formula import LIFE_TABLE, Formula
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of, formulas_of, groups_of
@@ -200,5 +201,5 @@ def _with_levels(encoding: Encoding, levels: dict[str, tuple[str, ...]]) -> Enco
 
 
 def _no_rows(model: Model, encoding: Encoding) -> pd.DataFrame:
-    names = [*covariates_of(model), model.data.time, LIFE_TABLE, *rules_of(model).supplied_columns]
+    names = [*covariates_of(model), model.data.time, LIFE_TABLE, STAY, *rules_of(model).supplied_columns]
     return pd.DataFrame({name: pd.Categorical([]) if name in encoding.levels else np.empty(0) for name in names})

@@ -15,7 +15,7 @@ def likelihood_at(structure: Structure, visits: Visits, parameters: Floats) -> t
     likelihood = Likelihood.of(structure, visits)
     working = likelihood.to_working @ parameters
     values = likelihood.exact_by_subject(working)
-    if likelihood.timeline.mode == "smooth":
+    if likelihood.is_approximate:
         try:
             likelihood = accurate(likelihood, working)[0]
             values = likelihood.exact_by_subject(working)

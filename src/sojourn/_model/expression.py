@@ -48,7 +48,8 @@ TRANSFORMS = {
     "bs": ("df", "knots", "degree", "lower_bound", "upper_bound", "extrapolation"),
     "cr": ("df", "knots", "lower_bound", "upper_bound", "constraints", "extrapolation"),
 }
-FUNCTIONS = sorted([*MATHS, *TRANSFORMS, "after"], key=str.casefold)
+FUNCTIONS = sorted([*MATHS, *TRANSFORMS, "after", "stay"], key=str.casefold)
+STAY = "stay()"  # The time since the state was entered. In a parsed expression it is the name of a column.
 # For the functions that users of R reach for.
 _INSTEAD = {
     **dict.fromkeys(
@@ -171,6 +172,15 @@ def walk(node: ast.expr, depth: int = 0) -> Iterator[ast.expr]:
         yield from walk(operand, depth + 1)
 
 
+class _StayAsColumn(ast.NodeTransformer):
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if function_name(node) != "stay":
+            return self.generic_visit(node)
+        if node.args or node.keywords:
+            raise InputError("stay() takes no argument: it is the time since entry to the state that is left")
+        return ast.Name(STAY)
+
+
 class _WordsToSigns(ast.NodeTransformer):
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         sign = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
@@ -203,6 +213,7 @@ def parse_expression(text: str) -> ast.expr:
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             node.id = quoted.get(node.id, node.id)
+    tree = _StayAsColumn().visit(tree)
     list(walk(tree))
     return cast(ast.expr, tree)
 

@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from sojourn._errors import InputError
 
 KindName: TypeAlias = Literal["continuous-time", "discrete-time", "ordered-probit"]
+Extension: TypeAlias = Literal["frailty", "stays"]
+Part: TypeAlias = Literal["rules", "histories", "likelihood", "process", "simulation"]
 
 
 class Kind(NamedTuple):
@@ -56,9 +58,17 @@ KINDS: dict[KindName, Kind] = {
 }
 
 
+# What a model that is not Markov has in place of its kind's classes.
+EXTENSIONS: dict[Extension, dict[Part, str]] = {
+    "frailty": {},
+    #
+    "stays": {},
+}
+
+
 @cache
-def class_of(kind: KindName, part: Literal["rules", "histories", "likelihood", "process", "simulation"]) -> Any:
-    name = getattr(KINDS[kind], part)
+def class_of(kind: KindName, part: Part, extension: Extension | None = None) -> Any:
+    name = (extension and EXTENSIONS[extension].get(part)) or getattr(KINDS[kind], part)
     if name is None:
         raise InputError(f"A {kind} model gives its own probabilities, and takes no visits.")
     return resolve_name(f"sojourn._kinds.{name}")

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Iterable
 
-from sojourn._model.expression import calls_in
+from sojourn._model.expression import STAY, calls_in
 from sojourn._model.families import FAMILIES
 from sojourn._model.formula import LIFE_TABLE, Formula, parse_formula
 from sojourn._model.graph import split_pair
@@ -87,7 +87,7 @@ def covariates_of(model: Model, formulas: list[Formula] | None = None) -> list[s
         names += filter(None, [model.life_table.sex, scale.age])
     if formulas is None:
         names += scale.advancing
-    supplied = {model.data.time, LIFE_TABLE, *rules_of(model).supplied_columns}
+    supplied = {model.data.time, LIFE_TABLE, STAY, *rules_of(model).supplied_columns}
     return [name for name in dict.fromkeys(names) if name not in supplied]
 
 

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from sojourn._errors import InputError
 from sojourn._model.consistency import check_columns, check_hidden_states, check_tables
 from sojourn._model.formula import Formula
 from sojourn._model.graph import Graph
 from sojourn._model.groups import Group
-from sojourn._model.kinds import class_of
+from sojourn._model.kinds import Extension, Part, class_of
 from sojourn._model.spec import Model, graph_of
 
 
@@ -40,6 +40,10 @@ class Rules(ABC):
         """The model is about to be used as it stands, with no fit."""
         if not self.model.values and not self.model.constraints.fixed:
             raise InputError("The model has no [values]. Fit it first, or give it a value for each parameter.")
+
+    def extension(self) -> Extension | None:
+        """How the future depends on more than the present state, if it does."""
+        return None
 
     def groups(self) -> list[Group]:
         """Its parameters, beyond those of the tables that `owners.groups_of` reads."""
@@ -72,6 +76,10 @@ class Rules(ABC):
 def rules_of(model: Model) -> Rules:
     rules: Rules = class_of(model.kind, "rules")(model)
     return rules
+
+
+def class_for(model: Model, part: Part) -> Any:
+    return class_of(model.kind, part, rules_of(model).extension())
 
 
 def require_rates(model: Model, what: str) -> None:

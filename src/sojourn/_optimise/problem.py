@@ -108,7 +108,7 @@ class Problem:
 
         The likelihood can rise without end that way, on the last event or two, and is solved badly and slowly there.
         """
-        if self.likelihood.timeline.mode != "smooth":
+        if not self.likelihood.is_approximate:
             return False
         change = self.coordinates.extremes @ step
         return bool(change.min() < -150 and change.max() > 2)

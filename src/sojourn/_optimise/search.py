@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn._errors import ConvergenceError
-from sojourn._likelihood.smooth import accurate, solver_error, tolerance_for
+from sojourn._likelihood.smooth import accurate, solver_error
 from sojourn._optimise.further_starts import ROUGH_GAIN, SAME_OPTIMUM, further_starts
 from sojourn._optimise.objective import Objective, Optimum, Point
 from sojourn._optimise.problem import Problem
@@ -95,7 +95,7 @@ def _search(problem: Problem, count: int | None, seed: int, given: Floats | None
 def is_surely_better(problem: Problem, point: Point, than: Point) -> bool:
     """Where rates change very sharply with time, a point may be so only on a spike, or by the solver's error."""
     gain, likelihood = 2 * problem.unit * (than.value - point.value), problem.likelihood
-    if gain <= 0 or likelihood.timeline.mode != "smooth":
+    if gain <= 0 or not likelihood.is_approximate:
         return bool(gain > 0)
     if problem.is_spike(point.x - than.x):
         return False
@@ -211,7 +211,7 @@ def _on_fine_grid(problem: Problem, point: Floats) -> tuple[Problem, float | Non
 
 def _still_holds(problem: Problem, error: float, step: Floats) -> bool:
     """A step that changes no rate by a hundredth cannot double the solver's error."""
-    return problem.coordinates.reach(step) < 0.01 and error < tolerance_for(problem.likelihood) / 2
+    return problem.coordinates.reach(step) < 0.01 and error < problem.likelihood.tolerance / 2
 
 
 def _convex(optimum: Optimum) -> Floats:

@@ -25,6 +25,7 @@ def labelled(
     if isinstance(times, Iterable):
         moments["time"] = [float(time) for time in times]
         footnotes = [*footnotes, f"Times are in {population.unit_names[1]}."]
+    footnotes = [*footnotes, *population.process.footnotes()]
     profiles = population.profiles.labels
     taken = [*moments, *labels, "estimate", "lower", "upper"]
     profiles = profiles.rename(columns={name: f"{name} (covariate)" for name in profiles if name in taken})

@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from sojourn._data.visits import Visits
 from sojourn._engine.flows import Flows
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._model.graph import Graph
-from sojourn._model.kinds import class_of
+from sojourn._model.rules import class_for
 from sojourn._model.spec import graph_of, time_scale_of
 from sojourn._model.time_scale import TimeScale
 from sojourn._predict.draws import NearZeroRates
@@ -91,6 +93,14 @@ class Process(ABC):
         The steps lie between the rising times `elapsed` since then, from 0. Nobody leaves the states in `stop`.
         """
 
+    def given(self, history: Visits, estimates: Floats) -> Self:
+        """For one person, whose rows may say more of the future than their present state does."""
+        return self
+
+    def footnotes(self) -> list[str]:
+        """What every figure takes for granted, beyond the state at the start."""
+        return []
+
     @property
     def breaking_columns(self) -> list[str]:
         """The advancing columns in which profiles that are solved together must agree."""
@@ -120,5 +130,5 @@ class Process(ABC):
 
 
 def process_of(structure: Structure, near_zero: NearZeroRates | None = None) -> Process:
-    process: Process = class_of(structure.model.kind, "process")(structure, near_zero)
+    process: Process = class_for(structure.model, "process")(structure, near_zero)
     return process

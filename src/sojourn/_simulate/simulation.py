@@ -10,7 +10,7 @@ import pandas as pd
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
-from sojourn._model.kinds import class_of
+from sojourn._model.rules import class_for
 from sojourn._model.sections import Cohort, design_columns
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
 from sojourn._predict.starting import start_shares
@@ -120,7 +120,7 @@ class Simulator(ABC):
 
 
 def simulator_class(model: Model) -> type[Simulator]:
-    kind: type[Simulator] = class_of(model.kind, "simulation")
+    kind: type[Simulator] = class_for(model, "simulation")
     return kind
 
 

@@ -66,7 +66,7 @@ class ContinuousLikelihood(Likelihood):
     def exact_by_subject(self, working: Floats) -> Floats:
         return subject_log_likelihoods(self, working)
 
-    def halved_by_subject(self, working: Floats) -> Floats:
+    def finer_by_subject(self, working: Floats) -> Floats:
         coefficients = self.coefficients(working)
 
         def one(own: tuple[ChainBlock, Visits]) -> Floats:

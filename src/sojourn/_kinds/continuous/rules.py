@@ -1,8 +1,10 @@
 """What a continuous-time model declares."""
 
 from sojourn._errors import InputError, listing
+from sojourn._model.expression import STAY
 from sojourn._model.formula import LIFE_TABLE, parse_formula
 from sojourn._model.graph import Graph
+from sojourn._model.kinds import Extension
 from sojourn._model.rules import Rules
 from sojourn._model.spec import time_scale_of
 from sojourn._model.timing import time_dependence
@@ -13,6 +15,11 @@ class ContinuousRules(Rules):
 
     def transitions(self) -> tuple[str, ...]:
         return tuple(self.model.transitions)
+
+    def extension(self) -> Extension | None:
+        return (
+            "stays" if any(STAY in parse_formula(text).variables for text in self.model.transitions.values()) else None
+        )
 
     def check_own_tables(self, graph: Graph) -> None:
         model = self.model
