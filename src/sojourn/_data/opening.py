@@ -13,6 +13,7 @@ from sojourn._errors import InputError, count
 from sojourn._model.owners import changes_with_time_column, covariates_of, fitted_side_outcomes
 from sojourn._model.sections import Data, design_columns, role_columns
 from sojourn._model.spec import Model, graph_of
+from sojourn._model.stays import stay_column
 from sojourn._tables.dates import holds_dates
 from sojourn._tables.missing_codes import declared_rows, without_missing_codes
 from sojourn._tables.read import DataSource, read_table
@@ -25,7 +26,7 @@ def wanted_by(model: Model, more: Iterable[str] = ()) -> Wanted:
     columns = [
         *role_columns(data),
         *design_columns(data),
-        *filter(None, [data.date]),
+        *filter(None, [data.date, stay_column(model)]),
         *model.codes,
         *covariates_of(model),
         *model.markers,

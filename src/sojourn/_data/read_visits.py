@@ -3,6 +3,7 @@
 from sojourn._data.histories import histories_of
 from sojourn._data.rows import read_rows
 from sojourn._data.spells import with_spells_apart
+from sojourn._data.stays import check_first_stays
 from sojourn._data.tidy import tidy
 from sojourn._data.visits import Visits
 from sojourn._model.spec import Model
@@ -19,7 +20,9 @@ def read_visits(model: Model, source: DataSource, for_estimation: bool = True) -
 
 def checked_histories(model: Model, rows: Visits, for_estimation: bool = True) -> Visits:
     visits = with_spells_apart(model, tidy(model, rows, for_estimation))
-    return histories_of(model).checked(visits)
+    visits = histories_of(model).checked(visits)
+    check_first_stays(model, rows, visits)
+    return visits
 
 
 def counted(model: Model, visits: Visits) -> Visits:

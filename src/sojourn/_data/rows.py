@@ -20,6 +20,7 @@ from sojourn._model.families import FAMILIES
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of, fitted_side_outcomes, misclassified_pairs
 from sojourn._model.spec import Model, graph_of
+from sojourn._model.stays import stay_column
 from sojourn._tables.read import DataSource
 from sojourn._tables.table import Table
 from sojourn._types import Bools, Floats
@@ -55,6 +56,8 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     for column in model.markers:
         columns |= _marker(model, table, column, allowed)
     columns |= {column: table.flags(column) for column in fitted_side_outcomes(model)}
+    if (stay := stay_column(model)) and stay not in columns:
+        columns[stay] = table.numbers(stay)
     rows = Visits(
         table=table,
         identifiers=identifiers,

@@ -43,9 +43,8 @@ def likeliest_paths(chances_given: Callable[[Bools], Floats], first: Bools, stat
             for share, longer in _continuations(begun, chances[start + len(begun) : end]):
                 heapq.heappush(queues[number], (chance * share, longer))
     if hurried:
-        warn(
-            f"For {count(len(hurried), 'subject')} too many paths are about as likely, so the one shown may not be the best."
-        )
+        who = count(len(hurried), "subject")
+        warn(f"For {who} too many paths are about as likely, so the one that is shown may not be the likeliest.")
     return path
 
 

@@ -14,6 +14,7 @@ from sojourn._indexing import order_within, ragged_range, run_ends
 from sojourn._likelihood.bumps import around_bumps
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import time_scale_of
+from sojourn._model.stays import stay_states
 from sojourn._model.time_scale import TimeScale
 from sojourn._model.timing import curve_values, curves_in, depends_on_time, singular_at, time_dependence
 from sojourn._types import Bools, Floats, Ints
@@ -48,6 +49,7 @@ class Timeline:
     parts: int = 1  # And then every piece is cut into this many.
     # Where the rates jump or bend in each advancing column. Each subject reaches those values at times of their own.
     own_breaks: dict[str, Floats] = field(default_factory=dict)
+    nodes: int = 8  # In each piece, at which a state with stay() may be entered.
     at_rows: bool = False  # Rates are held from each row to the next, and the grid serves only before the first.
 
     @classmethod
@@ -60,12 +62,13 @@ class Timeline:
         if isinstance(step, float):
             multiples = _multiples(step, start, end)
             return cls(scale, "steps", multiples[1:], multiples)
+        sparser = 5 if stay_states(model).any() else 1  # Its nodes are graded within each piece.
         found = time_dependence(formulas, scale, structure.encoding)
         ages = life_table_ages(model.life_table)
         found.breaks[scale.age] |= ages if scale.age_advances else {age * scale.per_year for age in ages}
         for name in scale.advancing:
             if singular_at(formulas, name, 0.0):
-                found.breaks[name] |= set(0.5 ** np.arange(-3, 50))
+                found.breaks[name] |= set(0.5 ** np.arange(-3, 50, sparser))
         edges = np.array(sorted(time for time in found.breaks.pop(scale.column) if start < time <= end))
         own = {name: np.array(sorted(values)) for name, values in found.breaks.items() if values}
         if not found.smooth:
@@ -73,7 +76,7 @@ class Timeline:
         shares = np.linspace(0, 1, cells + 1)
         if singular_at(formulas, scale.column, start):
             # An even grid would hide from a search how fast the hazard mounts up beside the start.
-            graded = 0.5 ** np.arange(3, 40)
+            graded = 0.5 ** np.arange(3, 40, sparser)
             shares = np.append(shares, graded[graded * (end - start) > 1e-11 * abs(start)])
         grid, curves = np.unique(start + (end - start) * shares), curves_in(formulas, scale.column)
         if curves and len(grid) > 1:

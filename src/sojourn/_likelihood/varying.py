@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._model.columns import Product
-from sojourn._model.expression import names_in
+from sojourn._model.expression import STAY, names_in
 from sojourn._model.formula import LIFE_TABLE, Formula
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, time_scale_of
@@ -27,7 +27,7 @@ class Varying(NamedTuple):
         scale = time_scale_of(model)
 
         def runs_on(trees: list[ast.expr]) -> bool:  # A life table and after() change only between pieces.
-            return any(name in (scale.column, *scale.advancing) for tree in trees for name in names_in(tree))
+            return any(name in (scale.column, *scale.advancing, STAY) for tree in trees for name in names_in(tree))
 
         columns, offsets, expressions = {}, {}, []
         transitions = np.zeros(len(rates.owners), bool)

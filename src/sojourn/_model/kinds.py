@@ -28,7 +28,7 @@ KINDS: dict[KindName, Kind] = {
     "continuous-time": Kind(
         needs=("transitions",),
         takes=("initial", "types", "misclassification", "markers", "priors", "life_table"),
-        data_keys=("continuous", "observation"),
+        data_keys=("continuous", "observation", "stay"),
         rules="continuous.rules:ContinuousRules",
         histories="continuous.histories:ContinuousHistories",
         likelihood="continuous.likelihood:ContinuousLikelihood",
@@ -62,7 +62,10 @@ KINDS: dict[KindName, Kind] = {
 EXTENSIONS: dict[Extension, dict[Part, str]] = {
     "frailty": {},
     #
-    "stays": {},
+    "stays": {
+        "likelihood": "continuous.stays.likelihood:StayLikelihood",
+        "process": "continuous.stays.process:StayProcess",
+    },
 }
 
 

@@ -81,6 +81,7 @@ class Data(Section):
     events: dict[str, Annotated[Names, Field(min_length=1, max_length=2)]] = Field(default_factory=dict)
     missing: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_codes)]] = Field(default_factory=dict)
     level_order: Literal["sorted", "declared"] | None = None
+    stay: str | None = None  # At the first row: "new", "steady" or a column.
 
 
 def role_columns(data: Data) -> list[str]:

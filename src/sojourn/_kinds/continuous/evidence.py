@@ -116,3 +116,16 @@ class EvidenceTable:
     def _grow(self, rows: Floats) -> slice:
         self.base = np.vstack([self.base, rows])
         return slice(len(self.base) - len(rows), len(self.base))
+
+
+def log_evidence_at(
+    base: Floats, terms: list[EmissionTerm], coefficients: list[Floats]
+) -> tuple[Floats, list[tuple[Ints | slice, emissions.Pullback]]]:
+    """(The table of log evidence, each term's rows and pullback), from each linear predictor's coefficients."""
+    log_evidence = base.copy(order="F")
+    pullbacks = []
+    for part, rows, emission in terms:
+        log, pullback = emission(part.design.linear_predictor(coefficients[part.predictor]))
+        log_evidence[rows] += log
+        pullbacks.append((rows, pullback))
+    return log_evidence, pullbacks

@@ -1,6 +1,7 @@
 """Checking each subject's rows against a continuous-time model's graph."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from sojourn._data.histories import Histories, recorded_state, refuse_rows_after
 from sojourn._data.life_table_checks import check_life_table_ages
 from sojourn._data.observation import feasible, interval_starts, reentry_notes, under_observation
 from sojourn._data.schedule import Gaps
+from sojourn._data.stays import rough_stays
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._engine.feasible import Feasible
 from sojourn._engine.intern import distinct
 from sojourn._model.death import dead_states
+from sojourn._model.expression import STAY
 from sojourn._model.owners import covariates_of, starting_owners
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
+from sojourn._model.stays import stay_states
 from sojourn._model.timing import depends_on_time
 from sojourn._types import Bools
 
@@ -36,6 +40,9 @@ class ContinuousHistories(Histories):
 
     def events(self, visits: Visits) -> Bools:
         return feasible(self.model, visits).jump
+
+    def supplied_values(self, visits: Visits) -> dict[str, Any]:
+        return {STAY: rough_stays(self.model, visits)} if stay_states(self.model).any() else {}
 
     def doubts(self, visits: Visits) -> list[str]:
         model = self.model

@@ -1,0 +1,91 @@
+"""The likelihood of a semi-Markov model, and the control of its error."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Self, cast
+
+import numpy as np
+
+from sojourn._data.visits import Visits
+from sojourn._errors import ConvergenceError
+from sojourn._kinds.continuous.likelihood import ContinuousLikelihood
+from sojourn._kinds.continuous.stays.block import StayBlock
+from sojourn._kinds.continuous.stays.layout import lay_out_strands
+from sojourn._likelihood.block import Block
+from sojourn._likelihood.likeliest_paths import likeliest_paths
+from sojourn._likelihood.log_likelihood import HiddenStates
+from sojourn._likelihood.row_slopes import RowSlopes
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
+from sojourn._types import Floats
+
+_NODES = (8, 12, 17, 24, 34)
+_MOST_PARTS = 4
+
+
+def finer(timeline: Timeline) -> Timeline:
+    """With more nodes, and at the most with shorter pieces."""
+    if timeline.nodes < _NODES[-1]:
+        return replace(timeline, nodes=next(nodes for nodes in _NODES if nodes > timeline.nodes))
+    if timeline.parts >= _MOST_PARTS:
+        raise ConvergenceError(
+            "The rates change too sharply with stay(), or people move too often between visits, to be solved "
+            "accurately at these values. Simplify the terms in stay()."
+        )
+    return timeline.halved()
+
+
+class StayLikelihood(ContinuousLikelihood):
+    @staticmethod
+    def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> Block:
+        return lay_out_strands(structure, visits, timeline, shared)
+
+    @property
+    def stay_blocks(self) -> list[StayBlock]:
+        return cast(list[StayBlock], self.blocks)
+
+    @property
+    def is_approximate(self) -> bool:
+        return True
+
+    @property
+    def tolerance(self) -> float:
+        return float(self.weight.mean() * max(0.01, 1e-5 * len(self.weight)))
+
+    @cached_property
+    def _finer(self) -> Self:
+        return self.on(finer(self.timeline))
+
+    def finer_by_subject(self, working: Floats) -> Floats:
+        return self._finer.by_subject(working)
+
+    def with_finer_quadrature(self, working: Floats) -> Self:
+        return self._finer
+
+    def exact_by_subject(self, working: Floats) -> Floats:
+        return self.by_subject(working)
+
+    def hessian_shortcut(self, basis: Floats) -> None:
+        return None
+
+    def slopes_by_row(
+        self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
+    ) -> Iterable[RowSlopes]:
+        raise NotImplementedError
+
+    def hidden_states(self, working: Floats) -> HiddenStates:
+        coefficients, states = self.coefficients(working), len(self.structure.model.states)
+
+        def one(block: Block, visits: Visits) -> HiddenStates:
+            assert isinstance(block, StayBlock)
+            solved = block.solve(coefficients)
+            given = partial(block.state_probabilities, solved)
+            probabilities = given(np.ones((len(visits.time), states), bool))
+            return HiddenStates(solved.log_likelihood, probabilities, likeliest_paths(given, visits.first, states))
+
+        return HiddenStates._make(map(np.concatenate, zip(*self.over_new_blocks(one, shared=False), strict=True)))
+
+    def last_state(self, draws: Floats) -> Floats:
+        (block,) = self.stay_blocks
+        return np.array([block.solve(self.coefficients(working)).renewal.vector[0, -1] for working in draws])

@@ -1,0 +1,55 @@
+"""How formulas depend on `stay()`: in which states, and where they jump or bend."""
+
+import ast
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn._errors import InputError
+from sojourn._model.evaluate import Encoding
+from sojourn._model.expression import KINKED, STAY, function_name, names_in, options, walk
+from sojourn._model.formula import Formula, parse_formula
+from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
+from sojourn._model.timing import time_dependence
+from sojourn._types import Bools, Floats
+
+NEW, STEADY = "new", "steady"
+
+
+def stay_transitions(model: Model) -> Bools:
+    return np.array([STAY in parse_formula(text).variables for text in model.transitions.values()], bool)
+
+
+def stay_states(model: Model) -> Bools:
+    """Those with a way out that depends on the stay."""
+    return np.isin(np.arange(len(model.states)), graph_of(model).source[np.flatnonzero(stay_transitions(model))])
+
+
+def stay_column(model: Model) -> str | None:
+    """The column with the stay so far at each first row, if the model needs one."""
+    name = model.data.stay
+    return name if name not in (NEW, STEADY) and origin_of(model) is None and stay_states(model).any() else None
+
+
+def stay_breaks(model: Model, encoding: Encoding | None = None, knots: bool = False) -> list[Floats]:
+    """For each state, the stays at which a rate out of it jumps or bends, and if asked the `knots` of its splines."""
+    scale = replace(time_scale_of(model), column=STAY, advancing=())
+    breaks: list[set[float]] = [set() for _ in model.states]
+    for state, text in zip(graph_of(model).source, model.transitions.values(), strict=True):
+        formula = parse_formula(text)
+        nodes = [node for tree in formula.expressions for node in walk(tree) if STAY in names_in(node)]
+        chosen = Formula(text, formula.terms, {}, tuple(node for node in nodes if knots or _is_sharp(node)))
+        try:
+            breaks[state] |= time_dependence([chosen], scale, encoding).breaks[STAY]
+        except InputError:
+            raise InputError(
+                f'The formula "{text}" jumps or bends at stays that Sojourn cannot locate. Compare stay() with a '
+                "number, as in I(stay() > 2) or maximum(stay() - 2, 0)."
+            ) from None
+    return [np.array(sorted(own for own in found if own > 0)) for found in breaks]
+
+
+def _is_sharp(node: ast.expr) -> bool:
+    if not isinstance(node, ast.Call):
+        return isinstance(node, ast.Compare)
+    return function_name(node) in KINKED or (function_name(node) == "bs" and options(node).get("degree", 3) < 3)
