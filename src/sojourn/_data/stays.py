@@ -12,7 +12,7 @@ from sojourn._model.spec import Model, graph_of, origin_of
 from sojourn._model.stays import NEW, STEADY, stay_column, stay_states
 from sojourn._types import Bools, Floats
 
-_INSTANT = 1e-30
+_SHORTEST = 1e-30
 
 
 def undeclared_stay(model: Model, states: Bools) -> InputError:
@@ -78,5 +78,5 @@ def rough_stays(model: Model, visits: Visits) -> Floats:
     longest = float((time[visits.last] - start[visits.first]).max()) or 1.0
     stays = np.resize(stay if len(stay) > 10 else np.linspace(0.02, 1, 50) * longest, len(time))
     if any(calls_in(tree, "bs") for owner in rate_owners(model) for tree in owner.formula.expressions):
-        stays[[0, -1]] = _INSTANT, longest * (1 + 1e-9)  # It has no value beyond its bounds.
+        stays[[0, -1]] = _SHORTEST, longest * (1 + 1e-9)  # It has no value beyond its bounds.
     return stays

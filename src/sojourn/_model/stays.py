@@ -14,6 +14,8 @@ from sojourn._model.timing import time_dependence
 from sojourn._types import Bools, Floats
 
 NEW, STEADY = "new", "steady"
+# Hazards are integrated from this stay on, which is below the rounding of a time. So every power has an integral.
+INSTANT = 1e-15
 
 
 def stay_transitions(model: Model) -> Bools:

@@ -13,9 +13,6 @@ from numpy.polynomial import legendre
 from sojourn._types import Floats
 
 _GRADING = 3  # Near an end, time is this power of Gauss's variable.
-REGULAR = 0.5  # A power of the stay from here up needs no correction.
-LEAST_POWER = -1 + 1e-15
-_ENDLESS = 1e30  # In place of the integral of a power of -1 or less.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +42,6 @@ class Quadrature:
     def onward_shares(self) -> Floats:
         """[node, points, nodes]: `shares` at the points of the rule from each node to the end."""
         return self.shares(np.outer(self.nodes[::-1], self.nodes[::-1]))
-
-    def missed(self, power: Floats) -> tuple[Floats, Floats]:
-        """(What the rule misses of the integral of a power of time that is 1 at the first node, its derivative)"""
-        within = power.clip(LEAST_POWER, REGULAR)
-        logs = np.log(self.nodes / self.nodes[0])
-        terms = self.weights * np.exp(within[..., None] * logs)
-        exact = self.nodes[0] ** -within / (within + 1)
-        error = exact - terms.sum(axis=-1)
-        slope = exact * (-np.log(self.nodes[0]) - 1 / (within + 1)) - terms @ logs
-        kept, fading = singularity(power)
-        return np.where(power > -1, error * kept, _ENDLESS), np.where(power > -1, slope * kept + error * fading, 0.0)
-
-
-def singularity(power: Floats) -> tuple[Floats, Floats]:
-    """(How much of its correction a power gets, which fades smoothly from 0 to `REGULAR`; the derivative)"""
-    way = power.clip(0, REGULAR) / REGULAR
-    return 1 - way**3 * (10 - 15 * way + 6 * way**2), -30 * (way * (1 - way)) ** 2 / REGULAR
 
 
 @cache

@@ -10,16 +10,17 @@ import pandas as pd
 from sojourn._engine.intern import distinct
 from sojourn._engine.renewal import Chances, Network, Renewal, Worth, gather_back, share_out
 from sojourn._kinds.continuous.stays.bundles import Bundle, JumpBundle
-from sojourn._kinds.continuous.stays.exits import Exits, exits_along, jumps_after
+from sojourn._kinds.continuous.stays.exits import Exits, exits_along
 from sojourn._kinds.continuous.stays.geometry import Geometry
 from sojourn._kinds.continuous.stays.quadrature import Quadrature
+from sojourn._kinds.continuous.stays.singularity import MOST_LOG_RATE, missed_entries
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.structure import Structure
 from sojourn._model.expression import STAY
 from sojourn._model.spec import graph_of
 from sojourn._types import Bools, Floats, Ints
 
-INSTANT = 1e-30  # A stay so short that a hazard is a power of it from there down.
+_SHORTEST = 1e-30  # A stay so short that a hazard is a power of it there.
 
 # From the names of some covariates, pieces, and times [..., pieces]: a frame, and where each of its rows came from.
 FrameAt: TypeAlias = Callable[[list[str], Ints, Floats], tuple[pd.DataFrame, Callable[[int], str] | None]]
@@ -51,7 +52,7 @@ def varying_columns_of(structure: Structure) -> Bools:
 
 def powers_of_stay(structure: Structure, frame: pd.DataFrame) -> Floats:
     """[rows, varying columns and offsets]: the slope of each in the log of the stay, as the stay falls to 0."""
-    short, longer = (structure.varying_values(frame.assign(**{STAY: own})) for own in (INSTANT, INSTANT * np.e))
+    short, longer = (structure.varying_values(frame.assign(**{STAY: own})) for own in (_SHORTEST, _SHORTEST * np.e))
     return np.round(longer - short, 12).T
 
 
@@ -130,12 +131,12 @@ class StrandRates:
         """
         items, strands, slots = len(slopes), len(self.share), int(self.net.slot.max()) + 1
         power = slopes @ self.powers.T
-        missed, missed_slope = self.rule.missed(power)
         survival, transfer = np.ones((items, strands)), np.zeros((items, strands, slots, len(self.rule)))
         jump_rate = np.zeros((items, strands if self.jumps else 0, slots))
 
-        def at(values: Floats, moves: Ints, changes: Changes) -> Floats:
-            return np.asarray(values[:, moves[:, None], self.power_of[changes.anchor]])
+        def power_along(moves: Ints, changes: Changes) -> Floats:
+            own = self.power_of[changes.anchor] if len(self.powers) > 1 else np.zeros(1, int)
+            return np.asarray(power[:, moves[:, None], own])
 
         along: list[Exits] = []
         for number, (bundle, changes) in enumerate(self.bundles):
@@ -143,7 +144,7 @@ class StrandRates:
             if effects is not None:
                 log_rates += effects[number]
             singular = bundle.fresh and self.singular[bundle.moves].any()
-            own = at(missed, bundle.moves, changes) if singular else None
+            own = power_along(bundle.moves, changes) if singular else None
             found = exits_along(self.rule, log_rates, bundle.length, own, bundle.first_node is not None)
             survival[:, bundle.strand] = found.survival
             if found.exits is not None:
@@ -151,12 +152,15 @@ class StrandRates:
             if items == 1:
                 along.append(found._replace(exits=None))
 
-        jumps = []
+        jumps: list[tuple[Floats, Floats | None]] = []  # The derivatives of each rate by its log, and by the power.
         for jump, changes in self.jumps:
-            log_rates = changes.log_rates(at_anchors, slopes, jump.moves)
-            length = jump.last_node_of if self.singular[jump.moves].any() else None
-            jumps.append(jumps_after(self.rule, log_rates, length, at(power, jump.moves, changes)))
-            jump_rate[:, jump.strand, : len(jump.moves)] = jumps[-1].rates.swapaxes(1, 2)
+            rates = np.exp(np.minimum(changes.log_rates(at_anchors, slopes, jump.moves), MOST_LOG_RATE))
+            jumps.append((rates, None))
+            if jump.last_node_of is not None and self.singular[jump.moves].any():
+                missed = missed_entries(self.rule, power_along(jump.moves, changes), jump.last_node_of, rates)
+                jumps[-1] = rates + missed.by_log_rate, missed.by_power
+                rates = rates + missed.value
+            jump_rate[:, jump.strand, : len(jump.moves)] = rates.swapaxes(1, 2)
 
         def pullback(seen: Renewal, worth: Worth, by_anchor: bool) -> tuple[Floats, Floats]:
             sums = _Sums.zero(at_anchors.shape[1:], slopes.shape[2], by_anchor)
@@ -172,12 +176,10 @@ class StrandRates:
                 by_exit = _by_exit(bundle, worth.mass, len(self.rule))
                 own = mass[bundle.strand]
                 by_survival = (own * worth.surviving[bundle.strand])[None]
-                by_log, by_missed = found.pullback(by_survival, None if by_exit is None else by_exit * own)
-                by_power = None if by_missed is None else by_missed * at(missed_slope, bundle.moves, changes)
-                add(bundle.moves, changes, by_log, by_power)
-            for (jump, changes), rates in zip(self.jumps, jumps, strict=True):
+                add(bundle.moves, changes, *found.pullback(by_survival, None if by_exit is None else by_exit * own))
+            for (jump, changes), (by_log, by_power) in zip(self.jumps, jumps, strict=True):
                 by_rate = worth.ended[jump.piece, self.target[jump.moves, None]] * (mass * survival[0])[jump.strand]
-                add(jump.moves, changes, *rates.pullback(by_rate[None]))
+                add(jump.moves, changes, by_rate * by_log, None if by_power is None else by_rate * by_power)
             return sums.by_level, sums.by_slope
 
         share = np.broadcast_to(self.share, survival.shape)
