@@ -12,7 +12,7 @@ from sojourn._data.states import coded_states
 from sojourn._errors import InputError, count
 from sojourn._model.owners import changes_with_time_column, covariates_of, fitted_side_outcomes
 from sojourn._model.sections import Data, design_columns, role_columns
-from sojourn._model.spec import Model, graph_of
+from sojourn._model.spec import Model, frailty_column, graph_of
 from sojourn._model.stays import stay_column
 from sojourn._tables.dates import holds_dates
 from sojourn._tables.missing_codes import declared_rows, without_missing_codes
@@ -25,7 +25,7 @@ def wanted_by(model: Model, more: Iterable[str] = ()) -> Wanted:
     trials = [marker.trials for marker in model.markers.values() if isinstance(marker.trials, str)]
     columns = [
         *role_columns(data),
-        *design_columns(data),
+        *_grouping_columns(model),
         *filter(None, [data.date, stay_column(model)]),
         *model.codes,
         *covariates_of(model),
@@ -35,9 +35,13 @@ def wanted_by(model: Model, more: Iterable[str] = ()) -> Wanted:
         *more,
     ]
     words = [*model.states, *(word for table in (*model.codes.values(), *model.levels.values()) for word in table)]
-    groups = [name for name in design_columns(data) if name not in (*covariates_of(model), data.weight)]
+    groups = [name for name in _grouping_columns(model) if name not in (*covariates_of(model), data.weight)]
     text = [data.subject, data.state, *model.codes, *model.levels, *groups]
     return Wanted(columns, text, data.subject, words, encoding=data.encoding, decimal=data.decimal, sheet=data.sheet)
+
+
+def _grouping_columns(model: Model) -> list[str]:
+    return [*design_columns(model.data), *filter(None, [frailty_column(model)])]
 
 
 def read_for(model: Model, source: DataSource, more: Iterable[str] = ()) -> Table:
@@ -121,7 +125,7 @@ def _without_untimed_visits(model: Model, table: Table) -> Table:
     if visit.any():
         notes.append(f'Left out {count(int(visit.sum()), "visit")} whose "{name}" is missing.')
     frame = table.frame.copy()  # What holds for a whole subject may be written in that row alone.
-    roles = data.birth, data.death, data.last_alive, data.weight, *design_columns(data)
+    roles = data.birth, data.death, data.last_alive, data.weight, *_grouping_columns(model)
     for role in filter(table.has, filter(None, roles)):
         column = table.column(role)
         frame[column.name] = column.fillna(column.where(visit).groupby(subject).transform("first"))

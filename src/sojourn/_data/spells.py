@@ -48,6 +48,8 @@ def with_spells_apart(model: Model, visits: Visits) -> Visits:
         return visits
     if model.initial:
         raise InputError("Follow-up resumes after gaps, in spells whose first rows [initial] cannot describe.")
+    if model.frailty:
+        raise InputError("Follow-up resumes after gaps, in spells, which cannot go with [frailty].")
     own = visits.table.identifiers(model.data.subject)[0][visits.position]
     # A row made from a column of deaths may have been copied from an earlier spell.
     number = pd.Series(spells[1][own])

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.spells import people_in
-from sojourn._data.visits import Visits, first_in_group
+from sojourn._data.subject_columns import one_for_each_person
+from sojourn._data.visits import Visits
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, listing
 from sojourn._model.spec import Model
-from sojourn._tables.table import Table
 from sojourn._types import Floats, Ints
 
 _FEW_CLUSTERS = 20  # Beyond one for each stratum.
@@ -33,8 +33,8 @@ class SurveyDesign:
         data, table = model.data, visits.table
         person = people_in(table, data.subject)[0]
         row = visits.position[visits.first]
-        stratum, strata = _one_each(table, data.strata, person) if data.strata else (0 * person, [""])
-        label = _one_each(table, data.cluster, person)[0] if data.cluster else person
+        stratum, strata = one_for_each_person(table, data.strata, person) if data.strata else (0 * person, [""])
+        label = one_for_each_person(table, data.cluster, person)[0] if data.cluster else person
         unit = distinct(stratum, label)[0]
         # Where counts were written out as subjects, several have one row in the table.
         copy = 0 * row if data.cluster else pd.Series(row).groupby(row).cumcount().to_numpy()
@@ -124,18 +124,3 @@ class SurveyDesign:
                 times = rng.multinomial(draws, copies / copies.sum())
             factors[members] = times / copies * (copies.sum() / draws if self.declared else 1.0)
         return np.asarray(factors[self.cluster])
-
-
-def _one_each(table: Table, column: str, person: Ints) -> tuple[Ints, list[str]]:
-    """(For each row of the table, its person's value; the distinct values). It may be written in one row alone."""
-    codes, names = table.verbatim(column)
-    leader = first_in_group(person, codes >= 0)
-    table.refuse(codes[leader] < 0, lambda _: f'"{column}" is blank in all of this subject\'s rows.')
-    table.refuse(
-        (codes >= 0) & (codes != codes[leader]),
-        lambda row: (
-            f'a subject has one "{column}", but it is "{names[codes[row]]}" here and "{names[codes[leader[row]]]}" in '
-            f"{table.row(leader[row])}. For someone who moved, give the one that they were sampled in."
-        ),
-    )
-    return codes[leader], names

@@ -35,6 +35,7 @@ class HiddenStates(NamedTuple):
     log_likelihood: Floats  # [subjects]
     probabilities: Floats  # [rows, states], given all of the subject's rows
     path: Ints  # [rows]: Viterbi's, the most likely sequence
+    frailty: Floats | None = None  # [subjects, 2]: the mean and sd of each one's, given the data
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ class Kind(NamedTuple):
 KINDS: dict[KindName, Kind] = {
     "continuous-time": Kind(
         needs=("transitions",),
-        takes=("initial", "types", "misclassification", "markers", "priors", "life_table"),
+        takes=("initial", "types", "misclassification", "markers", "priors", "life_table", "frailty"),
         data_keys=("continuous", "observation", "stay"),
         rules="continuous.rules:ContinuousRules",
         histories="continuous.histories:ContinuousHistories",
@@ -60,7 +60,10 @@ KINDS: dict[KindName, Kind] = {
 
 # What a model that is not Markov has in place of its kind's classes.
 EXTENSIONS: dict[Extension, dict[Part, str]] = {
-    "frailty": {},
+    "frailty": {
+        "likelihood": "continuous.frailty.likelihood:FrailtyLikelihood",
+        "simulation": "continuous.frailty.simulation:FrailtySimulator",
+    },
     #
     "stays": {
         "likelihood": "continuous.stays.likelihood:StayLikelihood",

@@ -149,6 +149,14 @@ class Marker(Section):
     trials: Annotated[int, Field(gt=0)] | str | None = None
 
 
+class Frailty(Section):
+    """A normal random effect on some log-rates, which the subjects of one unit share."""
+
+    by: Annotated[str, Field(min_length=1)] = "subject"
+    transitions: Annotated[Names, Field(min_length=1)] | None = None
+    selected: bool | None = None  # Whether a unit is in the data only because all its subjects could be enrolled.
+
+
 Share: TypeAlias = Annotated[Number, Field(ge=0, le=1)]
 
 
@@ -165,6 +173,7 @@ class Cohort(Section):
     coarsen: dict[str, Share] | None = None
     missing: dict[str, Share] = Field(default_factory=dict)
     covariates: dict[str, Any] = Field(default_factory=dict)
+    unit_size: Annotated[int, Field(ge=1)] | None = None  # The subjects who share each frailty.
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -19,6 +19,7 @@ from sojourn._model.sections import (
     Constraints,
     Data,
     FormulaText,
+    Frailty,
     Initial,
     LifeTable,
     Marker,
@@ -55,6 +56,7 @@ class Model(Section):
     types: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
     misclassification: dict[str, FormulaText] = Field(default_factory=dict)
     markers: dict[str, Marker] = Field(default_factory=dict)
+    frailty: Frailty | None = None
     constraints: Constraints = Field(default_factory=Constraints)
     values: dict[str, Number] = Field(default_factory=dict)
     priors: dict[str, Prior] = Field(default_factory=dict)
@@ -120,6 +122,12 @@ def enrollable_states(model: Model) -> Bools:
 def origin_is_a_row(model: Model) -> bool:
     """Continuous observation from the origin sees each subject there, whether or not the data have that row."""
     return model.data.continuous and follows_from_origin(model)
+
+
+def frailty_column(model: Model) -> str | None:
+    """The column that says which subjects share a frailty, if any do."""
+    by = model.frailty.by if model.frailty else None
+    return None if by in ("subject", model.data.subject) else by
 
 
 def time_scale_of(model: Model) -> TimeScale:

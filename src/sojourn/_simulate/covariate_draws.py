@@ -11,7 +11,8 @@ import pandas as pd
 from sojourn._errors import InputError, suggestion
 from sojourn._model.labels import NUMBER
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import Model
+from sojourn._model.sections import Cohort
+from sojourn._model.spec import Model, frailty_column
 
 _DISTRIBUTION = re.compile(rf"(normal|uniform)\(\s*(?P<a>{NUMBER.pattern})\s*,\s*(?P<b>{NUMBER.pattern})\s*\)")
 
@@ -27,12 +28,30 @@ def draw_covariates(
     """Independent draws of each covariate that is described."""
     needed = columns_needed(model)
     for name in described:
-        if name not in needed:
+        if name not in (*needed, frailty_column(model)):
             raise InputError(f'"{name}" is not a covariate of the model. {suggestion(name, needed)}')
     return pd.DataFrame(
         {name: _draw(name, described[name], subjects, rng) for name in needed if name in described},
         index=range(subjects),
     )
+
+
+def draw_units(model: Model, cohort: Cohort, subjects: int, rng: np.random.Generator) -> dict[str, Any]:
+    """The column that says who shares a frailty, if the model has one."""
+    column = frailty_column(model)
+    if column is None:
+        if cohort.unit_size is not None:
+            raise InputError('"unit_size" is for a model whose [frailty] is "by" a column.')
+        return {}
+    if cohort.unit_size is not None:
+        return {column: np.arange(subjects) // cohort.unit_size + 1}
+    described = cohort.covariates.get(column)
+    if described is None or (isinstance(described, str) and _DISTRIBUTION.fullmatch(described.strip())):
+        raise InputError(
+            f'Say who shares a "{column}": give "unit_size" under [cohort], or list its values in `covariates` '
+            f"(on the command line, --set {column}=a,b,c)."
+        )
+    return {column: _draw(column, described, subjects, rng)}
 
 
 def _draw(name: str, description: Any, subjects: int, rng: np.random.Generator) -> Any:

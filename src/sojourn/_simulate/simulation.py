@@ -11,10 +11,10 @@ from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._likelihood.structure import Structure
 from sojourn._model.rules import class_for
-from sojourn._model.sections import Cohort, design_columns
-from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
+from sojourn._model.sections import Cohort
+from sojourn._model.spec import Model, frailty_column, graph_of, origin_of, time_scale_of
 from sojourn._predict.starting import start_shares
-from sojourn._simulate.covariate_draws import columns_needed
+from sojourn._simulate.covariate_draws import columns_needed, draw_units
 from sojourn._simulate.recording import Recorder
 from sojourn._simulate.replicator import Replicator
 from sojourn._simulate.true_states import TrueStates, after
@@ -63,7 +63,7 @@ class Simulator(ABC):
 
         entry = self.rng.uniform(first_entry, last_entry, subjects)
         subject, time = self._schedule(cohort, entry)
-        at_entry = covariates.assign(**{model.data.time: entry})
+        at_entry = covariates.assign(**{model.data.time: entry}, **draw_units(model, cohort, subjects, self.rng))
         frame = time_scale_of(model).moved(at_entry.iloc[subject].reset_index(drop=True), time)
         rows = self.true_states(subject, frame, _given_shares(model, cohort, subjects))
 
@@ -93,9 +93,11 @@ class Simulator(ABC):
         lead = {model.data.subject: names[rows.subject], model.data.time: rows.frame[model.data.time].array}
         covariates = {name: rows.frame[name].array for name in [*model.side_outcomes, *columns_needed(model)]}
         columns = {**lead, **covariates, **outcomes, TRUE_STATE: pd.Index(model.states).array.take(rows.state)}
-        design = {model.data.cluster: lead[model.data.subject], model.data.strata: 1}  # Subjects are independent.
+        shared = frailty_column(model)
+        independent = rows.frame[shared].array if shared else lead[model.data.subject]
+        design = {model.data.cluster: independent, model.data.strata: 1, shared: independent}
         columns = {name: values for name, values in design.items() if name} | columns
-        order = dict.fromkeys([*lead, *outcomes, *covariates, *design_columns(model.data), TRUE_STATE])
+        order = dict.fromkeys([*lead, *outcomes, *covariates, *filter(None, design), TRUE_STATE])
         frame = pd.DataFrame({name: columns[name] for name in order}, index=rows.frame.index, copy=False)
         unseen = after(closed, rows.subject)
         return frame[~unseen] if unseen.any() else frame

@@ -1,6 +1,6 @@
 """Simulated true states, before anything is recorded of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,12 @@ class TrueStates:
     event: Bools  # The moment of an entry, and not a visit.
     visit: Ints  # The planned visit that the row is, or comes before.
     continuous: Bools  # Every change since the row before is recorded.
+    hidden: Floats  # [rows, values]: whatever the future depends on, beside the state. A Markov model has none.
 
     def take(self, rows: Bools) -> "TrueStates":
         if rows.all():
             return self
-        arrays = {name: getattr(self, name)[rows] for name in ("subject", "state", "event", "visit", "continuous")}
+        arrays = {own.name: getattr(self, own.name)[rows] for own in fields(self) if own.name != "frame"}
         return replace(self, frame=self.frame[rows].reset_index(drop=True), **arrays)
 
 

@@ -12,12 +12,13 @@ from sojourn._engine.cubic import POINTS
 from sojourn._engine.forward_pass import Passes, Tables, Variation, run, scaled_evidence
 from sojourn._engine.lanes import LANES
 from sojourn._engine.plan import Plan
+from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.changes import Changes
 from sojourn._kinds.continuous.evidence import EmissionTerm
 from sojourn._likelihood.block import Block, Part
 from sojourn._likelihood.emissions import Pullback
 from sojourn._likelihood.scaling import Scaling
-from sojourn._types import Floats, Ints
+from sojourn._types import Bools, Floats, Ints
 
 _SPREAD_ROWS = 128  # This many pieces show how the columns vary within one.
 
@@ -54,6 +55,10 @@ class ChainBlock(Block):
     def steps(self) -> int:
         return len(self.plan.parent)
 
+    @property
+    def first_rows(self) -> Bools:
+        return run_starts(self.row_subject)
+
     def node_weights(self, weight: Floats) -> Floats:
         return np.bincount(self.end, weight[self.end_subject], len(self.plan.parent)).astype(float, copy=False)
 
@@ -72,6 +77,14 @@ class ChainBlock(Block):
         if self.changes is not None:
             variation = self.changes.variation(own)
         return Tables(self.rates.design.linear_predictor(own), *evidence, self.masks, self.passable, variation)
+
+    def tables_at(self, coefficients: list[Floats]) -> Tables:
+        return self.tables(coefficients, scaled_evidence(self.log_evidence_at(coefficients)[0]))
+
+    def pulled_back(self, coefficients: list[Floats], passes: Passes) -> Evaluation:
+        """From the derivatives of passes that were run elsewhere."""
+        by_emission = [back(passes.by_log_evidence[rows]) for rows, back in self.log_evidence_at(coefficients)[1]]
+        return Evaluation(passes, [passes.by_log_rate, *by_emission])
 
     @cached_property
     def _fixed_evidence(self) -> tuple[Floats, Floats]:
@@ -102,15 +115,23 @@ class ChainBlock(Block):
         return float((weights * passes.log_likelihood).sum()), by_predictor
 
     def gradients(self, coefficients: list[Floats], weights: Floats) -> tuple[float, list[Floats]]:
-        passes, by_predictor = self.evaluate(coefficients, weights)
+        evaluation = self.evaluate(coefficients, weights)
+        return float((weights * evaluation.passes.log_likelihood).sum()), self.gradients_from(evaluation)
+
+    def gradients_from(self, evaluation: Evaluation) -> list[Floats]:
+        passes, by_predictor = evaluation
         gradients = self.by_coefficient(by_predictor)
         if self.changes is not None:
             columns = self.changes.varying.columns
             gradients[0][columns] += passes.by_slope[0, : len(columns)].sum(axis=2)
-        return float((weights * passes.log_likelihood).sum()), gradients
+        return gradients
 
     def scores(self, coefficients: list[Floats]) -> list[Floats]:
-        passes, by_predictor = self.evaluate(coefficients, self.node_weights(np.ones(self.subjects)), by_node=True)
+        return self.scores_from(self.evaluate(coefficients, self.node_weights(np.ones(self.subjects)), by_node=True))
+
+    def scores_from(self, evaluation: Evaluation) -> list[Floats]:
+        """It must be one `by_node`."""
+        passes, by_predictor = evaluation
         scores = self.by_subject_and_coefficient(by_predictor)
         if self.changes is not None:
             subject = self.row_subject[self.changes.row]

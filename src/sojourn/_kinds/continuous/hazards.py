@@ -7,6 +7,7 @@ from numpy.polynomial.polynomial import polyval
 from sojourn._engine.cubic import GAUSS_WEIGHTS, POINTS, TO_BERNSTEIN, TO_POWERS
 from sojourn._engine.elementary import exponentials
 from sojourn._indexing import ragged_range
+from sojourn._kinds.continuous.frailty.table import FRAILTY, frail_transitions
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Pieces
 from sojourn._model.spec import time_scale_of
@@ -52,6 +53,8 @@ def _moves(structure: Structure, coefficients: Floats, covariates: pd.DataFrame,
 
     middles = pieces.time[None]
     log_moves = structure.design(structure.rates, at(middles, covariates)).linear_predictor(coefficients)
+    if FRAILTY in covariates:
+        log_moves += np.outer(covariates[FRAILTY].to_numpy()[pieces.interval], frail_transitions(structure.model))
     log_moves = (log_moves + np.log(pieces.span)[:, None])[None]
     if pieces.varies.any():
         needed = [name for name in covariates if name in (*structure.varying.variables, scale.column)]

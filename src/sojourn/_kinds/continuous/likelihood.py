@@ -70,16 +70,19 @@ class ContinuousLikelihood(Likelihood):
         coefficients = self.coefficients(working)
 
         def one(own: tuple[ChainBlock, Visits]) -> Floats:
-            block, visits = own
-            if block.changes is not None:
-                halves = Changes.of(self.structure, visits, block.changes.row, block.changes.pieces, parts=2)
-                halves.rescale(self.scalings[block.rates.predictor])
-                block = replace(block, changes=halves)
-            return block.log_likelihoods(coefficients)
+            return self.halved(*own).log_likelihoods(coefficients)
 
         return np.concatenate(
             in_threads(one, list(zip(chain_blocks(self.blocks), in_blocks(self.visits), strict=True)))
         )
+
+    def halved(self, block: ChainBlock, visits: Visits) -> ChainBlock:
+        """For a forward pass alone, with every piece in which the rates vary taken in two halves."""
+        if block.changes is None:
+            return block
+        halves = Changes.of(self.structure, visits, block.changes.row, block.changes.pieces, parts=2)
+        halves.rescale(self.scalings[block.rates.predictor])
+        return replace(block, changes=halves)
 
     def hessian_shortcut(self, basis: Floats) -> SteadyHessian | None:
         return SteadyHessian.of(self, basis)

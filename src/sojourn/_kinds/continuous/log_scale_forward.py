@@ -7,12 +7,12 @@ it the likelier. Here the kernel gives only each interval's transition matrix, a
 import numpy as np
 
 from sojourn._data.visits import Visits
-from sojourn._engine.forward_pass import run, scaled_evidence
+from sojourn._engine.forward_pass import Passes, run, scaled_evidence
 from sojourn._engine.viterbi import viterbi
 from sojourn._kinds.continuous.chain_block import ChainBlock, chain_blocks
 from sojourn._likelihood.block import Block
 from sojourn._likelihood.log_likelihood import HiddenStates, Likelihood
-from sojourn._types import Bools, Floats
+from sojourn._types import Floats
 
 _FAINT = 1e-200
 
@@ -20,16 +20,35 @@ _FAINT = 1e-200
 def forward_backward(likelihood: Likelihood, working: Floats) -> HiddenStates:
     coefficients = likelihood.coefficients(working)
 
-    @np.errstate(all="ignore")
-    def one(block: Block, visits: Visits) -> HiddenStates:
+    def one(block: Block, _: Visits) -> HiddenStates:
         assert isinstance(block, ChainBlock)
-        forward, backward, path = viterbi(_log_matrices(block, coefficients, visits.first), visits.first)
-        # At every row, the sum over states of forward x backward is the subject's likelihood.
-        total = np.logaddexp.reduce(forward + backward, axis=1)
-        return HiddenStates(total[visits.last], np.exp(forward + backward - total[:, None]), path)
+        return block_hidden_states(block, coefficients)
 
-    parts = likelihood.over_new_blocks(one, shared=False)
-    return HiddenStates._make(map(np.concatenate, zip(*parts, strict=True)))
+    parts = [own[:3] for own in likelihood.over_new_blocks(one, shared=False)]
+    return HiddenStates(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@np.errstate(all="ignore")
+def block_hidden_states(block: ChainBlock, coefficients: list[Floats]) -> HiddenStates:
+    """Work must not be shared."""
+    first = block.first_rows
+    forward, backward, path = viterbi(log_matrices(block, coefficients), first)
+    # At every row, the sum over states of forward x backward is the subject's likelihood.
+    total = np.logaddexp.reduce(forward + backward, axis=1)
+    return HiddenStates(total[np.roll(first, -1)], np.exp(forward + backward - total[:, None]), path)
+
+
+def may_have_lost_a_state(block: ChainBlock, passes: Passes) -> bool:
+    possible = np.isfinite(block.log_evidence[block.plan.steps.evidence[block.row_node]])
+    return not (passes.vector[block.row_node][possible] > _FAINT).all()
+
+
+def block_log_likelihoods(block: ChainBlock, coefficients: list[Floats]) -> Floats:
+    """As `subject_log_likelihoods`. Work must not be shared."""
+    passes = block.evaluate(coefficients).passes
+    if may_have_lost_a_state(block, passes):
+        return block_hidden_states(block, coefficients).log_likelihood
+    return block.by_subject(passes)
 
 
 def subject_log_likelihoods(likelihood: Likelihood, working: Floats) -> Floats:
@@ -38,8 +57,7 @@ def subject_log_likelihoods(likelihood: Likelihood, working: Floats) -> Floats:
     values = []
     for block in chain_blocks(likelihood.blocks):
         passes = block.evaluate(coefficients).passes
-        possible = np.isfinite(block.log_evidence[block.plan.steps.evidence[block.row_node]])
-        if not (passes.vector[block.row_node][possible] > _FAINT).all():
+        if may_have_lost_a_state(block, passes):
             return forward_backward(likelihood, working).log_likelihood
         values.append(block.by_subject(passes))
     return np.concatenate(values)
@@ -56,7 +74,7 @@ def filtered_last_state(likelihood: Likelihood, draws: Floats) -> Floats:
     return np.array(shares)
 
 
-def _log_matrices(block: ChainBlock, coefficients: list[Floats], first: Bools) -> Floats:
+def log_matrices(block: ChainBlock, coefficients: list[Floats]) -> Floats:
     """[rows, from, to]: cut the plan after every row, and run it from each state in turn."""
     log_evidence, _ = block.log_evidence_at(coefficients)
     steps = block.plan.steps
@@ -72,7 +90,7 @@ def _log_matrices(block: ChainBlock, coefficients: list[Floats], first: Bools) -
     ends_row = np.zeros(len(parent), bool)
     ends_row[rows] = True
     opens = np.zeros(len(parent), bool)
-    node = rows[~first]
+    node = rows[~block.first_rows]
     while len(node):  # Walk back to the first step of each interval.
         reached = (parent[node] < 0) | ends_row[parent[node]]
         opens[node[reached]] = True

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.attendance import attended_states
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.observation import feasible
 from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import ObservationKind, Visits
@@ -16,13 +17,13 @@ from sojourn._indexing import run_numbers, run_starts
 from sojourn._kinds.continuous.follow_up_groups import FollowUpChoices
 from sojourn._kinds.continuous.recall import Recall
 from sojourn._kinds.continuous.recording_habits import RecordingHabits, with_codes_for_sets
-from sojourn._kinds.continuous.true_histories import draw_histories, timeline_for
+from sojourn._kinds.continuous.true_histories import HistorySimulator, timeline_for
 from sojourn._kinds.continuous.visit_by_visit import Drawn, visit_by_visit
 from sojourn._kinds.continuous.visit_schedules import Schedule, planned_visits
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.death import dead_states
-from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.spec import Model, frailty_column, graph_of, time_scale_of
 from sojourn._simulate.replicator import Replica, Replicator
 from sojourn._simulate.simulation import TRUE_STATE, Simulator, simulator_class
 from sojourn._simulate.true_states import after
@@ -49,6 +50,7 @@ class ContinuousReplicator(Replicator):
     event: Bools  # The rows that are the moment of a transition.
     attended: Bools  # The final states in which visits go on.
     group: Ints  # [subjects], who are followed alike.
+    unit: Ints  # [subjects], who share any frailty.
     recall: Recall | None  # Where the visits depend on the records.
     uncopied: tuple[str, ...]  # What else they or the covariates depend on.
     _timelines: dict[bytes, Timeline] = field(default_factory=dict)  # For the latest parameters.
@@ -64,7 +66,8 @@ class ContinuousReplicator(Replicator):
         choices = FollowUpChoices.of(model, visits, event, attended)
         group = choices.groups(model)
         recall, uncopied = Recall.if_shown(model, choices, group, attended), tuple(choices.cautions(model, group))
-        return cls(replace(structure, model=timed), visits, model, event, attended, group, recall, uncopied)
+        unit = FrailtyUnits.of(model, visits).unit
+        return cls(replace(structure, model=timed), visits, model, event, attended, group, unit, recall, uncopied)
 
     @property
     def footnotes(self) -> tuple[str, ...]:
@@ -80,7 +83,8 @@ class ContinuousReplicator(Replicator):
 
     def repeated(self, times: int) -> Self:
         event, group = np.tile(self.event, times), np.tile(self.group, times)
-        return replace(self, visits=self.visits.repeated(times), event=event, group=group, _timelines={})
+        unit = (self.unit + (self.unit.max() + 1) * np.arange(times)[:, None]).ravel()
+        return replace(self, visits=self.visits.repeated(times), event=event, group=group, unit=unit, _timelines={})
 
     def __call__(self, parameters: Floats, rng: np.random.Generator) -> Replica:
         frame = self._written(parameters, rng, np.arange(len(self._habits.numbers)))
@@ -88,9 +92,10 @@ class ContinuousReplicator(Replicator):
         return Replica(read_visits(self.reader, table))
 
     def frame(self, parameters: Floats, rng: np.random.Generator) -> pd.DataFrame:
-        return (
-            self._written(parameters, rng, np.array(self.visits.names)).drop(columns=TRUE_STATE).reset_index(drop=True)
-        )
+        frame = self._written(parameters, rng, np.array(self.visits.names))
+        if column := frailty_column(self.reader):
+            frame[column] = np.array(FrailtyUnits.of(self.reader, self.visits).names)[frame[column]]
+        return frame.drop(columns=TRUE_STATE).reset_index(drop=True)
 
     @cached_property
     def _habits(self) -> RecordingHabits:
@@ -109,6 +114,7 @@ class ContinuousReplicator(Replicator):
         model, visits = self.structure.model, self.visits
         attended = tuple(graph_of(model).names(self.attended))
         simulator = simulator_class(model)(self.structure, parameters, rng, attended)
+        assert isinstance(simulator, HistorySimulator)
         schedule = planned_visits(model, visits, self.event, self.attended, self.group, rng)
         draw = partial(self._drawn, simulator, names)
         if self.recall is not None:
@@ -118,8 +124,8 @@ class ContinuousReplicator(Replicator):
             drawn = drawn.take(~after(~(drawn.recorded(model) @ ~simulator.ends_visits), drawn.subject))
         return drawn.frame
 
-    def _drawn(self, simulator: Simulator, names: Any, schedule: Schedule, state: Ints | None) -> Drawn:
-        """For every subject from the start; or for some, from the `state` at a first visit that is written already."""
+    def _drawn(self, simulator: HistorySimulator, names: Any, schedule: Schedule, latest: Drawn | None) -> Drawn:
+        """For every subject from the start; or for some, from a first visit that is their `latest` row."""
         model, visits, habits = self.structure.model, self.visits, self._habits
         subject, time, pattern, own, continuous = schedule
         opens = run_starts(subject)
@@ -128,12 +134,15 @@ class ContinuousReplicator(Replicator):
             frame[column] = frame[column].fillna(trials).round()
         shares = None if model.initial else visits.allowed[visits.first].astype(float)
         timeline = self._timeline(simulator, shares)
-        if state is not None:
-            shares = np.eye(len(model.states))[state]
-        rows = draw_histories(simulator, timeline, run_numbers(opens), frame, shares, continuous)
+        if column_of_units := frailty_column(model):
+            frame[column_of_units] = self.unit[subject]
+        if latest is not None:
+            shares = np.eye(len(model.states))[latest.state]
+        carried = None if latest is None else latest.hidden
+        rows = simulator.histories(timeline, run_numbers(opens), frame, shares, continuous, carried)
         hidden = habits.within_event_code[rows.state, np.roll(rows.state, 1)]
         rows = rows.take(~(rows.event & hidden & ~run_starts(rows.subject)))
-        again = run_starts(rows.subject) & (state is not None)
+        again = run_starts(rows.subject) & (latest is not None)
         # A row that is written again is thrown away, so it must not close the history.
         rows = replace(
             rows,
@@ -151,10 +160,9 @@ class ContinuousReplicator(Replicator):
             made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
         sure = rows.event | rows.continuous | (~visits.graded[source] & bool(model.data.known))
         graded = ~sure & bool(model.misclassification)
-        drawn = Drawn(
-            made, rows.subject[made.index], rows.state[made.index], rows.event[made.index], graded[made.index]
-        )
-        return drawn if state is None else drawn.take(~again[made.index])
+        truth = rows.subject, rows.state, rows.event, graded, rows.hidden
+        drawn = Drawn(made, *(own[made.index] for own in truth))
+        return drawn if latest is None else drawn.take(~again[made.index])
 
 
 def _with_timed_states(model: Model, visits: Visits, event: Bools) -> Model:

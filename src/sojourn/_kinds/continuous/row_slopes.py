@@ -1,10 +1,13 @@
 """The score of a continuous-time model, for each piece of time and each observation."""
 
+from dataclasses import replace
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from sojourn._data.observation import interval_starts
 from sojourn._data.visits import Visits
-from sojourn._engine.forward_pass import run, scaled_evidence
+from sojourn._engine.forward_pass import Passes
 from sojourn._kinds.continuous.chain_block import ChainBlock
 from sojourn._kinds.continuous.layout import lay_out_steps
 from sojourn._likelihood.design_matrix import LinearPredictor
@@ -24,43 +27,61 @@ _DRAWS = 49  # Among which a measurement is ranked.
 def slopes_by_row(
     likelihood: Likelihood, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
 ) -> list[RowSlopes]:
-    structure, timeline = likelihood.structure, likelihood.timeline.cut_at(cuts)
-    block = lay_out_steps(structure, visits, timeline, shared=False, rows_apart=True)
-    block.rescale(likelihood.scalings)
-    coefficients = likelihood.coefficients(working)
-    log_evidence, pullbacks = block.log_evidence_at(coefficients)
-    tables = block.tables(coefficients, scaled_evidence(log_evidence))
+    layout = RowLayout.of(likelihood, visits, cuts)
+    block = layout.block
+    passes = block.evaluate(likelihood.coefficients(working), block.node_weights(np.ones(block.subjects))).passes
+    return layout.slopes(working, passes, rng)
 
-    # Each node gets a row of rates of its own, and so does each exact transition.
-    steps, nodes = block.plan.steps, block.steps
-    uses = np.concatenate([steps.point, steps.jump])
-    used = np.flatnonzero(uses >= 0)
-    point, jump = np.where(uses >= 0, np.cumsum(uses >= 0) - 1, -1).astype(np.int32).reshape(2, nodes)
-    plan = block.plan._replace(steps=steps._replace(point=point, jump=jump))
-    weights = block.node_weights(np.ones(block.subjects))
-    passes = run(block.chain, plan, tables._replace(log_rates=tables.log_rates[uses[used]]), weights)
 
-    # A piece may end where an outcome does, so its time is that of the last row or cut before it.
-    row, middle = _places(block, visits)
-    row, middle = row[used % nodes], middle[used % nodes]
-    begin = interval_starts(structure.model, visits)
-    cut = np.append(-np.inf, cuts)[np.searchsorted(cuts, middle)]
-    time = begin[row] if timeline.at_rows else np.maximum(begin[row], cut)
-    rates = structure.rates
-    found = [RowSlopes(_names(rates), passes.by_log_rate, row, visits.interval_row[row], time, rates)]
+class RowLayout(NamedTuple):
+    """A block in which each node has a row of rates of its own, and so does each exact transition."""
 
-    markers = {predictor.number: column for column, predictor in structure.markers.items()}
-    for term, (rows, pullback) in zip(block.emission_terms, pullbacks, strict=True):
-        number, row, chances = term.part.predictor, term.part.subject, passes.by_log_evidence[rows]
-        at_origin = number in (structure.initial.number, structure.types.number)
-        time = (begin if at_origin and follows_from_origin(structure.model) else visits.time)[row]
-        predictor, unit = structure.predictors[number], None if number in markers else 1.0
-        found.append(RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, unit))
-        if number in markers and structure.model.markers[markers[number]].family != "bernoulli":
-            predicted = term.part.design.linear_predictor(coefficients[number])
-            shapes = _shape_slopes(structure, visits, markers[number], row, predicted, chances, rng)
-            found.append(RowSlopes(tuple(shapes), np.column_stack(list(shapes.values())), row, row, time, None))
-    return found
+    likelihood: Likelihood
+    visits: Visits
+    block: ChainBlock  # The parts of its emissions name visits in place of subjects.
+    row: Ints  # For each row of rates, the visit that its interval ends at.
+    time: Floats
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, visits: Visits, cuts: Floats) -> Self:
+        structure, timeline = likelihood.structure, likelihood.timeline.cut_at(cuts)
+        block = lay_out_steps(structure, visits, timeline, shared=False, rows_apart=True)
+        block.rescale(likelihood.scalings)
+        steps, nodes = block.plan.steps, block.steps
+        uses = np.concatenate([steps.point, steps.jump])
+        used = np.flatnonzero(uses >= 0)
+        point, jump = np.where(uses >= 0, np.cumsum(uses >= 0) - 1, -1).astype(np.int32).reshape(2, nodes)
+        plan = block.plan._replace(steps=steps._replace(point=point, jump=jump))
+
+        # A piece may end where an outcome does, so its time is that of the last row or cut before it.
+        row, middle = _places(block, visits)
+        row, middle = row[used % nodes], middle[used % nodes]
+        begin = interval_starts(structure.model, visits)
+        cut = np.append(-np.inf, cuts)[np.searchsorted(cuts, middle)]
+        time = begin[row] if timeline.at_rows else np.maximum(begin[row], cut)
+        rates = block.rates._replace(design=block.rates.design.take(uses[used]), subject=block.row_subject[row])
+        return cls(likelihood, visits, replace(block, plan=plan, rates=rates), row, time)
+
+    @np.errstate(all="ignore")
+    def slopes(self, working: Floats, passes: Passes, rng: np.random.Generator) -> list[RowSlopes]:
+        """From the derivatives of some passes over the block."""
+        likelihood, visits, block, row, time = self
+        structure, coefficients = likelihood.structure, likelihood.coefficients(working)
+        begin, rates = interval_starts(structure.model, visits), structure.rates
+        found = [RowSlopes(_names(rates), passes.by_log_rate, row, visits.interval_row[row], time, rates)]
+
+        markers = {predictor.number: column for column, predictor in structure.markers.items()}
+        for term, (rows, pullback) in zip(block.emission_terms, block.log_evidence_at(coefficients)[1], strict=True):
+            number, row, chances = term.part.predictor, term.part.subject, passes.by_log_evidence[rows]
+            at_origin = number in (structure.initial.number, structure.types.number)
+            time = (begin if at_origin and follows_from_origin(structure.model) else visits.time)[row]
+            predictor, unit = structure.predictors[number], None if number in markers else 1.0
+            found.append(RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, unit))
+            if number in markers and structure.model.markers[markers[number]].family != "bernoulli":
+                predicted = term.part.design.linear_predictor(coefficients[number])
+                shapes = _shape_slopes(structure, visits, markers[number], row, predicted, chances, rng)
+                found.append(RowSlopes(tuple(shapes), np.column_stack(list(shapes.values())), row, row, time, None))
+        return found
 
 
 def _names(predictor: LinearPredictor) -> tuple[str, ...]:

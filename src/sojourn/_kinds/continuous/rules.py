@@ -1,9 +1,11 @@
 """What a continuous-time model declares."""
 
 from sojourn._errors import InputError, listing
+from sojourn._kinds.continuous.frailty.table import check_frailty, frailty_group, frailty_sentence
 from sojourn._model.expression import STAY
 from sojourn._model.formula import LIFE_TABLE, parse_formula
 from sojourn._model.graph import Graph
+from sojourn._model.groups import Group
 from sojourn._model.kinds import Extension
 from sojourn._model.rules import Rules
 from sojourn._model.spec import time_scale_of
@@ -17,12 +19,18 @@ class ContinuousRules(Rules):
         return tuple(self.model.transitions)
 
     def extension(self) -> Extension | None:
+        if self.model.frailty:
+            return "frailty"
         return (
             "stays" if any(STAY in parse_formula(text).variables for text in self.model.transitions.values()) else None
         )
 
+    def groups(self) -> list[Group]:
+        return [frailty_group(self.model)] if self.model.frailty else []
+
     def check_own_tables(self, graph: Graph) -> None:
         model = self.model
+        check_frailty(model)
         formulas = [parse_formula(text) for text in model.transitions.values()]
         uses_life_table = any(LIFE_TABLE in formula.variables for formula in formulas)
         if uses_life_table and model.life_table is None:
@@ -43,6 +51,7 @@ class ContinuousRules(Rules):
             f"The model is a continuous-time Markov chain in {time_label}, with log-linear rates. {seen}",
             f"Every entry into {listing(data.exact)} was timed exactly, from an unknown state." * bool(data.exact),
             f"Terms in time were held at their value at {held}." if step else "Any terms in time vary continuously.",
+            frailty_sentence(model),
             "Covariates come from the row that starts each interval.",
             "Recorded states may be misclassified." * bool(model.misclassification),
             f"The markers {listing(model.markers)} depend on the true state." * bool(model.markers),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sojourn._data.observation import can_return_unseen, chain_of
 from sojourn._data.read_visits import read_visits
+from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.entry_shares import entry_shares
@@ -21,7 +22,28 @@ from sojourn._simulate.simulation import Simulator
 from sojourn._simulate.true_states import TrueStates, after, choose
 from sojourn._types import Bools, Floats, Ints
 
+NOBODY_ENROLLED = "At these values almost nobody lives to be enrolled. Check the times of entry."
 _PIECES_AT_ONCE = 300_000
+
+
+class HistorySimulator(Simulator):
+    """Draws whole histories in continuous time. A model that is not Markov has its own `histories`."""
+
+    def true_states(self, subject: Ints, frame: pd.DataFrame, shares: Floats | None) -> TrueStates:
+        continuous = np.full(len(subject), self.structure.model.data.continuous)
+        return self.histories(timeline_for(self, subject, frame, shares), subject, frame, shares, continuous)
+
+    def histories(
+        self,
+        timeline: Timeline,
+        subject: Ints,
+        frame: pd.DataFrame,
+        shares: Floats | None,
+        continuous: Bools,
+        hidden: Floats | None = None,
+    ) -> TrueStates:
+        """As `draw_histories`. Subjects who are under way bring the `hidden` values [subjects, values] of a row."""
+        return draw_histories(self, timeline, subject, frame, shares, continuous)
 
 
 def _starts(model: Model, subject: Ints, time: Floats, shares: Floats | None) -> tuple[Floats, Bools]:
@@ -86,6 +108,7 @@ def draw_histories(
         event=order < len(interval),
         visit=visit,
         continuous=continuous[visit],
+        hidden=np.empty((len(visit), 0)),
     )
     # Visits go on in a final state that is not exact: only a record of it can end them, or a fit would be biased.
     final = simulator.ends_visits[rows.state] & recorded[rows.visit, rows.state]
@@ -133,16 +156,20 @@ def _origin_shares(simulator: Simulator, at_entry: pd.DataFrame) -> Floats:
 
 def _entry_shares(simulator: Simulator, frame: pd.DataFrame, timeline: Timeline) -> Floats:
     """The state probabilities of a subject whose one row says nothing, as the likelihood has them."""
-    model = simulator.structure.model
+    visits = blank_visits(simulator.structure.model, frame)
+    shares = entry_shares(simulator.structure, simulator.parameters, visits, timeline)
+    if not np.isfinite(shares).all():
+        raise InputError(NOBODY_ENROLLED)
+    return shares
+
+
+def blank_visits(model: Model, frame: pd.DataFrame) -> Visits:
+    """A subject for each row of covariates and times, of whom nothing is recorded."""
     blanks: dict[str, Any] = dict.fromkeys([model.data.state, *model.codes, *model.markers], np.nan)
     blanks |= dict.fromkeys(filter(None, [model.data.observation]), "visit")
     ones = dict.fromkeys(filter(None, [model.data.known, model.data.weight]), 1)
     names = np.char.zfill(np.arange(len(frame)).astype(str), 9)
-    visits = read_visits(model, frame.assign(**{model.data.subject: names, **blanks, **ones}))
-    shares = entry_shares(simulator.structure, simulator.parameters, visits, timeline)
-    if not np.isfinite(shares).all():
-        raise InputError("At these values almost nobody lives to be enrolled. Check the times of entry.")
-    return shares
+    return read_visits(model, frame.assign(**{model.data.subject: names, **blanks, **ones}))
 
 
 def _check_exact(model: Model) -> None:

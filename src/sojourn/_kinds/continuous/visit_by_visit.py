@@ -27,6 +27,7 @@ class Drawn(NamedTuple):
     state: Ints
     event: Bools
     graded: Bools  # The record may be wrong.
+    hidden: Floats  # As in `TrueStates`.
 
     def recorded(self, model: Model) -> Bools:
         return coded_states(model, Table(self.frame[[model.data.state]]), model.data.state)
@@ -35,8 +36,8 @@ class Drawn(NamedTuple):
         return Drawn._make(own[rows] for own in self)
 
 
-# From a schedule, and the states that its subjects are in if they are under way.
-Draw = Callable[[Schedule, Ints | None], Drawn]
+# From a schedule, and the latest row of each of its subjects if they are under way.
+Draw = Callable[[Schedule, Drawn | None], Drawn]
 
 
 def visit_by_visit(simulator: Simulator, visits: Visits, recall: Recall, planned: Schedule, draw: Draw) -> pd.DataFrame:
@@ -79,7 +80,7 @@ def visit_by_visit(simulator: Simulator, visits: Visits, recall: Recall, planned
         record_row = np.where(guides[who] < 0, first_row[who], guides[who])
         pairs = (who, who), (time, due), (record_row, record_row), (covariate_rows[who], next_covariate_rows[who])
         schedule = Schedule._make(np.column_stack(own).ravel() for own in (*pairs, (continuous, continuous)))
-        drawn = draw(schedule, drawn.state[seen])
+        drawn = draw(schedule, drawn.take(seen))
     return pd.concat(frames, ignore_index=True).take(np.argsort(np.concatenate(subjects), kind="stable"))
 
 

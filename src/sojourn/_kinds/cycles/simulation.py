@@ -56,7 +56,8 @@ class CycleSimulator(Simulator):
             rows = rows[~last[rows + 1]] + 1
         frame = frame.assign(**self._side_outcomes(frame, state))
         never = np.zeros(len(state), bool)
-        return TrueStates(subject, frame, state, event=never, visit=np.arange(len(state)), continuous=never)
+        visit, hidden = np.arange(len(state)), np.empty((len(state), 0))
+        return TrueStates(subject, frame, state, event=never, visit=visit, continuous=never, hidden=hidden)
 
     def _only_start(self, subjects: int) -> Floats:
         model = self.structure.model
