@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.spells import people_in
 from sojourn._data.subject_columns import one_for_each_person
 from sojourn._data.visits import Visits
 from sojourn._engine.intern import distinct
 from sojourn._errors import InputError, listing
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, frailty_column
 from sojourn._types import Floats, Ints
 
 _FEW_CLUSTERS = 20  # Beyond one for each stratum.
@@ -19,7 +20,7 @@ _FEW_CLUSTERS = 20  # Beyond one for each stratum.
 
 @dataclass(frozen=True, eq=False)
 class SurveyDesign:
-    """Without `cluster` in [data], each person is one, with all of their spells."""
+    """Without `cluster` in [data], each person is one, with all of their spells, or those who share a frailty are."""
 
     cluster: Ints  # [subjects]
     stratum: Ints  # [clusters]. A cluster whose subjects were all left out still counts as drawn.
@@ -34,22 +35,24 @@ class SurveyDesign:
         person = people_in(table, data.subject)[0]
         row = visits.position[visits.first]
         stratum, strata = one_for_each_person(table, data.strata, person) if data.strata else (0 * person, [""])
-        label = one_for_each_person(table, data.cluster, person)[0] if data.cluster else person
+        column = data.cluster or frailty_column(model)
+        label = one_for_each_person(table, column, person)[0] if column else person
         unit = distinct(stratum, label)[0]
+        _require_whole_frailty_units(model, visits, unit[row])
         # Where counts were written out as subjects, several have one row in the table.
-        copy = 0 * row if data.cluster else pd.Series(row).groupby(row).cumcount().to_numpy()
+        copy = 0 * row if column else pd.Series(row).groupby(row).cumcount().to_numpy()
         empty = np.setdiff1d(unit, unit[row]) if data.cluster or data.strata else row[:0]
         cluster, first = distinct(np.append(unit[row], empty), np.append(copy, 0 * empty))
         stratum_of_unit = np.zeros(unit.max() + 1, int)
         stratum_of_unit[unit] = stratum
         cluster, of_cluster = cluster[: len(row)], stratum_of_unit[np.append(unit[row], empty)[first]]
         copies = np.ones(len(first))
-        if not data.cluster and (data.weight_kind == "frequency" if counts is None else counts):
+        if not column and (data.weight_kind == "frequency" if counts is None else counts):
             copies[cluster] = visits.weight[visits.first]
         notes = []
         if data.cluster and unit.max() > label.max():
             notes.append(f'A value of "{data.cluster}" that recurs in another stratum is taken as another cluster.')
-        design = cls(cluster, of_cluster, copies, bool(data.cluster or data.strata), tuple(notes))
+        design = cls(cluster, of_cluster, copies, bool(column or data.strata), tuple(notes))
         design.require_two_in_each_stratum(model, strata)
         return design
 
@@ -57,10 +60,11 @@ class SurveyDesign:
         lonely = np.flatnonzero((self._sizes > 0) & (self._sizes <= 1) & (np.bincount(self.stratum, self._used) > 0))
         if not (self.declared and len(lonely)):
             return
+        column = model.data.cluster or frailty_column(model)
         if not model.data.strata:
-            raise InputError(f'"{model.data.cluster}" has one value, and one cluster shows no variation between them.')
+            raise InputError(f'"{column}" has one value, and one cluster shows no variation between them.')
         raise InputError(
-            f"A stratum needs two or more {'clusters' if model.data.cluster else 'subjects'} to show their variation, "
+            f"A stratum needs two or more {'clusters' if column else 'subjects'} to show their variation, "
             f'but there is one where "{model.data.strata}" is {listing(strata[own] for own in lonely)}. '
             "Merge it with a like stratum."
         )
@@ -124,3 +128,14 @@ class SurveyDesign:
                 times = rng.multinomial(draws, copies / copies.sum())
             factors[members] = times / copies * (copies.sum() / draws if self.declared else 1.0)
         return np.asarray(factors[self.cluster])
+
+
+def _require_whole_frailty_units(model: Model, visits: Visits, cluster: Ints) -> None:
+    if column := frailty_column(model):
+        unit, names = FrailtyUnits.of(model, visits)
+        split = np.bincount(unit[distinct(unit, cluster)[1]]) > 1
+        if split.any():
+            raise InputError(
+                f'The subjects of one "{column}" share a [frailty], so they must lie in one cluster and stratum of '
+                f"[data], unlike those of {listing(names[own] for own in np.flatnonzero(split))}."
+            )

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._errors import InputError
 from sojourn._inference.fitted_data import resume
 from sojourn._likelihood.log_likelihood import Likelihood
+from sojourn._model.spec import frailty_column
 from sojourn._saved.fitted import Fitted
 
 
@@ -25,11 +27,15 @@ def influence_table(fit: Fitted, likelihood: Likelihood) -> pd.DataFrame:
     # Of several copies of a subject, one is left out.
     weight = likelihood.weight.clip(max=1) if fit.record.data.weights == "frequency" else likelihood.weight
     changes = -(scores * weight[:, None]) @ (factor[free] / error[free, None]).T  # In standard errors.
+    subjects = likelihood.visits.names
+    if frailty_column(fit.model):  # Those who share a frailty are left out together.
+        unit, subjects = FrailtyUnits.of(fit.model, likelihood.visits)
+        changes = np.column_stack([np.bincount(unit, own) for own in changes.T])
     correlation_factor = fit.covariance_factor[free] / error[free, None]
     whitened = changes @ np.linalg.pinv(correlation_factor, rcond=1e-10).T
     most = np.abs(changes).argmax(axis=1)
     table = {
-        "subject": likelihood.visits.names,
+        "unit" if frailty_column(fit.model) else "subject": subjects,
         "influence": (whitened**2).sum(axis=1),  # The squared Mahalanobis distance.
         "parameter": names[free][most],
         "change": changes[np.arange(len(most)), most],

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.visits import Visits
 from sojourn._diagnose.row_pairs import RowPairs
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._saved.fitted import Fitted
 from sojourn._simulate.replicator import Replicator
-from sojourn._types import Floats
+from sojourn._types import Floats, Ints
 
 _LEAST_VARIANCE = 0.5  # Of a count that gets a residual.
 _RIDGE = 0.01  # Beside an information of about 1 in each direction. One with none, as at a boundary, explains nothing.
@@ -43,11 +44,12 @@ def transition_table(
         own = pairs.before == before
         values = ((pairs.record[own] == after) - shares[before, after]) * pairs.weight[own] / unit
         surplus[:, cell] = np.bincount(subject[own], values, len(surplus))
-    surplus = _within_subjects(surplus, copies)
+    member = FrailtyUnits.of(fit.model, replicator.visits).unit
+    surplus = _within_units(surplus, copies, member)
     residual, variance = (counts[0] - expected)[source, target] / unit, (surplus**2).sum(axis=0)
     simulation_error = variance / (len(counts) - 1)
     if replicator.draws_whole_histories:
-        scores = _within_subjects(_scores(fit, likelihood, replica.visits, copies * subjects) / unit, copies)
+        scores = _within_units(_scores(fit, likelihood, replica.visits, copies * subjects) / unit, copies, member)
         slopes = np.linalg.solve(scores.T @ scores + _RIDGE * np.eye(scores.shape[1]), scores.T @ surplus)
         gradient = likelihood(likelihood.to_working @ fit.estimates)[1]  # A posterior's is not zero.
         residual -= gradient @ likelihood.to_working @ fit.covariance_factor / unit @ slopes
@@ -71,7 +73,8 @@ def _scores(fit: Fitted, likelihood: Likelihood, visits: Visits, subjects: int) 
     return scores
 
 
-def _within_subjects(values: Floats, copies: int) -> Floats:
-    """Deviations from each subject's mean, whose squares add up to the variance of one replica's total."""
-    by_copy = values.reshape(copies, len(values) // copies, values.shape[1])
-    return np.asarray((by_copy - by_copy.mean(axis=0)).reshape(values.shape) / np.sqrt(copies - 1))
+def _within_units(values: Floats, copies: int, unit: Ints) -> Floats:
+    """Deviations from each independent unit's mean, whose squares add up to the variance of one replica's total."""
+    by_copy = np.zeros((copies, unit.max() + 1, values.shape[1]))
+    np.add.at(by_copy.swapaxes(0, 1), unit, values.reshape(copies, len(unit), values.shape[1]).swapaxes(0, 1))
+    return np.asarray(np.concatenate(by_copy - by_copy.mean(axis=0)) / np.sqrt(copies - 1))

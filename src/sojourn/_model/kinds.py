@@ -62,6 +62,7 @@ KINDS: dict[KindName, Kind] = {
 EXTENSIONS: dict[Extension, dict[Part, str]] = {
     "frailty": {
         "likelihood": "continuous.frailty.likelihood:FrailtyLikelihood",
+        "process": "continuous.frailty.process:FrailtyProcess",
         "simulation": "continuous.frailty.simulation:FrailtySimulator",
     },
     #

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, count
 from sojourn._likelihood.value import likelihood_at
@@ -37,6 +38,13 @@ class Decoding(Captioned):
         self._last = visits.last[order]
         self._chances = chances[order].clip(max=1)
         self._path = hidden.path[order]
+        self._frailties = None
+        if hidden.frailty is not None:
+            unit, names = FrailtyUnits.of(self._model, visits)
+            by_mention = np.argsort(first_mention, kind="stable")
+            leaders = by_mention[~pd.Series(unit[by_mention]).duplicated()]
+            mean, sd = hidden.frailty[leaders].T
+            self._frailties = pd.DataFrame({"unit": np.array(names)[unit[leaders]], "frailty": mean, "sd": sd})
 
     def states(self) -> pd.DataFrame:
         """The probability of each state at each row: `subject`, `time`, `state`, `probability`."""
@@ -57,6 +65,15 @@ class Decoding(Captioned):
         member = np.array([graph_of(self._model).mask(states) for states in self._model.types.values()])
         chances = self._chances[self._last] @ member.T
         return _long(self._rows.loc[self._last, ["subject"]], "type", tuple(self._model.types), chances)
+
+    def frailties(self) -> pd.DataFrame:
+        """For each subject, or each value of the column that [frailty] is by: `unit`, `frailty`, `sd`.
+
+        Those are the mean and the standard deviation of what it adds to the log-rates, given the unit's rows.
+        """
+        if self._frailties is None:
+            raise InputError("The model has no [frailty].")
+        return self._frailties.copy()
 
     def __repr__(self) -> str:
         return f"Decoding of {count(int(self._last.sum()), 'subject')}. The most likely path:\n{self.path()!r}"

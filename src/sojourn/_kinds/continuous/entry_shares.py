@@ -6,11 +6,11 @@ import numpy as np
 
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._kinds.continuous.chain_block import chain_blocks
-from sojourn._kinds.continuous.frailty.table import with_own_frailties
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.death import dead_states
+from sojourn._model.frailty import with_own_frailties
 from sojourn._model.spec import Model, enrollable_states, graph_of
 from sojourn._types import Bools, Floats
 

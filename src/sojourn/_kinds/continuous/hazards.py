@@ -7,9 +7,9 @@ from numpy.polynomial.polynomial import polyval
 from sojourn._engine.cubic import GAUSS_WEIGHTS, POINTS, TO_BERNSTEIN, TO_POWERS
 from sojourn._engine.elementary import exponentials
 from sojourn._indexing import ragged_range
-from sojourn._kinds.continuous.frailty.table import FRAILTY, frail_transitions
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Pieces
+from sojourn._model.frailty import FRAILTY, frail_transitions
 from sojourn._model.spec import time_scale_of
 from sojourn._types import Floats
 

@@ -37,6 +37,15 @@ class _Remaining(NamedTuple):
     probability: Floats
 
 
+class Route(NamedTuple):
+    """How a follow-up is solved, for any draws."""
+
+    course: Course
+    times: Floats  # When the rates are needed, for the effects.
+    held: Floats  # The same, for the formulas.
+    elapsed: Floats
+
+
 class ContinuousProcess(Process):
     @property
     def covariates(self) -> list[str]:
@@ -52,19 +61,27 @@ class ContinuousProcess(Process):
         return np.exp(np.minimum(self._log_rates(draws, self._design(profiles, times), len(times)), 600))
 
     def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
+        route = self.route(draws[:1], draws[:1], profiles.frame, follow_up)
+        return Solution(self.along(route, draws, profiles, follow_up), route.elapsed)
+
+    def route(self, leading: Floats, typical: Floats, frame: pd.DataFrame, follow_up: FollowUp) -> Route:
+        """It is long enough for the `leading` draws of the follow-up, and its grid is accurate at the `typical`."""
         remaining = None
         if follow_up.until_empty is not None:
-            remaining = self._remaining(draws[:1], profiles.frame, follow_up)
+            remaining = self._remaining(leading, frame, follow_up)
             follow_up = replace(follow_up, ends=remaining.times[-1:])
         start, end = follow_up.start, follow_up.ends[-1]
-        untreated = Timeline.of(self.structure, start, end).for_one(profiles.frame, start, end)
+        untreated = Timeline.of(self.structure, start, end).for_one(frame, start, end)
         timeline = with_effects(untreated, follow_up)
         if timeline.mode == "smooth" and end > start:
-            timeline = self._refined(timeline, untreated, draws[:1], profiles.frame, follow_up, remaining)
+            timeline = self._refined(timeline, untreated, typical, frame, follow_up, remaining)
         course, times, elapsed = course_of(timeline, follow_up)
-        if not len(times):  # No time passes, and the rates need not even exist.
-            return Solution(standing_still(follow_up, profiles, len(draws), len(self.graph.source)), elapsed)
-        return Solution(self._flows(draws, profiles, follow_up, course, times, _held(untreated, times)), elapsed)
+        return Route(course, times, _held(untreated, times) if len(times) else times, elapsed)
+
+    def along(self, route: Route, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Flows:
+        if not len(route.times):  # No time passes, and the rates need not even exist.
+            return standing_still(follow_up, profiles, len(draws), len(self.graph.source))
+        return self._flows(draws, profiles, follow_up, route.course, route.times, route.held)
 
     def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
         return step_matrices(self.structure, estimates, people[[*self.covariates, self.scale.column]], elapsed, stop)
@@ -147,7 +164,7 @@ class ContinuousProcess(Process):
         assert on_the_way is not None
         unit = max(abs(start), self.scale.per_year)
         times, left = [start], [1.0]
-        initial = follow_up.initial[..., :1].mean(axis=0, keepdims=True)
+        initial = follow_up.initial[..., : len(estimates)].mean(axis=0, keepdims=True)
         # A few steps at a time, since a formula may not hold far beyond the data.
         for first, last in pairwise([-64, *range(-56, 141, 4)]):
             ends = start + unit * 2 ** (np.arange(first, last) / 3)
@@ -178,7 +195,8 @@ class ContinuousProcess(Process):
         cases = representative_cases(frame[[*self.covariates, self.scale.column]])
 
         def log_rates(times: Floats) -> Floats:
-            plain = self._log_rates(estimates, self._design(cases, _held(untreated, times)), len(times))[..., 0]
+            plain = self._log_rates(estimates, self._design(cases, _held(untreated, times)), len(times))
+            plain = plain.reshape(*plain.shape[:2], -1)
             factors = np.array(self._log_factors(follow_up, times))
             extremes = [factors[0]] if len(factors) == 1 else [factors.min(axis=0), factors.max(axis=0)]
             return np.concatenate([plain + factor[:, :, None] for factor in extremes], axis=2)

@@ -160,8 +160,8 @@ class ContinuousReplicator(Replicator):
             made[model.data.weight] = visits.weight[visits.first][rows.subject[made.index]]
         sure = rows.event | rows.continuous | (~visits.graded[source] & bool(model.data.known))
         graded = ~sure & bool(model.misclassification)
-        truth = rows.subject, rows.state, rows.event, graded, rows.hidden
-        drawn = Drawn(made, *(own[made.index] for own in truth))
+        kept = made.index
+        drawn = Drawn(made, rows.subject[kept], rows.state[kept], rows.event[kept], graded[kept], rows.hidden[kept])
         return drawn if latest is None else drawn.take(~again[made.index])
 
 

@@ -1,9 +1,9 @@
 """What a continuous-time model declares."""
 
 from sojourn._errors import InputError, listing
-from sojourn._kinds.continuous.frailty.table import check_frailty, frailty_group, frailty_sentence
 from sojourn._model.expression import STAY
 from sojourn._model.formula import LIFE_TABLE, parse_formula
+from sojourn._model.frailty import check_frailty, frailty_group, frailty_sentence
 from sojourn._model.graph import Graph
 from sojourn._model.groups import Group
 from sojourn._model.kinds import Extension

@@ -9,7 +9,7 @@ from sojourn._kinds.continuous.frailty.marginal import Marginal
 from sojourn._kinds.continuous.log_scale_forward import log_matrices
 from sojourn._likelihood.likeliest_paths import likeliest_paths
 from sojourn._likelihood.log_likelihood import HiddenStates
-from sojourn._types import Bools, Floats
+from sojourn._types import Bools, Floats, Ints
 
 _NEGLIGIBLE = 1e-12
 
@@ -25,7 +25,7 @@ def decoded(marginal: Marginal) -> HiddenStates:
 
 
 @np.errstate(all="ignore")
-def _decoded_block(given: GivenFrailty, z: Floats, weight: Floats) -> tuple[Floats, Floats]:
+def _decoded_block(given: GivenFrailty, z: Floats, weight: Floats) -> tuple[Floats, Ints]:
     """(The probabilities, the path). Each subject's path is the best for that subject, whatever the others' are."""
     first = given.block.first_rows
     subject, used = run_numbers(first), ~(weight < _NEGLIGIBLE).all(axis=1)

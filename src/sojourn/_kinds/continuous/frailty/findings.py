@@ -3,8 +3,8 @@
 import numpy as np
 
 from sojourn._data.visits import Visits
-from sojourn._kinds.continuous.frailty.table import selects_on_frailty
 from sojourn._likelihood.structure import Structure
+from sojourn._model.frailty import selects_on_frailty
 from sojourn._model.spec import frailty_column, origin_of
 from sojourn._types import Ints
 

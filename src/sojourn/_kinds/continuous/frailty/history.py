@@ -32,7 +32,7 @@ class OfCopies(Integral):
 
     @cached_property
     def nodes(self) -> Nodes:
-        one = integrate(self.log_likelihoods, np.array([self.values.sd]), self.values.fineness, COPIES)
+        one = integrate(self.log_likelihoods, np.array([self.values.sd]), self.values.fineness, COPIES, for_means=True)
         return Nodes._make(own.repeat(COPIES, axis=-1) for own in one)
 
 
@@ -52,4 +52,5 @@ def posterior_of(marginal: Marginal) -> Posterior:
         if may_have_lost_a_state(given.block, passes):
             return posterior_of(replace(marginal, values=values._replace(log_scale=True)))
         states.append(passes.vector[given.block.row_node[last]])
-    return Posterior(z, weight * np.vstack(states)[: len(z)])
+    kept = weight[:, 0] != 0
+    return Posterior(z[kept], (weight * np.vstack(states)[: len(z)])[kept])

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn._engine.forward_pass import Passes, Tables, run
 from sojourn._kinds.continuous.chain_block import ChainBlock
@@ -100,7 +101,7 @@ class Integral:
     def _units_by_block(self) -> list[Ints]:
         return self.by_block(self.unit)
 
-    def by_block(self, values: Floats) -> list[Floats]:
+    def by_block(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         """From an array whose last axis is of all the subjects."""
         return np.split(values, np.cumsum([block.subjects for block in self.blocks])[:-1], axis=-1)
 

@@ -19,7 +19,6 @@ from sojourn._kinds.continuous.frailty.history import COPIES, Posterior, posteri
 from sojourn._kinds.continuous.frailty.integral import Slopes, Values
 from sojourn._kinds.continuous.frailty.marginal import Marginal
 from sojourn._kinds.continuous.frailty.quadrature import FINEST
-from sojourn._kinds.continuous.frailty.table import frail_transitions, selects_on_frailty
 from sojourn._kinds.continuous.layout import lay_out_steps
 from sojourn._kinds.continuous.likelihood import ContinuousLikelihood
 from sojourn._kinds.continuous.row_slopes import RowLayout
@@ -29,6 +28,7 @@ from sojourn._likelihood.log_likelihood import HiddenStates
 from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
+from sojourn._model.frailty import frail_transitions, selects_on_frailty
 from sojourn._model.spec import enrollable_states, frailty_column
 from sojourn._parallel.threads import in_threads
 from sojourn._types import Bools, Floats, Ints

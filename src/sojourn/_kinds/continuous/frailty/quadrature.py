@@ -16,6 +16,7 @@ LARGEST_SD = 20.0  # Beyond this, rates leave the range of floating point.
 FINEST = 5  # Of the levels of fineness.
 _DEPTH, _DEEPER = 16.0, 10.0  # How far the log of the integrand is followed down; how much further at each level.
 _SHORTER = 1.5  # What each level divides the step by.
+_MOST_FURTHER = 4.0
 _ERROR = 2e-8  # Relative, in an integral.
 _MOST_STEPS, _MOST_HALVINGS = 4_000, 14
 
@@ -37,17 +38,21 @@ class _Grid(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def integrate(log_likelihood: LogLikelihood, sd: Floats, fineness: int = 0, at_once: int = 1) -> Nodes:
+def integrate(
+    log_likelihood: LogLikelihood, sd: Floats, fineness: int = 0, at_once: int = 1, for_means: bool = False
+) -> Nodes:
     """The likelihood depends on z through rates that are multiplied by exp(sd z), with an `sd` for each unit.
 
-    It is asked for so many points `at_once` while the nodes spread out.
+    It is asked for so many points `at_once` while the nodes spread out. They go further `for_means` of rates or
+    times, which grow as exp(sd z) or its inverse.
     """
 
     def log_integrand(z: Floats) -> Floats:
         log = log_likelihood(z) - z**2 / 2
         return np.where(np.isfinite(log), log, -np.inf)
 
-    depth, shorter = _DEPTH + _DEEPER * fineness, _SHORTER**fineness
+    reach = np.sqrt(2 * (_DEPTH + _DEEPER * fineness)) + for_means * np.minimum(sd, _MOST_FURTHER)
+    depth, shorter = reach**2 / 2, _SHORTER**fineness
     # This step suits a subject with up to about three moves.
     step = np.where(sd <= LARGEST_SD, 1 / np.sqrt(1.1 + 4.5 * sd**2) / shorter, np.nan)
     grid = _trimmed(_spread(log_integrand, step, depth, at_once), depth)
@@ -70,7 +75,7 @@ def drawn(log_likelihood: LogLikelihood, nodes: Nodes, rng: np.random.Generator)
     return np.asarray(z[chosen, np.arange(len(first))])
 
 
-def _spread(log_integrand: LogLikelihood, step: Floats, depth: float, at_once: int) -> _Grid:
+def _spread(log_integrand: LogLikelihood, step: Floats, depth: Floats, at_once: int) -> _Grid:
     """Each unit goes on from whichever end is higher, until both lie `depth` below the highest point."""
     units, onward = np.arange(len(step)), np.arange(at_once)[:, None]
     usable, step = np.isfinite(step), np.nan_to_num(step)
@@ -92,7 +97,7 @@ def _spread(log_integrand: LogLikelihood, step: Floats, depth: float, at_once: i
     return _Grid(ends[0] * step, step, table)
 
 
-def _trimmed(grid: _Grid, depth: float) -> _Grid:
+def _trimmed(grid: _Grid, depth: Floats) -> _Grid:
     """To the nodes that count, and one more on each side."""
     counts = grid.log > grid.log.max(axis=0) - depth
     first = counts.argmax(axis=0) - 1
@@ -103,7 +108,7 @@ def _trimmed(grid: _Grid, depth: float) -> _Grid:
     return _Grid(grid.low + first * grid.step, grid.step, np.where(inside, log, -np.inf))
 
 
-def _too_coarse(log: Floats, depth: float, shorter: float) -> Bools:
+def _too_coarse(log: Floats, depth: Floats, shorter: float) -> Bools:
     """For a normal curve whose log has second differences of -d, the relative error is 2 exp(-2 pi^2 / d).
 
     That is averaged over the nodes, so that a steep flank counts by its height.

@@ -13,11 +13,11 @@ from sojourn._kinds.continuous.frailty.likelihood import FrailtyLikelihood
 from sojourn._kinds.continuous.frailty.marginal import Marginal
 from sojourn._kinds.continuous.frailty.quadrature import drawn
 from sojourn._kinds.continuous.frailty.spread import frailty_sd
-from sojourn._kinds.continuous.frailty.table import FRAILTY, selects_on_frailty
 from sojourn._kinds.continuous.simulation import ContinuousSimulator
 from sojourn._kinds.continuous.true_histories import NOBODY_ENROLLED, blank_visits, draw_histories
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.timeline import Timeline
+from sojourn._model.frailty import FRAILTY, selects_on_frailty
 from sojourn._model.spec import Model, follows_from_origin, frailty_column, graph_of, origin_of
 from sojourn._simulate.true_states import TrueStates, choose
 from sojourn._types import Bools, Floats, Ints

@@ -1,0 +1,199 @@
+"""The process of a model with a frailty: a mixture of Markov chains, one for each node of a quadrature.
+
+People who are in a state at the start of a prediction are not a random sample, since the frail move first. So their
+frailty is followed to the start from where it is known: the origin, or the last row of a history.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.visits import Visits
+from sojourn._engine.flows import Flows
+from sojourn._errors import ConvergenceError, InputError
+from sojourn._indexing import run_starts
+from sojourn._kinds.continuous.frailty.history import Posterior
+from sojourn._kinds.continuous.frailty.likelihood import FrailtyLikelihood
+from sojourn._kinds.continuous.frailty.quadrature import FINEST, integrate
+from sojourn._kinds.continuous.frailty.spread import frailty_sd
+from sojourn._kinds.continuous.process import ContinuousProcess
+from sojourn._likelihood.design_matrix import DesignMatrix
+from sojourn._likelihood.value import likelihood_at
+from sojourn._model.frailty import frail_transitions
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import frailty_column, origin_is_a_row, origin_of
+from sojourn._predict.process import FollowUp, Process, Solution
+from sojourn._predict.profiles import Profiles
+from sojourn._predict.starting import initial_shares
+from sojourn._types import Bools, Floats, Ints
+
+_RELATIVE, _ABSOLUTE = 1e-6, 1e-10  # What a finer quadrature may change in a figure at the estimates.
+_NUMBERS_AT_ONCE = 4_000_000
+_TYPICAL = (0.001, 0.5, 0.999)  # The quantiles of the frailty that the grid of time is fitted to.
+_NOBODY = 1e-250
+
+
+class _GivenFrailty(ContinuousProcess):
+    """Each draw has one more column: a value of the frailty."""
+
+    def _log_rates(self, draws: Floats, design: DesignMatrix, times: int) -> Floats:
+        log = super()._log_rates(draws, design, times)
+        log[:, frail_transitions(self.structure.model)] += draws[:, -1]
+        return log
+
+
+class _Mixture(NamedTuple):
+    """The nodes of some draws, laid end to end."""
+
+    draws: Floats  # [nodes, parameters + 1]
+    owner: Ints  # [nodes]: which draw it belongs to.
+    weight: Floats  # [nodes]
+    with_state: Floats | None  # [nodes, states]: the chance of both, at the end of a history.
+
+    def summed(self, values: Floats) -> Floats:
+        """From [..., nodes] to [..., draws]."""
+        return np.add.reduceat(values, np.flatnonzero(run_starts(self.owner)), axis=-1)
+
+    def typical(self) -> Floats:
+        return self.draws.take(np.searchsorted(self.weight.cumsum(), _TYPICAL), axis=0, mode="clip")
+
+
+@dataclass(frozen=True, eq=False)
+class FrailtyProcess(Process):
+    history: FrailtyLikelihood | None = None  # Of one person's rows.
+    _posteriors: dict[tuple[bytes, int], Posterior] = field(default_factory=dict)
+
+    @cached_property
+    def _markov(self) -> _GivenFrailty:
+        return _GivenFrailty(self.structure, self.near_zero)
+
+    @property
+    def covariates(self) -> list[str]:
+        formulas = self.structure.rates.formulas
+        if origin_of(self.structure.model) is not None:
+            formulas = [*formulas, *self.structure.initial.formulas]
+        return covariates_of(self.structure.model, formulas)
+
+    @property
+    def breaking_columns(self) -> list[str]:
+        return self._markov.breaking_columns
+
+    def given(self, history: Visits, estimates: Floats) -> Self:
+        likelihood = likelihood_at(self.structure, history, estimates)[0]
+        assert isinstance(likelihood, FrailtyLikelihood)
+        return replace(self, history=likelihood, _posteriors={})
+
+    def footnotes(self) -> list[str]:
+        lead, column = "Figures, and rates too, are averaged over the frailty", frailty_column(self.structure.model)
+        if self.history is not None:
+            return [f"{lead}, given this person's rows" + (f' and no others of their "{column}".' if column else ".")]
+        if (origin := origin_of(self.structure.model)) is None:
+            return [f"{lead}, which is taken to be normal at the start, whatever the time and the state then."]
+        return [f"{lead} of those who are in each state at that time or at the start. It is normal at {origin:g}."]
+
+    def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
+        raise InputError("A model with [frailty] cannot be validated: its chances do not multiply from step to step.")
+
+    def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
+        """Of the people who are in each transition's first state at each time."""
+        moments, place = np.unique(times, return_inverse=True)
+        weights = self._weights_at(moments, profiles, draws[:1])
+
+        def of(mixture: _Mixture) -> list[Floats]:
+            given = self._markov.rates(mixture.draws, profiles, moments)
+            return [mixture.summed(given * weights(mixture)[:, self.graph.source])]
+
+        size = len(moments) * len(profiles) * len(self.graph.source)
+        parts = [of(mixture)[0] for _, mixture in self._mixtures(draws, self._fineness(draws[:1], of), size)]
+        return np.concatenate(parts, axis=-1)[place]
+
+    def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
+        frame = profiles.frame
+        weights = self._weights_at(np.array([follow_up.start]), frame, draws[:1])
+        initial = np.broadcast_to(follow_up.initial, (*follow_up.initial.shape[:3], len(draws)))
+
+        def by_node(mixture: _Mixture, first_draw: int) -> FollowUp:
+            return replace(follow_up, initial=initial[..., first_draw + mixture.owner] * weights(mixture))
+
+        widest = self._mixture(draws[:1], 1)
+        route = self._markov.route(widest.draws, widest.typical(), frame, by_node(widest, 0))
+
+        def of(mixture: _Mixture, first_draw: int = 0) -> list[Floats]:
+            flows = self._markov.along(route, mixture.draws, profiles, by_node(mixture, first_draw))
+            return list(map(mixture.summed, flows))
+
+        results = len(follow_up.ends) * len(follow_up.arms) * len(profiles.labels)
+        size = len(initial) * (3 * results + len(frame)) * len(self.graph.states)
+        parts = [of(mixture, first) for first, mixture in self._mixtures(draws, self._fineness(draws[:1], of), size)]
+        return Solution(Flows._make(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)), route.elapsed)
+
+    def _fineness(self, estimates: Floats, figures: Callable[[_Mixture], list[Floats]]) -> int:
+        """The first level of the quadrature that the next confirms."""
+        coarse = figures(self._mixture(estimates, 0))
+        for level in range(FINEST):
+            fine = figures(self._mixture(estimates, level + 1))
+            if all(np.allclose(*pair, _RELATIVE, _ABSOLUTE, equal_nan=True) for pair in zip(coarse, fine, strict=True)):
+                return level
+            coarse = fine
+        raise ConvergenceError("The average over the frailty cannot be computed accurately for this figure.")
+
+    def _mixtures(self, draws: Floats, fineness: int, size: int) -> Iterator[tuple[int, _Mixture]]:
+        """(The first of a run of draws, their mixture), where each node needs room for `size` numbers."""
+        at_once = int(np.clip(_NUMBERS_AT_ONCE // (size * 40 * (fineness + 1)), 1, 250))
+        for first in range(0, len(draws), at_once):
+            yield first, self._mixture(draws[first : first + at_once], fineness)
+
+    def _mixture(self, draws: Floats, fineness: int) -> _Mixture:
+        sd = frailty_sd(self.structure, draws)
+        if self.history is None:
+            nodes = integrate(np.zeros_like, sd, fineness, at_once=16, for_means=True)
+            owner, node = np.nonzero(nodes.weight.T)
+            z, weight, with_state = nodes.z[node, owner], nodes.weight[node, owner], None
+        else:
+            posteriors = [self._posterior(own, fineness) for own in draws]
+            owner = np.repeat(np.arange(len(draws)), [len(own.z) for own in posteriors])
+            z, with_state = map(np.concatenate, zip(*posteriors, strict=True))
+            weight = with_state.sum(axis=1)
+        return _Mixture(np.column_stack([draws[owner], sd[owner] * z]), owner, weight, with_state)
+
+    def _posterior(self, parameters: Floats, fineness: int) -> Posterior:
+        assert self.history is not None
+        key = parameters.tobytes(), fineness
+        if key not in self._posteriors:
+            self._posteriors[key] = self.history.posterior(self.history.to_working @ parameters, fineness)
+        return self._posteriors[key]
+
+    def _weights_at(self, times: Floats, frame: pd.DataFrame, estimates: Floats) -> Callable[[_Mixture], Floats]:
+        """To P(node | state) [times, states, profiles or 1, nodes], at some rising times.
+
+        For a state that nobody can be in then, it is P(node).
+        """
+        model = self.structure.model
+        known = origin_of(model) if self.history is None else float(self.history.visits.time[-1])
+        shape = len(times), len(model.states)
+        if known is None or times[-1] < known:
+            return lambda mixture: np.broadcast_to(mixture.weight, (*shape, 1, len(mixture.weight)))
+        later = times >= known
+
+        def onward(mixture: _Mixture) -> FollowUp:
+            if mixture.with_state is not None:
+                return FollowUp(known, times[later], mixture.with_state.T[None, :, None])
+            at_entry = self.scale.moved(frame, known if origin_is_a_row(model) else times[later][0])
+            shares = initial_shares(self.structure, mixture.draws[:, :-1], at_entry)
+            return FollowUp(known, times[later], shares[None] * mixture.weight)
+
+        widest = self._mixture(estimates, 1)
+        route = self._markov.route(widest.draws, widest.typical(), frame, onward(widest))
+
+        @np.errstate(invalid="ignore", divide="ignore")
+        def weights(mixture: _Mixture) -> Floats:
+            both = np.zeros((*shape, len(frame), len(mixture.weight)))
+            both[later] = self._markov.along(route, mixture.draws, Profiles(frame), onward(mixture)).occupancy[:, :, 0]
+            total = mixture.summed(both)[..., mixture.owner]
+            return np.where(total < _NOBODY, mixture.weight, both / total)
+
+        return weights
