@@ -49,6 +49,7 @@ def _averaged_population(
     fit: ModelSource | Fitted,
     profile: Mapping[str, Any] | None,
     cohort: DataSource | None,
+    stay: float | str | None,
     draws: int | None,
     seed: int,
     level: float,
@@ -63,7 +64,7 @@ def _averaged_population(
     several |= {name: values for name, values in _sexes(opened).items() if name not in raw.frame}
     mixes = [raw.frame.assign(**dict(zip(several, values, strict=True))) for values in product(*several.values())]
     weight = np.tile(np.ones(len(raw.frame)) if raw.weight is None else raw.weight, len(mixes))
-    return population_for(opened, Profiles(pd.concat(mixes, ignore_index=True), weight), draws, seed, level)
+    return population_for(opened, Profiles(pd.concat(mixes, ignore_index=True), weight), draws, seed, level, stay)
 
 
 def project(
@@ -75,6 +76,7 @@ def project(
     from_state: FromState = None,
     profile: Mapping[str, Any] | None = None,
     cohort: DataSource | None = None,
+    stay: float | str | None = None,
     costs: Mapping[str, float] | None = None,
     utilities: Mapping[str, float] | None = None,
     discount: float = 0.0,
@@ -97,13 +99,13 @@ def project(
         utilities: Likewise. A side outcome's is added to the state's.
         discount: For costs and utilities only: year `t` counts (1 + discount) ** -t.
         half_cycle: In a model with cycles, take moves to happen midway, not at the start of their cycle.
-        draws: As in `predict`, and so are `seed` and `level`.
+        draws: As in `predict`, and so are `stay`, `seed` and `level`.
     """
     between("years", years, 0, np.inf)
     valuation = Valuation(costs or {}, utilities or {}, discount_rate(discount))
     if discount and not (costs or utilities):
         raise InputError("The discount applies to costs and utilities, and there are none.")
-    population = replace(_averaged_population(fit, profile, cohort, draws, seed, level), half_cycle=half_cycle)
+    population = replace(_averaged_population(fit, profile, cohort, stay, draws, seed, level), half_cycle=half_cycle)
     arm = arm_of(effect, population.graph)
     result = project_cohort(population, from_state, population.start(start), float(years), arm, valuation)
     control, treated = (side.table()["estimate"] for side in (result.control, result.treated))
@@ -129,6 +131,7 @@ def trial_grid(
     prevalence: DataSource | None = None,
     profile: Mapping[str, Any] | None = None,
     cohort: DataSource | None = None,
+    stay: float | str | None = None,
     draws: int | None = None,
     seed: int = 0,
     level: float = 0.95,
@@ -151,7 +154,7 @@ def trial_grid(
     scale = time_scale_of(model_of(opened))
     if scale.age_advances and scale.age in (profile or {}):
         raise InputError(f'"ages" gives "{scale.age}" at enrolment, so it cannot also be set in the profile.')
-    population = _averaged_population(opened, profile, cohort, draws, seed, level)
+    population = _averaged_population(opened, profile, cohort, stay, draws, seed, level)
     designs = Designs(
         [arm_of(effect, population.graph) for effect in effects], list(map(float, years)), list(map(age_shares, ages))
     )
@@ -187,6 +190,6 @@ def trial(
         dropout: The share whose outcome will not be known.
         prevalence: The states of those who are screened, by age: a table, or "model" for the model's own.
             By default the model's [prevalence], or else its own.
-        profile, cohort, draws, seed, level: As in `project`.
+        profile, cohort, stay, draws, seed, level: As in `project`.
     """
     return trial_grid(fit, [effect], endpoint=endpoint, years=[years], ages=[ages], **options)

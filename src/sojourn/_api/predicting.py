@@ -16,6 +16,7 @@ from sojourn._inference.intervals import FEWEST_DRAWS, tails
 from sojourn._model.owners import covariates_of
 from sojourn._model.rules import require_rates
 from sojourn._model.spec import Model, graph_of
+from sojourn._model.stays import checked_stay
 from sojourn._predict.decoding import Decoding, present_state
 from sojourn._predict.draws import NearZeroRates
 from sojourn._predict.parameter_values import ParameterValues
@@ -36,6 +37,7 @@ def predict(
     profiles: DataSource | None = None,
     cohort: DataSource | None = None,
     history: DataSource | None = None,
+    stay: float | str | None = None,
     half_cycle: bool = False,
     draws: int | None = None,
     seed: int = 0,
@@ -49,6 +51,8 @@ def predict(
         profiles: A frame or file with one profile to a row, each to get its own figures.
         cohort: A frame or file of people, or of their visits, to average over.
         history: One person's visits. Figures then start from what those say of the state at the last one.
+        stay: For a model with stay(), the time already spent in the state at the start: a time, "new" or "steady".
+            By default it follows from a history or an origin, and else is as [data] declares it.
         half_cycle: In a model with cycles, take moves to happen midway, not at the start of their cycle.
         draws: The number of parameter draws behind each interval; 0 for none. By default 1,000,
             or all that a bootstrap or a posterior holds.
@@ -59,10 +63,12 @@ def predict(
         raise InputError("Give only one of a frame of profiles, a cohort to average over, and a history.")
     if profile is not None and not isinstance(profile, Mapping | pd.Series):
         raise InputError("A profile is a mapping from covariates to values. Pass a frame as profiles= or cohort=.")
+    if history is not None and stay is not None:
+        raise InputError("The stay so far follows from a history, so it cannot be given as well.")
     opened = open_source(fit)
     raw = read_profiles(model_of(opened), profile, profiles if cohort is None else cohort, cohort is not None)
     if history is None:
-        return Prediction(replace(population_for(opened, raw, draws, seed, level), half_cycle=half_cycle))
+        return Prediction(replace(population_for(opened, raw, draws, seed, level, stay), half_cycle=half_cycle))
     visits = _one_living_person(open_model(opened), history, dict(profile or {}))
     latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
     population = population_for(opened, Profiles(latest), draws, seed, level)
@@ -93,7 +99,9 @@ def _read(model: Model, data: DataSource) -> Visits:
     return visits
 
 
-def population_for(opened: Model | Fitted, raw: Profiles, draws: int | None, seed: int, level: float) -> Population:
+def population_for(
+    opened: Model | Fitted, raw: Profiles, draws: int | None, seed: int, level: float, stay: float | str | None = None
+) -> Population:
     whole_number("seed", seed, 0)
     if draws is not None:
         whole_number("draws", draws, FEWEST_DRAWS if draws else 0, MOST_DRAWS)
@@ -103,8 +111,8 @@ def population_for(opened: Model | Fitted, raw: Profiles, draws: int | None, see
         for caution in too_few_refits(source.fit.record, level):
             warn(caution)
     profiles = Profiles.encoded(source.structure, raw)
-    process = process_of(source.structure, NearZeroRates.of(source.fit))
-    population = Population(source, process, profiles, source.draws(draws, seed, level), level)
+    process = process_of(source.structure, NearZeroRates.of(source.fit)).after_stay(checked_stay(stay))
+    population = Population(source, process, profiles, source.draws(draws, seed, level), level, stay=checked_stay(stay))
     for name, column in profiles.frame.select_dtypes("number").items():
         source.cautions.outside_data(str(name), column.to_numpy())
     return population

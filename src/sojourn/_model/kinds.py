@@ -69,6 +69,7 @@ EXTENSIONS: dict[Extension, dict[Part, str]] = {
     "stays": {
         "likelihood": "continuous.stays.likelihood:StayLikelihood",
         "process": "continuous.stays.process:StayProcess",
+        "simulation": "continuous.stays.simulation:StaySimulator",
     },
 }
 

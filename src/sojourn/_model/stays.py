@@ -2,6 +2,8 @@
 
 import ast
 from dataclasses import replace
+from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
 from sojourn._model.timing import time_dependence
 from sojourn._types import Bools, Floats
 
+Stay: TypeAlias = float | str  # The stay so far: a time, or one of these.
 NEW, STEADY = "new", "steady"
 # Hazards are integrated from this stay on, which is below the rounding of a time. So every power has an integral.
 INSTANT = 1e-15
@@ -55,3 +58,12 @@ def _is_sharp(node: ast.expr) -> bool:
     if not isinstance(node, ast.Call):
         return isinstance(node, ast.Compare)
     return function_name(node) in KINKED or (function_name(node) == "bs" and options(node).get("degree", 3) < 3)
+
+
+def checked_stay(stay: object) -> Stay | None:
+    """The stay so far, as a user gives it for a prediction."""
+    if stay is None or (isinstance(stay, str) and stay in (NEW, STEADY)):
+        return stay
+    if isinstance(stay, bool) or not isinstance(stay, Real) or not 0 <= float(stay) < 1e100:
+        raise InputError(f'The stay so far must be a time from 0 up, "{NEW}" or "{STEADY}", but is {stay!r}.')
+    return float(stay)

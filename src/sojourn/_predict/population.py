@@ -13,6 +13,7 @@ from sojourn._errors import InputError, warn
 from sojourn._model.graph import Graph
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import Model, origin_of
+from sojourn._model.stays import Stay
 from sojourn._model.time_scale import TimeScale
 from sojourn._predict import calendar
 from sojourn._predict.cautions import Cautions
@@ -38,6 +39,7 @@ class Population:
     # For one person: the time of the last row, and the state probabilities there [states, 1, draws].
     history: tuple[float, Floats] | None = None
     half_cycle: bool = False
+    stay: Stay | None = None  # So far at the start, if the user said.
 
     @property
     def model(self) -> Model:

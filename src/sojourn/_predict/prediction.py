@@ -15,9 +15,8 @@ from sojourn._predict.initial_distribution import FromState
 from sojourn._predict.labelling import labelled
 from sojourn._predict.population import Population, States, Times
 from sojourn._predict.process import FollowUp
+from sojourn._predict.rates import rates_at, stays_for_rates
 from sojourn._types import Bools, Floats, one_or_several
-
-_PROFILES_AT_ONCE = 64
 
 
 class Prediction:
@@ -37,24 +36,31 @@ class Prediction:
         self._graph = population.graph
 
     def rates(
-        self, at: Times, transitions: str | Iterable[str] | None = None, *, start: float | None = None
+        self,
+        at: Times,
+        transitions: str | Iterable[str] | None = None,
+        *,
+        start: float | None = None,
+        stay: Times | None = None,
     ) -> Estimate:
-        """The rate of each transition at each time. Advancing columns have their set values at `start`."""
+        """The rate of each transition at each time. Advancing columns have their set values at `start`.
+
+        A rate that depends on stay() is for each `stay`: the time spent in the state by then.
+        """
         population, graph = self._population, self._graph
         named = graph.transitions if transitions is None else one_or_several(transitions)
         chosen = [graph.transition(name) for name in named]
         times = population.times(at, "at")
         population.profiles.require(population.process.covariates)
         set_at, as_set = time_of_profile(population, start, times)
-        frame, weight = population.profiles_at(set_at).frame, population.profiles.weight
-        parts = []
-        for first in range(0, len(frame), _PROFILES_AT_ONCE):
-            rows = slice(first, first + _PROFILES_AT_ONCE)
-            rates = population.process.rates(population.draws.values, frame[rows], times)[:, chosen]
-            parts.append(rates if weight is None else weight[None, rows] @ rates)
-        values = np.concatenate(parts, axis=2) if weight is None else np.sum(parts, axis=0)
+        stays = stays_for_rates(population, chosen, stay)
+        values = [rates_at(population, set_at, times, own)[:, chosen] for own in stays]
         footnotes = [f"{FIGURES_ARE}rates per {population.unit_names[0]}.", *as_set]
-        return labelled(population, values, times, footnotes, transition=[graph.transitions[index] for index in chosen])
+        labels: dict[str, list[Any]] = {"transition": [graph.transitions[index] for index in chosen for _ in stays]}
+        if stay is not None or population.stay is not None:
+            labels["stay"] = stays * len(chosen)
+        by_row = np.stack(values, axis=2).reshape(len(times), -1, *values[0].shape[2:])
+        return labelled(population, by_row, times, footnotes, from_start=False, **labels)
 
     def probabilities(self, *, start: float | None = None, end: Times, from_state: States | None = None) -> Estimate:
         """The probability of being in each state at the end, from each state at the start."""

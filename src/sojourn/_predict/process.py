@@ -14,6 +14,7 @@ from sojourn._likelihood.structure import Structure
 from sojourn._model.graph import Graph
 from sojourn._model.rules import class_for
 from sojourn._model.spec import graph_of, time_scale_of
+from sojourn._model.stays import Stay
 from sojourn._model.time_scale import TimeScale
 from sojourn._predict.draws import NearZeroRates
 from sojourn._predict.effects import Arm
@@ -97,8 +98,14 @@ class Process(ABC):
         """For one person, whose rows may say more of the future than their present state does."""
         return self
 
-    def footnotes(self) -> list[str]:
-        """What every figure takes for granted, beyond the state at the start."""
+    def after_stay(self, stay: Stay | None) -> Self:
+        """For people who have had this stay so far at the start. None leaves that to the model."""
+        if stay is not None:
+            raise InputError("No rate of this model depends on stay(), so the stay so far has no bearing.")
+        return self
+
+    def footnotes(self, from_start: bool) -> list[str]:
+        """What a figure takes for granted beyond the state: for people followed `from_start`, or else for rates."""
         return []
 
     @property

@@ -13,13 +13,14 @@ from sojourn._model.labels import NUMBER
 from sojourn._model.owners import covariates_of
 from sojourn._model.sections import Cohort
 from sojourn._model.spec import Model, frailty_column
+from sojourn._model.stays import stay_column
 
 _DISTRIBUTION = re.compile(rf"(normal|uniform)\(\s*(?P<a>{NUMBER.pattern})\s*,\s*(?P<b>{NUMBER.pattern})\s*\)")
 
 
 def columns_needed(model: Model) -> list[str]:
     trials = [marker.trials for marker in model.markers.values() if isinstance(marker.trials, str)]
-    return list(dict.fromkeys([*covariates_of(model), *trials]))
+    return list(dict.fromkeys([*covariates_of(model), *trials, *filter(None, [stay_column(model)])]))
 
 
 def draw_covariates(

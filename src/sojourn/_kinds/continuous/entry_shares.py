@@ -11,6 +11,7 @@ from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.death import dead_states
 from sojourn._model.frailty import with_own_frailties
+from sojourn._model.rules import rules_of
 from sojourn._model.spec import Model, enrollable_states, graph_of
 from sojourn._types import Bools, Floats
 
@@ -34,7 +35,7 @@ def entry_shares(
     if model.frailty:  # These are the shares for any one person, whoever else is there.
         structure = replace(structure, model=with_own_frailties(model))
     likelihood = Likelihood.of(structure, left_blank(model, first_rows, allowed), timeline)
-    if model.frailty:
+    if rules_of(model).extension():
         hidden = likelihood.hidden_states(likelihood.to_working @ parameters)
         return np.asarray(hidden.probabilities * np.exp(hidden.log_likelihood[:, None]))
     coefficients = likelihood.coefficients(likelihood.to_working @ parameters)

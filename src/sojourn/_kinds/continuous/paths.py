@@ -1,7 +1,7 @@
 """Drawing paths through the states."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from sojourn._model.spec import graph_of
 from sojourn._simulate.true_states import after, choose
 from sojourn._types import Bools, Floats, Ints
 
-_MOST_MOVES = 20_000  # For one subject.
+MOST_MOVES = 20_000  # For one subject.
+TOO_MANY_MOVES = f"A subject moved more than {MOST_MOVES:,} times. Are the rates in the units of the follow-up?"
 
 
 class Intervals(NamedTuple):
@@ -27,6 +28,7 @@ class Intervals(NamedTuple):
     covariates: pd.DataFrame  # With the time at which they hold.
     from_row: Bools  # Whether the interval starts at a row, and not at the origin.
     recorded: Bools  # [intervals, states]: whether an entry to the state gets a row.
+    stay: Floats  # So far, where the subject's first interval begins.
 
     def take(self, rows: Bools | slice) -> "Intervals":
         return Intervals._make(own[rows] for own in self)
@@ -39,7 +41,11 @@ class Paths(NamedTuple):
     move_state: Ints
 
 
+Draw: TypeAlias = Callable[[Structure, Floats, Timeline, Intervals, Ints, np.random.Generator], Paths]
+
+
 def draw_paths(
+    draw: Draw,
     structure: Structure,
     parameters: Floats,
     timeline: Timeline,
@@ -49,14 +55,14 @@ def draw_paths(
 ) -> Paths:
     """From each subject's starting `state`. Rates that are held from row to row are taken afresh at each new row."""
     if not timeline.at_rows:
-        return _draw(structure, parameters, timeline, intervals, state, rng)
+        return draw(structure, parameters, timeline, intervals, state, rng)
     goes_on = ~graph_of(structure.model).absorbing
     number = np.arange(len(intervals.end))
     at_end = np.empty(len(number), int)
     state = state.copy()
     moves = []
     while len(number):
-        at_end[number], where, when, entered = _draw(structure, parameters, timeline, intervals, state, rng)
+        at_end[number], where, when, entered = draw(structure, parameters, timeline, intervals, state, rng)
         subject = intervals.subject[where]
         new_row = intervals.recorded[where, entered] & goes_on[entered]
         kept = ~after(new_row, subject)
@@ -69,12 +75,12 @@ def draw_paths(
         begin[where[cut]] = when[cut]
         reopened[where[cut]] = True
         rest = reopened | after(reopened, intervals.subject)
-        intervals = intervals._replace(begin=begin, from_row=intervals.from_row | reopened).take(rest)
+        intervals = intervals._replace(begin=begin, from_row=intervals.from_row | reopened, stay=0 * begin).take(rest)
         number = number[rest]
     return Paths(at_end, *_in_order(moves))
 
 
-def _draw(
+def draw_markov(
     structure: Structure,
     parameters: Floats,
     timeline: Timeline,
@@ -102,7 +108,7 @@ def _draw(
     piece, into = first_piece[who], np.zeros(len(who))
     now, every_move = state.copy(), np.ones(len(graph.source))
     moves = [(interval[:0], span[:0], now[:0])]
-    for _ in range(_MOST_MOVES):
+    for _ in range(MOST_MOVES):
         if not len(who):
             break
         wait, current = rng.standard_exponential(len(who)), now[who]
@@ -123,10 +129,12 @@ def _draw(
         now[who] = graph.target[choose(polyval(into[:, None], ways_out, tensor=False).clip(0), rng)]
         moves.append((interval[piece], piece_begins[piece] + into * span[piece], now[who]))
     else:
-        raise InputError(
-            f"A subject moved more than {_MOST_MOVES:,} times. Are the rates in the units of the follow-up?"
-        )
+        raise InputError(TOO_MANY_MOVES)
+    return paths_from(moves, intervals, state)
 
+
+def paths_from(moves: Sequence[tuple[Ints, Floats, Ints]], intervals: Intervals, state: Ints) -> Paths:
+    """From the moves of successive rounds, and each subject's starting `state`."""
     where, when, entered = _in_order(moves)
     # An interval ends in the state of the latest move so far, if that was its subject's. -1 picks what is appended.
     latest = np.searchsorted(where, np.arange(len(intervals.end)), side="right") - 1

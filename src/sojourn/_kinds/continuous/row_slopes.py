@@ -1,5 +1,6 @@
 """The score of a continuous-time model, for each piece of time and each observation."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -9,15 +10,17 @@ from sojourn._data.observation import interval_starts
 from sojourn._data.visits import Visits
 from sojourn._engine.forward_pass import Passes
 from sojourn._kinds.continuous.chain_block import ChainBlock
+from sojourn._kinds.continuous.evidence import EmissionTerm
 from sojourn._kinds.continuous.layout import lay_out_steps
 from sojourn._likelihood.design_matrix import LinearPredictor
-from sojourn._likelihood.emissions import marker_trials
+from sojourn._likelihood.emissions import Pullback, marker_trials
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.timeline import Timeline
 from sojourn._model.families import FAMILIES
 from sojourn._model.groups import INTERCEPT
-from sojourn._model.spec import follows_from_origin
+from sojourn._model.spec import Model, follows_from_origin
 from sojourn._types import Floats, Ints
 
 _DRAWS = 49  # Among which a measurement is ranked.
@@ -53,12 +56,9 @@ class RowLayout(NamedTuple):
         point, jump = np.where(uses >= 0, np.cumsum(uses >= 0) - 1, -1).astype(np.int32).reshape(2, nodes)
         plan = block.plan._replace(steps=steps._replace(point=point, jump=jump))
 
-        # A piece may end where an outcome does, so its time is that of the last row or cut before it.
         row, middle = _places(block, visits)
         row, middle = row[used % nodes], middle[used % nodes]
-        begin = interval_starts(structure.model, visits)
-        cut = np.append(-np.inf, cuts)[np.searchsorted(cuts, middle)]
-        time = begin[row] if timeline.at_rows else np.maximum(begin[row], cut)
+        time = time_of_look(structure.model, visits, timeline, cuts, row, middle)
         rates = block.rates._replace(design=block.rates.design.take(uses[used]), subject=block.row_subject[row])
         return cls(likelihood, visits, replace(block, plan=plan, rates=rates), row, time)
 
@@ -66,22 +66,47 @@ class RowLayout(NamedTuple):
     def slopes(self, working: Floats, passes: Passes, rng: np.random.Generator) -> list[RowSlopes]:
         """From the derivatives of some passes over the block."""
         likelihood, visits, block, row, time = self
-        structure, coefficients = likelihood.structure, likelihood.coefficients(working)
-        begin, rates = interval_starts(structure.model, visits), structure.rates
-        found = [RowSlopes(_names(rates), passes.by_log_rate, row, visits.interval_row[row], time, rates)]
+        coefficients = likelihood.coefficients(working)
+        rates = rate_slopes(likelihood.structure, visits, passes.by_log_rate, row, time)
+        pullbacks = block.log_evidence_at(coefficients)[1]
+        emitted = zip(block.emission_terms, pullbacks, strict=True)
+        return [
+            rates,
+            *emission_slopes(likelihood.structure, visits, coefficients, emitted, passes.by_log_evidence, rng),
+        ]
 
-        markers = {predictor.number: column for column, predictor in structure.markers.items()}
-        for term, (rows, pullback) in zip(block.emission_terms, block.log_evidence_at(coefficients)[1], strict=True):
-            number, row, chances = term.part.predictor, term.part.subject, passes.by_log_evidence[rows]
-            at_origin = number in (structure.initial.number, structure.types.number)
-            time = (begin if at_origin and follows_from_origin(structure.model) else visits.time)[row]
-            predictor, unit = structure.predictors[number], None if number in markers else 1.0
-            found.append(RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, unit))
-            if number in markers and structure.model.markers[markers[number]].family != "bernoulli":
-                predicted = term.part.design.linear_predictor(coefficients[number])
-                shapes = _shape_slopes(structure, visits, markers[number], row, predicted, chances, rng)
-                found.append(RowSlopes(tuple(shapes), np.column_stack(list(shapes.values())), row, row, time, None))
-        return found
+
+def time_of_look(model: Model, visits: Visits, timeline: Timeline, cuts: Floats, row: Ints, middle: Floats) -> Floats:
+    """A piece may end where an outcome does, so its time is that of the last row or cut before its `middle`."""
+    begin = interval_starts(model, visits)[row]
+    return begin if timeline.at_rows else np.maximum(begin, np.append(-np.inf, cuts)[np.searchsorted(cuts, middle)])
+
+
+def rate_slopes(structure: Structure, visits: Visits, by_log_rate: Floats, row: Ints, time: Floats) -> RowSlopes:
+    return RowSlopes(_names(structure.rates), by_log_rate, row, visits.interval_row[row], time, structure.rates)
+
+
+def emission_slopes(
+    structure: Structure,
+    visits: Visits,
+    coefficients: list[Floats],
+    emitted: Iterable[tuple[EmissionTerm, tuple[Ints | slice, Pullback]]],
+    by_log_evidence: Floats,
+    rng: np.random.Generator,
+) -> Iterator[RowSlopes]:
+    """The terms' parts must name visits in place of subjects."""
+    begin = interval_starts(structure.model, visits)
+    markers = {predictor.number: column for column, predictor in structure.markers.items()}
+    for term, (rows, pullback) in emitted:
+        number, row, chances = term.part.predictor, term.part.subject, by_log_evidence[rows]
+        at_origin = number in (structure.initial.number, structure.types.number)
+        time = (begin if at_origin and follows_from_origin(structure.model) else visits.time)[row]
+        predictor, unit = structure.predictors[number], None if number in markers else 1.0
+        yield RowSlopes(_names(predictor), pullback(chances), row, row, time, predictor, unit)
+        if number in markers and structure.model.markers[markers[number]].family != "bernoulli":
+            predicted = term.part.design.linear_predictor(coefficients[number])
+            shapes = _shape_slopes(structure, visits, markers[number], row, predicted, chances, rng)
+            yield RowSlopes(tuple(shapes), np.column_stack(list(shapes.values())), row, row, time, None)
 
 
 def _names(predictor: LinearPredictor) -> tuple[str, ...]:

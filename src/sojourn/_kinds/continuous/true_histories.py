@@ -13,10 +13,11 @@ from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.entry_shares import entry_shares
-from sojourn._kinds.continuous.paths import Intervals, Paths, draw_paths
+from sojourn._kinds.continuous.paths import Draw, Intervals, Paths, draw_markov, draw_paths
 from sojourn._likelihood.smooth import by_case, design_over_time, refine
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.spec import Model, follows_from_origin, graph_of, origin_is_a_row, origin_of, time_scale_of
+from sojourn._model.stays import stay_states
 from sojourn._predict.starting import initial_shares, type_shares
 from sojourn._simulate.simulation import Simulator
 from sojourn._simulate.true_states import TrueStates, after, choose
@@ -71,8 +72,12 @@ def draw_histories(
     frame: pd.DataFrame,
     shares: Floats | None,
     continuous: Bools,
+    stays: tuple[Floats, Draw] | None = None,
 ) -> TrueStates:
-    """As `Simulator.true_states`. Every change is recorded in the intervals before visits that are `continuous`."""
+    """As `Simulator.true_states`. Every change is recorded in the intervals before visits that are `continuous`.
+
+    Where `stays` matter, those are each subject's so far, and what draws their paths. Each row's is then `hidden`.
+    """
     model = simulator.structure.model
     graph, scale = graph_of(model), time_scale_of(model)
     _check_exact(model)
@@ -90,8 +95,10 @@ def draw_histories(
     visits = np.arange(len(time))
     covariates = frame.iloc[visits - ~first].reset_index(drop=True)  # From the row that starts each interval.
     recorded = graph.mask(model.data.exact) | (continuous & from_row)[:, None]
-    intervals = Intervals(subject, begin, time, covariates, from_row, recorded)
-    at_visit, interval, when, entered = _paths(simulator, timeline, intervals, choose(shares, simulator.rng))
+    stay, draw = stays or (np.zeros(len(shares)), draw_markov)
+    intervals = Intervals(subject, begin, time, covariates, from_row, recorded, stay[subject])
+    at_visit, interval, when, entered = _paths(simulator, draw, timeline, intervals, choose(shares, simulator.rng))
+    stay_at_visit = np.empty((len(time), 0)) if stays is None else _stays_at_ends(intervals, interval, when)[:, None]
 
     # Each recorded event goes before the visit that ends its interval.
     is_recorded = recorded[interval, entered]
@@ -108,14 +115,22 @@ def draw_histories(
         event=order < len(interval),
         visit=visit,
         continuous=continuous[visit],
-        hidden=np.empty((len(visit), 0)),
+        hidden=np.vstack([0 * stay_at_visit[interval], stay_at_visit])[order],
     )
     # Visits go on in a final state that is not exact: only a record of it can end them, or a fit would be biased.
     final = simulator.ends_visits[rows.state] & recorded[rows.visit, rows.state]
     return rows.take(~after(final, rows.subject))
 
 
-def _paths(simulator: Simulator, timeline: Timeline, intervals: Intervals, state: Ints) -> Paths:
+def _stays_at_ends(intervals: Intervals, move_interval: Ints, move_time: Floats) -> Floats:
+    subject = intervals.subject
+    latest = np.searchsorted(move_interval, np.arange(len(subject)), side="right") - 1
+    has_moved = np.append(subject[move_interval], -1)[latest] == subject
+    at_first = (intervals.begin - intervals.stay)[run_starts(subject)][subject]
+    return np.asarray(intervals.end - np.where(has_moved, np.append(move_time, 0)[latest], at_first)).clip(0)
+
+
+def _paths(simulator: Simulator, draw: Draw, timeline: Timeline, intervals: Intervals, state: Ints) -> Paths:
     """For some subjects at a time, to bound the memory."""
     subject, subjects = intervals.subject, len(state)
     cells = len(timeline.cells) + sum(map(len, timeline.own_breaks.values()))
@@ -126,14 +141,14 @@ def _paths(simulator: Simulator, timeline: Timeline, intervals: Intervals, state
     for low, high in pairwise([*first_rows[::at_once], len(subject)]):
         own = intervals.take(slice(low, high))._replace(subject=subject[low:high] - subject[low])
         starts = state[subject[low] : subject[high - 1] + 1]
-        paths = draw_paths(simulator.structure, simulator.parameters, timeline, own, starts, simulator.rng)
+        paths = draw_paths(draw, simulator.structure, simulator.parameters, timeline, own, starts, simulator.rng)
         parts.append(paths._replace(move_interval=paths.move_interval + low))
     return Paths._make(np.concatenate(each) for each in zip(*parts, strict=True))
 
 
 def _refined(simulator: Simulator, timeline: Timeline, frame: pd.DataFrame, occupied_from: Floats) -> Timeline:
-    if timeline.mode != "smooth" or not np.ptp(timeline.grid):
-        return timeline
+    if timeline.mode != "smooth" or not np.ptp(timeline.grid) or stay_states(simulator.structure.model).any():
+        return timeline  # Paths with stays take a quadrature of their own within each piece.
     if timeline.scale.advancing:  # Refinement follows only the time itself, so these get an even, fine grid.
         cells = int(np.clip(np.ptp(timeline.grid) / timeline.scale.per_year, 16, 250))
         even = np.linspace(timeline.grid[0], timeline.grid[-1], cells + 1)

@@ -87,7 +87,7 @@ class FrailtyProcess(Process):
         assert isinstance(likelihood, FrailtyLikelihood)
         return replace(self, history=likelihood, _posteriors={})
 
-    def footnotes(self) -> list[str]:
+    def footnotes(self, from_start: bool) -> list[str]:
         lead, column = "Figures, and rates too, are averaged over the frailty", frailty_column(self.structure.model)
         if self.history is not None:
             return [f"{lead}, given this person's rows" + (f' and no others of their "{column}".' if column else ".")]

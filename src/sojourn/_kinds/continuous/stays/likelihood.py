@@ -10,6 +10,7 @@ import numpy as np
 from sojourn._data.visits import Visits
 from sojourn._errors import ConvergenceError
 from sojourn._kinds.continuous.likelihood import ContinuousLikelihood
+from sojourn._kinds.continuous.row_slopes import emission_slopes, rate_slopes, time_of_look
 from sojourn._kinds.continuous.stays.block import StayBlock
 from sojourn._kinds.continuous.stays.layout import lay_out_strands
 from sojourn._likelihood.block import Block
@@ -72,7 +73,16 @@ class StayLikelihood(ContinuousLikelihood):
     def slopes_by_row(
         self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
     ) -> Iterable[RowSlopes]:
-        raise NotImplementedError
+        structure, coefficients, timeline = self.structure, self.coefficients(working), self.timeline.cut_at(cuts)
+        block = lay_out_strands(structure, visits, timeline, shared=False, rows_apart=True)
+        block.rescale(self.scalings)
+        solved = block.solve(coefficients)
+        found = block.derivatives(solved, np.ones(block.subjects))
+        time = time_of_look(structure.model, visits, timeline, cuts, block.anchor_row, block.anchor_time)
+        emitted = zip(block.emission_terms, solved.pullbacks, strict=True)
+        with np.errstate(all="ignore"):
+            emissions = list(emission_slopes(structure, visits, coefficients, emitted, found.by_log_evidence, rng))
+        return [rate_slopes(structure, visits, found.by_predictor[0], block.anchor_row, time), *emissions]
 
     def hidden_states(self, working: Floats) -> HiddenStates:
         coefficients, states = self.coefficients(working), len(self.structure.model.states)
