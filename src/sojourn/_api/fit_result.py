@@ -1,6 +1,7 @@
 """The result of fitting a model."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 
 from sojourn._errors import InputError
 from sojourn._files import FilePath
+from sojourn._inference.curve_table import curve_table
 from sojourn._inference.design_effects import aic
 from sojourn._inference.estimates import hazard_ratio_table, interval_methods, parameter_table
+from sojourn._inference.smooth_terms import smoothness_table
 from sojourn._model.spec import Model, time_scale_of
 from sojourn._printing import notes, summary
 from sojourn._saved.fitted import Fitted
@@ -32,12 +35,12 @@ class Fit:
 
     @property
     def minus2loglik(self) -> float:
-        """For a pooled fit, the mean over the imputations."""
+        """For a pooled fit, the mean over the imputations. It never includes the penalty of an s()."""
         return self._record.minus2loglik
 
     @property
     def aic(self) -> float:
-        """NaN for a posterior or a pooled fit. In a survey, it allows for the design effects."""
+        """NaN for a posterior or a pooled fit. It counts effective degrees of freedom, and any design effects."""
         return math.nan if self._record.posterior or self._record.pooling else aic(self._record)
 
     @property
@@ -68,8 +71,21 @@ class Fit:
         return parameter_table(self._fitted, level, intervals)
 
     def hazard_ratios(self, level: float = 0.95, *, intervals: Literal["auto", "wald"] = "auto") -> pd.DataFrame:
-        """The factor by which one unit of each term multiplies its transition's rate."""
+        """The factor by which one unit of each term multiplies its transition's rate. For an s(), see `curves`."""
         return hazard_ratio_table(self._fitted, level, intervals)
+
+    def smoothness(self) -> pd.DataFrame:
+        """For each s(): its `owner` and `term`, its effective degrees of freedom `edf`, of which a straight line has 1,
+        its `smoothness` as a formula would state it, whether that was `estimated`, and its `knots`."""
+        return smoothness_table(self._fitted)
+
+    def curves(self, level: float = 0.95, *, at: float | Iterable[float] | None = None) -> pd.DataFrame:
+        """Each s() `at` some values of its argument, by default across its knots, with pointwise intervals.
+
+        A curve is on the scale of the parameters, and is 0 at its middle knot. So in a rate, its exponential is the
+        hazard ratio against that value.
+        """
+        return curve_table(self._fitted, level, at)
 
     def covariance(self) -> pd.DataFrame:
         """The covariance of the estimates, with NaN for undetermined parameters."""
@@ -94,6 +110,8 @@ class Fit:
         extra["unit"] = None if scale.suspected_unit(data.ranges.get(scale.column)) else scale.unit
         result: dict[str, Any] = self._record.model_dump(mode="json", include=shown) | extra
         result["intervals"] = dict(zip(self._record.parameters, interval_methods(self._record), strict=True))
+        result["effective_degrees_of_freedom"] = self._record.effective_degrees_of_freedom
+        result["smoothness"] = self.smoothness().to_dict("records")
         if self._record.pooling is not None:
             result |= {"aic": None, "imputations": self._record.pooling.imputations}
         posterior = self._record.posterior

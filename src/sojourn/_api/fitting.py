@@ -13,6 +13,7 @@ from sojourn._api.values import Values, ValuesSource, read_values, values_of
 from sojourn._data.doubts import read_doubted
 from sojourn._data.read_visits import read_visits
 from sojourn._data.survey import SurveyDesign
+from sojourn._data.weights import weight_kind
 from sojourn._errors import InputError, listing, warn, whole_number
 from sojourn._files import FilePath
 from sojourn._inference.bootstrap import bootstrapped
@@ -59,6 +60,8 @@ def fit(
 ) -> Fit:
     """Fit a model by maximum likelihood. It needs no starting values.
 
+    With an s() term the likelihood is penalised, and the smoothness comes from the marginal likelihood.
+
     Args:
         model: A `Model`, the path of a model file, or a bundled model's name.
         data: The visits: a pandas, Polars or Arrow frame, or a file's path.
@@ -98,7 +101,8 @@ def fit(
         given = {structure.names[find_parameter(name, structure.names, where)]: x for name, x in values.items()}
     with progress_line(progress) as report:
         runner = Runner(workers, checkpoint, report)
-        found = maximise(structure, visits, starts, seed, given, runner)
+        weights = weight_kind(opened, visits.weight[visits.first], robust, bootstrap is not None)
+        found = maximise(structure, visits, starts, seed, given, runner, weights)
         if bootstrap is None and intervals == "auto":
             result = checked_fit(found, seed, robust, report)
         else:

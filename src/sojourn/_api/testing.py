@@ -35,7 +35,10 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> ChiSquared:
 
 
 def compare(fits: Mapping[str, Fit | FilePath]) -> pd.DataFrame:
-    """Maximum-likelihood fits to the same data, by name, in order of AIC, with Akaike's weights."""
+    """Maximum-likelihood fits to the same data, by name, in order of AIC, with Akaike's weights.
+
+    If any has an s() term, the column `edf` has the effective degrees of freedom, which AIC then counts.
+    """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError('A comparison needs two or more fits by name, as {"smaller": first, "larger": second}.')
     opened = [open_fit(fit) for fit in fits.values()]
@@ -48,6 +51,8 @@ def compare(fits: Mapping[str, Fit | FilePath]) -> pd.DataFrame:
             sampling_design(record)  # A fit without it has no valid AIC.
     rows = [(own.degrees_of_freedom, len(own.undetermined), own.minus2loglik, aic(own)) for own in records]
     table = pd.DataFrame(rows, pd.Index(fits, name="fit"), ["parameters", "undetermined", "minus2loglik", "aic"])
+    if any(own.smoothing for own in records):
+        table.insert(1, "edf", [own.effective_degrees_of_freedom for own in records])
     behind = table["aic"] - table["aic"].min()
     relative_likelihood = np.exp(-behind / 2)
     table = table.assign(behind=behind, weight=relative_likelihood / relative_likelihood.sum())

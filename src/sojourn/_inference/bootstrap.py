@@ -1,5 +1,6 @@
 """The bootstrap over subjects, or over clusters within strata."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -50,9 +51,15 @@ def bootstrapped(fit: Fitted, found: Search, replicates: int, seed: int, runner:
 
 def _replicate(found: Search, design: SurveyDesign, seed: int, number: int) -> list[float] | None:
     """Resampling subjects only changes their weights, so nothing is laid out again."""
-    factors = design.resampled(np.random.default_rng([seed, number]))
-    point = refit(found.problem.reweighted(factors), found.optimum)
-    return None if point is None else list(map(float, found.problem.coordinates.parameters(point.x)))
+    rng = np.random.default_rng([seed, number])
+    problem, error = found.problem.reweighted(design.resampled(rng)), np.zeros(1)
+    if problem.penalty is not None and found.smoothing is not None:
+        # Resampling shows neither a penalty's bias nor the choice of its size, so both are drawn.
+        centre = rng.normal(0, found.smoothing.spread)
+        problem = replace(problem, penalty=replace(problem.penalty, centre=centre))
+        error = found.smoothing.choice @ rng.standard_normal(found.smoothing.choice.shape[1])
+    point = refit(problem, found.optimum)
+    return None if point is None else list(map(float, problem.coordinates.parameters(point.x) + error))
 
 
 def covariance_factor_of(draws: Floats) -> Floats:

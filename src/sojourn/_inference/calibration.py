@@ -80,7 +80,7 @@ class Calibration:
 
     @cached_property
     def _squared(self) -> tuple[Problem, Point]:
-        problem = self.problem.reweighted(self.problem.likelihood.weight)
+        problem = self.problem.reweighted(self.problem.likelihood.weight, self.problem.kish_factor)
         return problem, problem.objective.at(self.optimum.point.x)
 
 

@@ -11,8 +11,10 @@ from sojourn._inference.maximum_likelihood import fit_of
 from sojourn._inference.profile_likelihood import Profiler
 from sojourn._inference.profiling import Profiling
 from sojourn._inference.restarts import HigherMaximum, on_finer_grid, unsolved_limits
+from sojourn._inference.smooth_terms import choice_errors, given_smoothness, widened_mixture, widened_profile
 from sojourn._inference.subspace import Subspace
 from sojourn._optimise.search import Search, is_surely_better
+from sojourn._optimise.smoothing import smoothed_again
 from sojourn._progress import Report, silent
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Extreme, Profile
@@ -34,7 +36,7 @@ def checked_fit(found: Search, seed: int, robust: bool = False, report: Report =
         again = on_finer_grid(found, unsolved[0][1]) if unsolved and restarts_left else higher.result
         if again is None:
             break
-        found = again
+        found = smoothed_again(again, seed) if again is higher.result else again
     if unsolved:
         names = listing(dict.fromkeys(fit.structure.names[parameter] for parameter, _ in unsolved))
         caution = f"At a limit of {names} the rates change too sharply with time to be solved well, so it is rough."
@@ -44,7 +46,7 @@ def checked_fit(found: Search, seed: int, robust: bool = False, report: Report =
 
 def _profiling(found: Search, fit: Fitted, report: Report) -> Profiling:
     problem, optimum, data = found.problem, found.optimum, fit.record.data
-    sandwich = fit.covariance_factor if fit.record.uncertainty == "robust" else None
+    sandwich = given_smoothness(fit) if fit.record.uncertainty == "robust" else None
     return Profiling(
         Subspace.whole(problem, optimum).without(problem.coordinates.aliased),
         Calibration.of(problem, optimum, sandwich, data.weights == "sampling"),
@@ -66,7 +68,8 @@ def _with_results(fit: Fitted, profiling: Profiling, seed: int) -> Fitted:
         if both and not redundant[parameter]:
             estimate = float(fit.estimates[parameter])
             p = _p_value(both, estimate, degrees) if parameter in effects else None
-            profiles[name] = _saved_profile(both, estimate, degrees, p)
+            profile = _saved_profile(both, estimate, degrees, p)
+            profiles[name] = widened_profile(profile, estimate, choice_errors(fit)[parameter], degrees)
 
     findings = list(fit.record.findings)
     if lost := [name for name, own in profiles.items() if np.isnan(own.limits(0.95)).any()]:
@@ -90,7 +93,7 @@ def _with_results(fit: Fitted, profiling: Profiling, seed: int) -> Fitted:
         parameters=with_profiles(fit.record.parameters, profiles),
         profiles=profiles,
         findings=findings,
-        mixture=likelihood_draws(profiling, degrees, seed),
+        mixture=widened_mixture(likelihood_draws(profiling, degrees, seed), fit),
         extremes=[extreme for own in followed for extreme in _extremes(own, profiling.root)],
         flat_directions=flat.tolist(),
         near_zero_rates=[],

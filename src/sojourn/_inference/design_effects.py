@@ -47,6 +47,8 @@ def sampling_design(record: Record) -> SamplingDesign:
 def aic(record: Record) -> float:
     """In a survey, that of Lumley and Scott (2015): each parameter costs its design effect."""
     if record.sampling is None:
-        return record.minus2loglik + 2 * record.degrees_of_freedom
+        return record.minus2loglik + 2 * record.effective_degrees_of_freedom
     penalty = 2 * record.degrees_of_freedom * _from_saved(record.sampling).mean_effect
+    if record.smoothing is not None:  # The sandwich has the penalty's variance in it, which costs nothing.
+        penalty -= 2 * record.smoothing.shrinkage * record.sampling.mean_weight
     return (record.minus2loglik + penalty) / record.sampling.mean_weight

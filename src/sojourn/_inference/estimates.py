@@ -9,6 +9,7 @@ import pandas as pd
 from sojourn._errors import InputError, count, listing, warn
 from sojourn._inference.intervals import half_width, tails, two_sided_p
 from sojourn._inference.rubin import parameter_degrees
+from sojourn._likelihood.curves import in_curves, is_penalised
 from sojourn._model.rules import require_rates
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Parameter, Profile, Record
@@ -111,7 +112,7 @@ def parameter_table(fit: Fitted, level: float = 0.95, intervals: str = "auto") -
         warn("A fit keeps its profiles up to a level of 99.9%. For more, use profile_intervals with the data.")
     table = pd.DataFrame({"parameter": names, "estimate": fit.estimates, "se": error, "lower": lower, "upper": upper})
     if record.posterior is None:
-        table["p"] = p
+        table["p"] = np.where(is_penalised(fit.structure), np.nan, p)
     else:
         mixing = pd.DataFrame([own.model_dump() for own in record.posterior.mixing.values()], dtype=float)
         table = pd.concat([table, mixing], axis=1)
@@ -136,6 +137,7 @@ def hazard_ratio_table(fit: Fitted, level: float, intervals: str) -> pd.DataFram
     is_level = np.array([bool(_LEVEL_WITHOUT_REFERENCE.fullmatch(name)) for name in rates.columns])
     has_constant = np.isin(rates.owner, rates.owner[rates.column == 0])
     is_ratio = (rates.column > 0) & (has_constant | ~is_level[rates.column])
+    is_ratio &= ~in_curves(fit.structure)[rates.parameter]
     table = parameter_table(fit, level, intervals).iloc[rates.parameter[is_ratio]]
     with np.errstate(over="ignore"):
         figures = {name: np.exp(table[name].to_numpy()) for name in ("estimate", "lower", "upper")}

@@ -5,6 +5,7 @@ from sojourn._data.survey import SurveyDesign
 from sojourn._data.visits import Visits
 from sojourn._data.weights import WeightKind
 from sojourn._errors import InputError
+from sojourn._inference.smooth_terms import penalty_of
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
@@ -76,6 +77,8 @@ def fitted_likelihood(fit: Fitted, visits: Visits) -> Likelihood:
 def resume(fit: Fitted, likelihood: Likelihood) -> tuple[Problem, Optimum]:
     """The problem that a maximum-likelihood fit solved, from its `fitted_likelihood`."""
     problem = Problem.of(likelihood)
+    if penalty := penalty_of(fit):
+        problem = problem.penalised(penalty)
     objective = problem.objective
     point = objective.at(problem.point_of(fit.estimates))
     curvature = objective.clear_curvature(point)

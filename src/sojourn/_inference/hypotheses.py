@@ -11,6 +11,7 @@ from sojourn._inference.design_effects import is_survey, sampling_design
 from sojourn._inference.intervals import chi_squared_p
 from sojourn._inference.preconditions import caution_for_weights, require_comparable, require_maximum
 from sojourn._inference.rubin import joint_degrees
+from sojourn._likelihood.curves import is_penalised
 from sojourn._model.spec import Model
 from sojourn._saved.fitted import Fitted
 
@@ -31,6 +32,11 @@ def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
         raise InputError("A Wald test needs at least one term.")
     caution_for_weights(fit, "A Wald test")
     contrasts = np.vstack([null_contrasts(fit.structure, term) for term in terms])
+    if len(bends := names[contrasts.any(axis=0) & is_penalised(fit.structure)]):
+        raise InputError(
+            f"A Wald test does not hold for the penalised coefficients of s(), such as {listing(bends[:1])}. "
+            "Compare AIC with and without the term, or test a spline with no penalty, such as rcs()."
+        )
     loose = names[contrasts.any(axis=0) & np.isin(names, fit.record.undetermined)]
     if len(loose):
         remedy = "see their profile intervals" if fit.record.pooling else "use a likelihood-ratio test instead"
@@ -70,6 +76,11 @@ def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:
     smaller, larger = sorted((first, second), key=lambda fit: fit.record.degrees_of_freedom)
     require_comparable(smaller, larger)
+    if smaller.record.smoothing or larger.record.smoothing:
+        raise InputError(
+            "A likelihood-ratio test does not hold for a fit with s(), whose likelihood is penalised. "
+            "Compare their AIC, or use a Wald test for a term outside the curves."
+        )
     degrees = larger.record.degrees_of_freedom - smaller.record.degrees_of_freedom
     if degrees == 0:
         raise InputError("The two fits have equally many parameters, so neither contains the other. Compare their AIC.")

@@ -11,6 +11,7 @@ from sojourn._inference.calibration import Calibration, survey_calibration
 from sojourn._inference.covariate_patterns import pattern_rows
 from sojourn._inference.intervals import half_width
 from sojourn._inference.profile_likelihood import Profiler
+from sojourn._inference.smooth_terms import choice_errors
 from sojourn._inference.subspace import ROOT_TOLERANCE, Subspace
 from sojourn._optimise.further_starts import SAME_OPTIMUM
 from sojourn._optimise.objective import Point
@@ -188,13 +189,13 @@ def profile_limits(
     redundant = problem.coordinates.redundant
     if asked := {leader for leader in leaders.values() if not redundant[leader]}:
         profiling.run(asked)
-    limits = np.tile(fit.estimates[parameters, None], 2)
+    limits, added = np.tile(fit.estimates[parameters, None], 2), choice_errors(fit)
     for row, parameter in enumerate(parameters):
         if redundant[parameter]:
             limits[row] = -np.inf, np.inf
         elif parameter in leaders:
             for column, profiler in enumerate(profiling.profiles[leaders[parameter]]):
                 distance = np.inf if profiler.is_open else profiler.distances(np.array([root]))[0]
-                limits[row, column] += profiler.side * profiler.size * distance
+                limits[row, column] += profiler.side * np.hypot(profiler.size * distance, root * added[parameter])
     gains = [2 * problem.unit * (space.optimum.point.value - own.value) for own in profiling.better]
     return limits, max(gains, default=0.0)

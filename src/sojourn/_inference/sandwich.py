@@ -4,17 +4,24 @@ import numpy as np
 
 from sojourn._data.survey import SurveyDesign
 from sojourn._errors import listing
-from sojourn._optimise.objective import Optimum
-from sojourn._optimise.problem import Problem
+from sojourn._optimise.search import Search
 from sojourn._types import Floats
 
 
-def sandwich_factor(problem: Problem, optimum: Optimum, design: SurveyDesign) -> Floats:
-    """S [coordinates, directions], where S S' = H^-1 J H^-1 and J is the variance of the total score."""
+def sandwich_factor(found: Search, design: SurveyDesign) -> Floats:
+    """S [coordinates, directions], where S S' = H^-1 J H^-1 and J is the variance of the total score.
+
+    A penalty's score counts too, with the variance that it has under its own prior. That allows for its bias.
+    """
+    problem, optimum = found.problem, found.optimum
     likelihood, coordinates = problem.likelihood, problem.coordinates
     bread = problem.covariance_factor(optimum.curvature)
     scores = likelihood.scores(coordinates.working(optimum.point.x), coordinates.working_basis @ bread)
-    meat = np.linalg.qr(design.deviations(scores * likelihood.weight[:, None]), mode="r")
+    deviations = design.deviations(scores * likelihood.weight[:, None])
+    if problem.penalty is not None and found.smoothing is not None:
+        of_penalty = found.smoothing.spread[:, None] * problem.penalty.root @ coordinates.basis @ bread
+        deviations = np.vstack([deviations, of_penalty])
+    meat = np.linalg.qr(deviations, mode="r")
     return np.asarray(bread @ np.transpose(meat))
 
 

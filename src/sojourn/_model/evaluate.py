@@ -17,6 +17,7 @@ from sojourn._model.columns import FactorShape, Product, products_of
 from sojourn._model.expression import MATHS, OPERATORS, Reference, function_name, numbers, operands, options
 from sojourn._model.formula import Formula
 from sojourn._model.labels import find_label, label, sorted_labels
+from sojourn._model.natural_spline import NaturalSpline, knots_among
 from sojourn._types import Floats, Ints
 
 LEARNING: dict[str, Callable[..., Any]] = {
@@ -61,6 +62,19 @@ def learn(formulas: Iterable[Formula], frame: pd.DataFrame, time: str, known: En
 
 def evaluate_number(tree: ast.expr, frame: pd.DataFrame, time: str, encoding: Encoding) -> Floats:
     return Evaluator(frame, time, encoding).number(tree)
+
+
+def spline_of(call: ast.Call, encoding: Encoding) -> NaturalSpline:
+    """That of an s(), on the knots that it lists or else on those that were learned."""
+    key, knots = ast.unparse(call), options(call).get("knots")
+    if not isinstance(knots, list):
+        if "knots" not in encoding.transforms.get(key, {}):
+            raise InputError(
+                f"{key} takes its knots from data, and this model has not been fitted to any. "
+                "List them, as in s(x, knots=[60, 70, 80, 90])."
+            )
+        knots = encoding.transforms[key]["knots"]
+    return NaturalSpline(tuple(map(float, knots)))
 
 
 def restricted_cubic_spline(x: Floats, knots: list[float]) -> dict[int, Floats]:
@@ -146,6 +160,8 @@ class Evaluator:
                 return np.asarray(MATHS[name](*values))
             if name == "rcs":
                 return restricted_cubic_spline(values[0], numbers(node.args[1:]))
+            if name == "s":
+                return self._smooth(node, values[0])
             if name in LEARNING:
                 return self._transform(node, values[0])
         assert name in ("I", "offset"), f"{name}() is allowed in formulas, but nothing computes it"
@@ -198,6 +214,12 @@ class Evaluator:
         position = np.array([levels.index(known_level(key, value, levels)) for value in found], dtype=int)
         reference = known_level(key, contrasts.level, levels) if contrasts else levels[0]
         return _Categories(position[codes], levels, reference)
+
+    def _smooth(self, call: ast.Call, x: Floats) -> dict[int, Floats]:
+        key, knots = ast.unparse(call), options(call).get("knots")
+        if self.learning and key not in self.encoding.transforms and not isinstance(knots, list):
+            self.encoding.transforms[key] = {"knots": knots_among(x, knots, key)}
+        return dict(enumerate(spline_of(call, self.encoding).columns(x), start=1))
 
     def _transform(self, call: ast.Call, x: Floats) -> Floats | dict[Any, Floats]:
         key = ast.unparse(call)

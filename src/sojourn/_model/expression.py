@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, cast
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 
@@ -47,15 +47,17 @@ TRANSFORMS = {
     "poly": ("degree", "raw"),
     "bs": ("df", "knots", "degree", "lower_bound", "upper_bound", "extrapolation"),
     "cr": ("df", "knots", "lower_bound", "upper_bound", "constraints", "extrapolation"),
+    "s": ("knots", "smoothness"),
 }
 FUNCTIONS = sorted([*MATHS, *TRANSFORMS, "after", "stay"], key=str.casefold)
 STAY = "stay()"  # The time since the state was entered. In a parsed expression it is the name of a column.
 # For the functions that users of R reach for.
 _INSTEAD = {
     **dict.fromkeys(
-        ["ns", "splines::ns", "nsk", "pspline"],
+        ["ns", "splines::ns", "nsk"],
         "a natural spline is rcs(x, 60, 75, 90) with its knots, or cr(x, df=3, constraints='center')",
     ),
+    "pspline": "a penalised spline is s(x), and a natural spline is rcs(x, 60, 75, 90) with its knots",
     **dict.fromkeys(["factor", "as.factor", "ordered", "as.character"], "categories are C(x)"),
     "relevel": "the reference is the first under [levels], or is set by C(x, Treatment('level'))",
     "cut": "a step is I(x >= 70), and after(70) is one in time",
@@ -66,6 +68,7 @@ _INSTEAD = {
 }
 _REFERENCE = ("Treatment", "contr.treatment")
 _DEEPEST = 40
+_MOST_KNOTS = 50
 _TEXT = r""""[^"]*"|'[^']*'"""
 
 
@@ -156,11 +159,34 @@ def _arguments(call: ast.Call) -> list[ast.expr]:
         knots = numbers(call.args[1:])
         if len(knots) < 3 or call.keywords or sorted(set(knots)) != knots:
             raise InputError("rcs(x, knots...) needs three or more knots, in rising order")
+    elif name == "s":
+        _check_smooth(call)
     else:
         for option, value in options(call).items():
             if option in ("df", "degree") and value is not None and value not in range(101):
                 raise InputError(f"the {option} of {name}() must be a whole number up to 100, not {value}")
     return call.args[:1]
+
+
+def is_smooth(node: ast.expr) -> TypeGuard[ast.Call]:
+    return isinstance(node, ast.Call) and function_name(node) == "s"
+
+
+def _check_smooth(call: ast.Call) -> None:
+    if len(call.args) > 1 or any(key.arg not in TRANSFORMS["s"] for key in call.keywords):
+        raise InputError(
+            "s() takes one variable, and by name the options knots and smoothness, as in s(age, knots=15). "
+            "A curve for each group is written sex + s(age):sex"
+        )
+    given = options(call)
+    knots, smoothness = given.get("knots", 3), given.get("smoothness", 1)
+    if isinstance(knots, list):
+        places = numbers([ast.Constant(knot) for knot in knots])
+        knots = len(places) if sorted(set(places)) == places else 0
+    if type(knots) is not int or not 3 <= knots <= _MOST_KNOTS:
+        raise InputError(f"s() takes from 3 to {_MOST_KNOTS} knots: their number, or a list of them in rising order")
+    if type(smoothness) not in (int, float) or not 1e-100 < smoothness < 1e100:
+        raise InputError("the smoothness of s() must be a number above 0; a spline with no penalty is rcs()")
 
 
 def walk(node: ast.expr, depth: int = 0) -> Iterator[ast.expr]:

@@ -13,7 +13,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode, Factor, Term, Token
 
 from sojourn._errors import InputError
-from sojourn._model.expression import calls_in, names_in, parse_expression, refuse_functions_of_r
+from sojourn._model.expression import calls_in, is_smooth, names_in, parse_expression, refuse_functions_of_r
 
 LIFE_TABLE = "life_table"
 LONGEST_FORMULA = 5_000
@@ -84,7 +84,20 @@ def _parse(text: str) -> Formula:
             else:
                 factors.update(trees)
                 terms.append(Term(f if _is_number(f) else Factor(f.expr, eval_method="lookup") for f in term.factors))
+    _check_smooth_terms(terms, factors)
     return Formula(text, SimpleFormula(terms), factors, tuple(offsets))
+
+
+def _check_smooth_terms(terms: list[Term], factors: dict[str, ast.expr]) -> None:
+    """An s() is 0 at its middle knot. Without a term to carry the level there, the fit would depend on that knot."""
+    each = [[factor.expr for factor in term.factors if factor.expr in factors] for term in terms]
+    for texts in each:
+        rest = [text for text in texts if not is_smooth(factors[text])]
+        if len(texts) - len(rest) > 1:
+            raise InputError(f"{':'.join(texts)} multiplies one s() by another, and a term may have only one")
+        if rest != texts and set(rest) not in map(set, each):
+            needed = f"the term {':'.join(rest)}" if rest else "the constant"
+            raise InputError(f"{':'.join(texts)} gives only the shape of a curve, so it needs {needed} beside it")
 
 
 def _is_number(factor: Factor) -> bool:

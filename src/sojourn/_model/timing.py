@@ -74,12 +74,14 @@ def _in_column(trees: list[ast.expr], time: str, encoding: Encoding | None) -> t
             return name is not None
         if name == "C" or isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr):
             raise _cannot_follow(node, time)
-        if isinstance(node, ast.Call) and name in ("rcs", "bs", "cr"):
+        if isinstance(node, ast.Call) and name in ("rcs", "bs", "cr", "s"):
             if not isinstance(parts[0], ast.Name):
                 if name == "bs" and options(node).get("degree", 3) < 3:
                     raise _cannot_follow(node, time)
             elif name == "rcs":
                 breaks.update(numbers(node.args[1:]))
+            elif name == "s" and isinstance(listed := options(node).get("knots"), list):
+                breaks.update(map(float, listed))
             elif encoding is not None:
                 breaks.update(encoding.transforms.get(ast.unparse(node), {}).get("knots", ()))
         return True

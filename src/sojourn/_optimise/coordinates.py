@@ -63,6 +63,26 @@ class Coordinates:
         """The same coordinates, with their origin moved to `point`."""
         return replace(self, base=self.parameters(point), working_base=self.working(point))
 
+    def shrunk(self, rows: Floats) -> Self:
+        """For a penalty on `rows` times the parameters: it is 0 at the origin, and about 1 at most a unit step away.
+
+        A penalty that holds a curve straight would otherwise swamp the curvature of every other direction.
+        """
+        left, values, right = np.linalg.svd(rows @ self.basis, full_matrices=False)
+        change = np.eye(right.shape[1]) - right.T * (1 - 1 / np.hypot(1, values)) @ right
+        penalised = self.basis[rows.any(axis=0)]
+        penalised = penalised / np.linalg.norm(penalised, axis=1, keepdims=True)
+        _, moved, directions = np.linalg.svd(penalised @ self.aliased)
+        return replace(
+            self.about(-(rows @ self.base @ left / values) @ right),
+            basis=self.basis @ change,
+            working_basis=self.working_basis @ change,
+            projection=change @ self.projection,
+            extremes=self.extremes @ change,
+            aliased=self.aliased @ directions[np.count_nonzero(moved > 1e-7) :].T,
+            changes=self.changes @ change,
+        )
+
     def parameters(self, point: Floats) -> Floats:
         return self.base + point @ self.basis.T
 

@@ -10,6 +10,7 @@ import numpy as np
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._optimise.coordinates import Coordinates
 from sojourn._optimise.objective import Curvature, Objective
+from sojourn._optimise.penalty import Penalty
 from sojourn._types import Floats
 
 
@@ -20,12 +21,26 @@ class Problem:
     watch: Callable[[float], None] = lambda minus2loglik: None  # Told of every evaluation.
     prior: Callable[[Floats], tuple[float, Floats]] | None = None  # The log density of the parameters.
     use_data: bool = True
+    penalty: Penalty | None = None  # On the roughness of curves. It is taken from the log-likelihood.
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> Self:
         coordinates = Coordinates.of(likelihood)
         crude = next(likelihood.starts(np.random.default_rng(0)))
         return cls(likelihood, coordinates.about(coordinates.nearest(crude)))
+
+    def penalised(self, penalty: Penalty) -> Self:
+        """From a problem that has no penalty, in coordinates that suit this one."""
+        information = self.unit * np.trace(self.rough_hessian()) / self.size
+        return replace(self, coordinates=self.coordinates.shrunk(penalty.root / np.sqrt(information)), penalty=penalty)
+
+    @cached_property
+    def penalty_hessian(self) -> Floats | float:
+        """Its part of the objective's."""
+        if self.penalty is None:
+            return 0.0
+        root = self.penalty.root @ self.coordinates.basis
+        return np.asarray(root.T @ root / self.unit)
 
     @property
     def size(self) -> int:
@@ -55,6 +70,10 @@ class Problem:
                     density, by_parameter = self.prior(self.coordinates.parameters(point))
                     value = value + density
                     gradient = gradient + by_parameter @ self.coordinates.basis
+                if self.penalty is not None:
+                    penalty, by_parameter = self.penalty(self.coordinates.parameters(point))
+                    value = value - penalty
+                    gradient = gradient - by_parameter @ self.coordinates.basis
                 return -value / unit, gradient / -unit
 
         latest = dict[tuple[bytes, bool], Floats]()  # Each side is asked for in turn, and this serves for both.
@@ -65,6 +84,7 @@ class Problem:
                 latest.clear()
                 with np.errstate(all="ignore"):
                     latest[key] = self.hessian_shortcut(self.coordinates.working(point), both_sides) / -unit
+                    latest[key] += self.penalty_hessian
             return latest.get(key)
 
         return Objective(function, self.coordinates.reach, hessian, self._takes_short_steps)
@@ -87,11 +107,15 @@ class Problem:
         """A guess that costs nothing, from how much the data are likely to say about each owner."""
         changes, likelihood = self.coordinates.changes, self.likelihood
         information = likelihood.rough_information()[self.coordinates.owner] * (likelihood.weight.mean() / self.unit)
-        return np.asarray((changes.T * information) @ changes + np.eye(self.size))
+        return np.asarray((changes.T * information) @ changes + np.eye(self.size) + self.penalty_hessian)
 
     def point_of(self, parameters: Floats) -> Floats:
         """The point nearest to some parameters, which is exact if they satisfy the constraints."""
         coordinates, leaders = self.coordinates, self.likelihood.structure.ties.leaders
+        if self.penalty is not None:  # Its `nearest` smooths.
+            rows = coordinates.basis[leaders]
+            size = np.linalg.norm(rows, axis=1)
+            return np.asarray(np.linalg.solve(rows / size[:, None], (parameters - coordinates.base)[leaders] / size))
         near = coordinates.nearest(self.likelihood.to_working @ parameters)
         rest = np.linalg.lstsq(
             coordinates.basis[leaders] @ coordinates.aliased, (parameters - coordinates.parameters(near))[leaders]
@@ -116,8 +140,9 @@ class Problem:
     def unwatched(self) -> Self:
         return replace(self, watch=lambda _: None)
 
-    def reweighted(self, factors: Floats | float) -> Self:
-        return replace(self, likelihood=replace(self.likelihood, weight=self.likelihood.weight * factors))
+    def reweighted(self, factors: Floats | float, penalty_factor: float = 1.0) -> Self:
+        likelihood = replace(self.likelihood, weight=self.likelihood.weight * factors)
+        return replace(self, likelihood=likelihood, penalty=self.penalty and self.penalty.times(penalty_factor))
 
     @property
     def kish_factor(self) -> float:
@@ -127,4 +152,4 @@ class Problem:
 
     def at_effective_size(self) -> Self:
         """With weights that sum to Kish's effective sample size, (sum w)^2 / sum w^2."""
-        return self.reweighted(1 / self.kish_factor)
+        return self.reweighted(1 / self.kish_factor, 1 / self.kish_factor)

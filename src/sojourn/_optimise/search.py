@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn._errors import ConvergenceError
 from sojourn._likelihood.smooth import accurate, solver_error
+from sojourn._optimise.amplitude_posterior import Smoothing
 from sojourn._optimise.further_starts import ROUGH_GAIN, SAME_OPTIMUM, further_starts
 from sojourn._optimise.objective import Objective, Optimum, Point
 from sojourn._optimise.problem import Problem
@@ -29,6 +30,7 @@ class Search(NamedTuple):
     optima: list[tuple[float, int]]  # -2 log-likelihood of each distinct end, best first, and how many starts led there
     solver_error: float | None
     rivals: list[Point]  # One end in each of the other optima.
+    smoothing: Smoothing | None = None  # How the problem's penalty was chosen, if it has one.
 
 
 def search(
@@ -117,7 +119,7 @@ def improved(found: Search, start: Floats, seed: int) -> Search | None:
         return None
     if not new.optimum.converged or new.optimum.point.value > new.problem.objective.at(old.x).value - SAME_OPTIMUM / 2:
         return None
-    return new._replace(optima=sorted([*new.optima, *found.optima]), rivals=[old, *found.rivals])
+    return new._replace(optima=sorted([*new.optima, *found.optima]), rivals=[old, *found.rivals], smoothing=found.smoothing)
 
 
 def _starting_points(problem: Problem, count: int | None, seed: int, given: Floats | None) -> list[Point]:

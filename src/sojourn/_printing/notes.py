@@ -45,6 +45,8 @@ def cautions(record: Record) -> list[str]:
         gap = min(optimum.minus2loglik for optimum in others) - own.minus2loglik
         rival = f"the next is {gap:.2f} worse" if gap > 0 else f"one that reached no optimum is {-gap:.2f} better"
         measure = "-2 log density" if record.posterior else "-2 log-likelihood"
+        if record.smoothing and not record.posterior:
+            measure = f"penalised {measure}"
         notes.append(
             f"{sum(optimum.starts for optimum in record.optima)} starts ended in {len(record.optima)} places. "
             f"{own.starts} reached this optimum, and {rival} in {measure}. More starts could find a better one."

@@ -11,6 +11,8 @@ import pandas as pd
 from sojourn._errors import count
 from sojourn._inference.design_effects import aic
 from sojourn._inference.estimates import parameter_table
+from sojourn._inference.smooth_terms import smoothness_table
+from sojourn._likelihood.curves import curves_of, in_curves
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._model.groups import INTERCEPT
 from sojourn._model.spec import time_scale_of
@@ -62,8 +64,9 @@ def headline(record: Record) -> list[str]:
     source = _SOURCES[record.uncertainty].format(units=sampled_units(record))
     if posterior and posterior.largest_arm is not None:
         source = "Means within the posterior's largest arm; standard deviations and central intervals of all of it."
+    effective = f", {record.smoothing.edf:.2f} effective degrees of freedom" if record.smoothing else ""
     return [
-        f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}.",
+        f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}{effective}.",
         f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
         source + _WEIGHTS.get(data.weights, ""),
         *["* marks a profile-likelihood interval, given where Wald's would not hold."] * bool(record.profiles),
@@ -112,16 +115,32 @@ def _section(title: str, predictor: LinearPredictor, table: pd.DataFrame, undete
     rows = []
     for heading, terms in groupby(predictor.terms(), key=lambda term: term.heading):
         rows.append([heading])
-        for term in terms:
-            row = table.iloc[term.parameter]
+        for term in (own for own in terms if own.parameter in table.index):
+            row = table.loc[term.parameter]
             cells = _estimate_cells(row, row["parameter"] in undetermined, exponential is not None)
             rows.append([term.name, *cells, *_check_cells(row, term.column == INTERCEPT)])
     return _Section(title, header, rows)
 
 
+def _smooth_section(fit: Fitted) -> _Section:
+    """In place of the coefficients of s(), which mean little one by one."""
+    figures, rows = smoothness_table(fit).set_index(["owner", "term"]).to_dict("index"), []
+    for owner, curves in groupby(curves_of(fit.structure), key=lambda curve: curve.owner):
+        rows.append([owner])
+        for curve in curves:
+            own, knots = figures.get((owner, curve.term)), curve.spline.knots
+            cells = ["", "fixed shape"]
+            if own is not None:
+                cells = [f"{own['edf']:.2f}", number(own["smoothness"]) + " (given)" * (not own["estimated"])]
+            places = f"{len(knots)} from {number(knots[0])} to {number(knots[-1])}"
+            rows.append([curve.term, *cells, places, number(curve.spline.middle)])
+    title = "Smooth terms: a straight line has 1 effective degree of freedom (edf)"
+    return _Section(title, ["", "edf", "smoothness", "knots", "0 at"], rows)
+
+
 def sections(fit: Fitted) -> list[_Section]:
     record = fit.record
-    table = parameter_table(fit)
+    table = parameter_table(fit)[~in_curves(fit.structure)]
     scale = time_scale_of(fit.model)
     found = []
     for predictor in fit.structure.predictors:
@@ -130,6 +149,7 @@ def sections(fit: Fitted) -> list[_Section]:
             unit = scale.in_words(record.data.ranges.get(scale.column))[0]
             title += f" per {unit} (Intercept: where every term is 0) and hazard ratios"
         found.append(_section(title, predictor, table, record.undetermined))
+    found.append(_smooth_section(fit))
     if record.posterior:
         priors = [[name, text] for name, text in record.posterior.priors.items()]
         found.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))

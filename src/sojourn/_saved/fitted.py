@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sojourn._errors import InputError
+from sojourn._likelihood.curves import penalised_curves
 from sojourn._likelihood.structure import Structure
 from sojourn._model.spec import Model
 from sojourn._saved.record import Record
@@ -27,6 +28,9 @@ class Fitted:
         structure = structure or Structure.of(record.model, record.encoding)
         if structure.names != list(record.parameters):
             raise InputError("The saved fit is damaged: its parameters are not those of its model.")
+        curves = [(curve.owner, curve.term) for tied in penalised_curves(structure) for curve in tied]
+        if curves != [(own.owner, own.term) for own in (record.smoothing.terms if record.smoothing else [])]:
+            raise InputError("The saved fit is damaged: its smooth terms are not those of its model.")
         return cls(
             record=record,
             structure=structure,

@@ -101,6 +101,25 @@ class Pooling(Section):
     between: list[list[float]]
 
 
+class SmoothTerm(Section):
+    """One curve of an s(). Curves that are tied have the same figures."""
+
+    owner: str
+    term: str
+    edf: float  # Its effective degrees of freedom, of which a straight line has 1.
+    smoothness: Positive  # As a formula would state it.
+    estimated: bool
+    design_effect: Positive = 1.0  # Under weights that average 1.
+
+
+class Smoothing(Section):
+    terms: Annotated[list[SmoothTerm], Field(min_length=1)]
+    edf: float  # Of the whole model.
+    shrinkage: float  # The degrees of freedom that the penalty takes away, each times its design effect.
+    # What choosing the smoothness adds to the covariance. Like `Record.covariance_factor`, which includes it.
+    choice: list[list[float]]
+
+
 class Mixing(Section):
     r_hat: float | None
     ess: float | None
@@ -149,7 +168,12 @@ class Record(Section):
     posterior: Posterior | None = None
     sampling: Sampling | None = None
     pooling: Pooling | None = None
+    smoothing: Smoothing | None = None
     outdated: list[str] = Field(default_factory=list)  # Why a fit of an earlier format should be made again.
+
+    @property
+    def effective_degrees_of_freedom(self) -> float:
+        return float(self.degrees_of_freedom) if self.smoothing is None else self.smoothing.edf
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -161,6 +185,8 @@ class Record(Section):
             matrices |= {"within": self.pooling.within, "between": self.pooling.between}
         if self.mixture:
             matrices["mixture"] = self.mixture.factor
+        if self.smoothing:
+            matrices["choice"] = self.smoothing.choice
         for name, matrix in matrices.items():
             if len(matrix) != size or len(set(map(len, matrix))) > 1:
                 raise InputError(f'"{name}" does not have one even row for each parameter.')
