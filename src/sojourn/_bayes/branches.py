@@ -11,7 +11,9 @@ Taking a branch in proportion to its term then gives a draw of p, exactly, whate
 point belongs to the map that covers it best, so a poor map takes nothing away. This is a Warp-U transformation.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -67,7 +69,7 @@ class Branches:
         if len(self.maps) == 1:
             (only,) = self.maps
             return only.pull_back(standard, *_log_posterior(self.problem, self.mode, only.point(standard)))
-        values, gradients = self._terms(standard)
+        values, gradients = self.terms(standard, partial(_log_posterior, self.problem, self.mode))
         total = float(np.logaddexp.reduce(values))
         return (total, np.exp(values - total) @ gradients) if np.isfinite(total) else (-np.inf, 0 * standard)
 
@@ -75,7 +77,7 @@ class Branches:
         """A draw of the posterior, from one of q."""
         if len(self.maps) == 1:
             return self.maps[0].point(standard)
-        values = self._terms(standard)[0]
+        values = self.terms(standard, partial(_log_posterior, self.problem, self.mode))[0]
         return self.maps[rng.choice(len(values), p=np.exp(values - np.logaddexp.reduce(values)))].point(standard)
 
     def typical_weights(self, draws: Floats) -> Floats | None:
@@ -93,13 +95,16 @@ class Branches:
         values -= np.logaddexp.reduce(values)
         return values, gradients - (np.exp(values)[..., None] * gradients).sum(axis=0)
 
-    def _terms(self, standard: Floats) -> tuple[Floats, Floats]:
-        """The log of each branch's term of q, and its gradient."""
+    def terms(self, standard: Floats, density: Callable[[Floats], tuple[float, Floats]]) -> tuple[Floats, Floats]:
+        """The log of each branch's term of q, and its gradient. log p is the `density`, asked once for each in turn."""
+        if len(self.maps) == 1:
+            value, gradient = self.maps[0].pull_back(standard, *density(self.maps[0].point(standard)))
+            return np.array([value]), gradient[None]
         points = np.array([own.point(standard) for own in self.maps])
         shares, by_share = self._log_shares(points)
         values, gradients = np.full(len(points), -np.inf), np.zeros(points.shape)
         for k, mapping in enumerate(self.maps):
-            value, gradient = _log_posterior(self.problem, self.mode, points[k])
+            value, gradient = density(points[k])
             if np.isfinite(value + shares[k, k]):
                 values[k], gradients[k] = mapping.pull_back(standard, value + shares[k, k], gradient + by_share[k, k])
         return values, gradients

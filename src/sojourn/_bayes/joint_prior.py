@@ -10,6 +10,7 @@ from scipy.special import logit, ndtri
 from sojourn._bayes.default_priors import default_priors
 from sojourn._bayes.densities import MOST_SKEW, Density, Dirichlet, LocationScale, OnCombinations, OnShares
 from sojourn._errors import InputError
+from sojourn._likelihood.curves import is_penalised, penalised_curves
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.structure import Structure
@@ -47,7 +48,7 @@ class JointPrior:
         for index, prior in given.items():
             rows.append(unit[index])
             marginals.append(_density(structure, index, prior))
-        covered = {-1, *(ties.group[names.index(name)] for name in described)}
+        covered = {-1, *(ties.group[names.index(name)] for name in described), *ties.group[is_penalised(structure)]}
         for index, row, density, where in default_priors(likelihood):
             if ties.group[index] not in covered:
                 covered.add(ties.group[index])
@@ -55,16 +56,28 @@ class JointPrior:
                 marginals.append(density)
                 described[names[index]] = f"normal({density.centre[0]:.3g}, {density.scale[0]:.3g}){where}, by default"
         densities.append(OnCombinations(np.reshape(rows, (len(rows), len(names))), LocationScale.joined(marginals)))
-        return cls(densities, {name: described[name] for name in names if name in described})
+        described = {name: described[name] for name in names if name in described}
+        return cls(densities, described | _of_curves(structure))
+
+
+def _of_curves(structure: Structure) -> dict[str, str]:
+    """The penalty is the prior of their bends, and `Problem` holds that."""
+    return {
+        f"{curve.name}, from [2] on": "normal, by its penalty, with "
+        + ("a half-t(4) amplitude" if curve.smoothness is None else "the smoothness given")
+        for curve, *_ in penalised_curves(structure)
+    }
 
 
 def stated_priors(structure: Structure) -> dict[int, Prior]:
     """The model's [priors] by parameter, with one for each set of tied parameters."""
-    ties, given = structure.ties, dict[int, Prior]()
+    ties, given, penalised = structure.ties, dict[int, Prior](), is_penalised(structure)
     for name, prior in structure.model.priors.items():
         index = find_parameter(name, structure.names, "[priors]")
         if ties.group[index] < 0:
             raise InputError(f'[priors] has a prior for "{name}", which [constraints] fixes.')
+        if penalised[index]:
+            raise InputError(f'[priors] has a prior for "{name}", but the penalty of s() is its prior already.')
         twin = next((other for other in given if ties.group[other] == ties.group[index]), None)
         if twin is None:
             given[index] = prior

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sojourn._bayes.amplitudes import WithAmplitudes, at_median_amplitudes
 from sojourn._bayes.branches import Branches
 from sojourn._bayes.importance import approximation_k
 from sojourn._bayes.joint_prior import JointPrior
@@ -15,13 +16,16 @@ from sojourn._errors import ConvergenceError, InputError, listing
 from sojourn._inference.bootstrap import covariance_factor_of
 from sojourn._inference.estimates import saved_parameters
 from sojourn._inference.maximum_likelihood import fit_of
+from sojourn._inference.smooth_terms import sampled_smoothing
+from sojourn._likelihood.curves import is_penalised
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.smooth import accurate, solver_error
 from sojourn._likelihood.structure import Structure
 from sojourn._optimise.maximise import problem_for
-from sojourn._optimise.objective import Curvature, Optimum
+from sojourn._optimise.objective import Curvature
 from sojourn._optimise.problem import Problem
-from sojourn._optimise.search import Search, search
+from sojourn._optimise.search import Search
+from sojourn._optimise.smoothing import smoothed_search
 from sojourn._progress import Report
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Mixing, Posterior
@@ -40,14 +44,15 @@ def posterior_fit(
     found, prior = find_mode(problem_for(structure, visits, report), seed, options.prior_only)
     if options.approximate:
         return _approximate(found, prior, seed, report)
-    return _sampled(found, prior, options, seed, workers, report)
+    return _sampled(at_median_amplitudes(found, seed), prior, options, seed, workers, report)
 
 
 def find_mode(problem: Problem, seed: int, prior_only: bool) -> tuple[Search, JointPrior]:
     if not problem.size:
         raise InputError("Every parameter is fixed, so there is nothing to sample.")
     prior = JointPrior.of(problem.likelihood)
-    found = search(replace(problem, prior=prior, use_data=not prior_only), 1 if prior_only else None, seed)
+    problem = replace(problem, prior=prior, use_data=not prior_only)
+    found = smoothed_search(problem, "frequency", 1 if prior_only else None, seed)  # A posterior counts its weights.
     return found._replace(problem=found.problem.unwatched()), prior
 
 
@@ -76,10 +81,10 @@ def _sampled(
     if not found.optimum.converged:
         raise ConvergenceError("The posterior's mode was not found, so sampling cannot start. Give tighter priors.")
     problem = found.problem
-    branches, chains = _run_chains(problem, found.optimum, options, seed, workers, report)
+    branches, chains, amplitudes = _run_chains(found, options, seed, workers, report)
     if (finer := _on_grid_for(problem, chains.draws)) is not problem:
         problem = finer
-        branches, chains = _run_chains(problem, found.optimum, options, seed, workers, report)
+        branches, chains, amplitudes = _run_chains(found._replace(problem=problem), options, seed, workers, report)
     points = chains.draws
     by_chain = problem.coordinates.parameters(points)  # [chains, draws, parameters]
     draws = by_chain.reshape(-1, by_chain.shape[2])
@@ -100,6 +105,9 @@ def _sampled(
             f"The data leave {listing(left_out)} open on one side, far from the mode, and the chains may have missed "
             "that. Give tighter priors."
         )
+    worst = max((diagnostics(own)["r_hat"] or 1 for own in amplitudes.transpose(2, 0, 1)), default=1)
+    if worst >= 1.01:
+        findings.append(f"The chains disagree on the smoothness of a curve (R-hat up to {worst:.3f}). Draw more.")
     divergent = tuple(np.flatnonzero(chains.divergent).tolist())
     at_mode = fit_of(found, seed)
     return at_mode.updated(
@@ -109,23 +117,28 @@ def _sampled(
         ),
         minus2loglik=_minus2loglik(problem.likelihood, estimates),
         findings=_with_data_findings(findings, problem, at_mode.record.data.weights, estimates),
-        converged=all((own.r_hat or 1) <= _UNMIXED for own in mixing.values()),
+        converged=worst <= _UNMIXED and all((own.r_hat or 1) <= _UNMIXED for own in mixing.values()),
         parameters=saved_parameters(names, estimates, factor, np.zeros(len(names), bool), draws=draws),
         undetermined=[],
         covariance_factor=factor.tolist(),
         flat_directions=[[] for _ in names],
         draws=draws.tolist(),
+        smoothing=sampled_smoothing(found, at_mode.record, np.concatenate(amplitudes)),
     )
 
 
 def _run_chains(
-    problem: Problem, mode: Optimum, options: SamplingOptions, seed: int, workers: int, report: Report
-) -> tuple[Branches, Chains]:
-    branches = Branches.of(problem, mode)
-    sampler = Sampler(
-        branches.log_density, branches.point, problem.size, options.draws, options.tune, options.target_accept, seed
-    )
-    return branches, sampler.run(options.chains, workers, report)
+    found: Search, options: SamplingOptions, seed: int, workers: int, report: Report
+) -> tuple[Branches, Chains, Floats]:
+    """The last is the log amplitude of any curves [chains, draws, curves]."""
+    branches, size = Branches.of(found.problem, found.optimum), found.problem.size
+    settings = options.draws, options.tune, options.target_accept, seed
+    sampler = Sampler(branches.log_density, branches.point, size, *settings)
+    if found.smoothing is not None:
+        joint = WithAmplitudes.of(branches, found.smoothing)
+        sampler = Sampler(joint.log_density, joint.point, joint.size, *settings)
+    chains = sampler.run(options.chains, workers, report)
+    return branches, chains._replace(draws=chains.draws[..., :size]), chains.draws[..., size:]
 
 
 def _minus2loglik(likelihood: Likelihood, parameters: Floats) -> float:
@@ -148,7 +161,8 @@ def _led_by_prior(found: Search, covariance_factor: Floats) -> list[str]:
     curvature = Curvature.of(alone.objective.hessian(point, 1))
     prior_sd = np.linalg.norm(alone.coordinates.basis @ alone.covariance_factor(curvature), axis=1)
     posterior_sd = np.linalg.norm(covariance_factor, axis=1)
-    led = np.array(alone.likelihood.structure.names)[(prior_sd > 0) & (posterior_sd > 0.6 * prior_sd)]
+    structure = alone.likelihood.structure
+    led = np.array(structure.names)[(prior_sd > 0) & (posterior_sd > 0.6 * prior_sd) & ~is_penalised(structure)]
     if not len(led):
         return []
     return [f"The data add little to the prior for {listing(led)}. Try other priors, and report them."]

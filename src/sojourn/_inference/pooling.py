@@ -12,7 +12,7 @@ from sojourn._inference.intervals import PROFILE_SCORES, student_score, two_side
 from sojourn._inference.parameter_draws import USUAL_DRAWS, parameter_draws
 from sojourn._inference.preconditions import require_converged
 from sojourn._inference.rubin import barnard_rubin, missing_shares
-from sojourn._inference.smooth_terms import pooled_smoothing
+from sojourn._inference.smooth_terms import typical_smoothing
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import DataSummary, Mixture, Pooling, Profile
 from sojourn._types import Bools, Floats
@@ -62,7 +62,7 @@ def pooled(fits: list[Fitted], seed: int) -> Fitted:
         near_zero_rates=[],
         draws=None,
         sampling=None,
-        smoothing=pooled_smoothing(records),
+        smoothing=typical_smoothing([own.smoothing for own in records]),
     )
 
 

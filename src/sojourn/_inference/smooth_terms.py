@@ -19,12 +19,12 @@ def saved_smoothing(found: Search, free_parameters: int) -> Smoothing | None:
     if smoothing is None:
         return None
     fits = smoothing.fits
-    smoothness, effects = fits.penalty(smoothing.amplitudes).smoothness, fits.effects
+    smoothness, effects, degrees = fits.penalty(smoothing.amplitudes).smoothness, fits.effects, smoothing.degrees
     terms = [
         SmoothTerm(
             owner=curve.owner,
             term=curve.term,
-            edf=smoothing.degrees[number] + (structure.ties.group[curve.parameters[0]] >= 0),
+            edf=degrees[number] + (structure.ties.group[curve.parameters[0]] >= 0),
             smoothness=smoothness[number] / fits.mean_weight,
             estimated=curve.smoothness is None,
             design_effect=effects[number] / fits.mean_weight,
@@ -32,7 +32,7 @@ def saved_smoothing(found: Search, free_parameters: int) -> Smoothing | None:
         for number, tied in enumerate(penalised_curves(structure))
         for curve in tied
     ]
-    lost = np.array([len(curve.bends) for curve in fits.standard.curves]) - smoothing.degrees
+    lost = np.array([len(curve.bends) for curve in fits.standard.curves]) - degrees
     return Smoothing(
         terms=terms,
         edf=free_parameters - lost.sum(),
@@ -59,9 +59,17 @@ def smoothing_findings(found: Search) -> list[str]:
     return findings
 
 
-def pooled_smoothing(records: list[Record]) -> Smoothing | None:
-    """Each imputation has its own smoothness. This has their median, and the mean degrees of freedom."""
-    each = [record.smoothing for record in records if record.smoothing]
+def sampled_smoothing(found: Search, at_mode: Record, amplitudes: Floats) -> Smoothing | None:
+    """From some evenly spaced draws of the log amplitudes [draws, curves]."""
+    if found.smoothing is None:
+        return None
+    each = [found.smoothing._replace(amplitudes=own) for own in amplitudes[:: max(len(amplitudes) // 200, 1)]]
+    return typical_smoothing([saved_smoothing(found._replace(smoothing=own), at_mode.degrees_of_freedom) for own in each])
+
+
+def typical_smoothing(several: list[Smoothing | None]) -> Smoothing | None:
+    """Over imputations or draws: the median smoothness, and the mean degrees of freedom."""
+    each = [own for own in several if own is not None]
     if not each:
         return None
     terms = [

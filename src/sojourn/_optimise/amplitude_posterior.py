@@ -36,10 +36,15 @@ class Smoothing(NamedTuple):
 
     fits: PenalisedFits
     amplitudes: Floats
-    degrees: Floats  # [curves]: the effective degrees of freedom of the bends.
+    quadratic: Quadratic
     choice: Floats  # From `choice_factor`.
     paths: dict[int, Path]  # For each curve whose amplitude was estimated.
     settled: bool
+
+    @property
+    def degrees(self) -> Floats:
+        """[curves]: the effective degrees of freedom of the bends."""
+        return self.quadratic.degrees(self.fits.precision(self.amplitudes))
 
     @property
     def spread(self) -> Floats:

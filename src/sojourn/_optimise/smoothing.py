@@ -73,7 +73,7 @@ def _from(found: Search, fits: PenalisedFits, count: int | None, seed: int, runn
     smoothing = Smoothing(
         fits=replace(fits, problem=fits.problem.unwatched()),
         amplitudes=choice.amplitudes,
-        degrees=choice.quadratic.degrees(fits.precision(choice.amplitudes)),
+        quadratic=choice.quadratic,
         choice=choice_factor(fits, choice.amplitudes, choice.x, choice.quadratic, paths),
         paths=paths,
         settled=choice.settled and stayed,

@@ -27,6 +27,7 @@ from sojourn._report.methods import methods_of
 from sojourn._report.page import Page
 from sojourn._report.prediction_section import add_predictions
 from sojourn._report.sections import add_description, add_diagram, add_estimates, provenance
+from sojourn._report.smooth_section import add_smooth_terms
 from sojourn._report.typical import typical_profile, typical_time
 from sojourn._tables.read import DataSource
 
@@ -93,6 +94,8 @@ def report(
         add_estimates(page, fit)
         if record.converged and rules_of(model).has_rates:
             _add_hazard_ratios(page, fit)
+        if record.converged:
+            add_smooth_terms(page, fitted)
     if likelihood is not None and record.uncertainty != "prior":
         with page.section("Does the model fit?"):
             with page.optional("The test of fit"):

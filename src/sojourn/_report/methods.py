@@ -5,6 +5,7 @@ from sojourn._model.rules import rules_of
 from sojourn._model.spec import time_scale_of
 from sojourn._printing.summary import sampled_units
 from sojourn._saved.fitted import Fitted
+from sojourn._saved.record import Record
 
 _DRAWS = "Intervals for predictions are quantiles over"
 _MAXIMUM = "It was fitted by maximum likelihood"
@@ -23,6 +24,21 @@ _PROFILES = (
 )
 
 
+def _smooth_terms(record: Record) -> list[str]:
+    if record.smoothing is None:
+        return []
+    sentences = ["Each s() is a natural cubic spline, with a penalty on the integral of its squared second derivative."]
+    estimated = [own.estimated for own in record.smoothing.terms]
+    which = "Its smoothness" if all(estimated) else "Where the formula does not state it, its smoothness"
+    if any(estimated) and record.uncertainty in ("posterior", "prior"):
+        sentences.append(f"{which} was sampled with the parameters.")
+    elif any(estimated):
+        sentences.append(f"{which} maximises an approximate marginal likelihood, and intervals allow for that choice.")
+    if not (record.posterior or record.pooling):
+        sentences.append("The likelihood is reported without the penalty, and AIC counts effective degrees of freedom.")
+    return sentences
+
+
 def methods_of(fit: Fitted) -> str:
     model, record = fit.model, fit.record
     data, scale = model.data, time_scale_of(model)
@@ -33,6 +49,7 @@ def methods_of(fit: Fitted) -> str:
         f"{listing(scale.advancing)} advances with time from each subject's first row." * bool(scale.advancing),
         f'Subjects are weighted by "{data.weight}", {counting}.' * bool(data.weight),
         _UNCERTAINTY[record.uncertainty].format(units=sampled_units(record)),
+        *_smooth_terms(record),
         _PROFILES * bool(record.profiles),
         f"Intervals allow for Student's t on {record.data.design_degrees:g} degrees of freedom."
         * bool(record.data.clusters),

@@ -1,0 +1,22 @@
+"""The curves of s() terms in the report of a fit."""
+
+from sojourn._inference.curve_table import curve_table
+from sojourn._likelihood.curves import curves_of
+from sojourn._report.page import Page
+from sojourn._report.style import band, finish, line
+from sojourn._saved.fitted import Fitted
+
+
+def add_smooth_terms(page: Page, fit: Fitted) -> None:
+    table = curve_table(fit, 0.95, None).dropna()
+    for curve in curves_of(fit.structure):
+        rows = table[(table["owner"] == curve.owner) & (table["term"] == curve.term)]
+        if rows.empty:
+            continue
+        caption = f"{curve.name}, against {curve.argument} = {curve.spline.middle:.4g}, with a pointwise 95% band"
+        with page.figure(caption, 3.0) as ax:
+            ax.axhline(0, color="#777777", linewidth=0.8)
+            ax.fill_between(rows["at"], rows["lower"], rows["upper"], **band(0))
+            ax.plot(rows["at"], rows["estimate"], **line(0))
+            is_rate = curve.predictor is fit.structure.rates
+            finish(ax, curve.argument, "Log hazard ratio" if is_rate else "Change in the linear predictor")
