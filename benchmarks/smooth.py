@@ -9,9 +9,10 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
-from common import CORES, REFERENCE, case, print_header, print_machine, print_row, timed
 
 import sojourn
+
+from common import CORES, REFERENCE, case, print_header, print_machine, print_row, timed
 
 SUBJECTS, VISITS, GAP = 1000, 5, 2.0
 AGES = np.arange(62.0, 91, 2)  # Where the curve is judged. People enter from 60 to 85.
@@ -67,7 +68,9 @@ def replicate(truth, subjects, seed):
 
 def coverage(truths, cohorts, subjects, workers):
     print(f"{cohorts} cohorts of {subjects:,} for each truth. Coverage is of 95% intervals.\n")
-    print_header("Truth", "Rate, over all ages", "Worst and best age", "Effect of x", "Median edf", "Edf below 1.5", "Failed")
+    print_header(
+        "Truth", "Rate, over all ages", "Worst and best age", "Effect of x", "Median edf", "Edf below 1.5", "Failed"
+    )
     os.environ["SOJOURN_THREADS"] = "1"
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
         for truth in truths:

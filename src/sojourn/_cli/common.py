@@ -28,6 +28,9 @@ FromOption = Annotated[
     list[str] | None,
     typer.Option("--from", metavar="S", help="The state at the start. Repeat for a set, or as S=SHARE."),
 ]
+StayOption = Annotated[
+    str | None, typer.Option(metavar="T", help='With stay(): the time in the state so far, "new" or "steady".')
+]
 OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")]
 WorkersOption = Annotated[
     str | None, typer.Option(metavar="N|ADDRESS", help="A number of processes, or a Dask scheduler's address.")
@@ -147,3 +150,12 @@ def footnote_of(result: object) -> str:
     from sojourn._printing.caption import caption_of
 
     return caption_of(result).footnote
+
+
+def stay_option(text: str | None) -> float | str | None:
+    if text is None or text.isalpha():
+        return text
+    first, *more = numbers(text, "--stay")
+    if more:
+        raise InputError("--stay takes one time here. Only rates take several.")
+    return first

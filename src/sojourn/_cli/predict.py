@@ -15,6 +15,7 @@ from sojourn._cli.common import (
     LevelOption,
     SeedOption,
     SetOption,
+    StayOption,
     footnote_of,
     from_option,
     numbers,
@@ -22,6 +23,7 @@ from sojourn._cli.common import (
     print_table,
     say,
     say_description,
+    stay_option,
 )
 from sojourn._errors import InputError
 
@@ -40,6 +42,7 @@ def predict(
     end: Annotated[str | None, typer.Option(metavar="T", help="The end, or several: 70,80 or 50:100:5.")] = None,
     at: Annotated[str | None, typer.Option(metavar="T", help="The times for rates and matrices.")] = None,
     from_state: FromOption = None,
+    stay: StayOption = None,
     states: Annotated[list[str] | None, typer.Option("--state", metavar="S", help="Repeat for a set.")] = None,
     among: Annotated[list[str] | None, typer.Option(metavar="S", help="The denominator of a prevalence.")] = None,
     transitions: Annotated[
@@ -73,6 +76,7 @@ def predict(
         "among": among or None,
         "transitions": transitions or None,
         "discount": discount,
+        "stay": numbers(stay, "--stay") if stay and quantity == "rates" else None,
     }
     method = getattr(sojourn.Prediction, quantity.replace("-", "_"))
     arguments = _checked(method, quantity, {name: value for name, value in given.items() if value is not None})
@@ -88,6 +92,7 @@ def predict(
             profiles=profiles,
             cohort=cohort,
             history=history,
+            stay=None if quantity == "rates" else stay_option(stay),
             half_cycle=half_cycle,
             draws=draws,
             seed=seed,
@@ -95,7 +100,7 @@ def predict(
         )
         result: sojourn.Estimate = method(prediction, **arguments)
         if other := over or minus:
-            rate = prediction.rates(arguments["at"], other, start=start)
+            rate = prediction.rates(arguments["at"], other, start=start, stay=arguments.get("stay"))
             return result / rate if over else result - rate
         return result
 

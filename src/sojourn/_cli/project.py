@@ -13,12 +13,14 @@ from sojourn._cli.common import (
     LevelOption,
     OutOption,
     SeedOption,
+    StayOption,
     emit_table,
     footnote_of,
     from_option,
     say,
     say_description,
     shares,
+    stay_option,
 )
 from sojourn._errors import InputError
 from sojourn._files import check_writable
@@ -29,6 +31,7 @@ def project(
     years: Annotated[float, typer.Option(metavar="N", help="The horizon.")],
     start: Annotated[float | None, typer.Option(metavar="T", help="The time at the start.")] = None,
     from_state: FromOption = None,
+    stay: StayOption = None,
     multipliers: effects.Multipliers = None,
     delays: effects.Delays = None,
     effect_start: effects.Start = None,
@@ -60,6 +63,7 @@ def project(
         from_state=from_option(from_state),
         profile=effects.population(profile),
         cohort=cohort,
+        stay=stay_option(stay),
         costs=shares(costs, "--cost"),
         utilities=shares(utilities, "--utility"),
         discount=discount,

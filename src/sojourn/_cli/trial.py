@@ -13,6 +13,7 @@ from sojourn._cli.common import (
     LevelOption,
     OutOption,
     SeedOption,
+    StayOption,
     emit_csv,
     from_option,
     numbers,
@@ -20,6 +21,7 @@ from sojourn._cli.common import (
     records,
     say_description,
     shares,
+    stay_option,
 )
 from sojourn._files import check_writable
 
@@ -43,6 +45,7 @@ def trial(
         list[str], typer.Option(help="At enrolment: 60,65 or 60=0.7,65=0.3, or young, uniform, old. Repeat for a grid.")
     ],
     from_state: FromOption = None,
+    stay: StayOption = None,
     start: Annotated[
         float | None, typer.Option(metavar="T", help="The time of enrolment, if age is an advancing column.")
     ] = None,
@@ -85,6 +88,7 @@ def trial(
         prevalence=prevalence,
         profile=effects.population(profile),
         cohort=cohort,
+        stay=stay_option(stay),
         draws=draws,
         seed=seed,
         level=level,

@@ -64,7 +64,9 @@ def sampled_smoothing(found: Search, at_mode: Record, amplitudes: Floats) -> Smo
     if found.smoothing is None:
         return None
     each = [found.smoothing._replace(amplitudes=own) for own in amplitudes[:: max(len(amplitudes) // 200, 1)]]
-    return typical_smoothing([saved_smoothing(found._replace(smoothing=own), at_mode.degrees_of_freedom) for own in each])
+    return typical_smoothing(
+        [saved_smoothing(found._replace(smoothing=own), at_mode.degrees_of_freedom) for own in each]
+    )
 
 
 def typical_smoothing(several: list[Smoothing | None]) -> Smoothing | None:

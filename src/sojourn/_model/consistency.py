@@ -1,5 +1,6 @@
 """The rules that tie one table of a model to another, in every kind of model."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -12,6 +13,11 @@ from sojourn._model.kinds import KINDS
 from sojourn._model.labels import label
 from sojourn._model.sections import design_columns, role_columns
 from sojourn._model.spec import Model, time_scale_of
+
+_TABLES_WITH_FORMULAS = {
+    *("initial", "misclassification", "markers"),
+    *("probabilities", "mortality", "ordered", "exits", "side_outcomes"),
+}
 
 
 def check_tables(model: Model) -> None:
@@ -33,7 +39,14 @@ def check_tables(model: Model) -> None:
                 raise InputError(f'"{key}" in [data] is for a {name} model.')
 
 
+def _only_rates_use_stay(model: Model) -> None:
+    for name, table in model.model_dump(include=_TABLES_WITH_FORMULAS, exclude_defaults=True).items():
+        if re.search(r"\bstay\s*\(\s*\)", str(table)):
+            raise InputError(f"[{name}] uses stay(), which only the formulas under [transitions] can.")
+
+
 def check_columns(model: Model, graph: Graph) -> None:
+    _only_rates_use_stay(model)
     _roles(model)
     _advancing(model)
     _codes(model, graph)

@@ -67,3 +67,21 @@ def checked_stay(stay: object) -> Stay | None:
     if isinstance(stay, bool) or not isinstance(stay, Real) or not 0 <= float(stay) < 1e100:
         raise InputError(f'The stay so far must be a time from 0 up, "{NEW}" or "{STEADY}", but is {stay!r}.')
     return float(stay)
+
+
+def stay_sentence(model: Model) -> str:
+    """For the methods of a report."""
+    if not stay_states(model).any():
+        return ""
+    if (origin := origin_of(model)) is not None:
+        first = f"Each stay is followed from the origin, {origin:g}."
+    elif column := stay_column(model):
+        first = f'"{column}" gives the stay before the first row.'
+    elif model.data.stay == STEADY:
+        first = "The stay before the first row is spread as under a steady inflow, at the rates of that row."
+    elif model.data.stay == NEW:
+        first = "Each subject is taken to have entered their first state at their first row."
+    else:
+        first = "Nobody starts there."
+    where = graph_of(model).describe(stay_states(model))
+    return f"Rates out of {where} depend on the time since entry, and unseen entries are integrated out. {first}"

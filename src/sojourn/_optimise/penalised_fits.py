@@ -79,7 +79,9 @@ class PenalisedFits:
         if not np.isfinite(start.value):
             start = penalised.objective.at(np.zeros(problem.size))
         change = problem.coordinates.projection @ penalised.coordinates.working_basis
-        end = descend(penalised.objective, start, change.T @ quadratic.hessian @ change + penalised.penalty_hessian, gain)
+        end = descend(
+            penalised.objective, start, change.T @ quadratic.hessian @ change + penalised.penalty_hessian, gain
+        )
         return end._replace(x=problem.point_of(penalised.coordinates.parameters(end.x)))
 
     def with_design_effects(self, x: Floats, quadratic: Quadratic) -> Self:

@@ -119,7 +119,9 @@ def improved(found: Search, start: Floats, seed: int) -> Search | None:
         return None
     if not new.optimum.converged or new.optimum.point.value > new.problem.objective.at(old.x).value - SAME_OPTIMUM / 2:
         return None
-    return new._replace(optima=sorted([*new.optima, *found.optima]), rivals=[old, *found.rivals], smoothing=found.smoothing)
+    return new._replace(
+        optima=sorted([*new.optima, *found.optima]), rivals=[old, *found.rivals], smoothing=found.smoothing
+    )
 
 
 def _starting_points(problem: Problem, count: int | None, seed: int, given: Floats | None) -> list[Point]:

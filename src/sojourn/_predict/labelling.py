@@ -18,18 +18,14 @@ def labelled(
     values: Floats,
     times: Times | None = None,
     footnotes: Iterable[str] = (),
-    from_start: bool = True,
     **labels: list[Any],
 ) -> Estimate:
-    """Values are [times, rows, profiles, draws]. Each list of labels has one entry per row.
-
-    All but rates are for people who are followed `from_start`.
-    """
+    """Values are [times, rows, profiles, draws]. Each list of labels has one entry per row."""
     moments = {}
     if isinstance(times, Iterable):
         moments["time"] = [float(time) for time in times]
         footnotes = [*footnotes, f"Times are in {population.unit_names[1]}."]
-    footnotes = [*footnotes, *population.process.footnotes(from_start)]
+    footnotes = [*footnotes, *population.process.footnotes(from_start="transition" not in labels)]
     profiles = population.profiles.labels
     taken = [*moments, *labels, "estimate", "lower", "upper"]
     profiles = profiles.rename(columns={name: f"{name} (covariate)" for name in profiles if name in taken})

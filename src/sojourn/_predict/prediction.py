@@ -57,10 +57,10 @@ class Prediction:
         values = [rates_at(population, set_at, times, own)[:, chosen] for own in stays]
         footnotes = [f"{FIGURES_ARE}rates per {population.unit_names[0]}.", *as_set]
         labels: dict[str, list[Any]] = {"transition": [graph.transitions[index] for index in chosen for _ in stays]}
-        if stay is not None or population.stay is not None:
+        if stay is not None or isinstance(population.stay, float):
             labels["stay"] = stays * len(chosen)
         by_row = np.stack(values, axis=2).reshape(len(times), -1, *values[0].shape[2:])
-        return labelled(population, by_row, times, footnotes, from_start=False, **labels)
+        return labelled(population, by_row, times, footnotes, **labels)
 
     def probabilities(self, *, start: float | None = None, end: Times, from_state: States | None = None) -> Estimate:
         """The probability of being in each state at the end, from each state at the start."""

@@ -14,6 +14,7 @@ from sojourn._api.predicting import predict
 from sojourn._model.death import dead_states
 from sojourn._model.rules import rules_of
 from sojourn._model.spec import graph_of
+from sojourn._model.stays import stay_transitions
 from sojourn._report.diagram_layout import Box, boxes_of, inches, label_places, route
 from sojourn._report.style import axes, plain
 from sojourn._saved.fitted import model_of
@@ -38,12 +39,15 @@ def diagram(
     if at is not None:
         prediction = predict(model, profile, draws=0)
         if rules_of(model_of(opened)).has_rates:
-            values = prediction.rates(at, start=at).table()["estimate"].to_numpy()
+            markov, values = ~stay_transitions(model_of(opened)), np.full(len(drawn), np.nan)
+            if markov.any():
+                rates = prediction.rates(at, np.array(graph.transitions)[markov], start=at)
+                values[markov] = rates.table()["estimate"]
         else:
             matrix = prediction.matrices(at, start=at).table()["estimate"].to_numpy().reshape(len(dead), len(dead))
             values = matrix[graph.source, graph.target]
             drawn = (values >= LEAST_CHANCE) | rules_of(model_of(opened)).lists_its_moves
-        figures = [f"{value:#.2g}".rstrip(".") if value else "0" for value in values[drawn]]
+        figures = [f"{value:#.2g}".rstrip(".").replace("nan", "by stay") if value else "0" for value in values[drawn]]
     boxes = boxes_of(graph, dead)
     moves = list(zip(graph.source[drawn], graph.target[drawn], strict=True))
     curves = [route(boxes, source, target, (target, source) in moves) for source, target in moves]

@@ -47,11 +47,14 @@ def curves(
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Any prediction over time, with its bands: rates by age, prevalence by type, cumulative risk.
+    """Any prediction over time, with its bands: rates by age or stay, prevalence by type, cumulative risk.
 
     `beside` has points to lay over the curves of the same names, as from `cross_section`. `label` names the y axis.
     """
-    series = list(_over_time(estimate))
+    table, x_name = estimate.table() if isinstance(estimate, Estimate) else estimate, caption_of(estimate).time_name
+    if isinstance(table, pd.DataFrame) and "stay" in table and ("time" not in table or table["time"].nunique() < 2):
+        table, x_name = table.assign(time=table["stay"]).drop(columns="stay"), "Time in the state"
+    series = list(_over_time(table))
     ax = axes(ax)
     keys = list[tuple[Any, str]]()
     others = {} if beside is None else {name: rows for _, name, rows in _over_time(beside)}
@@ -69,7 +72,7 @@ def curves(
         ax.set_ylim(bottom=0)
     for number, _, rows in series:
         _fill_open_ends(ax, rows, number)
-    return finish(ax, caption_of(estimate).time_name, label, keys)
+    return finish(ax, x_name, label, keys)
 
 
 def _fill_open_ends(ax: Axes, rows: pd.DataFrame, number: int) -> None:

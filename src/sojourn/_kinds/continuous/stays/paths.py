@@ -111,7 +111,7 @@ def draw_with_stays(
     who = np.flatnonzero((np.diff(first_piece) > 0) & ~graph.absorbing[state])
     piece, now, stay = first_piece[who], state[who], intervals.stay[np.searchsorted(intervals.subject, who)]
     into, wait = np.zeros(len(who)), rng.standard_exponential(len(who))
-    moves = [(piece[:0], into[:0], now[:0])]
+    moves: list[tuple[Ints, Floats, Ints]] = [(piece[:0], into[:0], now[:0])]
     for _ in range(MOST_MOVES + len(begins)):
         if not len(who):
             return paths_from(moves, intervals, state)
@@ -130,7 +130,8 @@ def draw_with_stays(
         stay[rows], wait[rows] = 0.0, rng.standard_exponential(len(rows))
         piece, into = piece + (length >= rest), np.where(length >= rest, 0.0, into)
         goes_on = (piece < first_piece[who + 1]) & ~graph.absorbing[now]
-        who, piece, now, stay, into, wait = (array[goes_on] for array in (who, piece, now, stay, into, wait))
+        who, piece, now = who[goes_on], piece[goes_on], now[goes_on]
+        stay, into, wait = stay[goes_on], into[goes_on], wait[goes_on]
     raise InputError(TOO_MANY_MOVES)
 
 
