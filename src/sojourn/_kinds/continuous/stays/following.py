@@ -27,7 +27,7 @@ from sojourn._predict.effects import Arm, effect_breaks, multipliers
 from sojourn._predict.process import FollowUp
 from sojourn._types import Bools, Floats, Ints
 
-_POINTS_AT_ONCE = 1_000_000
+_POINTS_AT_ONCE = 300_000
 _NO_RATE = -800.0  # A log-rate whose exponential is 0.
 _FIRST_CELLS = 2
 

@@ -94,7 +94,8 @@ class StayLikelihood(ContinuousLikelihood):
             probabilities = given(np.ones((len(visits.time), states), bool))
             return HiddenStates(solved.log_likelihood, probabilities, likeliest_paths(given, visits.first, states))
 
-        return HiddenStates._make(map(np.concatenate, zip(*self.over_new_blocks(one, shared=False), strict=True)))
+        parts = self.over_new_blocks(one, shared=False)
+        return HiddenStates(*(np.concatenate([own[field] for own in parts]) for field in range(3)))
 
     def last_state(self, draws: Floats) -> Floats:
         (block,) = self.stay_blocks

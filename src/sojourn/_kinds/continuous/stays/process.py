@@ -30,9 +30,9 @@ from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares
 from sojourn._types import Bools, Floats
 
-_FINENESS = ((6, 1), (8, 1), (11, 1), (15, 1), (20, 1), (15, 2), (20, 2), (20, 4), (20, 8), (20, 16))  # Nodes, parts.
+_FINENESS = ((4, 1), (6, 1), (8, 1), (11, 1), (15, 1), (20, 1), (15, 2), (20, 2), (20, 4), (20, 8), (20, 16))  # Nodes, parts.
 _RELATIVE, _ABSOLUTE = 1e-5, 1e-8  # What the next of those may change in a figure at the estimates.
-_LAST_RESORT = 20  # Times as much.
+_LAST_RESORT, _FOR_DRAWS = 20, 100  # Times as much.
 _MOST_POINTS = 4_000_000
 _EMPTY = 1e-9
 _SECONDS_A_POINT, _MOST_MINUTES = 4e-8, 10.0
@@ -86,8 +86,12 @@ class StayProcess(ContinuousProcess):
         elapsed = follow_up.ends - follow_up.start
         if not elapsed[-1] or not follow_up.initial.any():
             return Solution(standing_still(follow_up, profiles, len(draws), len(self.graph.source)), elapsed)
-        mesh = self._fine_enough(draws, frame, follow_up, mesh)
-        return Solution(self._on(mesh, draws, len(draws), frame, profiles.weight, follow_up), elapsed)
+        fine, rough = self._fine_enough(draws, frame, follow_up, mesh)
+        flows = self._on(fine, draws, 1, frame, profiles.weight, follow_up)
+        if len(draws) > 1:  # Draws share most of the error of the estimates, so they are scaled to lose it.
+            drawn = self._on(rough, draws, len(draws), frame, profiles.weight, follow_up)
+            flows = Flows._make(map(_scaled_to, flows, drawn))
+        return Solution(flows, elapsed)
 
     @property
     def _stay_at_start(self) -> Stay:
@@ -171,25 +175,25 @@ class StayProcess(ContinuousProcess):
     def _cases(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.loc[representative_cases(frame).index]
 
-    def _fine_enough(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, mesh: Mesh) -> Mesh:
-        """The first that the next one agrees with, at the estimates, for some representative profiles."""
+    def _fine_enough(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, mesh: Mesh) -> tuple[Mesh, Mesh]:
+        """(The first that the next one agrees with for some representative profiles; a rougher one for the draws)"""
         cases, error = self._cases(frame), np.inf
-        coarse = self._on(mesh, draws, 1, cases, None, follow_up)
-        for nodes, parts in _FINENESS[1:]:
-            next_mesh = mesh._replace(nodes=nodes, parts=parts)
+        tried: list[tuple[Mesh, Flows]] = []
+        for nodes, parts in _FINENESS:
+            mesh = mesh._replace(nodes=nodes, parts=parts)
             try:
-                fine = self._on(next_mesh, draws, 1, cases, None, follow_up)
+                tried.append((mesh, self._on(mesh, draws, 1, cases, None, follow_up)))
             except ConvergenceError:
                 if error > _LAST_RESORT:
                     raise
                 break
-            error = self._error(coarse, fine, follow_up)
+            error = self._error(tried[-2][1], tried[-1][1], follow_up) if len(tried) > 1 else np.inf
             if error <= 1:
-                return mesh
-            mesh, coarse = next_mesh, fine
+                break
         if not error <= _LAST_RESORT:
             raise ConvergenceError("The rates change too sharply with stay() for this figure to be solved accurately.")
-        return mesh
+        rough = next(own for own, flows in tried if self._error(flows, tried[-1][1], follow_up) <= _FOR_DRAWS)
+        return tried[-1 if len(frame) == len(cases) or error > 1 else -2][0], rough
 
     def _error(self, coarse: Flows, fine: Flows, follow_up: FollowUp) -> float:
         """As a multiple of what is allowed."""
@@ -224,3 +228,10 @@ class StayProcess(ContinuousProcess):
         mesh = Mesh(start + cuts, _FINENESS[0][0], frozen_from=start + spans[-1])
         # Slower draws finish under the rates of that time.
         return replace(follow_up, ends=start + spans[-1:] * (8.0**3 if len(draws) > 1 else 1.0)), mesh
+
+
+def _scaled_to(estimate: Floats, drawn: Floats) -> Floats:
+    """The first of the `drawn` is at the estimates."""
+    near = (drawn[..., :1] > estimate / 2) & (drawn[..., :1] < 2 * estimate)
+    scaled = drawn * np.divide(estimate, drawn[..., :1], out=np.ones_like(estimate), where=near)
+    return np.where(near, scaled, (drawn - drawn[..., :1] + estimate).clip(0))
