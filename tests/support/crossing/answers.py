@@ -6,6 +6,7 @@ import pandas as pd
 import sojourn
 
 from support.crossing.case import WELL
+from support.crossing.cohorts import GIVEN_STAY
 from support.crossing.questions import COSTS, QUOTAS, UTILITIES
 from support.crossing.writing import by_name, covariate_columns, model_of, named, state_names, transition_name
 
@@ -13,13 +14,14 @@ LABELS = {"well": "well", "ill": "ill", "dementia": "dementia", "dead": "dead", 
 
 
 def population(case, question, without=()):
-    """The argument that says for whom."""
+    """The arguments that say for whom."""
+    stay = {"stay": GIVEN_STAY * case.per_year} if case.first_stay == "column" else {}
     columns = {name: own for name, own in covariate_columns(case, question.people).items() if name not in without}
     if case.population == "profile" or not columns:
-        return {"profile": {name: own[0].item() for name, own in columns.items()}}
+        return {"profile": {name: own[0].item() for name, own in columns.items()}} | stay
     if case.weights in ("frequency", "sampling"):
         columns["weight"] = question.people["weight"]
-    return {"cohort": pd.DataFrame(columns)}
+    return {"cohort": pd.DataFrame(columns)} | stay
 
 
 def from_state(case):

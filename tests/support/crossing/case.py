@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from support.crossing.features import FEATURES, features_of
-from support.crossing.terms import TERMS, design_matrix, terms_of_trend
+from support.crossing.terms import STAY_TERMS, TERMS, design_matrix, terms_of_trend
 
 WELL, ILL, DEMENTIA, DEAD = range(4)  # DEMENTIA is unused with two stages.
 STATES = 4
@@ -33,6 +33,8 @@ class Case:
     exact: tuple  # The states in [data] exact.
     enrolled: tuple  # Those in which people can enter the study.
     step_length: float
+    first_stay: str | None = None  # "new", "steady" or "column", where there are stays and no origin.
+    frailty_sd: float = 0.0
 
     def __getattr__(self, name):
         if name not in FEATURES:
@@ -99,9 +101,15 @@ def some(people, chosen):
 def draw_case(seed):
     features, rng = features_of(seed), np.random.default_rng([seed, 0])
     case = Case(seed, features, {}, {}, (), (), step_length=float(rng.choice([0.5, 1, 2, 4])))
+    rates = {move: draw_rate(case, move, rng) for move in moves_of(case)}
+    if case.memory == "stay":
+        term, moves = STAY_TERMS[rng.integers(3)], [(ILL, DEAD), (ILL, WELL), (WELL, ILL)][: rng.integers(2, 4)]
+        rates |= {move: rates[move] | draw_slopes([term], rng) for move in moves if move in rates}
+        case = replace(case, first_stay=None if case.has_origin else str(rng.choice(["new", "steady", "column"])))
     return replace(
         case,
-        rates={move: draw_rate(case, move, rng) for move in moves_of(case)},
+        rates=rates,
+        frailty_sd=rng.uniform(0.6, 1) if case.memory == "frailty" else 0.0,
         odds=draw_odds(case, rng),
         exact=draw_exact(case, rng),
         enrolled=(WELL, ILL) if case.entry == "enrolled" and rng.random() < 0.3 else case.living,

@@ -8,7 +8,8 @@ from support.crossing.questions import draw_question
 from support.crossing.rewriting import in_another_unit, on_another_clock
 
 ASKED = [answers.predictions, answers.projections, answers.trial]
-RELATIVE_ERROR = 1e-6  # Predictions allow 1e-9 for each cell of their grid.
+# Between two solutions. Markov predictions allow 1e-9 for each cell of their grid, and the others as the manual says.
+RELATIVE_ERROR = {"stay": 2e-5, "frailty": 2e-6}
 
 
 def check_forecasts(case, rng):
@@ -29,7 +30,8 @@ def rewritten(case, question, expected, rng):
         other, name = on_another_clock(other), "unit and clock"
         question = replace(question, start=question.people["age"][0] if other.clock == "age" else 0.0)
     found = ASKED[rng.integers(len(ASKED))](other, question)
+    error = RELATIVE_ERROR.get(case.memory, 1e-6)
     return [
-        Comparison(f"rewritten forecast: {name}", ", ".join(key), expected[key], x, tolerance=RELATIVE_ERROR * (1 + x))
+        Comparison(f"rewritten forecast: {name}", ", ".join(key), expected[key], x, tolerance=error * (1 + x))
         for key, x in found.items()
     ]

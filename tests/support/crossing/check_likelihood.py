@@ -11,14 +11,18 @@ from support.crossing.case import DEAD, WELL
 from support.crossing.cohorts import BLANK, SAMPLING_WEIGHT, draw_cohort, weighted
 from support.crossing.comparisons import Comparison
 from support.crossing.rewriting import in_another_unit, on_another_clock
-from support.crossing.terms import TERMS
+from support.crossing.terms import STAY_TERMS, TERMS
 from support.crossing.writing import as_intervals, file_of, model_of, values_of, with_origin_rows
 
 SUBJECTS = 1500
 FEW = 60  # Enough to compare two likelihoods.
 FITTED = 250
 SHIFT = 0.03  # Of a log-rate, for finite differences: far above the solver's error, and far below the curvature's.
-SOLVER_ERROR = 2e-4  # In -2 log-likelihood, as docs/methods.md promises.
+
+
+def solver_error(case):
+    """In -2 log-likelihood, as docs/methods.md promises."""
+    return 0.01 if case.memory == "stay" else 2e-4
 
 
 def check_likelihood(case, rng):
@@ -41,7 +45,10 @@ def directions(case):
         rest |= {(move, term): TERMS[term].size for term in own if term != "Intercept"}
     for owner, own in case.odds.items():
         rest |= {(("odds", owner), term): TERMS[term].size for term in own}
-    return {"disease": disease, "death": death, "slopes and odds": rest}
+    found = {"disease": disease, "death": death, "slopes and odds": rest}
+    if case.memory == "stay":
+        found["stays"] = {key: size for key, size in rest.items() if key[1] in STAY_TERMS}
+    return found | ({"frailty": {"frailty": 1}} if case.frailty_sd else {})
 
 
 def shifted(case, direction, distance):
@@ -53,7 +60,7 @@ def shifted(case, direction, distance):
         owner: {term: value + distance * direction.get((("odds", owner), term), 0) for term, value in own.items()}
         for owner, own in case.odds.items()
     }
-    return replace(case, rates=rates, odds=odds)
+    return replace(case, rates=rates, odds=odds, frailty_sd=case.frailty_sd * np.exp(distance * direction.get("frailty", 0)))
 
 
 def scores(case, rows):
@@ -117,7 +124,7 @@ def other_writings(case, rows, rng):
 def rewritten(case, rows, rng):
     expected = minus2loglik_in_years(case, rows)
     return [
-        Comparison(f"rewritten: {name}", "-2LL", expected, minus2loglik_in_years(*other), tolerance=2 * SOLVER_ERROR)
+        Comparison(f"rewritten: {name}", "-2LL", expected, minus2loglik_in_years(*other), tolerance=2 * solver_error(case))
         for name, other in other_writings(case, rows, rng).items()
     ]
 
@@ -134,7 +141,7 @@ def in_other_files(case, rows):
     for name, (keys, other) in others.items():
         found = sojourn.minus2loglik(model.replace(data=model.data.model_dump() | keys), other)
         expected = sojourn.minus2loglik(model, frame)
-        comparisons.append(Comparison(f"rewritten: {name}", "-2LL", expected, found, tolerance=2 * SOLVER_ERROR))
+        comparisons.append(Comparison(f"rewritten: {name}", "-2LL", expected, found, tolerance=2 * solver_error(case)))
     return comparisons
 
 
@@ -142,7 +149,7 @@ def up_to_first_rows(case, rows):
     """There is no row for step = "visit" to hold the rates at, so it changes nothing, unless the origin was seen."""
     first = rows.groupby("id").head(1).query("not watched and not event")
     expected, found = (minus2loglik_in_years(own, first) for own in (case.written_with(step="none"), case))
-    return [Comparison("rewritten: no step before a row", "-2LL", expected, found, tolerance=2 * SOLVER_ERROR)]
+    return [Comparison("rewritten: no step before a row", "-2LL", expected, found, tolerance=2 * solver_error(case))]
 
 
 def standard_errors(case, rows, rng):

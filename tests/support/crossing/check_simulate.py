@@ -28,6 +28,9 @@ DRAWN = {
 def check_simulate(case, rng):
     rows = cohorts.draw_cohort(case, SUBJECTS, rng, plain=True)
     naive = file_of(case.written_with(clock="attained age") if case.age_advances else case, rows)
+    covariates = {name: DRAWN[name] for name in covariate_columns(case, rows)}
+    if case.first_stay == "column":
+        covariates["so_far"] = f"uniform(0, {4 * case.per_year})"
     found = sojourn.simulate(
         model_of(case),
         subjects=SUBJECTS,
@@ -37,7 +40,7 @@ def check_simulate(case, rng):
         follow_up=cohorts.visit_gap(case) * (cohorts.VISITS - 1) * case.per_year,
         jitter=0,
         dropout_rate=cohorts.DROPOUT_RATE / case.per_year,
-        covariates={name: DRAWN[name] for name in covariate_columns(case, rows)},
+        covariates=covariates,
         seed=case.seed,
     )
     expected, found = summaries(case, naive), summaries(case, found)

@@ -7,13 +7,14 @@ import pandas as pd
 
 from support.crossing.case import DEAD, ILL, STATES, WELL, some
 from support.crossing.cycles import follow_cycles
-from support.crossing.rates import follow_rates
+from support.crossing.rates import Rates, follow_rates
 
 ALIVE, BLANK = STATES, STATES + 1  # What a row may say, besides a state.
 FIRST_SHARES = {WELL: 0.7, ILL: 0.3}  # Where the model does not say.
 AGES, CALENDAR = (62, 74), (2000, 2012)  # The ranges of the advancing columns at entry.
 VISITS, DROPOUT_RATE = 4, 0.05
 SAMPLING_WEIGHT = 2
+GIVEN_STAY = 1.5  # In a prediction, where the data have the stay so far in a column.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ def people_at(case, time, values):
         "male": values["male"] & (case.life_table == "by sex"),
         "age at 0": values["age"] - time if case.age_advances else np.zeros(len(time)),
         "calendar at 0": values["calendar"] - time,
+        "entered": time.astype(float),  # Their present state.
+        "frailty": np.zeros(len(time)),
+        "so_far": values.get("so_far", np.full(len(time), GIVEN_STAY)),
     }
 
 
@@ -50,16 +54,33 @@ def starting_states(case, people, entry, rng):
     return np.where(rng.random(len(entry)) < ill, ILL, WELL)
 
 
-def cross_section(case, people, entry, rng):
-    """The states that [initial] gives people who are enrolled, or just alive, at entry. The others try again."""
-    if not case.has_origin:
-        return starting_states(case, people, entry, rng)
+def cross_section(case, people, entry, rng, wanted=None):
+    """The states that [initial] gives people who are enrolled, or just alive, at entry, unless some are `wanted`.
+
+    The people get the frailty and the time of entry that go with them. From an origin, the others try again.
+    """
+    if not case.has_origin or (wanted is not None and case.memory not in ("stay", "frailty")):
+        state = starting_states(case, people, entry, rng) if wanted is None else wanted
+        set_out(case, people, state, entry, rng)
+        return state
     state = np.full(len(entry), DEAD)
-    while len(who := np.flatnonzero(~np.isin(state, case.enrolled))):
+    while len(who := np.flatnonzero(~np.isin(state, case.enrolled) if wanted is None else state != wanted)):
         trying, origin = some(people, who), np.full(len(who), case.origin)
         first = starting_states(case, trying, entry[who], rng)
-        state[who] = follow_rates(case, trying, first, origin, entry[who], rng).last
+        set_out(case, trying, first, origin, rng)
+        paths = follow_rates(case, trying, first, origin, entry[who], rng)
+        state[who], people["entered"][who], people["frailty"][who] = paths.last, paths.latest_entry(origin), trying["frailty"]
     return state
+
+
+def set_out(case, people, state, time, rng):
+    """Give people a frailty and a stay, where nothing is known of their past."""
+    people["frailty"][:] = rng.normal(0, case.frailty_sd, len(time))
+    people["entered"][:] = time
+    if case.first_stay == "column":
+        people["entered"] -= people["so_far"]
+    if case.first_stay == "steady":
+        people["entered"] -= Rates(case).steady_stays(people, state, time, rng)
 
 
 def draw_plan(case, size, rng, plain):
@@ -84,16 +105,19 @@ def draw_cohort(case, size, rng, plain=False):
         "male": rng.random(size) < 0.5,
         "age": rng.uniform(*AGES, size),
         "calendar": rng.uniform(*CALENDAR, size),
+        "so_far": rng.uniform(0, 4, size),
     }
     people = people_at(case, entry, values)
     time, last_row = entry.copy(), np.full(size, np.nan)
     if case.entry == "origin":
         state, time[:] = starting_states(case, people, entry, rng), case.origin
+        set_out(case, people, state, time, rng)
         last_row[plan.watched[:, 0]] = case.origin  # Those watched from the origin were seen there.
     elif case.entry in ("shares", "enrolled"):
         state = cross_section(case, people, entry, rng)
     else:
         state = rng.choice(list(FIRST_SHARES), size, p=list(FIRST_SHARES.values()))
+        set_out(case, people, state, entry, rng)
 
     parts, finished = [], np.zeros(size, bool)
     for visit in range(VISITS):
@@ -106,7 +130,7 @@ def draw_cohort(case, size, rng, plain=False):
                 paths = follow_cycles(*course)
             else:
                 paths = follow_rates(*course, last_row=last_row[who], makes_row=makes_row)
-            state[who] = paths.last
+            state[who], people["entered"][who] = paths.last, paths.latest_entry(people["entered"][who])
             for moves in paths.rounds:
                 seen = makes_row[moves.person, moves.target]
                 person, target = who[moves.person[seen]], moves.target[seen]
@@ -132,7 +156,7 @@ def draw_cohort(case, size, rng, plain=False):
 def rows_of(case, people, who, time, state):
     now = case.moment(some(people, who), time)
     flags = {name: np.zeros(len(who), bool) for name in ("event", "watched", "known", "measured")}
-    covariates = {name: now[name] for name in ("x", "z", "male", "age", "calendar")}
+    covariates = {name: now[name] for name in ("x", "z", "male", "age", "calendar", "so_far")}
     return {"id": who, "time": time, "state": state, "true state": state} | covariates | flags
 
 

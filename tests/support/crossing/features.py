@@ -27,6 +27,7 @@ FEATURES = {
     "vague_rows": ["none", "alive", "blank"],
     "covariate": ["fixed", "changing", "late"],
     "weights": ["none", "frequency", "sampling"],
+    "memory": ["none", "stay", "frailty"],
     # Models with cycles.
     "table": ["expression", "pieces", "matrices"],
     "cycle": ["quarter", "year", "two years"],
@@ -40,10 +41,11 @@ FEATURES = {
 ONLY_FOR = {
     "rates": [
         *("trend", "step", "observation", "entry", "starting"),
-        *("misclassification", "vague_rows", "covariate", "weights"),
+        *("misclassification", "vague_rows", "covariate", "weights", "memory"),
     ],
     "cycles": ["table", "cycle", "conversion", "half_cycle"],
 }
+SHARES = {("memory", "none"): 8}  # Against 1 for any other level. Cases that are not Markov are slow.
 MIXED_FIRST_ROWS = ("exact death", "exact illness", "by row")  # From an origin, some are events and some visits.
 
 
@@ -75,6 +77,9 @@ def ruled_out(name, level, chosen):
             return observation == "continuous" or (observation == "exact illness" and chosen["stages"] == "two")
         case "covariate", "late":
             return entry != "first state" or chosen["misclassification"] == "yes"
+        case "memory", "stay" | "frailty":
+            # Neither is as declared at a later row, where follow-up would start.
+            return chosen["covariate"] == "late"
         case "table", "matrices":
             return chosen["life_table"] != "none"
         case "conversion", "divide":
@@ -89,7 +94,8 @@ def draw_features(rng):
     unused = ONLY_FOR["rates" if chosen["kind"] == "cycles" else "cycles"]
     for name, levels in FEATURES.items():
         if name not in chosen and name not in unused:
-            chosen[name] = rng.choice([level for level in levels if not ruled_out(name, level, chosen)])
+            allowed = [level for level in levels if not ruled_out(name, level, chosen)]
+            chosen[name] = rng.choices(allowed, [SHARES.get((name, level), 1) for level in allowed])[0]
     return chosen
 
 

@@ -21,11 +21,11 @@ def everything(case, question, rng):
     start = np.full(size, question.start)
     people = people_at(case, start, draw_people(question, size, rng))
     if case.from_state == "one":
-        first = np.full(size, WELL)
+        first = cross_section(case, people, start, rng, np.full(size, WELL))
     elif case.from_state == "none" and case.has_initial:
         first = cross_section(case, people, start, rng)
     else:
-        first = rng.choice(list(QUOTAS), size, p=list(QUOTAS.values()))
+        first = cross_section(case, people, start, rng, rng.choice(list(QUOTAS), size, p=list(QUOTAS.values())))
     arms = both_arms(case, question, people, first, start, rng)
     samples = predictions(case, question, arms["control"]) | trial(case, question, rng)
     for arm, paths in arms.items():
@@ -93,7 +93,7 @@ def screen(case, question, age, size, rng):
         return people, start, cross_section(case, people, start, rng)
     table = prevalence_table(case)
     shares = [np.interp(age, list(table), [row[state] for row in table.values()]) for state in case.living]
-    return people, start, rng.choice(case.living, size, p=shares)
+    return people, start, cross_section(case, people, start, rng, rng.choice(case.living, size, p=shares))
 
 
 def trial(case, question, rng):

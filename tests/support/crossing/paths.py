@@ -34,6 +34,13 @@ class Paths:
     def last(self):
         return self.state_after(np.inf)
 
+    def latest_entry(self, before):
+        """The time of each person's last move, or else their entry from `before` the start."""
+        entry = before.copy()
+        for moves in self.rounds:
+            entry[moves.person] = moves.time
+        return entry
+
     def years_to(self, state):
         """Until the first entry; infinite if there is none."""
         years = np.full(len(self.first), np.inf)

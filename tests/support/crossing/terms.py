@@ -26,9 +26,9 @@ def harrell_cubic(x, first, middle, last):
 
 @dataclass(frozen=True)
 class Term:
-    """One column of a design. It must be monotone in time, which is how the simulator bounds a rate."""
+    """One column of a design. It must be monotone in time and stay, which is how the simulator bounds a rate."""
 
-    text: str  # {age} and {time} stand for expressions in years, and {switch} for a time in the file's unit.
+    text: str  # {age}, {time} and {stay} stand for expressions in years, and {switch} for a time in the file's unit.
     value: Callable  # Of what `Case.moment` gives.
     size: float  # A coefficient that matters but does not swamp the rest. 0 for an offset.
     centre: float = 0.0  # The true parameters are for the value less this.
@@ -50,8 +50,12 @@ TERMS = {
     "calendar": Term("I(calendar - 2010)", lambda now: now["calendar"] - 2010, 0.08),
     "time": Term("I({time} - 6)", lambda now: now["time"] - 6, 0.1),
     "after": Term("after({switch})", lambda now: now["time"] >= now["switch"], 1.0, centre=0.5),
+    "log stay": Term("log({stay})", lambda now: np.log(now["stay"]), 0.6, centre=1),
+    "stay": Term("I({stay} - 3)", lambda now: now["stay"] - 3, 0.12),
+    "stay break": Term("I({stay} > 2.5)", lambda now: now["stay"] > 2.5, 1.0, centre=0.5),
     "life table": Term("offset(log(life_table))", lambda now: np.log(table_hazard(now["age"], now["male"])), 0.0),
 }
+STAY_TERMS = ["log stay", "stay", "stay break"]
 
 
 def terms_of_trend(trend):

@@ -52,7 +52,8 @@ def covariate_columns(case, values):
 
 def spelt(case, text):
     time = time_column(case) if case.unit == "years" else f"{time_column(case)} / {case.per_year}"
-    return text.format(time=time, age="age" if case.age_advances else time, switch=case.switch * case.per_year)
+    stay = "stay()" if case.unit == "years" else f"stay() / {case.per_year}"
+    return text.format(stay=stay, time=time, age="age" if case.age_advances else time, switch=case.switch * case.per_year)
 
 
 def formula(case, coefficients):
@@ -78,7 +79,7 @@ def values_of(case):
         values[f"{owner}: Intercept"] -= sum(value * TERMS[name].centre for name, value in coefficients.items())
         if "->" in owner and "life table" not in coefficients:
             values[f"{owner}: Intercept"] -= np.log(case.per_year)
-    return values
+    return values | ({"frailty: log_sd": np.log(case.frailty_sd)} if case.frailty_sd else {})
 
 
 def model_of(case):
@@ -106,6 +107,10 @@ def model_of(case):
 def add_rates(case, tables):
     tables["transitions"] = {transition_name(case, move): formula(case, own) for move, own in case.rates.items()}
     tables["values"] = values_of(case)
+    if case.frailty_sd:
+        tables["frailty"] = {}
+    if case.first_stay:
+        tables["data"]["stay"] = "so_far" if case.first_stay == "column" else case.first_stay
     if case.step != "none":
         tables["time"]["step"] = "visit" if case.step == "visit" else case.step_length * case.per_year
     if case.has_initial:
@@ -182,6 +187,8 @@ def file_of(case, rows):
             frame[advancing_columns(case)] = frame[advancing_columns(case)].sub(since_origin, axis=0)
     if case.covariate == "late":
         frame["z"] = frame["z"].where(rows["measured"])
+    if case.first_stay == "column":
+        frame["so_far"] = rows["so_far"] * case.per_year
     if case.has_known_column:
         frame["known"] = rows["known"].astype(int)
     if case.weights in ("frequency", "sampling") and "weight" in rows:
