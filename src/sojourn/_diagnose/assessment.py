@@ -39,6 +39,13 @@ class Assessment(Captioned):
         return "\n\n".join(parts)
 
 
+def untested(reason: str) -> pd.DataFrame:
+    """A table of no looks, which knows why."""
+    table = pd.DataFrame({"part": [], "where": [], "z": [], "p": []})
+    table.attrs["reason"] = reason
+    return table
+
+
 def p_of(misfit: pd.DataFrame) -> float:
     return float(misfit["p"].min())
 
@@ -51,7 +58,8 @@ def worst_looks(misfit: pd.DataFrame) -> tuple[str, pd.DataFrame]:
 
 def verdict(misfit: pd.DataFrame) -> str:
     if misfit.empty:
-        return "The data have too few events, or too little that varies, for a test of fit."
+        usual = "The data have too few events, or too little that varies, for a test of fit."
+        return str(misfit.attrs.get("reason", usual))
     p, (part, where, z) = p_of(misfit), misfit[["part", "where", "z"]].iloc[0]
     size = f"{'p < 0.001' if p < 0.001 else f'p = {p:.3f}'}, allowing for {count(len(misfit), 'look')}"
     if p < 0.05:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.observation import while_followed
 from sojourn._data.read_visits import counted
-from sojourn._data.survey import SurveyDesign
 from sojourn._data.visits import Visits
-from sojourn._diagnose.assessment import Assessment, p_of
+from sojourn._diagnose.assessment import Assessment, p_of, untested
 from sojourn._diagnose.observed_expected import shares_among_people, shares_at_visits, survival_table
 from sojourn._diagnose.row_pairs import RowPairs
 from sojourn._diagnose.score_test import misfit_table
@@ -22,7 +22,8 @@ from sojourn._diagnose.transition_table import transition_table
 from sojourn._errors import warn
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._model.death import who_is_dead
-from sojourn._model.spec import time_scale_of
+from sojourn._model.sections import design_columns
+from sojourn._model.spec import frailty_column, time_scale_of
 from sojourn._parallel import Runner
 from sojourn._parallel.spare_cores import with_spare_cores
 from sojourn._printing.caption import Caption
@@ -32,6 +33,7 @@ from sojourn._simulate.simulation import simulator_class
 from sojourn._types import Floats
 
 _REPLICAS = 199
+_UNITS_PER_PARAMETER = 4  # The test learns its own spread from the units that share no frailty.
 _ROWS_AT_ONCE = 2_000_000  # In all the processes that help, to bound their memory.
 _BATCH_ROWS, _MOST_IN_BATCH = 40_000, 20  # Limits on the replicas that are drawn together.
 
@@ -66,6 +68,10 @@ class _Summaries:
 def find_misfit(fit: Fitted, likelihood: Likelihood, seed: int) -> pd.DataFrame:
     """The test of fit, which needs no replicas."""
     visits = counted(fit.model, likelihood.visits)
+    if column := frailty_column(fit.model):
+        needed = _UNITS_PER_PARAMETER * fit.record.degrees_of_freedom
+        if len(FrailtyUnits.of(fit.model, visits).names) < needed:
+            return untested(f'With a [frailty] by "{column}", a test of this fit needs {needed} or more of its values.')
     if fit.record.data.weights != "sampling" and (visits.weight != 1).any():
         warn(
             "The checks take weights as sampling weights. If they count identical subjects, the test is too lenient: "
@@ -134,7 +140,7 @@ def _caution_for_design(fit: Fitted, visits: Visits) -> None:
             "The test of fit allows for the sampling weights. The replicas keep each weight and draw the outcomes "
             "again, so the bands, and the z of pairs of rows, hold only if the weights do not depend on the outcomes."
         )
-    if SurveyDesign.of(fit.model, visits).degrees_of_freedom is not None:
+    if design_columns(fit.model.data):
         warn(
             "The test of fit allows for the clusters and strata. The bands, standard errors of occupancy, and the z "
             "of pairs of rows take subjects as independent, so they may show more misfit than there is."

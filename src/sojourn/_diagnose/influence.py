@@ -27,15 +27,13 @@ def influence_table(fit: Fitted, likelihood: Likelihood) -> pd.DataFrame:
     # Of several copies of a subject, one is left out.
     weight = likelihood.weight.clip(max=1) if fit.record.data.weights == "frequency" else likelihood.weight
     changes = -(scores * weight[:, None]) @ (factor[free] / error[free, None]).T  # In standard errors.
-    subjects = likelihood.visits.names
-    if frailty_column(fit.model):  # Those who share a frailty are left out together.
-        unit, subjects = FrailtyUnits.of(fit.model, likelihood.visits)
-        changes = np.column_stack([np.bincount(unit, own) for own in changes.T])
+    units = FrailtyUnits.of(fit.model, likelihood.visits)  # Those who share a frailty are left out together.
+    changes = units.totals(changes)
     correlation_factor = fit.covariance_factor[free] / error[free, None]
     whitened = changes @ np.linalg.pinv(correlation_factor, rcond=1e-10).T
     most = np.abs(changes).argmax(axis=1)
     table = {
-        "unit" if frailty_column(fit.model) else "subject": subjects,
+        "unit" if frailty_column(fit.model) else "subject": units.names,
         "influence": (whitened**2).sum(axis=1),  # The squared Mahalanobis distance.
         "parameter": names[free][most],
         "change": changes[np.arange(len(most)), most],

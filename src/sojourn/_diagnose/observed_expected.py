@@ -9,7 +9,7 @@ from sojourn._diagnose.row_pairs import RowPairs
 from sojourn._diagnose.tallies import Tallies
 from sojourn._inference.intervals import tails
 from sojourn._model.death import dead_states
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, frailty_column
 from sojourn._types import Floats
 
 
@@ -34,6 +34,8 @@ def shares_among_people(
     times, names = tallies.occupancy_times, tallies.names
     occupancy = occupancy.reshape(len(occupancy), len(times), -1)
     errors = pairs.stays(names).standard_errors(tallies.start, times)
+    if frailty_column(model):  # They take subjects to be independent. The bands do not.
+        errors = np.full_like(errors, np.nan)
     alive = ~np.isin(np.arange(len(names)), pairs.record[pairs.dead])
     alive[: len(model.states)] &= ~dead_states(model)
     living = occupancy * alive

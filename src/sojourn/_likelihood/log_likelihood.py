@@ -80,6 +80,10 @@ class Likelihood(ABC):
     ) -> Iterable[RowSlopes]:
         """For some whole subjects. Whatever acts throughout an interval is divided at the times of the `cuts`."""
 
+    def independent_parts(self) -> list[Visits]:
+        """The visits, divided as `slopes_by_row` can take them."""
+        return in_blocks(self.visits)
+
     def invites_several_optima(self) -> bool:
         return False
 

@@ -11,6 +11,7 @@ from sojourn._model.sections import role_columns
 from sojourn._model.spec import Model, frailty_column, graph_of
 from sojourn._types import Bools
 
+LOG_SD = "frailty: log_sd"
 FRAILTY = "\0frailty"  # The column in which simulation keeps each subject's, as a shift of the log-rates.
 
 

@@ -119,13 +119,15 @@ class FrailtyLikelihood(ContinuousLikelihood):
 
         return np.vstack(self.over_marginals(one, self.values(working)))
 
+    def independent_parts(self) -> list[Visits]:
+        return [self.visits] if self._is_shared else super().independent_parts()
+
     def slopes_by_row(
         self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
     ) -> Iterable[RowSlopes]:
-        assert not self._is_shared
         joint = RowLayout.of(self, visits, cuts)
         entries = [RowLayout.of(self, self._entry_rows(visits), cuts)] if self._selects else []
-        unit = np.arange(joint.block.subjects)
+        unit = FrailtyUnits.of(self.structure.model, visits).unit
         marginal = Marginal([joint.block], [own.block for own in entries], unit, self.values(working))
         with np.errstate(all="ignore"):
             (of_joint,), *others = marginal.slopes(np.ones(len(unit)))
