@@ -63,8 +63,9 @@ class Marginal:
             ending = replace(block, end=_enrolment_nodes(block), end_subject=np.arange(block.subjects))
             return _without_condition(_with_evidence_at_enrolment(ending, others))
 
+        fast = self.values._replace(log_scale=False)  # The log-scale pass would not stop at enrolment.
         return [
-            self.integral([only(block, number) for block in self.entries], np.arange(len(self.unit)), self.values)
+            self.integral([only(block, number) for block in self.entries], np.arange(len(self.unit)), fast)
             for number in range(self._type.max() + 1)
         ]
 

@@ -16,7 +16,7 @@ LARGEST_SD = 20.0  # Beyond this, rates leave the range of floating point.
 FINEST = 5  # Of the levels of fineness.
 _DEPTH, _DEEPER = 16.0, 10.0  # How far the log of the integrand is followed down; how much further at each level.
 _SHORTER = 1.5  # What each level divides the step by.
-_MOST_FURTHER = 4.0
+_MOST_FURTHER, _EVERYWHERE = 4.0, 6.0  # In z.
 _ERROR = 2e-8  # Relative, in an integral.
 _MOST_STEPS, _MOST_HALVINGS = 4_000, 14
 
@@ -55,7 +55,8 @@ def integrate(
     depth, shorter = reach**2 / 2, _SHORTER**fineness
     # This step suits a subject with up to about three moves.
     step = np.where(sd <= LARGEST_SD, 1 / np.sqrt(1.1 + 4.5 * sd**2) / shorter, np.nan)
-    grid = _trimmed(_spread(log_integrand, step, depth, at_once), depth)
+    # A second mode may lie beyond a deep valley. The finer levels, which check the first, look everywhere for one.
+    grid = _trimmed(_spread(log_integrand, step, depth, _EVERYWHERE if fineness else 0.0, at_once), depth)
     for _ in range(_MOST_HALVINGS):
         if not (coarse := _too_coarse(grid.log, depth, shorter)).any():
             break
@@ -75,16 +76,19 @@ def drawn(log_likelihood: LogLikelihood, nodes: Nodes, rng: np.random.Generator)
     return np.asarray(z[chosen, np.arange(len(first))])
 
 
-def _spread(log_integrand: LogLikelihood, step: Floats, depth: Floats, at_once: int) -> _Grid:
-    """Each unit goes on from whichever end is higher, until both lie `depth` below the highest point."""
+def _spread(log_integrand: LogLikelihood, step: Floats, depth: Floats, least: float, at_once: int) -> _Grid:
+    """Each unit goes on from whichever end is higher, until both lie `depth` below the highest point, and `least` from 0."""
     units, onward = np.arange(len(step)), np.arange(at_once)[:, None]
     usable, step = np.isfinite(step), np.nan_to_num(step)
     place = np.repeat(onward - at_once // 2, len(step), axis=1)
     log = np.where(usable, log_integrand(place * step), -np.inf)
     ends, at_ends, highest = place[[0, -1]], log[[0, -1]], log.max(axis=0)
     found = [(place, log, np.ones(len(step), bool))]
-    while (going := at_ends.max(axis=0) > highest - depth).any() and len(found) * at_once < _MOST_STEPS:
-        side = at_ends.argmax(axis=0)
+    while True:
+        urgency = np.where(usable & (np.abs(ends) * step < least), np.inf, at_ends)
+        going, side = urgency.max(axis=0) > highest - depth, urgency.argmax(axis=0)
+        if not going.any() or len(found) * at_once > _MOST_STEPS:
+            break
         place = (ends[side, units] + (2 * side - 1) * (onward + 1)) * going
         log = log_integrand(place * step)
         found.append((place, log, going))
