@@ -1,6 +1,6 @@
 """Random models across combinations of features, against the naive simulator in tests/support/crossing.
 
-python3 run.py benchmark crossing [COUNT]     two thousand cases by default; the first hundred are those in the tests
+python3 run.py benchmark crossing [COUNT]     two thousand cases by default; the first are those in the tests
 python3 run.py benchmark crossing --seed N    one case, with its model and every comparison
 """
 

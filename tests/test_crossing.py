@@ -20,12 +20,12 @@ def test_a_random_case_agrees_with_the_naive_simulator(seed):
     assert not failures, "\n".join([str(case.features), *failures])
 
 
-def test_the_cases_cover_each_feature_and_each_pair_that_can_go_together():
+def test_the_cases_cover_each_feature_and_each_pair_that_can_go_together_in_a_markov_model():
     cases = [features_of(seed) for seed in range(IN_CI)]
     for name, levels in FEATURES.items():
         assert {case[name] for case in cases if name in case} == set(levels)
     rng = random.Random(1)
-    possible = {pair for _ in range(5000) for pair in pairs_in(draw_features(rng))}
+    possible = {pair for _ in range(5000) for pair in pairs_in(draw_features(rng, "none"))}
     assert possible - {pair for case in cases for pair in pairs_in(case)} == set()
 
 

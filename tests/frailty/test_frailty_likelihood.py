@@ -16,8 +16,7 @@ from sojourn._likelihood.value import likelihood_at
 
 from support import frailty as plain
 from support.cohorts import RATES, STATES, intercepts, survival
-from support.frailty import ENROLLED, NORMAL, Z, cohort, frail_model
-from support.oracle import generator
+from support.frailty import ENROLLED, NORMAL, cohort, frail_model
 
 FAMILIES = cohort(4, 2, entry=(1, 5), visits=3)
 WELL = np.eye(3)[0]

@@ -60,7 +60,9 @@ class Step:
         return f"I(stay() > {self.at})"
 
     def cumulative(self, stay):
-        return np.exp(self.level) * (np.minimum(stay, self.at) + np.exp(self.coefficient) * np.maximum(stay - self.at, 0))
+        return np.exp(self.level) * (
+            np.minimum(stay, self.at) + np.exp(self.coefficient) * np.maximum(stay - self.at, 0)
+        )
 
     def inverse(self, hazard):
         time = hazard / np.exp(self.level)
@@ -75,7 +77,11 @@ def keys_of(hazards, states):
     names = {move: f"{states[move[0]]} -> {states[move[1]]}" for move in hazards}
     values = {f"{names[move]}: Intercept": own.level for move, own in hazards.items()}
     values |= {f"{names[move]}: {own.formula}": own.coefficient for move, own in hazards.items() if own.formula != "1"}
-    return {"states": states, "transitions": {names[move]: own.formula for move, own in hazards.items()}, "values": values}
+    return {
+        "states": states,
+        "transitions": {names[move]: own.formula for move, own in hazards.items()},
+        "values": values,
+    }
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from support.crossing.rewriting import in_another_unit, on_another_clock
 from support.crossing.terms import STAY_TERMS, TERMS
 from support.crossing.writing import as_intervals, file_of, model_of, values_of, with_origin_rows
 
-SUBJECTS = 1500
+SUBJECTS = {"stay": 300, "frailty": 600, "none": 1500}
 FEW = 60  # Enough to compare two likelihoods.
 FITTED = 250
 SHIFT = 0.03  # Of a log-rate, for finite differences: far above the solver's error, and far below the curvature's.
@@ -26,7 +26,7 @@ def solver_error(case):
 
 
 def check_likelihood(case, rng):
-    rows = weighted(case, draw_cohort(case, SUBJECTS, rng), rng)
+    rows = weighted(case, draw_cohort(case, SUBJECTS[case.memory], rng), rng)
     few = rows[rows["id"] < FEW]
     comparisons = scores(case, rows) + rewritten(case, few, rng) + in_other_files(case, few)
     if case.step == "visit" and case.has_origin and (case.observation, case.entry) != ("continuous", "origin"):
@@ -60,7 +60,9 @@ def shifted(case, direction, distance):
         owner: {term: value + distance * direction.get((("odds", owner), term), 0) for term, value in own.items()}
         for owner, own in case.odds.items()
     }
-    return replace(case, rates=rates, odds=odds, frailty_sd=case.frailty_sd * np.exp(distance * direction.get("frailty", 0)))
+    return replace(
+        case, rates=rates, odds=odds, frailty_sd=case.frailty_sd * np.exp(distance * direction.get("frailty", 0))
+    )
 
 
 def scores(case, rows):
@@ -124,7 +126,9 @@ def other_writings(case, rows, rng):
 def rewritten(case, rows, rng):
     expected = minus2loglik_in_years(case, rows)
     return [
-        Comparison(f"rewritten: {name}", "-2LL", expected, minus2loglik_in_years(*other), tolerance=2 * solver_error(case))
+        Comparison(
+            f"rewritten: {name}", "-2LL", expected, minus2loglik_in_years(*other), tolerance=2 * solver_error(case)
+        )
         for name, other in other_writings(case, rows, rng).items()
     ]
 

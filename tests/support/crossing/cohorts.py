@@ -69,7 +69,11 @@ def cross_section(case, people, entry, rng, wanted=None):
         first = starting_states(case, trying, entry[who], rng)
         set_out(case, trying, first, origin, rng)
         paths = follow_rates(case, trying, first, origin, entry[who], rng)
-        state[who], people["entered"][who], people["frailty"][who] = paths.last, paths.latest_entry(origin), trying["frailty"]
+        state[who], people["entered"][who], people["frailty"][who] = (
+            paths.last,
+            paths.latest_entry(origin),
+            trying["frailty"],
+        )
     return state
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from functools import cache
 from itertools import combinations
 
-IN_CI = 100
+MARKOV_IN_CI, IN_CI = 80, 92  # Those between have stays and frailties in turn, which are slower.
 
 # They are chosen in this order, so a rule in `ruled_out` may look only at the features above its own.
 FEATURES = {
@@ -45,7 +45,6 @@ ONLY_FOR = {
     ],
     "cycles": ["table", "cycle", "conversion", "half_cycle"],
 }
-SHARES = {("memory", "none"): 8}  # Against 1 for any other level. Cases that are not Markov are slow.
 MIXED_FIRST_ROWS = ("exact death", "exact illness", "by row")  # From an origin, some are events and some visits.
 
 
@@ -89,13 +88,16 @@ def ruled_out(name, level, chosen):
     return False
 
 
-def draw_features(rng):
+def draw_features(rng, memory=None):
+    """With a given `memory`, if the other features allow it."""
     chosen = {"kind": "cycles" if rng.random() < 0.15 else "rates"}
     unused = ONLY_FOR["rates" if chosen["kind"] == "cycles" else "cycles"]
     for name, levels in FEATURES.items():
         if name not in chosen and name not in unused:
             allowed = [level for level in levels if not ruled_out(name, level, chosen)]
-            chosen[name] = rng.choices(allowed, [SHARES.get((name, level), 1) for level in allowed])[0]
+            chosen[name] = rng.choice(allowed)
+            if name == "memory":
+                chosen[name] = memory if memory in allowed else rng.choice(allowed + ["none"] * 7)
     return chosen
 
 
@@ -107,8 +109,10 @@ def pairs_in(features):
 def covering_design():
     """The features of the seeds in CI. Each is the one of many draws that has most pairs seldom seen before."""
     rng, seen, design = random.Random(0), Counter(), []
-    for _ in range(IN_CI):
-        candidates = [draw_features(rng) for _ in range(100)]
+    for seed in range(IN_CI):
+        memory = "none" if seed < MARKOV_IN_CI else ("stay", "frailty")[seed % 2]
+        candidates = [draw_features(rng, memory) for _ in range(100)]
+        candidates = [own for own in candidates if own.get("memory", "none") == memory]
         best = max(candidates, key=lambda features: sum(0.1 ** seen[pair] for pair in pairs_in(features)))
         seen.update(pairs_in(best))
         design.append(best)

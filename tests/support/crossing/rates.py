@@ -27,7 +27,10 @@ class Rates:
 
     def most(self, people, start, end, last_row):
         """A bound on each rate between two times. Each term is monotone, so it is greatest at one of them."""
-        early, late = self.design(people, start, last_row, 0 * end), self.design(people, end, end, end - people["entered"])
+        early, late = (
+            self.design(people, start, last_row, 0 * end),
+            self.design(people, end, end, end - people["entered"]),
+        )
         positive, negative = np.maximum(self.coefficients, 0), np.minimum(self.coefficients, 0)
         log = np.maximum(early, late) @ positive + np.minimum(early, late) @ negative
         return np.exp(log + people["frailty"][:, None])

@@ -53,7 +53,9 @@ def covariate_columns(case, values):
 def spelt(case, text):
     time = time_column(case) if case.unit == "years" else f"{time_column(case)} / {case.per_year}"
     stay = "stay()" if case.unit == "years" else f"stay() / {case.per_year}"
-    return text.format(stay=stay, time=time, age="age" if case.age_advances else time, switch=case.switch * case.per_year)
+    return text.format(
+        stay=stay, time=time, age="age" if case.age_advances else time, switch=case.switch * case.per_year
+    )
 
 
 def formula(case, coefficients):

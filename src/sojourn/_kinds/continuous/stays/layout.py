@@ -42,6 +42,8 @@ def lay_out_strands(
     pieces = _cut_for_breaks(structure, in_parts(pieces, timeline.parts), subject, masks.states[legs.live])
     leg = pieces.interval
     opens, ends = run_starts(subject[leg]), run_ends(leg)
+    outset = legs.begin[leg[opens]]  # A steady inflow has the rates of this moment.
+    pieces.time[opens] = timeline.at_end(outset, outset, np.ones(len(outset), bool))
 
     evidence = np.where(ends, legs.evidence[leg], masks.everyone)
     allowed, jumps = np.isfinite(table.base)[evidence], ends & legs.jump[leg]

@@ -30,7 +30,19 @@ from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares
 from sojourn._types import Bools, Floats
 
-_FINENESS = ((4, 1), (6, 1), (8, 1), (11, 1), (15, 1), (20, 1), (15, 2), (20, 2), (20, 4), (20, 8), (20, 16))  # Nodes, parts.
+_FINENESS = (
+    (4, 1),
+    (6, 1),
+    (8, 1),
+    (11, 1),
+    (15, 1),
+    (20, 1),
+    (15, 2),
+    (20, 2),
+    (20, 4),
+    (20, 8),
+    (20, 16),
+)  # Nodes, parts.
 _RELATIVE, _ABSOLUTE = 1e-5, 1e-8  # What the next of those may change in a figure at the estimates.
 _LAST_RESORT, _FOR_DRAWS = 20, 100  # Times as much.
 _MOST_POINTS = 4_000_000
