@@ -12,7 +12,7 @@ from scipy import stats
 import sojourn
 
 from support.cohorts import estimates, quiet_fit
-from support.reference import FOLDER, case, needs_reference
+from support.reference import FOLDER, case, cav_with_stays, needs_reference
 
 pytestmark = needs_reference
 
@@ -228,3 +228,13 @@ def test_aalen_johansen_estimates_and_errors_are_those_of_survival():
     assert found.survival.observed.to_numpy() == pytest.approx(stats.ecdf(lives).sf.evaluate(expected["months"]))
     living = occupancy[:, :2] / occupancy[:, :2].sum(axis=1, keepdims=True)
     assert found.prevalence.observed.to_numpy() == pytest.approx(living.ravel(), abs=1e-9)
+
+
+@pytest.mark.parametrize("fitted", [None, "weibull_by_state", "weibull_by_move"])
+def test_weibull_stays_are_those_of_exact_quadrature(fitted):
+    data, expected = peer("cav-semi-markov")
+    expected = expected[fitted] if fitted else expected
+    model, shapes = cav_with_stays(expected)
+    fit = sojourn.fit(model, data, intervals="wald")
+    assert fit.minus2loglik == pytest.approx(expected["minus2loglik"], abs=0.02)
+    assert {name: 1 + estimates(fit)[name] for name in shapes} == pytest.approx(shapes, abs=0.02)

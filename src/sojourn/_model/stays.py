@@ -17,8 +17,6 @@ from sojourn._types import Bools, Floats
 
 Stay: TypeAlias = float | str  # The stay so far: a time, or one of these.
 NEW, STEADY = "new", "steady"
-# Hazards are integrated from this stay on, which is below the rounding of a time. So every power has an integral.
-INSTANT = 1e-15
 
 
 def stay_transitions(model: Model) -> Bools:

@@ -5,7 +5,7 @@ from collections import Counter
 from functools import cache
 from itertools import combinations
 
-MARKOV_IN_CI, IN_CI = 80, 92  # Those between have stays and frailties in turn, which are slower.
+MARKOV_IN_CI, IN_CI = 96, 104  # Those between have stays and frailties in turn, which are slower.
 
 # They are chosen in this order, so a rule in `ruled_out` may look only at the features above its own.
 FEATURES = {

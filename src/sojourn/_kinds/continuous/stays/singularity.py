@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._kinds.continuous.stays.quadrature import Quadrature
-from sojourn._model.stays import INSTANT
 from sojourn._types import Floats
 
 _LEAST, _REGULAR = -10.0, 0.5  # A power from the second up needs no correction.
+_INSTANT, _SHRINKING = 1e-15, 2700.0
 MOST_LOG_RATE = 200.0
 
 
@@ -21,10 +21,15 @@ def chance_per_hazard(hazard: Floats) -> tuple[Floats, Floats]:
 
 
 def _integral(power: Floats, stay: Floats) -> tuple[Floats, Floats]:
-    """(That of a power of time from an instant to a `stay`, over the stay and the value there; its derivative)"""
-    span = np.log(np.maximum(stay / INSTANT, 1.0))
-    ratio, slope = chance_per_hazard((power + 1) * span)
-    return span * ratio, span**2 * slope
+    """(That of a power of time up to a `stay`, over the stay and the value there; its derivative)
+
+    It is infinite for a shape of 0 or less, where a search would meet a wall. So it starts an instant into the stay,
+    which shrinks as the shape rises: from a shape of 0.15 up, less than a millionth is left out.
+    """
+    shape = power + 1
+    span = np.maximum(np.log(stay / _INSTANT) + _SHRINKING * shape.clip(0) ** 2, 0.0)
+    ratio, slope = chance_per_hazard(shape * span)
+    return span * ratio, span**2 * slope + 2 * _SHRINKING * shape.clip(0) * np.exp(-shape.clip(0) * span) * (span > 0)
 
 
 def _kept(power: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,97 @@
+"""Predictions and simulation with stay(), against closed forms and a naive simulator."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import sojourn
+
+from support.renewal import Constant, Gompertz, Step, Weibull, follow, keys_of, steady_stays
+
+STATES = ["well", "ill", "worse", "dead"]
+RECOVERIES = {
+    (0, 1): Weibull(-1.8, 0.5),
+    (1, 0): Weibull(-1.2, -0.5),
+    (1, 2): Step(-2, 1.0, 1.5),
+    (0, 3): Constant(-3.5),
+    (1, 3): Gompertz(-3, 0.2),
+    (2, 3): Weibull(-1.3, -0.4),
+}
+PEOPLE = 60_000
+
+
+def model_of(hazards=RECOVERIES, stay="new", states=STATES, **tables):
+    return sojourn.Model(**keys_of(hazards, states), data={"time": "years", "exact": ["dead"], "stay": stay}, **tables)
+
+
+def figures(estimate):
+    return estimate.table()["estimate"].to_numpy()
+
+
+def assert_means(found, samples):
+    samples = np.array(samples, float)
+    assert (np.abs(found - samples.mean(axis=1)) <= 4 * stats.sem(samples, axis=1)).all()
+
+
+@pytest.mark.parametrize("shape", [0.4, 1.0, 2.5])
+def test_one_weibull_stay_has_its_closed_forms(shape):
+    hazard = Weibull(np.log(shape / 3**shape), shape - 1)
+    model, truth = model_of({(0, 1): hazard}, states=["well", "dead"]), stats.weibull_min(shape, scale=3)
+    start = {"start": 0, "from_state": "well"}
+    new, later, steady = (sojourn.predict(model, stay=stay) for stay in ("new", 2, "steady"))
+    assert figures(new.risk("dead", end=[0.1, 5], **start)) == pytest.approx(truth.cdf([0.1, 5]), rel=1e-5)
+    assert figures(later.risk("dead", end=1, **start)) == pytest.approx(1 - truth.sf(3) / truth.sf(2), rel=1e-5)
+    assert figures(new.life_expectancy(**start)) == pytest.approx(3 * special.gamma(1 + 1 / shape), rel=2e-5)
+    assert figures(steady.mean_stay(**start)) == pytest.approx(truth.moment(2) / (2 * truth.mean()), rel=1e-4)
+    assert figures(new.rates(0, stay=[1, 4])) == pytest.approx(hazard.rate(np.array([1, 4])))
+
+
+@pytest.mark.parametrize("stay", [0.7, "steady"])
+def test_with_recoveries_predictions_are_those_of_simulated_paths(stay):
+    rng = np.random.default_rng(1)
+    before = steady_stays(RECOVERIES, 1, PEOPLE, rng, 40) if stay == "steady" else np.full(PEOPLE, stay)
+    paths, start = follow(RECOVERIES, np.ones(PEOPLE, int), before, 8, rng), {"start": 0, "from_state": "ill"}
+    prediction = sojourn.predict(model_of(), stay=stay)
+    occupancy = [paths.at(time)[0] == state for time in (2, 7) for state in range(4)]
+    assert_means(figures(prediction.occupancy(end=[2, 7], **start)), occupancy)
+    spent = [paths.time_in(state, 8, np.log(1.05)) for state in range(4)]
+    assert_means(figures(prediction.time_in_state(end=8, discount=0.05, **start)), spent)
+    treated = follow(RECOVERIES, np.ones(PEOPLE, int), before, 8, rng, {(1, 2): 0.5})
+    trial = sojourn.trial(
+        model_of(), {"ill -> worse": 0.5}, endpoint="worse", years=3, ages=0, from_state="ill", stay=stay
+    )
+    assert_means(trial[["p_control", "p_treated"]].to_numpy()[0], [own.first_entry(2) < 3 for own in (paths, treated)])
+
+
+def test_the_stay_follows_from_an_origin_or_a_history_unless_it_is_given():
+    paths = follow(RECOVERIES, np.zeros(PEOPLE, int), np.zeros(PEOPLE), 6, np.random.default_rng(2))
+    ill, later = paths.at(4)[0] == 1, paths.at(6)[0] == np.arange(4)[:, None]
+    model, asked = (
+        model_of(stay=None, initial={"states": ["well"], "at": 0}),
+        {"start": 4, "end": 6, "from_state": "ill"},
+    )
+    assert_means(figures(sojourn.predict(model).occupancy(**asked)), later[:, ill])
+    history = pd.DataFrame({"id": 1, "years": [0, 3.5, 4], "state": ["well", "well", "ill"]})
+    found = sojourn.predict(model_of(), history=history).occupancy(end=6)
+    assert_means(figures(found), later[:, ill & (paths.at(3.5)[0] == 0)])
+    given = [figures(sojourn.predict(own, stay=2).occupancy(**asked)) for own in (model, model_of())]
+    assert given[0] == pytest.approx(given[1], rel=1e-5)
+    shares = [figures(sojourn.predict(model, stay=stay).occupancy(start=4, end=4)) for stay in (None, 9)]
+    assert shares[0] == pytest.approx(shares[1], rel=1e-9)
+
+
+@pytest.mark.parametrize("stay", ["new", "steady", "origin"])
+def test_simulated_cohorts_are_as_predicted(stay):
+    origin = {"initial": {"states": ["well"], "at": 0, "enrolled": STATES[:3]}} if stay == "origin" else {}
+    model, start = model_of(stay=None if origin else stay, **origin), None if origin else "ill"
+    cohort = sojourn.simulate(model, subjects=10_000, entry=5, from_state=start, every=2, follow_up=4, jitter=0)
+    last = cohort.groupby("id")["state"].last().to_numpy()
+    expected = sojourn.predict(model).occupancy(start=5, end=9, from_state=start)
+    assert_means(figures(expected), [last == state for state in STATES])
+
+
+def test_simulated_times_have_the_weibull_distribution():
+    model = model_of({(0, 1): Weibull(np.log(0.5), -0.5)}, states=["well", "dead"])
+    deaths = sojourn.simulate(model, subjects=5000, every=150, follow_up=300, jitter=0).query("state == 'dead'")
+    assert stats.kstest(deaths["years"], stats.weibull_min(0.5).cdf).pvalue > 0.01
