@@ -143,8 +143,10 @@ class Profiler:
             if point.root > root:
                 outside = point
             else:
-                inside = point
+                inside = point = self._along_plateau(inside, point, outside, root, gain)
                 if outside is not None and not any(own is outside for own in self.points) and outside.root < np.inf:
+                    outside = None
+                if outside is not None and outside.distance <= inside.distance:
                     outside = None
             if outside is not None and outside.distance - inside.distance < min(
                 1e-3 * outside.distance, 0.1 / self.reach
@@ -158,6 +160,16 @@ class Profiler:
                     break
         self.is_open = self.met_spike  # The data allowed it all the way there.
         return np.inf if self.is_open else np.nan
+
+    def _along_plateau(
+        self, before: ProfilePoint, last: ProfilePoint, outside: ProfilePoint | None, root: float, gain: float
+    ) -> ProfilePoint:
+        """The `last` point, or one as far as that `outside` if it only fell off the ridge that the last two are on."""
+        if outside is None or last.distance <= before.distance or abs(last.root - before.root) > 0.01:
+            return last
+        onward = last.x + (last.x - before.x) * (outside.distance - last.distance) / (last.distance - before.distance)
+        again = self.visit(outside.distance, onward, gain=gain)
+        return again if again.root < root - 0.01 else last
 
     def _has_no_end(self, last: ProfilePoint, root: float) -> bool:
         outward = float(last.x @ self.direction) * self.reach
@@ -183,6 +195,8 @@ class Profiler:
             and abs(last.root - before.root) < 0.01
             and last.slope <= before.slope + 1e-5
         )
+        # On a narrow ridge the slopes are rough, but the roots are not.
+        is_level = is_level or (len(self.points) > 4 and np.ptp([own.root for own in self.points[-4:]]) < 0.002)
         if is_level or not abs(last.slope) < abs(before.slope) / 2:
             return is_level and stride * self.reach > 1 and last.root < root - 0.01
         rest = abs(last.slope) * stride / np.log(abs(before.slope) / max(abs(last.slope), 1e-300))
