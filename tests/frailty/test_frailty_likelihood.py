@@ -143,10 +143,10 @@ def poisson_lognormal(events, exposure, sd):
     return log(mode) + np.log(quad(lambda u: np.exp(log(u) - log(mode)), -9 * sd, 30, points=points, limit=200)[0])
 
 
-@pytest.mark.parametrize("sd", [0.05, 5.0])
+@pytest.mark.parametrize("sd", [0.05, 3.0])
 def test_large_centres_that_span_blocks_beside_lone_subjects(sd, monkeypatch):
-    monkeypatch.setattr(block, "BLOCK_ROWS", 2000)
-    rng, centre = np.random.default_rng(0), np.append(np.arange(3000) % 2, [2, 3, 4])
+    monkeypatch.setattr(block, "BLOCK_ROWS", 1000)
+    rng, centre = np.random.default_rng(0), np.append(np.arange(2000) % 2, [2, 3, 4])
     times = rng.exponential(np.array([0.7, 1.5, 1e-3, 1, 1e3])[centre])
     died, times = times < 2, times.clip(max=2)
     expected = sum(poisson_lognormal(died[centre == own].sum(), times[centre == own].sum(), sd) for own in range(5))

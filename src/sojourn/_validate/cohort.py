@@ -37,8 +37,6 @@ class FollowedCohort:
 
     @classmethod
     def of(cls, model: Model, people: People, endpoint: Bools, years: float) -> Self:
-        if model.frailty:
-            raise InputError("Validation cannot yet be used for a model with [frailty].")
         graph, horizon = graph_of(model), years * time_scale_of(model).per_year
         records = Records.of(model, people, endpoint, horizon)
         gaps = None if records.timed else Gaps.of(people, records)

@@ -47,7 +47,7 @@ class GivenFrailty:
 
     def shifts(self, z: Floats) -> Floats:
         """[rows of the rates, transitions]"""
-        return np.asarray((self.values.sd * z)[self.block.rates.subject, None] * self.values.frail)
+        return np.asarray(np.dot(z.take(self.block.rates.subject)[:, None], self.values.sd * self.values.frail[None]))
 
     def markov(self, z: Floats) -> ChainBlock:
         rates, shifts = self.block.rates, self.shifts(z)

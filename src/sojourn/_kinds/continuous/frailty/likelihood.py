@@ -14,11 +14,10 @@ from sojourn._errors import ConvergenceError
 from sojourn._kinds.continuous.chain_block import ChainBlock, chain_blocks
 from sojourn._kinds.continuous.entry_shares import left_blank
 from sojourn._kinds.continuous.frailty.decoding import decoded
-from sojourn._kinds.continuous.frailty.findings import frailty_findings
 from sojourn._kinds.continuous.frailty.history import COPIES, Posterior, posterior_of
 from sojourn._kinds.continuous.frailty.integral import Slopes, Values
 from sojourn._kinds.continuous.frailty.marginal import Marginal
-from sojourn._kinds.continuous.frailty.quadrature import FINEST
+from sojourn._kinds.continuous.frailty.quadrature import FINEST, require_moderate
 from sojourn._kinds.continuous.layout import lay_out_steps
 from sojourn._kinds.continuous.likelihood import ContinuousLikelihood
 from sojourn._kinds.continuous.row_slopes import RowLayout
@@ -36,6 +35,11 @@ from sojourn._types import Bools, Floats, Ints
 Result = TypeVar("Result")
 
 _FIRST_SD = 0.5
+_USUAL_NODES = 40
+_LIKE_A_STAY = (
+    "A frailty of each subject is hard to tell from rates that fall with the time spent in a state. "
+    "Fit stay() in its place, and compare them by AIC."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +69,15 @@ class FrailtyLikelihood(ContinuousLikelihood):
         return information
 
     def findings(self, estimates: Floats) -> list[str]:
-        return [*super().findings(estimates), *frailty_findings(self.structure, self.visits, self.unit)]
+        each_alone = self.unit.max() + 1 == len(self.unit)
+        return super().findings(estimates) + [_LIKE_A_STAY] * bool(each_alone)
 
     def hessian_shortcut(self, basis: Floats) -> None:
         return None
+
+    @property
+    def steps(self) -> int:
+        return _USUAL_NODES * super().steps
 
     def thinned(self, every: int) -> Self:
         if self._is_shared:
@@ -152,6 +161,7 @@ class FrailtyLikelihood(ContinuousLikelihood):
         return np.concatenate(self._over(lambda marginal, _: _by_subject(marginal), values, blocks, entries))
 
     def with_finer_quadrature(self, working: Floats) -> Self | None:
+        require_moderate(self.values(working).sd)
         finer = replace(self, fineness=self.fineness + 1)
         error = 2 * np.abs(finer.by_subject(working) - self.by_subject(working)) @ self.weight
         if self.timeline.mode == "smooth" and not error > self.tolerance / 4:

@@ -18,12 +18,11 @@ from sojourn._errors import ConvergenceError, InputError
 from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.frailty.history import Posterior
 from sojourn._kinds.continuous.frailty.likelihood import FrailtyLikelihood
-from sojourn._kinds.continuous.frailty.quadrature import FINEST, integrate
-from sojourn._kinds.continuous.frailty.spread import frailty_sd
+from sojourn._kinds.continuous.frailty.quadrature import FINEST, LARGEST_SD, integrate, require_moderate
 from sojourn._kinds.continuous.process import ContinuousProcess
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.value import likelihood_at
-from sojourn._model.frailty import frail_transitions
+from sojourn._model.frailty import LOG_SD, frail_transitions
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import frailty_column, origin_is_a_row, origin_of
 from sojourn._predict.process import FollowUp, Process, Solution
@@ -148,7 +147,10 @@ class FrailtyProcess(Process):
             yield first, self._mixture(draws[first : first + at_once], fineness)
 
     def _mixture(self, draws: Floats, fineness: int) -> _Mixture:
-        sd = frailty_sd(self.structure, draws)
+        place = self.structure.names.index(LOG_SD)
+        draws = draws.copy()
+        draws[:, place] = np.minimum(draws[:, place], np.log(LARGEST_SD) - 1e-12)  # Only a wild draw is beyond it.
+        sd = np.exp(draws[:, place])
         if self.history is None:
             nodes = integrate(np.zeros_like, sd, fineness, at_once=16, for_means=True)
             owner, node = np.nonzero(nodes.weight.T)
@@ -173,6 +175,7 @@ class FrailtyProcess(Process):
         For a state that nobody can be in then, it is P(node).
         """
         model = self.structure.model
+        require_moderate(np.exp(min(estimates[0, self.structure.names.index(LOG_SD)], 100.0)))
         known = origin_of(model) if self.history is None else float(self.history.visits.time[-1])
         shape = len(times), len(model.states)
         if known is None or times[-1] < known:

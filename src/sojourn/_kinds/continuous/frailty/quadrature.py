@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from sojourn._errors import InputError
 from sojourn._types import Bools, Floats
 
-LARGEST_SD = 20.0  # Beyond this, rates leave the range of floating point.
+LARGEST_SD = 10.0  # The work grows with the sd, and at this one the rates of a cohort span e^50.
 FINEST = 5  # Of the levels of fineness.
 _DEPTH, _DEEPER = 16.0, 10.0  # How far the log of the integrand is followed down; how much further at each level.
 _SHORTER = 1.5  # What each level divides the step by.
@@ -35,6 +36,11 @@ class _Grid(NamedTuple):
     low: Floats  # [units]: the first node.
     step: Floats  # [units]
     log: Floats  # [nodes, units]: of the integrand, and -inf past a unit's last node.
+
+
+def require_moderate(sd: float) -> None:
+    if not sd <= LARGEST_SD:
+        raise InputError(f"The sd of the frailty is {sd:.4g}, and the limit is {LARGEST_SD:g}. Its value is the log.")
 
 
 @np.errstate(all="ignore")

@@ -11,13 +11,12 @@ from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.entry_shares import left_blank
 from sojourn._kinds.continuous.frailty.likelihood import FrailtyLikelihood
 from sojourn._kinds.continuous.frailty.marginal import Marginal
-from sojourn._kinds.continuous.frailty.quadrature import drawn
-from sojourn._kinds.continuous.frailty.spread import frailty_sd
+from sojourn._kinds.continuous.frailty.quadrature import drawn, require_moderate
 from sojourn._kinds.continuous.simulation import ContinuousSimulator
 from sojourn._kinds.continuous.true_histories import NOBODY_ENROLLED, blank_visits, draw_histories
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.timeline import Timeline
-from sojourn._model.frailty import FRAILTY, selects_on_frailty
+from sojourn._model.frailty import FRAILTY, LOG_SD, selects_on_frailty
 from sojourn._model.spec import Model, follows_from_origin, frailty_column, graph_of, origin_of
 from sojourn._simulate.true_states import TrueStates, choose
 from sojourn._types import Bools, Floats, Ints
@@ -35,7 +34,7 @@ class FrailtySimulator(ContinuousSimulator):
     ) -> TrueStates:
         if hidden is None:
             z, shares = self._at_entry(frame[run_starts(subject)], shares, timeline)
-            hidden = frailty_sd(self.structure, self.parameters) * z[:, None]
+            hidden = np.exp(min(self.parameters[self.structure.names.index(LOG_SD)], 100.0)) * z[:, None]
         frame = frame.assign(**{FRAILTY: hidden[subject, 0]})
         rows = draw_histories(self, timeline, subject, frame, shares, continuous)
         return replace(rows, hidden=hidden[rows.subject])
@@ -64,6 +63,7 @@ class FrailtySimulator(ContinuousSimulator):
         likelihood = Likelihood.of(replace(self.structure, model=model), first_rows, timeline)
         assert isinstance(likelihood, FrailtyLikelihood)
         values = likelihood.values(likelihood.to_working @ self.parameters)
+        require_moderate(values.sd)
         parts = [
             self._given_units(marginal, selects_on_frailty(model))
             for marginal in likelihood.over_marginals(lambda marginal, _: marginal, values)
