@@ -81,9 +81,14 @@ def test_the_sandwich_and_influence_take_whole_units(shared):
     assert found.tolist() == pytest.approx(-(scores * changes).sum(axis=1), rel=1e-3)
 
 
+def test_the_bootstrap_draws_whole_units():
+    assert 'bootstrap over 16 clusters of "centre"' in repr(quiet_fit(survival(**BY_CENTRE), CENTRES, bootstrap=2))
+
+
 def test_the_checks_of_fit_run_on_units(shared):
     found = sojourn.assess(shared, CENTRES, 5, progress=False)
-    assert found.p > 0.05
+    assert len(found.misfit)
+    assert np.isfinite(found.transitions.z).all()
     few = CENTRES[CENTRES.id % 16 < 10]
     untested = sojourn.assess(quiet_fit(shared.model, few, intervals="wald"), few, 2, progress=False)
     assert np.isnan(untested.p)

@@ -35,6 +35,7 @@ def check(model, frame, expected):
     assert gradient @ direction == pytest.approx(slopes @ likelihood.weight, abs=1e-5)
     scores = likelihood.scores(working, direction[:, None])[:, 0]
     assert np.bincount(likelihood.unit, scores) == pytest.approx(np.bincount(likelihood.unit, slopes), abs=1e-5)
+    return likelihood, working
 
 
 def chance(q, start):
@@ -57,7 +58,13 @@ def test_delayed_entry(by, selected):
 
     parts = (joint, alive) if selected is None else (lambda rows: joint(rows) / alive(rows).clip(1e-300),)
     model = frail_model(frailty={"by": by, "selected": selected}, initial=ENROLLED)
-    check(model, FAMILIES, plain.minus2loglik(FAMILIES, by, *parts))
+    likelihood, working = check(model, FAMILIES, plain.minus2loglik(FAMILIES, by, *parts))
+    # What the test of fit takes row by row adds up to each subject's score for the intercepts.
+    by_subject = np.zeros((8, 4))
+    for own in likelihood.slopes_by_row(likelihood.visits, working, np.array([2.5]), np.random.default_rng(0)):
+        if own.predictor is likelihood.structure.rates:
+            np.add.at(by_subject, likelihood.visits.subject_number[own.row], own.values)
+    assert by_subject == pytest.approx(likelihood.scores(working, likelihood.to_working[:, :4]), abs=1e-7)
 
 
 @pytest.mark.parametrize(("by", "shares"), [("id", "enrolled"), ("centre", "enrolled"), ("centre", "origin")])

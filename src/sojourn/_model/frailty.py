@@ -16,7 +16,7 @@ FRAILTY = "\0frailty"  # The column in which simulation keeps each subject's, as
 
 
 def frailty_group(model: Model) -> Group:
-    title = f"Frailty of each {frailty_column(model) or 'subject'}: normal on the log-rates"
+    title = f"Frailty of each {frailty_column(model) or 'subject'}: normal on the log-rates, and 0 in the rates above"
     return Group("frailty", [Owner("frailty", parse_formula("1"), "log_sd")], title, "sd")
 
 

@@ -25,6 +25,7 @@ from sojourn._likelihood.value import likelihood_at
 from sojourn._model.frailty import LOG_SD, frail_transitions
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import frailty_column, origin_is_a_row, origin_of
+from sojourn._model.timing import depends_on_time
 from sojourn._predict.process import FollowUp, Process, Solution
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares
@@ -87,12 +88,14 @@ class FrailtyProcess(Process):
         return replace(self, history=likelihood, _posteriors={})
 
     def footnotes(self, from_start: bool) -> list[str]:
-        lead, column = "Figures, and rates too, are averaged over the frailty", frailty_column(self.structure.model)
+        column, origin = frailty_column(self.structure.model), origin_of(self.structure.model)
+        lead = f"{'Figures' if from_start else 'Rates'} are averages over the frailty"
         if self.history is not None:
             return [f"{lead}, given this person's rows" + (f' and no others of their "{column}".' if column else ".")]
-        if (origin := origin_of(self.structure.model)) is None:
-            return [f"{lead}, which is taken to be normal at the start, whatever the time and the state then."]
-        return [f"{lead} of those who are in each state at that time or at the start. It is normal at {origin:g}."]
+        when = "at the start" if from_start else "at each time"
+        if origin is None:
+            return [f"{lead}, which is taken to be normal {when}, in every state, as it is among those who enter."]
+        return [f"{lead} of those who are in each state {when}. It is normal at the origin, {origin:g}."]
 
     def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
         raise InputError("A model with [frailty] cannot be validated: its chances do not multiply from step to step.")
@@ -100,6 +103,8 @@ class FrailtyProcess(Process):
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         """Of the people who are in each transition's first state at each time."""
         moments, place = np.unique(times, return_inverse=True)
+        if len(moments) > 1 and any(depends_on_time(own, self.scale) for own in self.structure.initial.formulas):
+            return np.concatenate([self.rates(draws, profiles, own) for own in times[:, None]])  # Each has its entry.
         weights = self._weights_at(moments, profiles, draws[:1])
 
         def of(mixture: _Mixture) -> list[Floats]:
@@ -138,7 +143,10 @@ class FrailtyProcess(Process):
             if all(np.allclose(*pair, _RELATIVE, _ABSOLUTE, equal_nan=True) for pair in zip(coarse, fine, strict=True)):
                 return level
             coarse = fine
-        raise ConvergenceError("The average over the frailty cannot be computed accurately for this figure.")
+        raise ConvergenceError(
+            "This figure cannot be averaged accurately over the frailty. One for life may rest on the few whose rates "
+            "are lowest: give it an end."
+        )
 
     def _mixtures(self, draws: Floats, fineness: int, size: int) -> Iterator[tuple[int, _Mixture]]:
         """(The first of a run of draws, their mixture), where each node needs room for `size` numbers."""
