@@ -1,4 +1,4 @@
-"""A frailty done plainly: SciPy's matrix exponentials under a fine fixed rule, and a simulator. No code is Sojourn's."""
+"""A frailty done plainly, with none of Sojourn's code: SciPy's solvers under a fine fixed rule, and a simulator."""
 
 from itertools import pairwise
 

@@ -24,7 +24,7 @@ def selection_doubts(model: Model, visits: Visits) -> list[str]:
     if model.frailty is None or model.frailty.selected is not None or not selects_on_frailty(model):
         return []
     size = visits.first.sum() / len(FrailtyUnits.of(model, visits).names)
-    if size <= _LARGE_UNIT or not (visits.time[visits.first] > origin_of(model)).any():
+    if size <= _LARGE_UNIT or (visits.time[visits.first] == origin_of(model)).all():
         return []
     return [
         f'Each "{model.frailty.by}" is taken to be in the data only because all of its subjects, {size:,.0f} on '

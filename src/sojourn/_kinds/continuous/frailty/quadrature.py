@@ -83,7 +83,7 @@ def drawn(log_likelihood: LogLikelihood, nodes: Nodes, rng: np.random.Generator)
 
 
 def _spread(log_integrand: LogLikelihood, step: Floats, depth: Floats, least: float, at_once: int) -> _Grid:
-    """Each unit goes on from whichever end is higher, until both lie `depth` below the highest point, and `least` from 0."""
+    """Each unit goes on from its higher end, until both lie `depth` below the peak, and at `least` so far from 0."""
     units, onward = np.arange(len(step)), np.arange(at_once)[:, None]
     usable, step = np.isfinite(step), np.nan_to_num(step)
     place = np.repeat(onward - at_once // 2, len(step), axis=1)
