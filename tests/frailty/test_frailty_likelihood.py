@@ -35,6 +35,7 @@ def check(model, frame, expected):
     assert gradient @ direction == pytest.approx(slopes @ likelihood.weight, abs=1e-5)
     scores = likelihood.scores(working, direction[:, None])[:, 0]
     assert np.bincount(likelihood.unit, scores) == pytest.approx(np.bincount(likelihood.unit, slopes), abs=1e-5)
+    return likelihood, working
 
 
 def chance(q, start):
@@ -57,7 +58,13 @@ def test_delayed_entry(by, selected):
 
     parts = (joint, alive) if selected is None else (lambda rows: joint(rows) / alive(rows).clip(1e-300),)
     model = frail_model(frailty={"by": by, "selected": selected}, initial=ENROLLED)
-    check(model, FAMILIES, plain.minus2loglik(FAMILIES, by, *parts))
+    likelihood, working = check(model, FAMILIES, plain.minus2loglik(FAMILIES, by, *parts))
+    # What the test of fit takes row by row adds up to each subject's score for the intercepts.
+    by_subject = np.zeros((8, 4))
+    for own in likelihood.slopes_by_row(likelihood.visits, working, np.array([2.5]), np.random.default_rng(0)):
+        if own.predictor is likelihood.structure.rates:
+            np.add.at(by_subject, likelihood.visits.subject_number[own.row], own.values)
+    assert by_subject == pytest.approx(likelihood.scores(working, likelihood.to_working[:, :4]), abs=1e-7)
 
 
 @pytest.mark.parametrize(("by", "shares"), [("id", "enrolled"), ("centre", "enrolled"), ("centre", "origin")])
@@ -143,10 +150,10 @@ def poisson_lognormal(events, exposure, sd):
     return log(mode) + np.log(quad(lambda u: np.exp(log(u) - log(mode)), -9 * sd, 30, points=points, limit=200)[0])
 
 
-@pytest.mark.parametrize("sd", [0.05, 5.0])
+@pytest.mark.parametrize("sd", [0.05, 3.0])
 def test_large_centres_that_span_blocks_beside_lone_subjects(sd, monkeypatch):
-    monkeypatch.setattr(block, "BLOCK_ROWS", 2000)
-    rng, centre = np.random.default_rng(0), np.append(np.arange(3000) % 2, [2, 3, 4])
+    monkeypatch.setattr(block, "BLOCK_ROWS", 1000)
+    rng, centre = np.random.default_rng(0), np.append(np.arange(2000) % 2, [2, 3, 4])
     times = rng.exponential(np.array([0.7, 1.5, 1e-3, 1, 1e3])[centre])
     died, times = times < 2, times.clip(max=2)
     expected = sum(poisson_lognormal(died[centre == own].sum(), times[centre == own].sum(), sd) for own in range(5))

@@ -18,14 +18,14 @@ from sojourn._errors import ConvergenceError, InputError
 from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.frailty.history import Posterior
 from sojourn._kinds.continuous.frailty.likelihood import FrailtyLikelihood
-from sojourn._kinds.continuous.frailty.quadrature import FINEST, integrate
-from sojourn._kinds.continuous.frailty.spread import frailty_sd
+from sojourn._kinds.continuous.frailty.quadrature import FINEST, LARGEST_SD, integrate, require_moderate
 from sojourn._kinds.continuous.process import ContinuousProcess
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.value import likelihood_at
-from sojourn._model.frailty import frail_transitions
+from sojourn._model.frailty import LOG_SD, frail_transitions
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import frailty_column, origin_is_a_row, origin_of
+from sojourn._model.timing import depends_on_time
 from sojourn._predict.process import FollowUp, Process, Solution
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares
@@ -88,12 +88,14 @@ class FrailtyProcess(Process):
         return replace(self, history=likelihood, _posteriors={})
 
     def footnotes(self, from_start: bool) -> list[str]:
-        lead, column = "Figures, and rates too, are averaged over the frailty", frailty_column(self.structure.model)
+        column, origin = frailty_column(self.structure.model), origin_of(self.structure.model)
+        lead = f"{'Figures' if from_start else 'Rates'} are averages over the frailty"
         if self.history is not None:
             return [f"{lead}, given this person's rows" + (f' and no others of their "{column}".' if column else ".")]
-        if (origin := origin_of(self.structure.model)) is None:
-            return [f"{lead}, which is taken to be normal at the start, whatever the time and the state then."]
-        return [f"{lead} of those who are in each state at that time or at the start. It is normal at {origin:g}."]
+        when = "at the start" if from_start else "at each time"
+        if origin is None:
+            return [f"{lead}, which is taken to be normal {when}, in every state, as it is among those who enter."]
+        return [f"{lead} of those who are in each state {when}. It is normal at the origin, {origin:g}."]
 
     def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
         raise InputError("A model with [frailty] cannot be validated: its chances do not multiply from step to step.")
@@ -101,6 +103,8 @@ class FrailtyProcess(Process):
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         """Of the people who are in each transition's first state at each time."""
         moments, place = np.unique(times, return_inverse=True)
+        if len(moments) > 1 and any(depends_on_time(own, self.scale) for own in self.structure.initial.formulas):
+            return np.concatenate([self.rates(draws, profiles, own) for own in times[:, None]])  # Each has its entry.
         weights = self._weights_at(moments, profiles, draws[:1])
 
         def of(mixture: _Mixture) -> list[Floats]:
@@ -139,7 +143,10 @@ class FrailtyProcess(Process):
             if all(np.allclose(*pair, _RELATIVE, _ABSOLUTE, equal_nan=True) for pair in zip(coarse, fine, strict=True)):
                 return level
             coarse = fine
-        raise ConvergenceError("The average over the frailty cannot be computed accurately for this figure.")
+        raise ConvergenceError(
+            "This figure cannot be averaged accurately over the frailty. One for life may rest on the few whose rates "
+            "are lowest: give it an end."
+        )
 
     def _mixtures(self, draws: Floats, fineness: int, size: int) -> Iterator[tuple[int, _Mixture]]:
         """(The first of a run of draws, their mixture), where each node needs room for `size` numbers."""
@@ -148,7 +155,10 @@ class FrailtyProcess(Process):
             yield first, self._mixture(draws[first : first + at_once], fineness)
 
     def _mixture(self, draws: Floats, fineness: int) -> _Mixture:
-        sd = frailty_sd(self.structure, draws)
+        place = self.structure.names.index(LOG_SD)
+        draws = draws.copy()
+        draws[:, place] = np.minimum(draws[:, place], np.log(LARGEST_SD) - 1e-12)  # Only a wild draw is beyond it.
+        sd = np.exp(draws[:, place])
         if self.history is None:
             nodes = integrate(np.zeros_like, sd, fineness, at_once=16, for_means=True)
             owner, node = np.nonzero(nodes.weight.T)
@@ -173,6 +183,7 @@ class FrailtyProcess(Process):
         For a state that nobody can be in then, it is P(node).
         """
         model = self.structure.model
+        require_moderate(np.exp(min(estimates[0, self.structure.names.index(LOG_SD)], 100.0)))
         known = origin_of(model) if self.history is None else float(self.history.visits.time[-1])
         shape = len(times), len(model.states)
         if known is None or times[-1] < known:
