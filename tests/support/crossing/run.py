@@ -9,6 +9,7 @@ import sojourn
 from support.crossing.check_forecasts import check_forecasts
 from support.crossing.check_likelihood import check_likelihood
 from support.crossing.check_simulate import check_simulate
+from support.crossing.check_smooth import check_smooth
 from support.crossing.comparisons import MOST_IN_A_CASE
 
 # Any other warning about a valid case is a failure, as a refusal is.
@@ -31,6 +32,7 @@ def compare(case):
     checks = [check_forecasts, check_simulate]
     if case.kind == "rates":
         checks.append(check_likelihood)
+        checks.append(check_smooth)
     comparisons = []
     with warnings.catch_warnings(action="error"):
         for text in EXPECTED_WARNINGS:
