@@ -42,7 +42,10 @@ KINDS = {
         ),
         PLAIN | {"profile": {"x": 1, "z": 0.5}},
     ),
-    "smooth": (lambda: sojourn.fit(model("s(t) + x", {"ill -> dead": "s(t, knots=4, smoothness=20)"}), cohort()), PLAIN),
+    "smooth": (
+        lambda: sojourn.fit(model("s(t) + x", {"ill -> dead": "s(t, knots=4, smoothness=20)"}), cohort()),
+        PLAIN,
+    ),
     "clustered": (lambda: sojourn.fit(model("x", data={"cluster": "site"}), cohort().eval("site = id % 30")), PLAIN),
     "profiled": (lambda: sojourn.fit(model("x"), cohort(20)), PLAIN),
     "pooled": (

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
+from scipy.stats import t as student
 
 
 def lifetimes(subjects, curve, seed):
@@ -46,12 +47,14 @@ class PoissonSpline:
         prior = (len(coefficients) - 2) * np.log(smoothness) - smoothness * coefficients @ self.roughness @ coefficients
         return self.log_likelihood(coefficients) + (prior + np.linalg.slogdet(covariance)[1]) / 2
 
-    def integrated(self):
-        """(The posterior mean and covariance), when the amplitude is half of Student's t on 4 degrees of freedom."""
+    def integrated(self, straight_chance):
+        """(The posterior mean and covariance), when the amplitude is 0, or else half of Student's t(4)."""
         amplitudes = np.exp(np.linspace(-6, 3, 61))
         each = np.diag(np.linalg.inv(self.roughness[1:-1, 1:-1])).mean() / amplitudes**2
         log_weights = np.array([self.log_marginal(own) for own in each])
-        weights = np.exp(log_weights - log_weights.max()) * amplitudes * (1 + amplitudes**2 / 4) ** -2.5
+        prior = (1 - straight_chance) * np.diff(2 * student.cdf(np.exp(np.linspace(-6.075, 3.075, 62)), 4))
+        prior[0] += straight_chance
+        weights = np.exp(log_weights - log_weights.max()) * prior
         means, covariances, _ = map(np.array, zip(*map(self.fit, each), strict=True))
         spread = np.cov(means.T, aweights=weights, ddof=0)
         return np.average(means, 0, weights), np.average(covariances, 0, weights) + spread

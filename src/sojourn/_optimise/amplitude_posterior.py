@@ -11,6 +11,8 @@ from sojourn._types import Floats
 _STEP = 0.5  # In log amplitude.
 _NEGLIGIBLE = 7.0  # A fall in the log posterior.
 _POINTS = 128
+# The prior chance that a curve is exactly straight. With none, a straight truth is covered about 98% of the time.
+_STRAIGHT_CHANCE = 0.25
 
 
 class Path(NamedTuple):
@@ -20,15 +22,16 @@ class Path(NamedTuple):
     log_marginal: Floats
     points: Floats  # [amplitudes, coordinates]
 
-    def quantiles(self, shares: Floats) -> Floats:
-        """Of the posterior of the log amplitude."""
+    def quantiles(self, shares: Floats, straight_chance: float = 0.0) -> Floats:
+        """Of the posterior of the log amplitude, where the prior gives a straight line a chance of its own."""
         from scipy.interpolate import PchipInterpolator
 
         fine = np.linspace(self.amplitudes[0] - _NEGLIGIBLE, self.amplitudes[-1], 1000)
-        log_density = PchipInterpolator(self.amplitudes, self.log_marginal)(fine.clip(self.amplitudes[0]))
-        log_density += log_amplitude_prior(fine)[0]
-        density = np.exp(log_density - log_density.max())
-        return np.asarray(np.interp(shares, (density.cumsum() - density / 2) / density.sum(), fine))
+        log_marginal = PchipInterpolator(self.amplitudes, self.log_marginal)(fine.clip(self.amplitudes[0]))
+        prior = (1 - straight_chance) * np.exp(log_amplitude_prior(fine)[0]) * (fine[1] - fine[0])
+        prior[0] += straight_chance
+        mass = prior * np.exp(log_marginal - log_marginal.max())
+        return np.asarray(np.interp(shares, (mass.cumsum() - mass / 2) / mass.sum(), fine))
 
 
 class Smoothing(NamedTuple):
@@ -66,7 +69,7 @@ def path_of(fits: PenalisedFits, amplitudes: Floats, x: Floats, quadratic: Quadr
             value = float(spectrum.occam_factor(amplitude)) - end.value * fits.problem.unit / spectrum.effect
             found[amplitude], near = (max(value, best - 100), end.x), end.x
             best = max(best, posterior := value + float(log_amplitude_prior(amplitude)[0]))
-            if posterior < best - _NEGLIGIBLE:
+            if (posterior if amplitude > first else value) < best - _NEGLIGIBLE:
                 break
     ordered = sorted(found)
     return Path(np.array(ordered), *(np.array([found[own][part] for own in ordered]) for part in (0, 1)))
@@ -83,7 +86,7 @@ def choice_factor(
     drawn, shifts = np.tile(amplitudes, (_POINTS, 1)), np.zeros((_POINTS, len(z)))
     for curve, path in paths.items():
         shares = (np.random.default_rng(curve).permutation(_POINTS) + 0.5) / _POINTS
-        drawn[:, curve] = path.quantiles(shares)
+        drawn[:, curve] = path.quantiles(shares, _STRAIGHT_CHANCE)
         along_path = np.array([fits.z(point) - z for point in path.points])
         shifts += np.column_stack([np.interp(drawn[:, curve], path.amplitudes, own) for own in along_path.T])
     effects = np.sqrt(fits.standard.by_bend(fits.effects))

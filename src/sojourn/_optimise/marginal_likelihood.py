@@ -19,14 +19,12 @@ from sojourn._types import Floats
 
 STRAIGHT, ROUGHEST = float(np.log(1e-6)), float(np.log(1e3))  # The range of log tau.
 PILOT = float(np.log(0.3))  # Where the search for it starts.
-_PRIOR_DEGREES = 4
 
 
 def log_amplitude_prior(log_amplitude: Floats) -> tuple[Floats, Floats]:
-    """The log density of log tau and its slope, where tau is half of Student's t. It is flat in tau near 0."""
-    square = np.exp(2 * log_amplitude) / _PRIOR_DEGREES
-    value = log_amplitude - (_PRIOR_DEGREES + 1) / 2 * np.log1p(square)
-    return value, 1 - (_PRIOR_DEGREES + 1) * square / (1 + square)
+    """The log density of log tau and its slope, where tau is half of Student's t on 4 degrees of freedom."""
+    square = np.exp(2 * log_amplitude) / 4
+    return np.log(0.75) + log_amplitude - 2.5 * np.log1p(square), 1 - 5 * square / (1 + square)
 
 
 class Spectrum(NamedTuple):

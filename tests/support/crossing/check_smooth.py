@@ -57,4 +57,7 @@ def fitted(case, frame, column):
     model = with_term(case, f"s({column})", constraints={"fixed": fixed})
     fit = sojourn.fit(model, frame, starts=1, intervals="wald", progress=False)
     curve = fit.curves(at=frame[column].quantile([0.15, 0.85]))
-    return [Comparison("fitted: s()", f"at {own.at:g}", 0.0, own.estimate, own.estimate / own.se) for own in curve.itertuples()]
+    return [
+        Comparison("fitted: s()", f"at {own.at:g}", 0.0, own.estimate, own.estimate / own.se)
+        for own in curve.itertuples()
+    ]
