@@ -50,7 +50,7 @@ class WithAmplitudes:
     @classmethod
     def of(cls, branches: Branches, smoothing: Smoothing) -> Self:
         problem, fits, quadratic = branches.problem, smoothing.fits, smoothing.quadratic
-        curves = np.arange(len(smoothing.amplitudes))
+        curves = range(len(smoothing.amplitudes))
         spectra = [fits.spectrum(quadratic, smoothing.amplitudes, curve) for curve in curves]
         rotation = block_diag(*(own.vectors for own in spectra))
         steps = np.zeros((len(curves), len(smoothing.paths)))
@@ -64,7 +64,7 @@ class WithAmplitudes:
             bare=replace(problem, penalty=None),
             central=smoothing.amplitudes,
             steps=steps,
-            member=np.asarray(fits.standard.by_bend(curves)[:, None] == curves, dtype=float),
+            member=np.column_stack([fits.standard.by_bend(own) for own in np.eye(len(curves))]),
             rows=rows,
             along=np.linalg.solve(problem.coordinates.basis[leaders], by_parameter),
             information=np.concatenate([own.information for own in spectra]),
@@ -73,7 +73,7 @@ class WithAmplitudes:
 
     @property
     def size(self) -> int:
-        return self.bare.size + self.steps.shape[1]
+        return self.bare.size + int(self.steps.shape[1])
 
     @np.errstate(all="ignore")
     def log_density(self, standard: Floats) -> tuple[float, Floats]:

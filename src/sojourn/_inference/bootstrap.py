@@ -38,7 +38,7 @@ def bootstrapped(fit: Fitted, found: Search, replicates: int, seed: int, runner:
         )
         warn(findings[-1])
     factor = covariance_factor_of(draws)
-    findings += collapsed_errors(names, fit.covariance_factor, factor)
+    findings += collapsed_errors(fit.structure, fit.covariance_factor, factor)
     unknown = np.isin(names, record.undetermined)
     return fit.updated(
         uncertainty="bootstrap",

@@ -38,7 +38,7 @@ def fit_of(found: Search, seed: int, robust: bool = False, bootstrap: bool = Fal
     undetermined, findings = identify(problem, optimum)
     findings += [] if design is None else design.findings()
     findings += weight_findings(kind, weights)
-    findings += collapsed_errors(structure.names, by_hessian, factor)
+    findings += collapsed_errors(structure, by_hessian, factor)
     findings += smoothing_findings(found)
     if problem.use_data:
         findings += likelihood.findings(estimates)

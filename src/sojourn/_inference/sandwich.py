@@ -4,6 +4,8 @@ import numpy as np
 
 from sojourn._data.survey import SurveyDesign
 from sojourn._errors import listing
+from sojourn._likelihood.curves import is_penalised
+from sojourn._likelihood.structure import Structure
 from sojourn._optimise.search import Search
 from sojourn._types import Floats
 
@@ -25,14 +27,15 @@ def sandwich_factor(found: Search, design: SurveyDesign) -> Floats:
     return np.asarray(bread @ np.transpose(meat))
 
 
-def collapsed_errors(names: list[str], hessian: Floats, empirical: Floats) -> list[str]:
+def collapsed_errors(structure: Structure, hessian: Floats, empirical: Floats) -> list[str]:
     """A sandwich or a bootstrap cannot see the uncertainty of a term that rests on a few subjects or clusters.
 
     The arguments are two covariance factors [parameters, directions].
     """
     ratio = np.linalg.norm(empirical, axis=1) / np.maximum(np.linalg.norm(hessian, axis=1), 1e-300)
+    ratio[is_penalised(structure)] = 0.0  # Their errors are in part the penalty's.
     usual = np.quantile(ratio[ratio > 0], 0.5, method="lower") if (ratio > 0).any() else 0.0
-    small = [name for name, own in zip(names, ratio, strict=True) if 0 < own < 0.4 * usual]
+    small = [name for name, own in zip(structure.names, ratio, strict=True) if 0 < own < 0.4 * usual]
     if not small:
         return []
     return [

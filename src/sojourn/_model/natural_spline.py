@@ -42,7 +42,8 @@ class NaturalSpline:
     def _gram(self) -> Floats:
         """G, where c' G c is the integral of f''^2 and c is f'' at the inner knots, between which it is straight."""
         gaps = np.diff(self.knots)
-        return np.diag(gaps[:-1] + gaps[1:]) / 3 + (np.diag(gaps[1:-1], 1) + np.diag(gaps[1:-1], -1)) / 6
+        beside = np.diag(gaps[1:-1], 1) / 6
+        return np.asarray(np.diag(gaps[:-1] + gaps[1:]) / 3 + beside + beside.T)
 
     @cached_property
     def _heights(self) -> Floats:

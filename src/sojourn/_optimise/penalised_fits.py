@@ -18,6 +18,8 @@ from sojourn._optimise.problem import Problem
 from sojourn._optimise.trust_region import descend
 from sojourn._types import Bools, Floats
 
+_UNPENALISED = float(np.log(1e5))  # No stated smoothness gives a log amplitude above this.
+
 
 @dataclass(frozen=True, eq=False)
 class PenalisedFits:
@@ -49,7 +51,7 @@ class PenalisedFits:
         """The amplitudes that the formulas state, and a moderate one for the rest."""
         stated = np.array([curve.smoothness or 1.0 for curve in self.standard.curves]) * self.mean_weight
         amplitudes = np.log(self.effects * self.standard.smoothness / stated) / 2
-        return np.where(self.estimated, PILOT, amplitudes.clip(STRAIGHT))
+        return np.where(self.estimated, PILOT, amplitudes.clip(STRAIGHT, _UNPENALISED))
 
     def penalty(self, amplitudes: Floats) -> Penalty:
         return self.standard.times(self.effects * np.exp(-2 * amplitudes))

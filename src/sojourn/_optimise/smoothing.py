@@ -12,7 +12,7 @@ import numpy as np
 from sojourn._data.weights import WeightKind
 from sojourn._likelihood.curves import penalised_curves
 from sojourn._optimise.amplitude_posterior import Path, Smoothing, choice_factor, path_of
-from sojourn._optimise.marginal_likelihood import STRAIGHT, Quadratic
+from sojourn._optimise.marginal_likelihood import Quadratic
 from sojourn._optimise.penalised_fits import PenalisedFits
 from sojourn._optimise.problem import Problem
 from sojourn._optimise.search import Search, search
@@ -20,7 +20,8 @@ from sojourn._parallel import HERE, Runner
 from sojourn._types import Floats
 
 _SETTLED = 2e-3  # A change in a curve's effective degrees of freedom.
-_MOST_STEPS = 40
+_SHORTEST = 1e-3  # A step in log amplitude.
+_FREE_STEPS, _MOST_STEPS = 5, 40
 _MOST_ROUNDS = 3
 _HIGHER = 0.1  # A gain in log marginal likelihood that is worth a new start.
 _MOVED = 0.05  # A gain in penalised log-likelihood that shows a search to have found another optimum.
@@ -82,16 +83,18 @@ def _from(found: Search, fits: PenalisedFits, count: int | None, seed: int, runn
 
 
 def _climb(fits: PenalisedFits, amplitudes: Floats, x: Floats, quadratic: Quadratic) -> _Choice:
-    """To the nearest maximum of the marginal likelihood. A curve's steps are cut short once they turn back."""
+    """To the nearest maximum of the marginal likelihood. If that is slow, steps are halved whenever they turn back."""
     last, longest = np.zeros(len(amplitudes)), np.full(len(amplitudes), np.inf)
-    for _ in range(_MOST_STEPS):
+    for number in range(_MOST_STEPS):
         step = _best_for(fits, amplitudes, quadratic) - amplitudes
-        longest = np.where(step * last < 0, np.abs(last) * 0.7, 1.3 * longest)
+        before, after = (quadratic.degrees(fits.precision(own)) for own in (amplitudes, amplitudes + step))
+        is_near = np.abs(after - before) < _SETTLED
+        if number >= _FREE_STEPS:
+            longest = np.where(is_near, np.inf, np.where(step * last < 0, np.abs(last) / 2, 1.5 * longest))
         last = step.clip(-longest, longest)
-        before, after = (quadratic.degrees(fits.precision(own)) for own in (amplitudes, amplitudes + last))
-        amplitudes = (amplitudes + last).clip(STRAIGHT)
+        amplitudes = amplitudes + last
         x = fits.refit(amplitudes, x, quadratic).x
-        if np.abs(after - before).max() < _SETTLED:
+        if (is_near | (longest < _SHORTEST)).all():
             return _Choice(amplitudes, x, quadratic, settled=True)
         quadratic = fits.quadratic(x)
     return _Choice(amplitudes, x, quadratic, settled=False)
@@ -108,7 +111,7 @@ def _best_for(fits: PenalisedFits, amplitudes: Floats, quadratic: Quadratic) -> 
 def _highest(fits: PenalisedFits, choice: _Choice) -> tuple[_Choice, dict[int, Path]]:
     """A marginal likelihood may have two maxima, as for a straight line and a ripple. The paths show any other."""
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
-        paths = {int(curve): path_of(fits, *choice[:3], curve) for curve in np.flatnonzero(fits.estimated)}
+        paths = {curve: path_of(fits, *choice[:3], curve) for curve in np.flatnonzero(fits.estimated).tolist()}
         gains = {
             curve: path.log_marginal.max() - np.interp(choice.amplitudes[curve], path.amplitudes, path.log_marginal)
             for curve, path in paths.items()
