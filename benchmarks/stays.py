@@ -24,7 +24,7 @@ from support.reference import cav_with_stays
 from support.renewal import Constant, Gompertz, Step, Weibull, follow, keys_of, panel, steady_stays
 
 STATES = ["normal", "mci", "dementia", "dead"]
-DEATHS = {(0, 3): Constant(-3.5), (1, 3): Constant(-2.8), (2, 3): Constant(-1.5)}
+DEATHS = {(0, 3): Constant(-3.5), (1, 3): Constant(-2.2), (2, 3): Constant(-1.5)}
 # Each has (hazards, the stay at the first row, the share who start in mci).
 DESIGNS = {
     "Progression, all new": (DEATHS | {(0, 1): Weibull(-2.3, 0.4), (1, 2): Weibull(-1.8, 0.5)}, "new", 0.0),
@@ -34,7 +34,7 @@ DESIGNS = {
         0.3,
     ),
 }
-SUBJECTS = 500
+SUBJECTS = 800
 
 
 def model_of(hazards, stay):
@@ -42,11 +42,11 @@ def model_of(hazards, stay):
 
 
 def cohort(hazards, stay, ill, subjects, seed):
-    """Six visits, about two years apart."""
+    """Five visits, about two years apart."""
     rng = np.random.default_rng(seed)
     state = (rng.random(subjects) < ill).astype(int)
     before = state * steady_stays(hazards, 1, subjects, rng, 60) if stay == "steady" else np.zeros(subjects)
-    times = np.vstack([np.zeros(subjects), rng.uniform(1.5, 2.5, (5, subjects))]).cumsum(axis=0)
+    times = np.vstack([np.zeros(subjects), rng.uniform(1.5, 2.5, (4, subjects))]).cumsum(axis=0)
     return panel(follow(hazards, state, before, times.max(), rng), STATES, times)
 
 

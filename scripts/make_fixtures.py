@@ -46,6 +46,7 @@ KINDS = {
         lambda: sojourn.fit(model("s(t) + x", {"ill -> dead": "s(t, knots=4, smoothness=20)"}), cohort()),
         PLAIN,
     ),
+    "stays": (lambda: sojourn.fit(model("x", {"ill -> dead": "log(stay())"}, {"stay": "steady"}), cohort()), PLAIN),
     "clustered": (lambda: sojourn.fit(model("x", data={"cluster": "site"}), cohort().eval("site = id % 30")), PLAIN),
     "profiled": (lambda: sojourn.fit(model("x"), cohort(20)), PLAIN),
     "pooled": (

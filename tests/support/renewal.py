@@ -126,7 +126,7 @@ def steady_stays(hazards, state, people, rng, longest=200.0):
     """Of those who entered at even times in the past, and are still there."""
     stays = np.empty(0)
     while len(stays) < people:
-        tried = rng.uniform(0, longest, 20 * people)
+        tried = rng.uniform(0, longest, min(20 * people, 2_000_000))
         total = sum(own.cumulative(tried) for (source, _), own in hazards.items() if source == state)
         stays = np.append(stays, tried[rng.standard_exponential(len(tried)) > total])
     return stays[:people]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sojourn._api.loading import ModelSource, open_model, open_source
@@ -13,6 +14,7 @@ from sojourn._data.visits import Visits
 from sojourn._errors import InputError, warn, whole_number
 from sojourn._inference.estimates import too_few_refits
 from sojourn._inference.intervals import FEWEST_DRAWS, tails
+from sojourn._model.expression import STAY
 from sojourn._model.owners import covariates_of
 from sojourn._model.rules import require_rates
 from sojourn._model.spec import Model, graph_of
@@ -115,6 +117,8 @@ def population_for(
     population = Population(source, process, profiles, source.draws(draws, seed, level), level, stay=checked_stay(stay))
     for name, column in profiles.frame.select_dtypes("number").items():
         source.cautions.outside_data(str(name), column.to_numpy())
+    if isinstance(population.stay, float):
+        source.cautions.outside_data(STAY, np.array([population.stay]))
     return population
 
 

@@ -1,6 +1,7 @@
 """What a fit keeps of its data, and how it knows them again."""
 
 from sojourn._data.rising import rising_columns
+from sojourn._data.stays import rough_stays
 from sojourn._data.survey import SurveyDesign
 from sojourn._data.visits import Visits
 from sojourn._data.weights import WeightKind
@@ -8,8 +9,10 @@ from sojourn._errors import InputError
 from sojourn._inference.smooth_terms import penalty_of
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.value import likelihood_at
+from sojourn._model.expression import STAY
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
 from sojourn._model.spec import Model
+from sojourn._model.stays import stay_states
 from sojourn._optimise.objective import Curvature, Optimum
 from sojourn._optimise.problem import Problem
 from sojourn._saved.fitted import Fitted
@@ -23,6 +26,8 @@ def summarise(likelihood: Likelihood, kind: WeightKind, design: SurveyDesign | N
     for name in covariates_of(model):
         if name not in structure.encoding.levels:
             ranges[name] = visits.columns[name].min(), visits.columns[name].max()
+    if stay_states(model).any():
+        ranges[STAY] = 0.0, float(rough_stays(model, visits).max())
     return DataSummary(
         subjects=len(likelihood.weight),
         rows=len(visits.time),

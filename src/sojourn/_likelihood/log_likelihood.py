@@ -52,7 +52,7 @@ class Likelihood(ABC):
         kind: type[Likelihood] = class_for(structure.model, "likelihood")
         if timeline is None:
             timeline = Timeline.of_rows(structure, interval_starts(structure.model, visits), visits.time, visits.first)
-        require_room(structure, visits, timeline)
+        kind.require_room(structure, visits, timeline)
         blocks = in_threads(partial(kind.lay_out, structure, timeline=timeline, shared=True), in_blocks(visits))
         scalings = [Scaling.of(_design_matrices(blocks, own), len(own.columns)) for own in structure.predictors]
         for block in blocks:
@@ -79,6 +79,10 @@ class Likelihood(ABC):
         self, visits: Visits, working: Floats, cuts: Floats, rng: np.random.Generator
     ) -> Iterable[RowSlopes]:
         """For some whole subjects. Whatever acts throughout an interval is divided at the times of the `cuts`."""
+
+    @staticmethod
+    def require_room(structure: Structure, visits: Visits, timeline: Timeline) -> None:
+        require_room(structure, visits, timeline)
 
     def independent_parts(self) -> list[Visits]:
         """The visits, divided as `slopes_by_row` can take them."""
@@ -128,7 +132,7 @@ class Likelihood(ABC):
 
     def on(self, timeline: Timeline) -> Self:
         """The same likelihood, of the same working coefficients, on another grid."""
-        require_room(self.structure, self.visits, timeline)
+        self.require_room(self.structure, self.visits, timeline)
         moved = replace(self, timeline=timeline)
         return replace(moved, blocks=moved.over_new_blocks(lambda block, _: block, shared=True))
 

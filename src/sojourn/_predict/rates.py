@@ -28,7 +28,9 @@ def stays_for_rates(population: Population, chosen: list[int], stay: Times | Non
     if not stays or not all(isinstance(own, float) for own in stays):
         raise InputError(f"A rate is for a stay that is a time, or for several, and not for {stay!r}.")
     population.process.after_stay(stays[0])  # Refuses a model that has no use for it.
-    return [float(own or 0) for own in stays]
+    times = [float(own or 0) for own in stays]
+    population.cautions.outside_data(STAY, np.array(times))
+    return times
 
 
 def rates_at(population: Population, set_at: float, times: Floats, stay: float) -> Floats:

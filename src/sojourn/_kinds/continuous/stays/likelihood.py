@@ -8,21 +8,27 @@ from typing import Self, cast
 import numpy as np
 
 from sojourn._data.visits import Visits
-from sojourn._errors import ConvergenceError
+from sojourn._errors import ConvergenceError, listing
 from sojourn._kinds.continuous.likelihood import ContinuousLikelihood
 from sojourn._kinds.continuous.row_slopes import emission_slopes, rate_slopes, time_of_look
 from sojourn._kinds.continuous.stays.block import StayBlock
 from sojourn._kinds.continuous.stays.layout import lay_out_strands
-from sojourn._likelihood.block import Block
+from sojourn._kinds.continuous.stays.network import TOO_MANY_POINTS
+from sojourn._likelihood.block import BLOCK_ROWS, Block
+from sojourn._likelihood.cost import require_room
 from sojourn._likelihood.likeliest_paths import likeliest_paths
 from sojourn._likelihood.log_likelihood import HiddenStates
 from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
+from sojourn._limits import require_memory, require_time
 from sojourn._types import Floats
 
 _NODES = (8, 12, 17, 24, 34)
 _MOST_PARTS = 4
+_SAMPLED_ROWS = 1000
+_SECONDS_A_POINT = 3e-6  # In a usual fit.
+_LEAST_SHAPE = 0.15
 
 
 def finer(timeline: Timeline) -> Timeline:
@@ -41,6 +47,32 @@ class StayLikelihood(ContinuousLikelihood):
     @staticmethod
     def lay_out(structure: Structure, visits: Visits, timeline: Timeline, shared: bool) -> Block:
         return lay_out_strands(structure, visits, timeline, shared)
+
+    @staticmethod
+    def require_room(structure: Structure, visits: Visits, timeline: Timeline) -> None:
+        """The work depends on which states each subject may have entered, so large data are judged from a sample."""
+        require_room(structure, visits, timeline)
+        if (every := len(visits.time) // _SAMPLED_ROWS) > 4:
+            sample = visits.take(visits.subject_number % every == 0)
+            points = lay_out_strands(structure, sample, timeline, True).points * len(visits.time) / len(sample.time)
+            numbers = (
+                points * (len(structure.varying.columns) + 1) + min(points, points * BLOCK_ROWS / len(visits.time)) * 30
+            )
+            require_memory(8 * numbers, "This model", TOO_MANY_POINTS)
+            require_time(_SECONDS_A_POINT * points, "Fitting this model", TOO_MANY_POINTS)
+
+    def findings(self, estimates: Floats) -> list[str]:
+        structure = self.structure
+        slopes = structure.varying.slopes(self.coefficients(self.to_working @ estimates)[structure.rates.number])
+        powers = np.vstack([block.rates.powers for block in self.stay_blocks]) @ slopes
+        sudden = [
+            own.name for own, low in zip(structure.rates.owners, powers.T < _LEAST_SHAPE - 1, strict=True) if low.any()
+        ]
+        note = (
+            f"The shape of {listing(sudden)} is below {_LEAST_SHAPE}, so a share of people make that move at once on "
+            "entry. Its coefficients then mean little apart. Try a break, such as I(stay() < 0.1)."
+        )
+        return [*super().findings(estimates), *[note] * bool(sudden)]
 
     @property
     def stay_blocks(self) -> list[StayBlock]:
@@ -62,6 +94,8 @@ class StayLikelihood(ContinuousLikelihood):
         return self._finer.by_subject(working)
 
     def with_finer_quadrature(self, working: Floats) -> Self:
+        if self.timeline.nodes > _NODES[1] and not np.isfinite(self._finer.by_subject(working)).all():
+            raise ConvergenceError("At these values the likelihood of some subjects is too small to compute.")
         return self._finer
 
     def exact_by_subject(self, working: Floats) -> Floats:

@@ -11,7 +11,10 @@ from sojourn._limits import require_memory
 from sojourn._model.graph import Graph
 from sojourn._types import Bools, Floats, Ints
 
-TOO_MANY_POINTS = "The work for stay() grows as the square of each subject's visits, breaks and steps. Use fewer."
+TOO_MANY_POINTS = (
+    "With stay(), the work grows as the square of each subject's visits, breaks and steps. Use fewer of those, or "
+    "fewer subjects."
+)
 _BYTES_A_POINT = 60
 
 
