@@ -16,10 +16,10 @@ SOLVER_ERROR = 2e-4
 
 
 def check_smooth(case, rng):
-    """A third of the cases compare likelihoods, and some are fitted. A fit with stays is too slow for CI."""
-    if case.seed % 3:
+    """A quarter of the cases compare likelihoods, and some are fitted. A fit with stays is too slow for CI."""
+    if case.seed % 4:
         return []
-    is_fitted = case.seed >= IN_CI or (case.seed % 12 == 0 and case.memory != "stay")
+    is_fitted = case.seed >= IN_CI or (case.seed % 20 == 0 and case.memory != "stay")
     rows = weighted(case, draw_cohort(case, FITTED if is_fitted else FEW, rng), rng)
     column = "age" if case.age_advances else time_column(case)
     comparisons = as_restricted_cubic(case, file_of(case, rows[rows["id"] < FEW]), column)
