@@ -96,6 +96,13 @@ def test_delayed_entry_with_types(by, shares):
         values=intercepts(rates) | {"type b: Intercept": np.log(0.4 / 0.6), "frailty: log_sd": np.log(0.5)},
     )
     check(model, FAMILIES, plain.minus2loglik(FAMILIES, by, joint, lambda rows: at_entry(rows.t.iloc[0]).sum(axis=1)))
+    if by == "id":  # Predictions, for the enrolled and for one of them, mean the same by the shares.
+        history = FAMILIES[FAMILIES.id == FAMILIES.id[FAMILIES.state == "ill"].iloc[0]].query("state != 'dead'")
+        known = plain.forward(history, at_entry(history.t.iloc[0]), plain.constant(q), None, states=states)
+        for options, start, chances in ({}, 3, at_entry(3)), ({"history": history}, history.t.iloc[-1], known):
+            found = plain.without_draws(model, **options).occupancy(start=start, end=start + 2)
+            expected = np.einsum("z,zi,zij->j", NORMAL, chances, expm(2 * q))
+            assert plain.values_of(found) == pytest.approx(expected / expected.sum(), abs=1e-7)
 
 
 def test_smooth_rates_misclassification_and_a_marker():
