@@ -100,7 +100,7 @@ def size(title, task, studies, cohorts):
 PARTS = {
     "coverage": coverage,
     "boundary": partial(size, "Test of no frailty", boundary_p, NO_FRAILTY),
-    "fit": partial(size, "Test of fit", misfit_p, [SUBJECTS, FAMILIES, CENTRES, FEW_CENTRES]),
+    "fit": partial(size, "Test of fit", misfit_p, [SUBJECTS, FAMILIES, FEW_CENTRES]),
 }
 
 if __name__ == "__main__":
