@@ -15,6 +15,7 @@ TESTS = Path(__file__).resolve().parent.parent / "tests"
 sys.path.append(str(TESTS))
 from support.cohorts import cohort, model  # noqa: E402
 from support.davis import simulate_phase_one  # noqa: E402
+from support.frailty import cohort as centres  # noqa: E402
 
 PLAIN = {"profile": {"x": 1}, "start": 1, "end": 4}
 KINDS = {
@@ -48,6 +49,7 @@ KINDS = {
     ),
     "stays": (lambda: sojourn.fit(model("x", {"ill -> dead": "log(stay())"}, {"stay": "steady"}), cohort()), PLAIN),
     "clustered": (lambda: sojourn.fit(model("x", data={"cluster": "site"}), cohort().eval("site = id % 30")), PLAIN),
+    "frailty": (lambda: sojourn.fit(model("x", frailty={"by": "centre"}), centres(20, 10).eval("x = id % 3")), PLAIN),
     "profiled": (lambda: sojourn.fit(model("x"), cohort(20)), PLAIN),
     "pooled": (
         lambda: sojourn.pool([sojourn.fit(model("x"), cohort().eval(f"x = x * (id != {own})")) for own in range(4)]),

@@ -24,7 +24,7 @@ from sojourn._inference.fitted_data import fitted_likelihood
 from sojourn._inference.intervals import tails
 from sojourn._inference.preconditions import caution_for_arms, require_converged
 from sojourn._model.death import dead_states
-from sojourn._model.spec import Model, states_named, time_scale_of
+from sojourn._model.spec import Model, frailty_column, states_named, time_scale_of
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers
 from sojourn._parallel.threads import with_own_threads
@@ -42,8 +42,8 @@ def _visits_with(model: Model, data: DataSource, columns: Iterable[str]) -> Visi
         warn(note)
     if (visits.weight != 1).any():
         warn("These figures do not use the weights.")
-    if model.data.cluster:
-        warn(f'Any tests and intervals here take the subjects of one "{model.data.cluster}" to be independent.')
+    if column := model.data.cluster or frailty_column(model):
+        warn(f'Any tests and intervals here take the subjects of one "{column}" to be independent.')
     return visits
 
 
@@ -99,6 +99,7 @@ def influence(fit: Fit | FilePath, data: DataSource) -> pd.DataFrame:
 
     `influence` is the squared distance in standard errors, over all parameters. `parameter` is the one that would
     move most, and `change` is by how many of its standard errors. These are first-order, and understate a large change.
+    Subjects who share a frailty are left out together, and the first column is then `unit`.
     """
     opened = open_fit(fit)
     visits = read_visits(opened.model, data)

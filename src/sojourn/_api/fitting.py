@@ -11,6 +11,7 @@ from sojourn._api.fit_result import Fit
 from sojourn._api.loading import ModelSource, open_fit, open_model, open_source
 from sojourn._api.values import Values, ValuesSource, read_values, values_of
 from sojourn._data.doubts import read_doubted
+from sojourn._data.doubts.frailty import selection_doubts
 from sojourn._data.read_visits import read_visits
 from sojourn._data.survey import SurveyDesign
 from sojourn._data.weights import weight_kind
@@ -95,6 +96,8 @@ def fit(
         visits = replace(visits, notes=(*visits.notes, *notes))
     if design_columns(opened.data):
         SurveyDesign.of(opened, visits)  # Its faults are found before the search.
+    for doubt in selection_doubts(opened, visits):  # The search may otherwise run on for long, to no purpose.
+        warn(doubt)
     given = None
     if start is not None:
         values, where, _ = read_values(start)

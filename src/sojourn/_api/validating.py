@@ -74,6 +74,8 @@ def validate(
     tails(level)
     source = open_source(fit)
     model = open_model(source)
+    if model.frailty:
+        raise InputError("Validation cannot yet be used for a model with [frailty].")
     if folds is not None:
         whole_number("folds", folds, 2)
         _require_refittable(source, model)

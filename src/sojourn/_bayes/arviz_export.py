@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sojourn._bayes.nuts import bayes_module
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._errors import InputError
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._saved.fitted import Fitted
@@ -24,8 +25,9 @@ def inference_data(fit: Fitted, likelihood: Likelihood | None) -> Any:
     labels: dict[str, Any] = {}
     if likelihood is not None:
         each = np.array([likelihood.by_subject(working) for working in draws @ likelihood.to_working.T])
-        groups["log_likelihood"] = {"history": (each * likelihood.weight).reshape(*shape, -1)}
-        labels = {"dims": {"history": ["subject"]}, "coords": {"subject": likelihood.visits.names}}
+        units = FrailtyUnits.of(fit.model, likelihood.visits)  # Those who share a frailty are left out together.
+        groups["log_likelihood"] = {"history": units.totals((each * likelihood.weight).T).T.reshape(*shape, -1)}
+        labels = {"dims": {"history": ["subject"]}, "coords": {"subject": units.names}}
     arviz = bayes_module("arviz")
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, **labels)

@@ -69,6 +69,8 @@ def _levels(likelihood: Likelihood, predictor: LinearPredictor, units: Floats) -
         spans = visits.time[visits.last] - interval_starts(structure.model, visits)[visits.first]
         log_rate = -np.log(spans[spans > 0].mean()) if spans.any() else 0.0
         return [(log_rate, 3.0)] * len(predictor.owners)
+    if predictor.group.name == "frailty":  # An sd from 0.07 to 3.5.
+        return [(np.log(0.5), 1.0)]
     if predictor.group.probit:  # Cuts lie far apart where the previous state all but settles the next.
         return [(0.0, 3.0)] * len(predictor.owners)
     for column, own in structure.markers.items():

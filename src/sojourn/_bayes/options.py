@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sojourn._bayes.nuts import require_bayes
 from sojourn._errors import InputError, whole_number
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, frailty_column
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SamplingOptions:
                 "A posterior would take sampling weights for counts of subjects, and be far too narrow. "
                 "Fit by maximum likelihood, which gives robust errors under them."
             )
-        if data.cluster not in (None, data.subject):
+        if data.cluster not in (None, data.subject, frailty_column(model)):
             raise InputError(
                 f'A posterior would take the subjects of one "{data.cluster}" to be independent, and be too narrow. '
                 "Fit by maximum likelihood, which gives robust errors by cluster."

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.survey import SurveyDesign
 from sojourn._diagnose.looks import Looks
 from sojourn._diagnose.significance import adjusted_p, from_student, signed_roots
 from sojourn._errors import InputError
-from sojourn._likelihood.block import in_blocks
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._types import Floats
@@ -47,6 +47,9 @@ def misfit_table(likelihood: Likelihood, estimates: Floats, seed: int) -> pd.Dat
     if not (np.isfinite(shares).all() and np.isfinite(scores).all()):
         raise InputError("The likelihood of some subjects is beyond the range of floating point, so there is no test.")
 
+    alike = FrailtyUnits.of(model, visits)  # Those who share a frailty count as one.
+    shares, scores, weight = alike.totals(shares), alike.totals(scores), alike.means(weight)
+
     # The weights make this the regression in the population, where the model is meant to hold.
     weighted = scores * weight[:, None]
     information = weighted.T @ scores + _RIDGE * np.eye(scores.shape[1])
@@ -58,7 +61,7 @@ def misfit_table(likelihood: Likelihood, estimates: Floats, seed: int) -> pd.Dat
     shares, totals, squares = shares[:, kept] / event, totals[kept] / event, squares[kept] / event**2
 
     design = SurveyDesign.of(model, visits, counts=False)
-    by_cluster = design.deviations(shares) + totals / len(design.stratum)
+    by_cluster = design.deviations(alike.divided(shares)) + totals / len(design.stratum)
     z = signed_roots(by_cluster)
     z *= np.sqrt(squares / (1 / (1 - leverage) @ shares**2))  # Residuals are smaller than errors.
     if design.degrees_of_freedom is not None:
@@ -71,7 +74,7 @@ def misfit_table(likelihood: Likelihood, estimates: Floats, seed: int) -> pd.Dat
 def _slopes(likelihood: Likelihood, working: Floats, cuts: Floats, rng: np.random.Generator) -> Iterator[RowSlopes]:
     """Of all the blocks together."""
     parts, before = defaultdict(list), 0
-    for visits in in_blocks(likelihood.visits):
+    for visits in likelihood.independent_parts():
         for own in likelihood.slopes_by_row(visits, working, cuts, rng):
             if own.values.size:
                 parts[own.names].append(own._replace(row=own.row + before, covariate_row=own.covariate_row + before))

@@ -10,6 +10,7 @@ from sojourn._errors import InputError, count, listing, warn
 from sojourn._inference.intervals import half_width, tails, two_sided_p
 from sojourn._inference.rubin import parameter_degrees
 from sojourn._likelihood.curves import in_curves, is_penalised
+from sojourn._model.frailty import LOG_SD
 from sojourn._model.rules import require_rates
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Parameter, Profile, Record
@@ -112,7 +113,7 @@ def parameter_table(fit: Fitted, level: float = 0.95, intervals: str = "auto") -
         warn("A fit keeps its profiles up to a level of 99.9%. For more, use profile_intervals with the data.")
     table = pd.DataFrame({"parameter": names, "estimate": fit.estimates, "se": error, "lower": lower, "upper": upper})
     if record.posterior is None:
-        table["p"] = np.where(is_penalised(fit.structure), np.nan, p)
+        table["p"] = np.where(is_penalised(fit.structure) | (table["parameter"] == LOG_SD), np.nan, p)
     else:
         mixing = pd.DataFrame([own.model_dump() for own in record.posterior.mixing.values()], dtype=float)
         table = pd.concat([table, mixing], axis=1)

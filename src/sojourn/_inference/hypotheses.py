@@ -8,10 +8,12 @@ from sojourn._errors import InputError, listing, warn
 from sojourn._inference.chi_squared_mixture import chi_squared_mixture_p
 from sojourn._inference.contrasts import null_contrasts
 from sojourn._inference.design_effects import is_survey, sampling_design
+from sojourn._inference.frailty_test import adds_frailty, boundary_p
 from sojourn._inference.intervals import chi_squared_p
 from sojourn._inference.preconditions import caution_for_weights, require_comparable, require_maximum
 from sojourn._inference.rubin import joint_degrees
 from sojourn._likelihood.curves import is_penalised
+from sojourn._model.frailty import LOG_SD
 from sojourn._model.spec import Model
 from sojourn._saved.fitted import Fitted
 
@@ -37,6 +39,8 @@ def wald(fit: Fitted, terms: tuple[str, ...]) -> ChiSquared:
             f"A Wald test does not hold for the penalised coefficients of s(), such as {listing(bends[:1])}. "
             "Compare AIC with and without the term, or test a spline with no penalty, such as rcs()."
         )
+    if LOG_SD in names[contrasts.any(axis=0)]:
+        raise InputError(f'"{LOG_SD}" is 0 where the sd is 1. To test for a frailty, use a likelihood-ratio test.')
     loose = names[contrasts.any(axis=0) & np.isin(names, fit.record.undetermined)]
     if len(loose):
         remedy = "see their profile intervals" if fit.record.pooling else "use a likelihood-ratio test instead"
@@ -84,6 +88,7 @@ def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:
     degrees = larger.record.degrees_of_freedom - smaller.record.degrees_of_freedom
     if degrees == 0:
         raise InputError("The two fits have equally many parameters, so neither contains the other. Compare their AIC.")
+    p_of = boundary_p if adds_frailty(smaller, larger) else chi_squared_p
     gain = smaller.record.minus2loglik - larger.record.minus2loglik
     mean_weight = larger.record.sampling.mean_weight if larger.record.sampling else 1.0
     if gain < -1e-3 * mean_weight:
@@ -99,7 +104,7 @@ def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:
     if not _same_moves(smaller.model, larger.model):
         warn("The smaller model lies on a boundary of the larger, with a rate or an error of 0, so p is approximate.")
     caution_for_weights(larger, "A likelihood-ratio test")
-    return ChiSquared(statistic, degrees, chi_squared_p(statistic, degrees))
+    return ChiSquared(statistic, degrees, p_of(statistic, degrees))
 
 
 def _same_moves(one: Model, other: Model) -> bool:

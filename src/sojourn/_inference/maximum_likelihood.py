@@ -10,6 +10,7 @@ from sojourn._inference.identifiability import identify, near_zero_rates
 from sojourn._inference.sandwich import collapsed_errors, sandwich_factor
 from sojourn._inference.smooth_terms import saved_smoothing, smoothing_findings
 from sojourn._model.sections import design_columns
+from sojourn._model.spec import frailty_column
 from sojourn._optimise.further_starts import SAME_OPTIMUM
 from sojourn._optimise.search import Search
 from sojourn._saved.fitted import Fitted
@@ -24,7 +25,8 @@ def fit_of(found: Search, seed: int, robust: bool = False, bootstrap: bool = Fal
     estimates = coordinates.parameters(optimum.point.x)
     kind = weight_kind(structure.model, weights, robust, bootstrap)
     is_survey = problem.prior is None and (kind == "sampling" or bool(design_columns(structure.model.data)))
-    design = SurveyDesign.of(structure.model, likelihood.visits) if robust or is_survey else None
+    by_design = robust or is_survey or (bootstrap and frailty_column(structure.model))
+    design = SurveyDesign.of(structure.model, likelihood.visits) if by_design else None
 
     # Covariance factors [parameters, directions]: the inverse Hessian's, and the one to report.
     by_hessian = coordinates.basis @ problem.covariance_factor(optimum.curvature)

@@ -15,7 +15,7 @@ from sojourn._inference.smooth_terms import smoothness_table
 from sojourn._likelihood.curves import curves_of, in_curves
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._model.groups import INTERCEPT
-from sojourn._model.spec import time_scale_of
+from sojourn._model.spec import frailty_column, time_scale_of
 from sojourn._printing.digits import number, p_text
 from sojourn._printing.notes import notes_to_show
 from sojourn._saved.fitted import Fitted
@@ -43,9 +43,8 @@ class _Section(NamedTuple):
 def sampled_units(record: Record) -> str:
     """What robust errors and the bootstrap take to be independent."""
     data, summary = record.model.data, record.data
-    units = (
-        f'{count(summary.clusters, "cluster")} of "{data.cluster}"' if data.cluster and summary.clusters else "subjects"
-    )
+    column = data.cluster or frailty_column(record.model)
+    units = f'{count(summary.clusters, "cluster")} of "{column}"' if column and summary.clusters else "subjects"
     return units + (f' within the strata of "{data.strata}"' if data.strata else "")
 
 

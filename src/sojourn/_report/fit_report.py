@@ -145,5 +145,6 @@ def _add_comparison(page: Page, found: Assessment) -> None:
 
 
 def _add_influence(page: Page, table: pd.DataFrame, identifiers: bool) -> None:
-    shown = table if identifiers else table.assign(subject=range(1, len(table) + 1)).rename(columns={"subject": "rank"})
-    page.table("The most influential subjects, and the change without each, in standard errors", shown)
+    who = table.columns[0]
+    shown = table if identifiers else table.assign(**{who: range(1, len(table) + 1)}).rename(columns={who: "rank"})
+    page.table(f"The most influential {who}s, and the change without each, in standard errors", shown)
