@@ -11,24 +11,19 @@ import numpy as np
 
 from sojourn._engine.chain import Chain
 from sojourn._engine.compile import helper, kernel
-from sojourn._types import Bools, Floats, Ints
+from sojourn._engine.renewal_system import (
+    BY_GROUP,
+    BY_STATE,
+    Network,
+    Work,
+    factorise,
+    solve,
+    solve_transposed,
+    work_for,
+)
+from sojourn._types import Floats
 
-BY_GROUP, BY_STATE = 1, 2  # Ways to condition: after the evidence and by the chain's groups, or before it.
 _SMALLEST = 1e-290
-
-
-class Network(NamedTuple):
-    """Strands are in order of piece and state: those that were there when it began, and then its nodes."""
-
-    opens: Bools  # [pieces]: the first of a subject.
-    jumps: Bools  # It ends in an exact transition.
-    condition: Ints
-    first: Ints  # [pieces, states]: a strand.
-    earlier: Ints  # The number that were there.
-    entered: Ints  # The number of nodes, or 0.
-    keeps: Bools  # The earlier strands go on one by one. Otherwise they take shares of the state's probability.
-    flows: Bools  # [pieces, transitions]: it can happen unseen, and leads to nodes.
-    slot: Ints  # [transitions]: its number among the ways out of its state.
 
 
 class Chances(NamedTuple):
@@ -61,59 +56,6 @@ class Worth(NamedTuple):
     log_evidence: Floats
 
 
-class _Work(NamedTuple):
-    matrix: Floats
-    side: Floats
-    offset: Ints  # [states]: where its nodes stand in those two.
-
-
-@helper
-def _factorise(chain: Chain, net: Network, transfer: Floats, piece: int, work: _Work) -> int:
-    """The LU factors of I - K, where K holds the transfers from node to node. Returns its size."""
-    matrix, offset, size = work.matrix, work.offset, 0
-    for state in range(len(offset)):
-        offset[state] = size
-        size += net.entered[piece, state]
-    for i in range(size):
-        for j in range(size):
-            matrix[i, j] = 1.0 if i == j else 0.0
-    for move in range(len(net.slot)):
-        source, target = chain.source[move], chain.target[move]
-        for node in range(net.entered[piece, source] if net.flows[piece, move] else 0):
-            strand = net.first[piece, source] + net.earlier[piece, source] + node
-            for other in range(net.entered[piece, target]):
-                matrix[offset[source] + node, offset[target] + other] = -transfer[strand, net.slot[move], other]
-    for pivot in range(size):
-        for i in range(pivot + 1, size):
-            if matrix[i, pivot] != 0:
-                ratio = matrix[i, pivot] = matrix[i, pivot] / matrix[pivot, pivot]
-                for j in range(pivot + 1, size):
-                    matrix[i, j] -= ratio * matrix[pivot, j]
-    return size
-
-
-@helper
-def _solve(matrix: Floats, side: Floats, size: int) -> None:
-    for i in range(size):
-        for j in range(i):
-            side[i] -= matrix[i, j] * side[j]
-    for i in range(size - 1, -1, -1):
-        for j in range(i + 1, size):
-            side[i] -= matrix[i, j] * side[j]
-        side[i] /= matrix[i, i]
-
-
-@helper
-def _solve_transposed(matrix: Floats, side: Floats, size: int) -> None:
-    for i in range(size):
-        side[i] /= matrix[i, i]
-        for j in range(i + 1, size):
-            side[j] -= matrix[i, j] * side[i]
-    for i in range(size - 1, -1, -1):
-        for j in range(i):
-            side[j] -= matrix[i, j] * side[i]
-
-
 @helper
 def _begin(net: Network, given: Chances, out: Renewal, piece: int) -> None:
     for state in range(net.first.shape[1]):
@@ -127,9 +69,9 @@ def _begin(net: Network, given: Chances, out: Renewal, piece: int) -> None:
 
 
 @helper
-def _enter(chain: Chain, net: Network, given: Chances, out: Renewal, piece: int, work: _Work) -> None:
+def _enter(chain: Chain, net: Network, given: Chances, out: Renewal, piece: int, work: Work) -> None:
     size, mass, transfer, side = (
-        _factorise(chain, net, given.transfer, piece, work),
+        factorise(chain, net, given.transfer, piece, work),
         out.mass,
         given.transfer,
         work.side,
@@ -142,7 +84,7 @@ def _enter(chain: Chain, net: Network, given: Chances, out: Renewal, piece: int,
             strand = net.first[piece, source] + number
             for node in range(transfer.shape[2]):
                 side[offset + node] += mass[strand] * transfer[strand, slot, node]
-    _solve_transposed(work.matrix, side, size)
+    solve_transposed(work.matrix, side, size)
     for state in range(len(work.offset)):
         for node in range(net.entered[piece, state]):
             mass[net.first[piece, state] + net.earlier[piece, state] + node] = side[work.offset[state] + node]
@@ -190,7 +132,7 @@ def _observe(chain: Chain, net: Network, given: Chances, out: Renewal, piece: in
 
 
 @kernel
-def _forward(chain: Chain, net: Network, given: Chances, out: Renewal, work: _Work) -> None:
+def _forward(chain: Chain, net: Network, given: Chances, out: Renewal, work: Work) -> None:
     for item in range(len(out.mass)):
         own = Chances(
             given.share[item], given.survival[item], given.transfer[item], given.jump_rate[item], given.evidence[item]
@@ -248,15 +190,15 @@ def _end_back(chain: Chain, net: Network, given: Chances, out: Worth, piece: int
 
 
 @helper
-def _enter_back(chain: Chain, net: Network, given: Chances, out: Worth, piece: int, work: _Work) -> None:
-    size, side, transfer = _factorise(chain, net, given.transfer, piece, work), work.side, given.transfer
+def _enter_back(chain: Chain, net: Network, given: Chances, out: Worth, piece: int, work: Work) -> None:
+    size, side, transfer = factorise(chain, net, given.transfer, piece, work), work.side, given.transfer
     for state in range(len(work.offset)):
         first, earlier = net.first[piece, state], net.earlier[piece, state]
         for strand in range(first, first + earlier + net.entered[piece, state]):
             out.mass[strand] = out.surviving[strand] * given.survival[strand]
         for node in range(net.entered[piece, state]):
             side[work.offset[state] + node] = out.mass[first + earlier + node]
-    _solve(work.matrix, side, size)
+    solve(work.matrix, side, size)
     for state in range(len(work.offset)):
         for node in range(net.entered[piece, state]):
             out.mass[net.first[piece, state] + net.earlier[piece, state] + node] = side[work.offset[state] + node]
@@ -269,18 +211,11 @@ def _enter_back(chain: Chain, net: Network, given: Chances, out: Worth, piece: i
 
 
 @kernel
-def _reverse(
-    chain: Chain, net: Network, given: Chances, seen: Renewal, weight: Floats, out: Worth, work: _Work
-) -> None:
+def _reverse(chain: Chain, net: Network, given: Chances, seen: Renewal, weight: Floats, out: Worth, work: Work) -> None:
     for piece in range(len(net.opens) - 1, -1, -1):
         _observe_back(chain, net, given, seen, out, piece, weight[piece])
         _end_back(chain, net, given, out, piece)
         _enter_back(chain, net, given, out, piece, work)
-
-
-def _work_for(net: Network) -> _Work:
-    size = int(net.entered.max(initial=1)) * net.first.shape[1]
-    return _Work(np.empty((size, size)), np.empty(size), np.empty(net.first.shape[1], np.int64))
 
 
 def forward(chain: Chain, net: Network, given: Chances, scaled: bool) -> Renewal:
@@ -289,7 +224,7 @@ def forward(chain: Chain, net: Network, given: Chances, scaled: bool) -> Renewal
     ended, factor, vector = np.zeros((3, items, pieces, states))
     flux = np.zeros((items, 0 if scaled else pieces, len(net.slot), nodes))
     out = Renewal(np.empty((items, strands)), ended, factor, vector, np.zeros((items, pieces)), flux)
-    _forward(chain, net, Chances._make(np.require(own, float, ["C", "W"]) for own in given), out, _work_for(net))
+    _forward(chain, net, Chances._make(np.require(own, float, ["C", "W"]) for own in given), out, work_for(net))
     return out
 
 
@@ -297,32 +232,5 @@ def reverse(chain: Chain, net: Network, given: Chances, seen: Renewal, weight: F
     """For the first item, with each subject's `weight` at all of their pieces."""
     out = Worth(*np.zeros((2, seen.mass.shape[1])), *np.zeros((2, *net.first.shape)))
     chances = Chances._make(np.require(own[0], float, ["C", "W"]) for own in given)
-    _reverse(chain, net, chances, Renewal._make(own[0] for own in seen), weight, out, _work_for(net))
+    _reverse(chain, net, chances, Renewal._make(own[0] for own in seen), weight, out, work_for(net))
     return out
-
-
-@kernel
-def share_out(exits: Floats, matrices: Floats, matrix: Ints, strand: Ints, transfer: Floats) -> None:
-    """From exits [items, slots, points, strands] to nodes, by each strand's matrix [points, nodes]."""
-    for item in range(exits.shape[0]):
-        for own in range(len(strand)):
-            shares = matrices[matrix[own]]
-            for slot in range(exits.shape[1]):
-                result = transfer[item, strand[own], slot]
-                for point in range(exits.shape[2]):
-                    mass = exits[item, slot, point, own]
-                    for node in range(len(result)):
-                        result[node] += mass * shares[point, node]
-
-
-@kernel
-def gather_back(worth: Floats, first_node: Ints, matrices: Floats, matrix: Ints, by_exit: Floats) -> None:
-    """The transpose of `share_out`, from the worth of the nodes that start at `first_node` [slots, strands] or -1."""
-    for slot in range(by_exit.shape[0]):
-        for own in range(by_exit.shape[2]):
-            shares, first = matrices[matrix[own]], first_node[slot, own]
-            for point in range(len(shares) if first >= 0 else 0):
-                total = 0.0
-                for node in range(shares.shape[1]):
-                    total += worth[first + node] * shares[point, node]
-                by_exit[slot, point, own] = total

@@ -18,6 +18,7 @@ from sojourn._model.owners import covariates_of
 
 _KEPT, _WHILE_LAID_OUT = 40, 210  # Bytes for each piece of an interval.
 _PASSES = 50  # In a usual fit.
+_FRAILTY_NODES = 40  # Each takes a pass of its own.
 _PER_PIECE = 2e-8  # Seconds in a pass, for each state and twice for each transition.
 _PER_PRODUCT = 5e-9  # Seconds in a whole fit's Hessians, for each row, column, owner and parameter.
 _NEEDLESSLY_FINE = 100  # Pieces to an interval.
@@ -44,6 +45,7 @@ def require_time_to_fit(structure: Structure, visits: Visits) -> None:
     size = _size(structure, visits, Timeline.of_rows(structure, begin, visits.time, visits.first))
     per_piece = _PER_PIECE * (len(structure.model.states) + 2 * len(structure.rates.owners))
     per_piece *= 2 if size.varying else 1
+    per_piece *= _FRAILTY_NODES if structure.model.frailty else 1
     products = sum(rows * columns * owners for rows, columns, owners in size.designs) * structure.ties.free
     remedy, mistaken = _remedy(structure, visits, size)
     seconds = _PASSES * size.pieces * per_piece + _PER_PRODUCT * products

@@ -50,8 +50,10 @@ def likeliest_paths(chances_given: Callable[[Bools], Floats], first: Bools, stat
 
 def _continuations(begun: tuple[int, ...], chances: Floats) -> list[tuple[float, tuple[int, ...]]]:
     """Up to the next row that is in doubt, each with its chance given the beginning."""
+    chances = np.nan_to_num(chances)
     sure = int(np.append(~(chances.max(axis=1) < _SURE), False).argmin())
     begun += tuple(chances[:sure].argmax(axis=1).tolist())
     if sure == len(chances):
         return [(1.0, begun)]
-    return [(float(share), (*begun, state)) for state, share in enumerate(chances[sure]) if share > 1 - _SURE]
+    kept = chances[sure] >= min(1 - _SURE, chances[sure].max())
+    return [(float(chances[sure, state]), (*begun, int(state))) for state in np.flatnonzero(kept)]

@@ -34,6 +34,11 @@ class Pieces(NamedTuple):
         """[POINTS, pieces]. Where the rates do not vary, each is the piece's own time."""
         return np.asarray(self.time + (GAUSS[:, None] - 0.5) * (self.span * self.varies))
 
+    def time_before(self) -> Floats:
+        """From the start of each piece's interval to its own."""
+        total = np.cumsum(self.span) - self.span
+        return np.asarray(total - total[np.searchsorted(self.interval, self.interval)])
+
     def take(self, rows: Ints | Bools) -> "Pieces":
         return Pieces._make(own[rows] for own in self)
 

@@ -14,7 +14,7 @@ from sojourn._engine.lanes import LANES
 from sojourn._engine.plan import Plan
 from sojourn._indexing import run_starts
 from sojourn._kinds.continuous.changes import Changes
-from sojourn._kinds.continuous.evidence import EmissionTerm
+from sojourn._kinds.continuous.evidence import EmissionTerm, log_evidence_at
 from sojourn._likelihood.block import Block, Part
 from sojourn._likelihood.emissions import Pullback
 from sojourn._likelihood.scaling import Scaling
@@ -64,13 +64,7 @@ class ChainBlock(Block):
 
     def log_evidence_at(self, coefficients: list[Floats]) -> tuple[Floats, list[tuple[Ints | slice, Pullback]]]:
         """(The table of log evidence, each term's rows and pullback), from each linear predictor's coefficients."""
-        log_evidence = self.log_evidence.copy(order="F")
-        pullbacks = []
-        for part, rows, emission in self.emission_terms:
-            log, pullback = emission(part.design.linear_predictor(coefficients[part.predictor]))
-            log_evidence[rows] += log
-            pullbacks.append((rows, pullback))
-        return log_evidence, pullbacks
+        return log_evidence_at(self.log_evidence, self.emission_terms, coefficients)
 
     def tables(self, coefficients: list[Floats], evidence: tuple[Floats, Floats]) -> Tables:
         own, variation = coefficients[self.rates.predictor], Variation()

@@ -98,9 +98,7 @@ def draw_markov(
     hazard_in_piece = np.minimum(mean_of(at_points) @ leaves, 1e3)  # [pieces, states]
     hazard_before = np.zeros((len(graph.states), len(span) + 1))  # [states, pieces + 1]
     np.cumsum(hazard_in_piece.T, axis=1, out=hazard_before[:, 1:])
-    span_before = np.cumsum(span) - span
-    first_of_interval = np.searchsorted(interval, interval)
-    piece_begins = intervals.begin[interval] + span_before - span_before[first_of_interval]
+    piece_begins = intervals.begin[interval] + pieces.time_before()
     first_piece = np.searchsorted(intervals.subject[interval], np.arange(len(state) + 1))  # Of each subject.
 
     # Each round makes the next move of everyone `who` is still followed, from some share `into` a `piece`.

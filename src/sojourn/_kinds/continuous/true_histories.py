@@ -12,7 +12,7 @@ from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._indexing import run_starts
-from sojourn._kinds.continuous.entry_shares import entry_shares
+from sojourn._kinds.continuous.entry_shares import entry_shares, left_blank
 from sojourn._kinds.continuous.paths import Draw, Intervals, Paths, draw_markov, draw_paths
 from sojourn._likelihood.smooth import by_case, design_over_time, refine
 from sojourn._likelihood.timeline import Timeline
@@ -185,6 +185,20 @@ def blank_visits(model: Model, frame: pd.DataFrame) -> Visits:
     ones = dict.fromkeys(filter(None, [model.data.known, model.data.weight]), 1)
     names = np.char.zfill(np.arange(len(frame)).astype(str), 9)
     return read_visits(model, frame.assign(**{model.data.subject: names, **blanks, **ones}))
+
+
+def rows_in_states(model: Model, frame: pd.DataFrame, wanted: Bools) -> tuple[Model, Visits]:
+    """(A model with an origin that enrols anyone, first rows in the `wanted` states [subjects, states])
+
+    A row is left blank if nobody can be in its state by then.
+    """
+    assert model.initial is not None
+    graph = graph_of(model)
+    initial = graph.mask(model.initial.states)
+    later = frame[[model.data.time]].to_numpy() > origin_of(model)
+    possible = (wanted & np.where(later, graph.reach[initial].any(axis=0), initial)).any(axis=1, keepdims=True)
+    anyone = model.model_copy(update={"initial": model.initial.model_copy(update={"enrolled": model.states})})
+    return anyone, left_blank(anyone, blank_visits(anyone, frame), wanted | ~possible)
 
 
 def _check_exact(model: Model) -> None:

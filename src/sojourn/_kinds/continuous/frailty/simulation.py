@@ -8,16 +8,15 @@ import pandas as pd
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError
 from sojourn._indexing import run_starts
-from sojourn._kinds.continuous.entry_shares import left_blank
 from sojourn._kinds.continuous.frailty.likelihood import FrailtyLikelihood
 from sojourn._kinds.continuous.frailty.marginal import Marginal
 from sojourn._kinds.continuous.frailty.quadrature import drawn, require_moderate
 from sojourn._kinds.continuous.simulation import ContinuousSimulator
-from sojourn._kinds.continuous.true_histories import NOBODY_ENROLLED, blank_visits, draw_histories
+from sojourn._kinds.continuous.true_histories import NOBODY_ENROLLED, blank_visits, draw_histories, rows_in_states
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.frailty import FRAILTY, LOG_SD, selects_on_frailty
-from sojourn._model.spec import Model, follows_from_origin, frailty_column, graph_of, origin_of
+from sojourn._model.spec import Model, follows_from_origin, frailty_column, origin_of
 from sojourn._simulate.true_states import TrueStates, choose
 from sojourn._types import Bools, Floats, Ints
 
@@ -50,14 +49,8 @@ class FrailtySimulator(ContinuousSimulator):
             unit = pd.factorize(frame[column])[0] if column else np.arange(len(frame))
             return self.rng.standard_normal(unit.max() + 1)[unit], shares
         # As in a prediction, the frailty is that of the people who are in the given state then.
-        assert model.initial is not None
-        graph, state = graph_of(model), np.eye(len(model.states), dtype=bool)[choose(shares, self.rng)]
-        initial = graph.mask(model.initial.states)
-        later = frame[[model.data.time]].to_numpy() > origin_of(model)
-        possible = (state & np.where(later, graph.reach[initial].any(axis=0), initial)).any(axis=1, keepdims=True)
-        anyone = model.model_copy(update={"initial": model.initial.model_copy(update={"enrolled": model.states})})
-        rows = left_blank(anyone, blank_visits(anyone, frame), state | ~possible)
-        return self._given_rows(anyone, rows, timeline)[0], state.astype(float)
+        state = np.eye(len(model.states), dtype=bool)[choose(shares, self.rng)]
+        return self._given_rows(*rows_in_states(model, frame, state), timeline)[0], state.astype(float)
 
     def _given_rows(self, model: Model, first_rows: Visits, timeline: Timeline) -> tuple[Floats, Floats]:
         likelihood = Likelihood.of(replace(self.structure, model=model), first_rows, timeline)

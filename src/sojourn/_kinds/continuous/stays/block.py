@@ -8,7 +8,8 @@ import numpy as np
 
 from sojourn._engine.chain import Chain
 from sojourn._engine.forward_pass import scaled_evidence
-from sojourn._engine.renewal import BY_GROUP, Chances, Renewal, Worth, forward, reverse
+from sojourn._engine.renewal import Chances, Renewal, Worth, forward, reverse
+from sojourn._engine.renewal_system import BY_GROUP
 from sojourn._indexing import ragged_range
 from sojourn._kinds.continuous.evidence import EmissionTerm, log_evidence_at
 from sojourn._kinds.continuous.stays.strand_rates import Pullback, StrandRates

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._engine.intern import distinct
-from sojourn._engine.renewal import Network
+from sojourn._engine.renewal_system import Network
 from sojourn._kinds.continuous.stays.network import Strands
 from sojourn._kinds.continuous.stays.quadrature import Quadrature
 from sojourn._model.graph import Graph

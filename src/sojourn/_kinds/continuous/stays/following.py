@@ -9,7 +9,8 @@ import pandas as pd
 
 from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Flows
-from sojourn._engine.renewal import BY_STATE, Renewal, forward
+from sojourn._engine.renewal import Renewal, forward
+from sojourn._engine.renewal_system import BY_STATE
 from sojourn._indexing import run_ends
 from sojourn._kinds.continuous.stays.bundles import Bundle, Points
 from sojourn._kinds.continuous.stays.cuts import before_breaks, in_parts
@@ -42,8 +43,8 @@ class Outset(NamedTuple):
 
 
 class Mesh(NamedTuple):
-    cuts: Floats  # Times, beside those that the model and the follow-up need.
-    nodes: int
+    cuts: Floats = np.empty(0)  # Times, beside those that the model and the follow-up need.
+    nodes: int = 8
     parts: int = 1
     frozen_from: float = np.inf  # After this the formulas keep their time, and only the stay runs on.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sojourn._engine.renewal import Network
+from sojourn._engine.renewal_system import Network
 from sojourn._kinds.continuous.stays.bundles import Bundle, JumpBundle, Points, bundles, jump_bundles
 from sojourn._kinds.continuous.stays.network import Course, Openings, lay_out_network
 from sojourn._kinds.continuous.stays.quadrature import Quadrature, quadrature

@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn._data.observation import chain_of
 from sojourn._data.visits import Visits
-from sojourn._engine.renewal import BY_GROUP, BY_STATE
+from sojourn._engine.renewal_system import BY_GROUP, BY_STATE
 from sojourn._indexing import run_ends, run_starts
 from sojourn._kinds.continuous.evidence import frame_at
 from sojourn._kinds.continuous.legs import Itinerary, Legs, itinerary
@@ -68,7 +68,7 @@ def lay_out_strands(
         rates=rates,
         anchors=Part(structure.rates.number, rates.design, subject[anchor_leg]),
         anchor_row=legs.row[anchor_leg],
-        anchor_time=(legs.begin[leg] + _since_leg_began(pieces))[geometry.anchors.piece],
+        anchor_time=(legs.begin[leg] + pieces.time_before() + pieces.span / 2)[geometry.anchors.piece],
         log_evidence=np.asfortranarray(table.base),
         emission_terms=table.emission_terms,
         evidence=evidence,
@@ -100,12 +100,6 @@ def _cut_for_breaks(structure: Structure, pieces: Pieces, subject: Ints, live: B
     may_enter = (live.sum(axis=1) > 1) & (live @ stay_states(structure.model))
     leg = pieces.interval
     return before_breaks(pieces, subject[leg], np.flatnonzero(run_ends(leg)), breaks, np.flatnonzero(may_enter[leg]))
-
-
-def _since_leg_began(pieces: Pieces) -> Floats:
-    """To the middle of each piece."""
-    before = np.cumsum(pieces.span) - pieces.span
-    return np.asarray(before - before[np.searchsorted(pieces.interval, pieces.interval)] + pieces.span / 2)
 
 
 def _openings(structure: Structure, visits: Visits, states: Bools, timeline: Timeline) -> Openings:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn._engine.renewal import Network
+from sojourn._engine.renewal_system import Network
 from sojourn._indexing import ragged_range
 from sojourn._kinds.continuous.stays.quadrature import Quadrature
 from sojourn._limits import require_memory

@@ -11,7 +11,7 @@ from sojourn._kinds.continuous.stays.quadrature import quadrature
 from sojourn._kinds.continuous.stays.singularity import MOST_LOG_RATE, missed_hazard
 from sojourn._kinds.continuous.stays.strand_rates import powers_of_stay
 from sojourn._likelihood.structure import Structure
-from sojourn._likelihood.timeline import Pieces, Timeline
+from sojourn._likelihood.timeline import Timeline
 from sojourn._model.expression import STAY
 from sojourn._model.spec import graph_of, time_scale_of
 from sojourn._model.stays import stay_breaks, stay_states
@@ -104,7 +104,8 @@ def draw_with_stays(
     graph, coefficients = graph_of(structure.model), structure.rates.coefficients(parameters)
     pieces = timeline.pieces(intervals.begin, intervals.end, intervals.covariates, intervals.from_row)
     pieces = pieces.take(pieces.span > 0)
-    begins, breaks = _begins(pieces, intervals), stay_breaks(structure.model, structure.encoding, knots=True)
+    begins = intervals.begin[pieces.interval] + pieces.time_before()
+    breaks = stay_breaks(structure.model, structure.encoding, knots=True)
     first_piece = np.searchsorted(intervals.subject[pieces.interval], np.arange(len(state) + 1))
     least = _SHORTEST * float(np.abs(intervals.end).max())
 
@@ -133,13 +134,6 @@ def draw_with_stays(
         who, piece, now = who[goes_on], piece[goes_on], now[goes_on]
         stay, into, wait = stay[goes_on], into[goes_on], wait[goes_on]
     raise InputError(TOO_MANY_MOVES)
-
-
-def _begins(pieces: Pieces, intervals: Intervals) -> Floats:
-    before = np.cumsum(pieces.span) - pieces.span
-    return np.asarray(
-        intervals.begin[pieces.interval] + before - before[np.searchsorted(pieces.interval, pieces.interval)]
-    )
 
 
 def _to_next_break(breaks: list[Floats], state: Ints, stay: Floats) -> Floats:

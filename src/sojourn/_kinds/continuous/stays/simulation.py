@@ -14,7 +14,7 @@ from sojourn._kinds.continuous.simulation import ContinuousSimulator
 from sojourn._kinds.continuous.stays.block import LastStays
 from sojourn._kinds.continuous.stays.likelihood import StayLikelihood
 from sojourn._kinds.continuous.stays.paths import draw_with_stays
-from sojourn._kinds.continuous.true_histories import NOBODY_ENROLLED, blank_visits, draw_histories
+from sojourn._kinds.continuous.true_histories import NOBODY_ENROLLED, blank_visits, draw_histories, rows_in_states
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.sections import Initial
@@ -43,11 +43,11 @@ class StaySimulator(ContinuousSimulator):
         elif shares is None and follows_from_origin(model):
             stay = np.zeros(len(first))
         else:
-            state, stay = self._at_entry(first, None if shares is None else choose(shares, self.rng), timeline)
+            state, stay = self._at_entry(first, None if shares is None else choose(shares, self.rng))
             shares = np.eye(len(model.states))[state]
         return draw_histories(self, timeline, subject, frame, shares, continuous, (stay, draw_with_stays))
 
-    def _at_entry(self, frame: pd.DataFrame, state: Ints | None, timeline: Timeline) -> tuple[Ints, Floats]:
+    def _at_entry(self, frame: pd.DataFrame, state: Ints | None) -> tuple[Ints, Floats]:
         """(Each subject's state, unless that is given; their stay in it), as the likelihood of a first row has them."""
         model, graph = self.structure.model, graph_of(self.structure.model)
         origin, column = origin_of(model), stay_column(model)
@@ -69,9 +69,7 @@ class StaySimulator(ContinuousSimulator):
         parts = []
         for first in range(0, len(examples), _ROWS_AT_ONCE):
             rows = examples[first : first + _ROWS_AT_ONCE]
-            found = self._last_stays(
-                *self._first_rows(frame.iloc[rows], None if state is None else state[rows]), timeline
-            )
+            found = self._last_stays(*self._first_rows(frame.iloc[rows], None if state is None else state[rows]))
             parts.append(found._replace(subject=found.subject + first))
         subject, states, stays, chances = map(np.concatenate, zip(*parts, strict=True))
         if not np.isfinite(chances).all():
@@ -85,29 +83,20 @@ class StaySimulator(ContinuousSimulator):
 
     def _first_rows(self, frame: pd.DataFrame, state: Ints | None) -> tuple[Model, Visits]:
         """Rows that say no more than any `state`, and a model that allows them."""
-        model, graph = self.structure.model, graph_of(self.structure.model)
+        model = self.structure.model
         if origin_of(model) is None and model.data.stay is None:
             model = model.model_copy(update={"data": model.data.model_copy(update={"stay": NEW})})
         if state is None:
             return model, left_blank(model, blank_visits(model, frame), enrollable_states(model))
-        wanted, origin = np.eye(len(model.states), dtype=bool)[state], origin_of(model)
-        if model.initial is None or origin is None:
-            reader = model.model_copy(update={"initial": Initial(states=model.states), "types": {}})
-            return model.model_copy(update={"initial": None, "types": {}}), left_blank(
-                model, blank_visits(reader, frame), wanted
-            )
-        initial = graph.mask(model.initial.states)
-        there = np.where(frame[[model.data.time]].to_numpy() > origin, graph.reach[initial].any(axis=0), initial)
-        anyone = model.model_copy(update={"initial": model.initial.model_copy(update={"enrolled": model.states})})
-        return anyone, left_blank(
-            anyone, blank_visits(anyone, frame), wanted | ~(wanted & there).any(axis=1, keepdims=True)
-        )
+        wanted = np.eye(len(model.states), dtype=bool)[state]
+        if origin_of(model) is not None:
+            return rows_in_states(model, frame, wanted)
+        reader = model.model_copy(update={"initial": Initial(states=model.states), "types": {}})
+        return reader.model_copy(update={"initial": None}), left_blank(model, blank_visits(reader, frame), wanted)
 
-    def _last_stays(self, model: Model, rows: Visits, timeline: Timeline) -> LastStays:
-        timeline = replace(timeline, nodes=_NODES)
-        if origin_of(model) is not None:  # The paths may start later than the origin, and their timeline with them.
-            timeline = replace(Timeline.of(self.structure, origin_of(model) or 0.0, rows.extent[1], 4), nodes=_NODES)
-        likelihood = Likelihood.of(replace(self.structure, model=model), rows, timeline)
+    def _last_stays(self, model: Model, rows: Visits) -> LastStays:
+        likelihood = Likelihood.of(replace(self.structure, model=model), rows)
+        likelihood = likelihood.on(replace(likelihood.timeline, nodes=_NODES))
         assert isinstance(likelihood, StayLikelihood)
         (block,) = likelihood.stay_blocks
         return block.last_stays(block.solve(likelihood.coefficients(likelihood.to_working @ self.parameters)))

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sojourn._engine.intern import distinct
-from sojourn._engine.renewal import Chances, Network, Renewal, Worth, gather_back, share_out
+from sojourn._engine.node_shares import gather_back, share_out
+from sojourn._engine.renewal import Chances, Renewal, Worth
+from sojourn._engine.renewal_system import Network
 from sojourn._kinds.continuous.stays.bundles import Bundle, JumpBundle
 from sojourn._kinds.continuous.stays.exits import Exits, exits_along
 from sojourn._kinds.continuous.stays.geometry import Geometry

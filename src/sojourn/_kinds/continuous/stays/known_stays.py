@@ -1,0 +1,107 @@
+"""What is known of how long people have been in their states when a prediction starts."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sojourn._data.visits import Visits
+from sojourn._errors import warn
+from sojourn._kinds.continuous.stays.following import Outset
+from sojourn._kinds.continuous.stays.layout import TYPICAL_STAY
+from sojourn._kinds.continuous.stays.likelihood import StayLikelihood, finer
+from sojourn._kinds.continuous.stays.network import Openings
+from sojourn._kinds.continuous.stays.openings import known_openings, steady_openings
+from sojourn._likelihood.structure import Structure
+from sojourn._likelihood.value import likelihood_at
+from sojourn._model.owners import covariates_of
+from sojourn._model.spec import graph_of, origin_is_a_row, origin_of, time_scale_of
+from sojourn._model.stays import NEW, STEADY, Stay, stay_breaks, stay_states
+from sojourn._predict.process import FollowUp
+from sojourn._predict.profiles import Profiles
+from sojourn._predict.starting import initial_shares
+from sojourn._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class KnownStays:
+    structure: Structure
+    stay: Stay | None = None  # At the start, if the user says.
+    history: tuple[float, StayLikelihood] | None = None  # The time of one person's last row, and their likelihood.
+    _last_stays: dict[bytes, Outset] = field(default_factory=dict)
+
+    @classmethod
+    def of_history(cls, structure: Structure, history: Visits, estimates: Floats) -> Self:
+        likelihood = likelihood_at(structure, history, estimates)[0]
+        assert isinstance(likelihood, StayLikelihood)
+        # Breaks in the stay fall on times to come, which the nodes of the past were not placed for.
+        timeline = finer(replace(likelihood.timeline, nodes=max(likelihood.timeline.nodes, 12)))
+        sharp = any(map(len, stay_breaks(structure.model, structure.encoding)))
+        likelihood = likelihood.on(replace(timeline, parts=max(timeline.parts, 4 * sharp)))
+        return cls(structure, history=(float(history.time[-1]), likelihood))
+
+    @property
+    def _stay_at_start(self) -> Stay:
+        declared = self.structure.model.data.stay
+        return self.stay if self.stay is not None else STEADY if declared == STEADY else NEW
+
+    def _outset_time(self, start: float) -> float | None:
+        """When the stays are known without being said, if they are."""
+        time = self.history[0] if self.history else origin_of(self.structure.model)
+        return time if self.stay is None and time is not None and time <= start else None
+
+    def footnotes(self) -> list[str]:
+        model = self.structure.model
+        where = f"The stay so far in {graph_of(model).describe(stay_states(model))}"
+        if self.history is not None:
+            return [f"{where} follows from this person's rows."]
+        if self.stay is None and (origin := origin_of(model)) is not None:
+            return [f"{where} at the start follows from the origin, {origin:g}. It is 0 where nobody can be by then."]
+        stay = self._stay_at_start
+        if stay == STEADY:
+            return [f"{where} at the start is spread as under a steady inflow."]
+        return [f"{where} at the start is {0 if stay == NEW else stay:g}."]
+
+    def caution_if_assumed(self, follow_up: FollowUp) -> None:
+        model = self.structure.model
+        states = stay_states(model) & follow_up.initial.any(axis=(0, 2, 3))
+        is_known = self.stay is not None or self._outset_time(follow_up.start) is not None
+        if states.any() and not is_known and model.data.stay not in (NEW, STEADY):
+            warn(
+                f"People are taken to have just entered {graph_of(model).describe(states)}. Give their stay so far as "
+                f'stay= or --stay: a time, "{NEW}" or "{STEADY}".'
+            )
+
+    def outset(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, nodes: int) -> Outset:
+        model, start = self.structure.model, follow_up.start
+        time = self._outset_time(start)
+        if time is not None and self.history is not None:
+            return self._after_history(draws)
+        if time is not None and model.initial is not None:
+            openings = known_openings(graph_of(model).mask(model.initial.states)[None], np.zeros(1))
+            if time == start or not self.structure.initial.owners:
+                return Outset(time, openings)
+            Profiles(frame).require(covariates_of(model, self.structure.initial.formulas))
+            at_entry = time_scale_of(model).moved(frame, time if origin_is_a_row(model) else start)
+            return Outset(time, openings, states=initial_shares(self.structure, draws, at_entry))
+        states, stay = np.asarray(follow_up.initial.any(axis=(0, 2, 3)))[None], self._stay_at_start
+        if stay != STEADY:
+            return Outset(start, known_openings(states, np.array([0.0 if stay == NEW else stay])))
+        since = np.append(0.0, follow_up.ends - start)
+        breaks, scale = stay_breaks(model, self.structure.encoding), TYPICAL_STAY * time_scale_of(model).per_year
+        rows = np.zeros(len(since), int), since
+        return Outset(start, steady_openings(states, stay_states(model), breaks, rows, nodes, scale))
+
+    def _after_history(self, draws: Floats) -> Outset:
+        assert self.history is not None
+        (time, likelihood), key = self.history, draws.tobytes()
+        if key not in self._last_stays:
+            (block,) = likelihood.stay_blocks
+            found = [
+                block.last_stays(block.solve(likelihood.coefficients(own))) for own in draws @ likelihood.to_working.T
+            ]
+            subject, state, stay, probability = found[0]
+            openings = Openings(subject, state, stay, probability, np.zeros(len(state), bool))
+            self._last_stays[key] = Outset(time, openings, shares=np.array([own.probability for own in found]))
+        return self._last_stays[key]
