@@ -84,3 +84,50 @@ def test_the_command_takes_the_stay(command, tmp_path):
     assert cases[0]["control"] == pytest.approx(risk[0]["estimate"], rel=1e-5)
     rates = command("predict", path, "rates", "--at", 0, "--stay", "1,3", "--json").json
     assert [(own["stay"], own["estimate"]) for own in rates] == [(1, pytest.approx(1)), (3, pytest.approx(3))]
+
+
+def test_a_stay_column_that_is_also_a_covariate_is_not_filled_from_other_rows():
+    values = VALUES | {"well -> ill: before": 0.1}
+    both = cohorts.model("before", BY_STAY, {"stay": "before"}, values=values)
+    rows = pd.DataFrame({"id": 1, "t": [0, 2, 3], "state": ["ill", "ill", "dead"], "before": [None, 5, None]})
+    with pytest.raises(InputError, match="must give the stay so far"):
+        sojourn.predict(both, history=rows[:2])
+    late = cohorts.model("before + z", BY_STAY, {"stay": "before"}, values=values | {"well -> ill: z": 0})
+    with pytest.raises(InputError, match="must give the stay so far"):
+        sojourn.minus2loglik(late, rows.assign(before=[3, None, None], z=[None, 1, 2]))
+
+
+def test_rows_at_one_time_agree_on_the_stay():
+    rows = pd.DataFrame({"id": 1, "t": [0, 0, 1], "state": ["ill", "ill", "dead"], "before": [None, 3, None]})
+    with pytest.warns(SojournWarning, match="Merged 1 row"):
+        assert sojourn.minus2loglik(model("before"), rows) == sojourn.minus2loglik(model("before"), rows[1:])
+    with pytest.raises(InputError, match='"before" cannot have two values at one time'):
+        sojourn.minus2loglik(model("before"), rows.assign(before=[1, 3, None]))
+
+
+def test_a_subject_whose_first_time_is_missing_is_not_taken_to_be_new_at_the_second():
+    coded = cohorts.model(transitions=BY_STAY, data={"stay": "new", "missing": {"t": [-9]}}, values=VALUES)
+    rows = pd.concat([ILL_FIRST, pd.DataFrame({"id": 3, "t": [-9, 2, 3], "state": ["ill", "ill", "dead"]})])
+    with pytest.warns(SojournWarning, match='1 subject whose first "t" is missing'):
+        assert sojourn.minus2loglik(coded, rows) == sojourn.minus2loglik(coded, ILL_FIRST)
+
+
+def test_an_entry_cannot_be_found_part_way_through():
+    marked = cohorts.model(transitions=BY_STAY, data={"stay": "steady", "observation": "seen"}, values=VALUES)
+    with pytest.raises(InputError, match="marked as the moment of entry"):
+        sojourn.minus2loglik(marked, ILL_FIRST.assign(seen=["exact", "exact", "visit", "visit"]))
+
+
+def test_fits_with_two_declarations_are_not_nested():
+    data = cohorts.cohort(60).query("t > 2").groupby("id").filter(lambda own: len(own) > 1)
+    fits = [
+        sojourn.fit(cohorts.model(formula, BY_STAY, {"stay": stay}), data, intervals="wald")
+        for formula, stay in (("1", "new"), ("x", "steady"))
+    ]
+    with pytest.raises(InputError, match='differ in "stay"'):
+        sojourn.likelihood_ratio_test(*fits)
+
+
+def test_people_bring_their_own_stays_to_a_simulation():
+    cohort = sojourn.simulate(model("before"), subjects=20, from_state="ill", people=pd.DataFrame({"before": [1, 7]}))
+    assert set(cohort["before"]) == {1, 7}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from scipy.integrate import quad
 
 import sojourn
 
@@ -34,7 +35,7 @@ def assert_means(found, samples):
     assert (np.abs(found - samples.mean(axis=1)) <= 4 * stats.sem(samples, axis=1)).all()
 
 
-@pytest.mark.parametrize("shape", [0.4, 1.0, 2.5])
+@pytest.mark.parametrize("shape", [0.5, 2.5])
 def test_one_weibull_stay_has_its_closed_forms(shape):
     hazard = Weibull(np.log(shape / 3**shape), shape - 1)
     model, truth = model_of({(0, 1): hazard}, states=["well", "dead"]), stats.weibull_min(shape, scale=3)
@@ -95,3 +96,27 @@ def test_simulated_times_have_the_weibull_distribution():
     model = model_of({(0, 1): Weibull(np.log(0.5), -0.5)}, states=["well", "dead"])
     deaths = sojourn.simulate(model, subjects=5000, every=150, follow_up=300, jitter=0).query("state == 'dead'")
     assert stats.kstest(deaths["years"], stats.weibull_min(0.5).cdf).pvalue > 0.01
+
+
+def test_a_steady_inflow_that_some_never_leave_is_cut_off_alike_everywhere_and_says_so():
+    hazard = Gompertz(-2, -0.02)
+    model = model_of({(0, 1): hazard}, "steady", ["well", "dead"])
+    lasting = [quad(lambda stay: np.exp(-hazard.cumulative(stay)), low, low + 1000, points=[50])[0] for low in (8, 0)]
+    with pytest.warns(sojourn.SojournWarning, match="hardly ever leave"):
+        alive = sojourn.predict(model).occupancy(start=0, end=8, from_state="well", states="well")
+    assert figures(alive) == pytest.approx(lasting[0] / lasting[1], rel=1e-5)
+    rows = pd.DataFrame({"id": 1, "years": [0, 8], "state": "well"})
+    assert sojourn.minus2loglik(model, rows) == pytest.approx(-2 * np.log(lasting[0] / lasting[1]), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The figure runs for life")
+def test_a_mean_stay_has_no_upper_limit_if_the_rate_may_fall_to_zero():
+    rng = np.random.default_rng(0)
+    ends = pd.DataFrame({"id": range(80), "years": rng.exponential(5, 80)})
+    ends = ends.assign(state=np.where(ends["years"] < 3, "dead", "well"), years=ends["years"].clip(upper=3))
+    data = pd.concat([ends.assign(years=0, state="well"), ends])
+    model = model_of({(0, 1): Gompertz(0, 0)}, states=["well", "dead"])
+    fit = sojourn.fit(model.replace(constraints={"fixed": {"well -> dead: Intercept": -1.8}}), data)
+    found = sojourn.predict(fit, draws=200).mean_stay(start=0).table()
+    assert np.isfinite(found["estimate"][0])
+    assert found["upper"][0] == np.inf

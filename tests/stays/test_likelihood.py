@@ -83,9 +83,9 @@ def test_the_stay_before_the_first_row_is_as_declared(shape):
     def dying(stay):
         return lasting(hazards, ILL, stay + 0.4) * hazards[ILL, DEAD].rate(stay + 0.4)
 
-    steady = integral(dying, 0, 1e4 if shape == "singular" else 500, 0.3, 10, 100) / integral(
-        lambda u: lasting(hazards, ILL, u), 0, 1e4, 0.7, 10, 100
-    )
+    longest = 1000 if shape == "singular" else 500  # The others have died out long before, and would overflow.
+    steady = integral(dying, 0, longest, 0.3, 10, 100)
+    steady /= integral(lambda stay: lasting(hazards, ILL, stay), 0, longest, 0.7, 10, 100)
     copies = pd.concat([rows((0, "ill"), (0.4, "dead")).assign(id=number) for number in range(100)])
     assert sojourn.minus2loglik(model_of(hazards, "steady"), copies) == pytest.approx(-200 * np.log(steady), abs=SOLVED)
 

@@ -61,7 +61,11 @@ class _Recipe:
         with plain_errors(Cohort, "The cohort"):
             cohort = Cohort(**own | dict(changes) | tables)
         return cls(
-            opened, cohort, None if people is None else read_profiles(model_of(opened), None, people, average=True)
+            opened,
+            cohort,
+            None
+            if people is None
+            else read_profiles(model_of(opened), None, people, True, columns_needed(model_of(opened))),
         )
 
     def recruit(self, rng: np.random.Generator) -> tuple[ParameterValues, pd.DataFrame]:

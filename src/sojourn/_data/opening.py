@@ -13,7 +13,7 @@ from sojourn._errors import InputError, count
 from sojourn._model.owners import changes_with_time_column, covariates_of, fitted_side_outcomes
 from sojourn._model.sections import Data, design_columns, role_columns
 from sojourn._model.spec import Model, frailty_column, graph_of
-from sojourn._model.stays import stay_column
+from sojourn._model.stays import STEADY, stay_column, stay_states
 from sojourn._tables.dates import holds_dates
 from sojourn._tables.missing_codes import declared_rows, without_missing_codes
 from sojourn._tables.read import DataSource, read_table
@@ -113,7 +113,9 @@ def _without_untimed_visits(model: Model, table: Table) -> Table:
         time = pd.to_numeric(table.column(name), errors="coerce")
         earliest = (time == time.groupby(subject).transform("min")).to_numpy(bool)
         whole = np.isin(subject, subject[untimed & earliest & (time > 0).to_numpy(bool)])
-    if model.time.advancing or (holds_dates(table, name) and not data.birth and changes_with_time_column(model)):
+    dated = holds_dates(table, name) and not data.birth and changes_with_time_column(model)
+    stay_at_first_row = stay_states(model).any() and data.stay not in (None, STEADY)
+    if model.time.advancing or dated or stay_at_first_row:
         whole |= np.isin(subject, subject[untimed & ~pd.Series(subject).duplicated().to_numpy()])
     event = ~(coded_states(model, table, data.state) @ ~(graph.absorbing | graph.mask(data.exact)))
     visit = untimed & ~whole & ~event & (not data.continuous and not data.observation)

@@ -13,6 +13,7 @@ from sojourn._data.observation import read_kinds
 from sojourn._data.opening import read_for
 from sojourn._data.spells import people_in
 from sojourn._data.states import coded_states
+from sojourn._data.stays import WRITTEN
 from sojourn._data.visits import ObservationKind, Visits
 from sojourn._errors import listing
 from sojourn._model.death import dead_states
@@ -56,8 +57,9 @@ def read_rows(model: Model, source: DataSource) -> Visits:
     for column in model.markers:
         columns |= _marker(model, table, column, allowed)
     columns |= {column: table.flags(column) for column in fitted_side_outcomes(model)}
-    if (stay := stay_column(model)) and stay not in columns:
-        columns[stay] = table.numbers(stay)
+    if stay := stay_column(model):
+        columns[WRITTEN] = table.numbers(stay)
+        columns.setdefault(stay, columns[WRITTEN])
     rows = Visits(
         table=table,
         identifiers=identifiers,

@@ -8,6 +8,7 @@ from pandas.api.extensions import ExtensionArray
 from sojourn._data.advancing import with_advanced_columns
 from sojourn._data.missing import with_filled_covariates
 from sojourn._data.observation import with_origin_rows
+from sojourn._data.stays import WRITTEN
 from sojourn._data.ties import in_order
 from sojourn._data.visits import ObservationKind, Visits, first_in_group
 from sojourn._engine.intern import distinct
@@ -15,6 +16,7 @@ from sojourn._errors import count
 from sojourn._model.labels import label
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
 from sojourn._model.spec import Model, graph_of
+from sojourn._model.stays import stay_column
 from sojourn._types import Bools, Ints
 
 
@@ -78,6 +80,9 @@ def _merge(model: Model, visits: Visits, repeats: Bools) -> Visits:
     for name in covariates_of(model) + fitted_side_outcomes(model):
         if name not in model.markers:
             columns[name] = _agreed(visits, name, group)
+    if stay := stay_column(model):
+        columns[stay] = _agreed(visits, stay, group)
+        columns[WRITTEN] = _agreed(visits, WRITTEN, group)
     blank = visits.recorded.all(axis=1)
     graded = np.logical_and.reduceat(visits.graded | blank, starts)[group] & ~recorded.all(axis=1) & ~repeats
     for name in model.markers:

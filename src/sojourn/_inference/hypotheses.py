@@ -15,6 +15,7 @@ from sojourn._inference.rubin import joint_degrees
 from sojourn._likelihood.curves import is_penalised
 from sojourn._model.frailty import LOG_SD
 from sojourn._model.spec import Model
+from sojourn._model.stays import stay_states
 from sojourn._saved.fitted import Fitted
 
 
@@ -84,6 +85,12 @@ def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquared:
         raise InputError(
             "A likelihood-ratio test does not hold for a fit with s(), whose likelihood is penalised. "
             "Compare their AIC, or use a Wald test for a term outside the curves."
+        )
+    stays = [fit.model.data.stay for fit in (smaller, larger) if stay_states(fit.model).any() and fit.model.data.stay]
+    if len(set(stays)) > 1:
+        raise InputError(
+            f'The fits differ in "stay" under [data], {listing(stays)}, so neither contains the other. '
+            "Compare their AIC."
         )
     degrees = larger.record.degrees_of_freedom - smaller.record.degrees_of_freedom
     if degrees == 0:

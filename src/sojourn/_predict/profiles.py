@@ -1,6 +1,6 @@
 """The covariate values that a prediction is for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -99,9 +99,14 @@ def _warn_of_unused_columns(model: Model, source: Table, average: bool) -> None:
         warn(f"{listing(weights)} in {source.name} is not used, so everyone counts alike. Only {applied} is a weight.")
 
 
-def read_profiles(model: Model, profile: Mapping[str, Any] | None, table: DataSource | None, average: bool) -> Profiles:
-    """Profiles as the user wrote them. The values in `profile` take the place of the table's."""
-    known = covariates_of(model)
+def read_profiles(
+    model: Model, profile: Mapping[str, Any] | None, table: DataSource | None, average: bool, more: Iterable[str] = ()
+) -> Profiles:
+    """Profiles as the user wrote them. The values in `profile` take the place of the table's.
+
+    Beside the covariates, any `more` columns are read.
+    """
+    known = list(dict.fromkeys([*covariates_of(model), *more]))
     profile = dict(profile or {})
     for name, value in profile.items():
         if name == model.data.time:

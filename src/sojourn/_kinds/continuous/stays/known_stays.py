@@ -8,11 +8,11 @@ import pandas as pd
 
 from sojourn._data.visits import Visits
 from sojourn._errors import warn
-from sojourn._kinds.continuous.stays.following import Outset
+from sojourn._kinds.continuous.stays.following import Mesh, Outset
 from sojourn._kinds.continuous.stays.layout import TYPICAL_STAY
 from sojourn._kinds.continuous.stays.likelihood import StayLikelihood, finer
 from sojourn._kinds.continuous.stays.network import Openings
-from sojourn._kinds.continuous.stays.openings import known_openings, steady_openings
+from sojourn._kinds.continuous.stays.openings import endless_inflow, known_openings, steady_openings
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.owners import covariates_of
@@ -63,7 +63,7 @@ class KnownStays:
             return [f"{where} at the start is spread as under a steady inflow."]
         return [f"{where} at the start is {0 if stay == NEW else stay:g}."]
 
-    def caution_if_assumed(self, follow_up: FollowUp) -> None:
+    def caution(self, estimates: Floats, cases: pd.DataFrame, follow_up: FollowUp) -> None:
         model = self.structure.model
         states = stay_states(model) & follow_up.initial.any(axis=(0, 2, 3))
         is_known = self.stay is not None or self._outset_time(follow_up.start) is not None
@@ -72,8 +72,12 @@ class KnownStays:
                 f"People are taken to have just entered {graph_of(model).describe(states)}. Give their stay so far as "
                 f'stay= or --stay: a time, "{NEW}" or "{STEADY}".'
             )
+        if self._outset_time(follow_up.start) is None and self._stay_at_start == STEADY:
+            people = time_scale_of(model).moved(cases, follow_up.start)
+            for caution in endless_inflow(self.structure, estimates, people, np.tile(states, (len(cases), 1))):
+                warn(caution)
 
-    def outset(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, nodes: int) -> Outset:
+    def outset(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, mesh: Mesh) -> Outset:
         model, start = self.structure.model, follow_up.start
         time = self._outset_time(start)
         if time is not None and self.history is not None:
@@ -91,7 +95,7 @@ class KnownStays:
         since = np.append(0.0, follow_up.ends - start)
         breaks, scale = stay_breaks(model, self.structure.encoding), TYPICAL_STAY * time_scale_of(model).per_year
         rows = np.zeros(len(since), int), since
-        return Outset(start, steady_openings(states, stay_states(model), breaks, rows, nodes, scale))
+        return Outset(start, steady_openings(states, model, breaks, rows, (mesh.nodes, mesh.parts), scale))
 
     def _after_history(self, draws: Floats) -> Outset:
         assert self.history is not None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sojourn._data.observation import chain_of
+from sojourn._data.stays import written_stays
 from sojourn._data.visits import Visits
 from sojourn._engine.renewal_system import BY_GROUP, BY_STATE
 from sojourn._indexing import run_ends, run_starts
@@ -22,7 +23,7 @@ from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Pieces, Timeline
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import origin_of
-from sojourn._model.stays import STEADY, stay_breaks, stay_column, stay_states
+from sojourn._model.stays import STEADY, stay_breaks, stay_states
 from sojourn._types import Bools, Floats, Ints
 
 TYPICAL_STAY = 4.0  # In years, where nothing shows what is.
@@ -105,12 +106,10 @@ def _cut_for_breaks(structure: Structure, pieces: Pieces, subject: Ints, live: B
 def _openings(structure: Structure, visits: Visits, states: Bools, timeline: Timeline) -> Openings:
     model, first = structure.model, visits.first
     if model.data.stay != STEADY or origin_of(model) is not None:
-        column = stay_column(model)
-        stay = np.zeros(len(states)) if column is None else np.nan_to_num(visits.columns[column].to_numpy(float)[first])
-        return known_openings(states, stay)
+        return known_openings(states, np.nan_to_num(written_stays(model, visits)[first]))
     since_entry = visits.time - visits.time[first][visits.subject_number]
     followed = since_entry[visits.last & ~first & (since_entry > 0)]
     scale = float(np.median(followed)) if len(followed) > 10 else TYPICAL_STAY * timeline.scale.per_year
     breaks = stay_breaks(model, structure.encoding)
     rows = visits.subject_number, since_entry
-    return steady_openings(states, stay_states(model), breaks, rows, timeline.nodes, scale)
+    return steady_openings(states, model, breaks, rows, (timeline.nodes, timeline.parts), scale)

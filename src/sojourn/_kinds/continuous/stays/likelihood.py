@@ -14,6 +14,7 @@ from sojourn._kinds.continuous.row_slopes import emission_slopes, rate_slopes, t
 from sojourn._kinds.continuous.stays.block import StayBlock
 from sojourn._kinds.continuous.stays.layout import lay_out_strands
 from sojourn._kinds.continuous.stays.network import TOO_MANY_POINTS
+from sojourn._kinds.continuous.stays.openings import endless_inflow
 from sojourn._likelihood.block import BLOCK_ROWS, Block
 from sojourn._likelihood.cost import require_room
 from sojourn._likelihood.likeliest_paths import likeliest_paths
@@ -22,6 +23,7 @@ from sojourn._likelihood.row_slopes import RowSlopes
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._limits import require_memory, require_time
+from sojourn._model.stays import STEADY
 from sojourn._types import Floats
 
 _NODES = (8, 12, 17, 24, 34)
@@ -72,7 +74,11 @@ class StayLikelihood(ContinuousLikelihood):
             f"The shape of {listing(sudden)} is below {_LEAST_SHAPE}, so a share of people make that move at once on "
             "entry. Its coefficients then mean little apart. Try a break, such as I(stay() < 0.1)."
         )
-        return [*super().findings(estimates), *[note] * bool(sudden)]
+        found = [*super().findings(estimates), *[note] * bool(sudden)]
+        if structure.model.data.stay == STEADY:
+            rows = self.visits.take(self.visits.first)
+            found += endless_inflow(structure, estimates, rows.frame(self.timeline.scale), rows.allowed)
+        return found
 
     @property
     def stay_blocks(self) -> list[StayBlock]:

@@ -71,7 +71,14 @@ def for_life(solve: Solver, follow_up: FollowUp, graph: Graph, year: float, has_
     """Follow the estimates over pieces that double in length, until nearly nobody is left on the way."""
     start, on_the_way = follow_up.start, follow_up.until_empty
     assert on_the_way is not None
-    for last in range(2, 26):  # One at a time, since a formula may not hold far beyond the data.
+    for last in (
+        *range(2, 10),
+        12,
+        16,
+        22,
+        30,
+        40,
+    ):  # Little by little, since a formula may not hold far beyond the data.
         spans = year * 2.0 ** np.arange(-8, last)
         rough = replace(follow_up, ends=start + spans, discount=0.0)
         occupancy = solve(Mesh(), rough).occupancy

@@ -24,6 +24,7 @@ from sojourn._predict.process import FollowUp, Solution
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Bools, Floats
 
+_NEVER_LEAVE, _FOR_EVER = 1e-6, 1e295  # An interval shows such a time as infinite.
 _MOST_POINTS = 4_000_000
 _SECONDS_A_POINT, _MOST_MINUTES = 4e-8, 10.0
 
@@ -55,7 +56,7 @@ class StayProcess(ContinuousProcess):
     def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
         frame = profiles.frame
         cases = np.unique(representative_cases(frame.reset_index(drop=True)).index)
-        self.known.caution_if_assumed(follow_up)
+        self.known.caution(draws[0], frame.iloc[cases], follow_up)
 
         def for_cases(mesh: Mesh, own: FollowUp) -> Flows:
             initial = own.each_initial(len(frame), len(draws))[:, :, cases]
@@ -71,17 +72,20 @@ class StayProcess(ContinuousProcess):
         flows = self._on(fine, draws[:1], profiles, follow_up)
         if len(draws) > 1:
             flows = Flows._make(map(scaled_to, flows, self._on(rough, draws, profiles, follow_up)))
+        if follow_up.until_empty is not None and not follow_up.discount:
+            stuck = (flows.occupancy > _NEVER_LEAVE) & follow_up.until_empty[:, None, None, None]
+            flows.time[stuck] = _FOR_EVER  # Under some draws, a rate falls to 0 before everyone has left.
         return Solution(flows, elapsed)
 
     def _on(self, mesh: Mesh, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Flows:
         """The `draws` are the first of the follow-up's."""
         frame, weight = profiles.frame, profiles.weight
-        outset = self.known.outset(draws, frame, follow_up, mesh.nodes)
+        outset = self.known.outset(draws, frame, follow_up, mesh)
         following = Following.of(self.structure, follow_up, outset, frame, mesh)
         if following.geometry.points > _MOST_POINTS:
             raise ConvergenceError(
                 "With stay(), this figure needs more pieces of time than can be solved. Ask for fewer ends or a "
-                "shorter time, or leave out the [time] step."
+                "shorter time. Very short stays, breaks in the stay and a [time] step all add pieces."
             )
         seconds = _SECONDS_A_POINT * following.geometry.points * len(frame) * len(draws) * len(follow_up.arms)
         require_time(seconds, "With stay(), this figure", "Ask for fewer draws, ends or profiles.", _MOST_MINUTES)
