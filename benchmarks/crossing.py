@@ -1,6 +1,7 @@
 """Random models across combinations of features, against the naive simulator in tests/support/crossing.
 
-python3 run.py benchmark crossing [COUNT]     two thousand cases by default; the first are those in the tests
+python3 run.py benchmark crossing [COUNT]     two thousand cases by default; the first hundred are those in the tests
+python3 run.py benchmark crossing COUNT --memory stay     cases with stay() instead, or with a frailty
 python3 run.py benchmark crossing --seed N    one case, with its model and every comparison
 """
 
@@ -20,7 +21,7 @@ from common import ROOT, print_header, print_machine, print_row
 sys.path.append(str(ROOT / "tests"))
 from support.crossing.case import draw_case
 from support.crossing.comparisons import z_limit
-from support.crossing.features import FEATURES, features_of
+from support.crossing.features import FEATURES, MEMORY_SEEDS, features_of
 from support.crossing.questions import draw_question
 from support.crossing.run import compare
 from support.crossing.writing import model_of
@@ -41,11 +42,11 @@ def show(seed):
     print(*compare(case), sep="\n")
 
 
-def print_by_feature(count, failed):
+def print_by_feature(cases, failed):
     print_header("Feature", "Cases (failed)")
     for name, levels in FEATURES.items():
         seeds = defaultdict(set)
-        for seed in range(count):
+        for seed in cases:
             seeds[features_of(seed).get(name)].add(seed)
         print_row(name, "; ".join(f"{level} {len(seeds[level])} ({len(seeds[level] & failed)})" for level in levels))
 
@@ -69,17 +70,18 @@ def print_by_check(results, limit):
             print_row(check, *counts, f"{z.mean():.3f} ({error:.3f})", f"{z.std():.2f}", f"{np.abs(z).max():.2f}")
 
 
-def main(count, processes):
+def main(count, processes, memory):
     print_machine()
     os.environ.update(SOJOURN_THREADS="1", OPENBLAS_NUM_THREADS="1")
     limit, start, results, failed = z_limit(count), time.perf_counter(), [], set()
+    cases = [MEMORY_SEEDS.get(memory, 0) + number for number in range(count)]
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-        for seed, (comparisons, error) in enumerate(pool.map(attempt, range(count))):
+        for seed, (comparisons, error) in zip(cases, pool.map(attempt, cases), strict=True):
             results.append((comparisons, error))
             for failure in [error] if error else [own for own in comparisons if not own.passes(limit)]:
                 print(f"Seed {seed}: {failure}", flush=True)
                 failed.add(seed)
-    print_by_feature(count, failed)
+    print_by_feature(cases, failed)
     print()
     print_by_check(results, limit)
     print(f"\n{len(failed)} of {count:,} cases failed, in {time.perf_counter() - start:.0f} s. |z| may be {limit:.2f}.")
@@ -90,6 +92,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("count", nargs="?", type=int, default=2000)
     parser.add_argument("--processes", type=int, default=2)
+    parser.add_argument("--memory", choices=MEMORY_SEEDS)
     parser.add_argument("--seed", type=int)
     arguments = parser.parse_args()
-    sys.exit(main(arguments.count, arguments.processes) if arguments.seed is None else show(arguments.seed))
+    sys.exit(
+        main(arguments.count, arguments.processes, arguments.memory) if arguments.seed is None else show(arguments.seed)
+    )

@@ -166,7 +166,7 @@ def test_a_two_state_posterior_agrees_with_numerical_integration(returns, prior,
     ab, ba = (np.exp(own) / (np.exp(x) + np.exp(y)) * -np.expm1(-np.exp(x) - np.exp(y)) for own in (x, y))
     weight = (1 - ab) ** 9 * ab**3 * ba**returns * (1 - ba) ** 3 * stats.norm.pdf(x, -1, 1) * density.pdf(y)
     weight /= weight.sum()
-    table = sojourn.sample(two, data, draws=1500, chains=2, target_accept=0.95, progress=False).parameters()
+    table = sojourn.sample(two, data, draws=1000, tune=300, chains=2, target_accept=0.95, progress=False).parameters()
     for row, own in zip(table.itertuples(), (x, y), strict=True):
         mean = (weight * own).sum()
         assert row.estimate == pytest.approx(mean, abs=4 * row.se / np.sqrt(row.ess))

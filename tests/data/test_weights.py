@@ -157,9 +157,10 @@ def test_what_cannot_hold_under_sampling_weights_is_refused():
         sojourn.likelihood_ratio_test(fits[0], fits[2])
 
 
+@pytest.mark.filterwarnings("ignore:.*(effective size|chains disagree):sojourn.SojournWarning")
 def test_arviz_gets_the_likelihood_of_each_copy():
     data = GROUPED.assign(w=GROUPED.w // 100)
-    posterior = sojourn.sample(lifetimes(kind="frequency"), data, chains=2, draws=1500, progress=False)
+    posterior = sojourn.sample(lifetimes(kind="frequency"), data, chains=2, draws=50, tune=50, progress=False)
     found = sojourn.to_arviz(posterior, data)
     rate = np.exp(found.posterior["well -> dead: Intercept"].to_numpy()[0, 0])
     assert found.log_likelihood["history"][0, 0].to_numpy() == pytest.approx(

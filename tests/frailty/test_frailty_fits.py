@@ -139,3 +139,15 @@ def test_large_units_that_are_taken_to_be_selected_are_doubted():
     doubts = " ".join(sojourn.check(model(initial=ENROLLED, **BY_CENTRE), frame).doubts)
     assert "selected = false" in doubts
     assert "only 3 of them" in doubts
+
+
+def test_other_units_under_one_name_are_another_frailty(shared):
+    merged = quiet_fit(survival(**BY_CENTRE), CENTRES.assign(centre=CENTRES["id"] % 11), intervals="wald")
+    assert 'in 11 units of "centre"' in repr(merged)
+    with pytest.raises(sojourn.InputError, match="neither contains the other"):
+        sojourn.likelihood_ratio_test(merged, shared)
+
+
+def test_a_unit_that_is_spelt_in_two_ways_is_doubted():
+    spelt = CENTRES.assign(centre=[f"{'k' if own % 2 else 'K'}{own // 16}" for own in CENTRES["id"]])
+    assert any("spelt like another" in own for own in sojourn.check(survival(**BY_CENTRE), spelt).doubts)

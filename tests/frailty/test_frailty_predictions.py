@@ -116,3 +116,15 @@ def test_decoding_sums_over_the_frailty_and_every_path():
     found = decoding.frailties().set_index("unit")
     assert found.index.tolist() == list(frailties)
     assert found.to_numpy() == pytest.approx(np.array(list(frailties.values())), abs=1e-7)
+
+
+def test_units_that_recruit_whoever_is_there_are_normal_at_the_start():
+    model = frail_model(frailty={"by": "centre", "selected": False}, initial=ENROLLED)
+    living = expm(6 * Q)[:, 0, :2]
+    recruited = living / living.sum(axis=1, keepdims=True).clip(1e-300)
+    later = expm(3 * Q)[:, :2]
+    prediction, asked = without_draws(model), {"start": 6, "end": 9}
+    everyone = np.einsum("z,zi,zij->j", NORMAL, recruited, later)
+    assert values_of(prediction.occupancy(**asked)) == pytest.approx(everyone, abs=1e-6)
+    ill = among(recruited)[:, 1] @ later[:, 1]
+    assert values_of(prediction.occupancy(from_state="ill", **asked)) == pytest.approx(ill, abs=1e-6)

@@ -67,3 +67,10 @@ def test_a_model_with_listed_knots_predicts_from_its_values():
 def test_refusals(formula, words):
     with pytest.raises(sojourn.InputError, match=words):
         sojourn.fit(model(formula), cohort(10))
+
+
+@pytest.mark.parametrize("outlier", [1.0, 1e9])
+def test_knots_follow_the_quantiles_of_dense_and_skewed_values(outlier):
+    values = np.append(np.exp(2 * np.random.default_rng(0).normal(size=100_000)), outlier)
+    shares = (values[:, None] < knots_among(values, None, "s(x)")).mean(axis=0)
+    assert shares == pytest.approx(np.linspace(0, 1, 10), abs=0.005)

@@ -92,9 +92,9 @@ def test_a_stay_column_that_is_also_a_covariate_is_not_filled_from_other_rows():
     rows = pd.DataFrame({"id": 1, "t": [0, 2, 3], "state": ["ill", "ill", "dead"], "before": [None, 5, None]})
     with pytest.raises(InputError, match="must give the stay so far"):
         sojourn.predict(both, history=rows[:2])
-    late = cohorts.model("before + z", BY_STAY, {"stay": "before"}, values=values | {"well -> ill: z": 0})
+    spells = ILL_FIRST.assign(id=["a", "a", "a (spell 2)", "a (spell 2)"], t=[0, 1, 3, 4], state="ill")
     with pytest.raises(InputError, match="must give the stay so far"):
-        sojourn.minus2loglik(late, rows.assign(before=[3, None, None], z=[None, 1, 2]))
+        sojourn.minus2loglik(both, spells.assign(before=[3, None, None, None]))
 
 
 def test_rows_at_one_time_agree_on_the_stay():

@@ -20,6 +20,7 @@ FollowUp = Annotated[float | None, typer.Option(help="The time from entry to the
 DropoutRate = Annotated[float | None, typer.Option(help="The rate of dropping out.")]
 Coarsen = Annotated[list[str] | None, typer.Option(metavar="CODE=P", help="The chance of recording only this code.")]
 Missing = Annotated[list[str] | None, typer.Option(metavar="COLUMN=P", help="The chance of a blank in this column.")]
+UnitSize = Annotated[int | None, typer.Option(help="The subjects who share each frailty.")]
 People = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw covariates from these people.")]
 Covariates = Annotated[
     list[str] | None,
@@ -42,6 +43,7 @@ def simulate(
     coarsen: Coarsen = None,
     missing: Missing = None,
     covariates: Covariates = None,
+    unit_size: UnitSize = None,
     people: People = None,
     truth: Annotated[bool, typer.Option("--truth", help="Add the column true_state.")] = False,
     seed: SeedOption = 0,
@@ -52,7 +54,7 @@ def simulate(
     """
     check_writable(out, inputs=[model, people])
     cohort = cohort_options(
-        subjects, entry, from_state, every, jitter, follow_up, dropout_rate, coarsen, missing, covariates
+        subjects, entry, from_state, every, jitter, follow_up, dropout_rate, coarsen, missing, covariates, unit_size
     )
     frame = sojourn.simulate(model, people=people, truth=truth, seed=seed, **cohort)
     emit_csv(frame, out)
@@ -70,6 +72,7 @@ def cohort_options(
     coarsen: Coarsen,
     missing: Missing,
     covariates: Covariates,
+    unit_size: UnitSize,
 ) -> dict[str, Any]:
     times = None if entry is None else numbers(entry, "--entry")
     given = {
@@ -80,6 +83,7 @@ def cohort_options(
         "jitter": jitter,
         "follow_up": follow_up,
         "dropout_rate": dropout_rate,
+        "unit_size": unit_size,
         "coarsen": shares(coarsen, "--coarsen") or None,
         "missing": shares(missing, "--missing") or None,
         "covariates": {name: _description(text) for name, text in pairs(covariates, "--set").items()} or None,

@@ -44,6 +44,7 @@ def study(
     coarsen: design.Coarsen = None,
     missing: design.Missing = None,
     covariates: design.Covariates = None,
+    unit_size: design.UnitSize = None,
     people: design.People = None,
     level: LevelOption = 0.95,
     seed: SeedOption = 0,
@@ -67,7 +68,7 @@ def study(
         workers=workers_from(workers),
         checkpoint=checkpoint,
         **design.cohort_options(
-            subjects, entry, from_state, every, jitter, follow_up, dropout_rate, coarsen, missing, covariates
+            subjects, entry, from_state, every, jitter, follow_up, dropout_rate, coarsen, missing, covariates, unit_size
         ),
     )
     say_description(model)

@@ -149,12 +149,12 @@ class Visits:
         """
         records = distinct(self.recorded)[0]
         measured = [self.columns[name].fillna(np.inf) for name in sorted(markers)]
-        return _digest([self.first, self.time, self.weight, self.exact, records, *measured])
+        return digest([self.first, self.time, self.weight, self.exact, records, *measured])
 
     @property
     def evidence(self) -> str:
         """A digest of what else the likelihood explains: the side columns, and which intervals were watched."""
-        return _digest([distinct(self.side)[0], (self.kind == ObservationKind.CONTINUOUS) & ~self.first])
+        return digest([distinct(self.side)[0], (self.kind == ObservationKind.CONTINUOUS) & ~self.first])
 
     def repeated(self, times: int) -> Self:
         """All the subjects, so many times over, and numbered from 0."""
@@ -182,11 +182,11 @@ class Visits:
         return replace(copied, identifiers=names, subject=subject, weight=np.ones(len(subject)))
 
 
-def _digest(arrays: list[Any]) -> str:
-    digest = hashlib.sha256()
+def digest(arrays: list[Any]) -> str:
+    hashed = hashlib.sha256()
     for array in arrays:
-        digest.update(np.ascontiguousarray(array).tobytes())
-    return digest.hexdigest()[:16]
+        hashed.update(np.ascontiguousarray(array).tobytes())
+    return hashed.hexdigest()[:16]
 
 
 def first_in_group(group: Ints, present: Bools) -> Ints:

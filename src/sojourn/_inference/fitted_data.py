@@ -1,9 +1,10 @@
 """What a fit keeps of its data, and how it knows them again."""
 
+from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.rising import rising_columns
 from sojourn._data.stays import rough_stays
 from sojourn._data.survey import SurveyDesign
-from sojourn._data.visits import Visits
+from sojourn._data.visits import Visits, digest
 from sojourn._data.weights import WeightKind
 from sojourn._errors import InputError
 from sojourn._inference.smooth_terms import penalty_of
@@ -11,7 +12,7 @@ from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.expression import STAY
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, frailty_column
 from sojourn._model.stays import stay_states
 from sojourn._optimise.objective import Curvature, Optimum
 from sojourn._optimise.problem import Problem
@@ -28,6 +29,7 @@ def summarise(likelihood: Likelihood, kind: WeightKind, design: SurveyDesign | N
             ranges[name] = visits.columns[name].min(), visits.columns[name].max()
     if stay_states(model).any():
         ranges[STAY] = 0.0, float(rough_stays(model, visits).max())
+    units = FrailtyUnits.of(model, visits) if frailty_column(model) else None
     return DataSummary(
         subjects=len(likelihood.weight),
         rows=len(visits.time),
@@ -39,6 +41,8 @@ def summarise(likelihood: Likelihood, kind: WeightKind, design: SurveyDesign | N
         rising=rising_columns(model, visits),
         evidence=visits.evidence,
         weights=kind,
+        frailty_units=None if units is None else len(units.names),
+        grouping=None if units is None else digest([units.unit]),
         clusters=design.clusters if design and design.declared else None,
         strata=design.strata if design and design.declared else None,
     )

@@ -7,15 +7,18 @@ from sojourn._model.frailty import LOG_SD, frail_transitions, selects_on_frailty
 from sojourn._model.spec import Model, frailty_column, graph_of
 from sojourn._saved.fitted import Fitted
 
+_NO_SD = -6.0  # A log sd that stands for none.
 _NO_GAIN = 1e-4  # In -2 log-likelihood: what two searches for the same maximum may differ by.
 
 
 def adds_frailty(smaller: Fitted, larger: Fitted) -> bool:
     """Refuses two fits whose frailties show that neither contains the other."""
     if smaller.model.frailty is not None:
-        if larger.model.frailty is None or not _same_frailty(smaller.model, larger.model):
+        groupings = {fit.record.data.grouping for fit in (smaller, larger)} - {None}
+        if larger.model.frailty is None or not _same_frailty(smaller.model, larger.model) or len(groupings) > 1:
             raise InputError("The fits differ in their [frailty], so neither contains the other. Compare their AIC.")
-        return False
+        if not (_is_fixed(smaller) and smaller.record.parameters[LOG_SD].estimate < _NO_SD and not _is_fixed(larger)):
+            return False
     if larger.model.frailty is None:
         return False
     ties = larger.structure.ties
@@ -27,6 +30,10 @@ def adds_frailty(smaller: Fitted, larger: Fitted) -> bool:
             "There is no test of a [frailty] under sampling weights, clusters or strata. See the interval of its sd."
         )
     return True
+
+
+def _is_fixed(fit: Fitted) -> bool:
+    return bool(fit.structure.ties.group[fit.structure.names.index(LOG_SD)] < 0)
 
 
 def boundary_p(statistic: float, degrees: int) -> float:

@@ -137,6 +137,8 @@ def _limits(problem: Problem, travelled: Floats, group: Bools) -> Iterator[str]:
             ways = [way for way, own in ((predictor.group.lowest, moved < 0), ("infinity", moved > 0)) if own @ far]
             name, _, constant = predictor.owners[owner]
             what = f'"{name}"' if constant == INTERCEPT else f'"{name}: {constant}"'
+            if predictor.group.name == "frailty":
+                what = "the sd of the frailty"
             if predictor is likelihood.structure.rates:
                 what = f"the rate {what}"
             some = "" if len(ways) == 1 and far.all() else " for some subjects or times"

@@ -13,14 +13,15 @@ from sojourn._errors import InputError, count
 from sojourn._types import Floats
 
 USUAL_KNOTS = 10
-_SAME = 1e-6  # Values that are closer than this share of their range count as one.
+_SAME, _ROUNDING = 1e-3, 1e-12  # Values count as one within this share of the usual gap, or of their size.
 
 
 def knots_among(values: Floats, number: int | None, term: str) -> list[float]:
     """At even quantiles of the distinct values, so that repeating a row or weighting it moves no knot."""
     ordered = np.unique(values[np.isfinite(values)])
     if len(ordered) > 1:
-        ordered = ordered[np.append(True, np.diff(ordered) > _SAME * np.ptp(ordered))]
+        usual_gap = 2 * np.ptp(np.quantile(ordered, [0.25, 0.75], method="nearest")) / len(ordered)
+        ordered = ordered[np.append(True, np.diff(ordered) > _SAME * usual_gap + _ROUNDING * np.abs(ordered[1:]))]
     if len(ordered) < (number or 3):
         raise InputError(
             f"{term} needs {number or 3} or more distinct values, and the data have {count(len(ordered), 'value')}. "

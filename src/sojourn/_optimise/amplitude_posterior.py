@@ -9,7 +9,7 @@ from sojourn._optimise.penalised_fits import PenalisedFits
 from sojourn._types import Floats
 
 _STEP = 0.5  # In log amplitude.
-_NEGLIGIBLE = 7.0  # A fall in the log posterior.
+_NEGLIGIBLE = 7.0  # A fall in the log marginal likelihood.
 _POINTS = 128
 # The prior chance that a curve is exactly straight. With none, a straight truth is covered about 98% of the time.
 _STRAIGHT_CHANCE = 0.25
@@ -68,8 +68,8 @@ def path_of(fits: PenalisedFits, amplitudes: Floats, x: Floats, quadratic: Quadr
             end = fits.refit(changed, near, quadratic, 1e-3 * spectrum.effect / fits.problem.unit)
             value = float(spectrum.occam_factor(amplitude)) - end.value * fits.problem.unit / spectrum.effect
             found[amplitude], near = (max(value, best - 100), end.x), end.x
-            best = max(best, posterior := value + float(log_amplitude_prior(amplitude)[0]))
-            if (posterior if amplitude > first else value) < best - _NEGLIGIBLE:
+            best = max(best, value)
+            if value < best - _NEGLIGIBLE:
                 break
     ordered = sorted(found)
     return Path(np.array(ordered), *(np.array([found[own][part] for own in ordered]) for part in (0, 1)))

@@ -83,9 +83,8 @@ def _carried(population: Population, shares: Floats, origin: float, start: float
         )
     if start == origin:
         return shares
-    process = population.process.after_stay(None)  # A stay that was given holds at the start, and not here.
-    unaveraged = replace(population, process=process, profiles=Profiles(population.profiles.frame))
-    follow_up = FollowUp(origin, np.array([start]), shares[None], set_at=start)
+    unaveraged = replace(population, profiles=Profiles(population.profiles.frame))
+    follow_up = FollowUp(origin, np.array([start]), shares[None], set_at=start, to_enrolment=True)
     return np.asarray(unaveraged.solve(follow_up).flows.occupancy[0, :, 0])
 
 

@@ -43,6 +43,7 @@ class FollowUp:
     # For follow-up without end: the states whose emptying completes it. The one end is then to be found.
     until_empty: Bools | None = None
     arms: tuple[Arm, ...] = ((),)  # The starts are followed under each of these in turn.
+    to_enrolment: bool = False  # It only finds where people are when a prediction starts.
     half_cycle: bool = False  # Where there are cycles, whether moves happen midway through them.
 
     def each_initial(self, profiles: int, draws: int) -> Floats:

@@ -64,8 +64,10 @@ def headline(record: Record) -> list[str]:
     if posterior and posterior.largest_arm is not None:
         source = "Means within the posterior's largest arm; standard deviations and central intervals of all of it."
     effective = f", {record.smoothing.edf:.2f} effective degrees of freedom" if record.smoothing else ""
+    units = f' in {count(data.frailty_units, "unit")} of "{frailty_column(record.model)}"' if data.frailty_units else ""
+    size = f"{count(data.subjects, 'subject')}{units}"
     return [
-        f"{count(data.subjects, 'subject')}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}{effective}.",
+        f"{size}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}{effective}.",
         f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
         source + _WEIGHTS.get(data.weights, ""),
         *["* marks a profile-likelihood interval, given where Wald's would not hold."] * bool(record.profiles),

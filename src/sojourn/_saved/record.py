@@ -78,6 +78,8 @@ class DataSummary(Section):
     weights: WeightKind = "none"
     clusters: int | None = None  # With `strata`, where the model declares either.
     strata: int | None = None
+    frailty_units: int | None = None  # With a digest of who shares them, where the frailty is by a column.
+    grouping: str | None = None
 
     @property
     def design_degrees(self) -> float:

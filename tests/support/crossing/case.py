@@ -37,7 +37,7 @@ class Case:
     frailty_sd: float = 0.0
 
     def __getattr__(self, name):
-        if name not in FEATURES:
+        if name not in (*FEATURES, "memory"):
             raise AttributeError(name)
         return self.features.get(name)
 

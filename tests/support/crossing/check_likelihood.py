@@ -14,7 +14,7 @@ from support.crossing.rewriting import in_another_unit, on_another_clock
 from support.crossing.terms import STAY_TERMS, TERMS
 from support.crossing.writing import as_intervals, file_of, model_of, values_of, with_origin_rows
 
-SUBJECTS = {"stay": 300, "frailty": 600, "none": 1500}
+SUBJECTS = {"stay": 300, "frailty": 600, None: 1500}
 FEW = 60  # Enough to compare two likelihoods.
 FITTED = 250
 SHIFT = 0.03  # Of a log-rate, for finite differences: far above the solver's error, and far below the curvature's.

@@ -59,7 +59,7 @@ def cross_section(case, people, entry, rng, wanted=None):
 
     The people get the frailty and the time of entry that go with them. From an origin, the others try again.
     """
-    if not case.has_origin or (wanted is not None and case.memory not in ("stay", "frailty")):
+    if not case.has_origin or (wanted is not None and not case.memory):
         state = starting_states(case, people, entry, rng) if wanted is None else wanted
         set_out(case, people, state, entry, rng)
         return state
@@ -79,8 +79,9 @@ def cross_section(case, people, entry, rng, wanted=None):
 
 def set_out(case, people, state, time, rng):
     """Give people a frailty and a stay, where nothing is known of their past."""
-    people["frailty"][:] = rng.normal(0, case.frailty_sd, len(time))
     people["entered"][:] = time
+    if case.frailty_sd:
+        people["frailty"][:] = rng.normal(0, case.frailty_sd, len(time))
     if case.first_stay == "column":
         people["entered"] -= people["so_far"]
     if case.first_stay == "steady":
@@ -109,7 +110,7 @@ def draw_cohort(case, size, rng, plain=False):
         "male": rng.random(size) < 0.5,
         "age": rng.uniform(*AGES, size),
         "calendar": rng.uniform(*CALENDAR, size),
-        "so_far": rng.uniform(0, 4, size),
+        "so_far": rng.uniform(0, 4, size) if case.first_stay == "column" else np.zeros(size),
     }
     people = people_at(case, entry, values)
     time, last_row = entry.copy(), np.full(size, np.nan)

@@ -5,7 +5,9 @@ from collections import Counter
 from functools import cache
 from itertools import combinations
 
-MARKOV_IN_CI, IN_CI = 96, 104  # Those between have stays and frailties in turn, which are slower.
+IN_CI = 100
+# The seeds from these on have rates that depend on the stay, or on a frailty. They are slower, so the tests run few.
+MEMORY_SEEDS = {"stay": 100_000, "frailty": 200_000}
 
 # They are chosen in this order, so a rule in `ruled_out` may look only at the features above its own.
 FEATURES = {
@@ -27,7 +29,6 @@ FEATURES = {
     "vague_rows": ["none", "alive", "blank"],
     "covariate": ["fixed", "changing", "late"],
     "weights": ["none", "frequency", "sampling"],
-    "memory": ["none", "stay", "frailty"],
     # Models with cycles.
     "table": ["expression", "pieces", "matrices"],
     "cycle": ["quarter", "year", "two years"],
@@ -41,7 +42,7 @@ FEATURES = {
 ONLY_FOR = {
     "rates": [
         *("trend", "step", "observation", "entry", "starting"),
-        *("misclassification", "vague_rows", "covariate", "weights", "memory"),
+        *("misclassification", "vague_rows", "covariate", "weights"),
     ],
     "cycles": ["table", "cycle", "conversion", "half_cycle"],
 }
@@ -76,9 +77,6 @@ def ruled_out(name, level, chosen):
             return observation == "continuous" or (observation == "exact illness" and chosen["stages"] == "two")
         case "covariate", "late":
             return entry != "first state" or chosen["misclassification"] == "yes"
-        case "memory", "stay" | "frailty":
-            # Neither is as declared at a later row, where follow-up would start.
-            return chosen["covariate"] == "late"
         case "table", "matrices":
             return chosen["life_table"] != "none"
         case "conversion", "divide":
@@ -88,16 +86,12 @@ def ruled_out(name, level, chosen):
     return False
 
 
-def draw_features(rng, memory=None):
-    """With a given `memory`, if the other features allow it."""
+def draw_features(rng):
     chosen = {"kind": "cycles" if rng.random() < 0.15 else "rates"}
     unused = ONLY_FOR["rates" if chosen["kind"] == "cycles" else "cycles"]
     for name, levels in FEATURES.items():
         if name not in chosen and name not in unused:
-            allowed = [level for level in levels if not ruled_out(name, level, chosen)]
-            chosen[name] = rng.choice(allowed)
-            if name == "memory":
-                chosen[name] = memory if memory in allowed else rng.choice(allowed + ["none"] * 7)
+            chosen[name] = rng.choice([level for level in levels if not ruled_out(name, level, chosen)])
     return chosen
 
 
@@ -109,10 +103,8 @@ def pairs_in(features):
 def covering_design():
     """The features of the seeds in CI. Each is the one of many draws that has most pairs seldom seen before."""
     rng, seen, design = random.Random(0), Counter(), []
-    for seed in range(IN_CI):
-        memory = "none" if seed < MARKOV_IN_CI else ("stay", "frailty")[seed % 2]
-        candidates = [draw_features(rng, memory) for _ in range(100)]
-        candidates = [own for own in candidates if own.get("memory", "none") == memory]
+    for _ in range(IN_CI):
+        candidates = [draw_features(rng) for _ in range(100)]
         best = max(candidates, key=lambda features: sum(0.1 ** seen[pair] for pair in pairs_in(features)))
         seen.update(pairs_in(best))
         design.append(best)
@@ -120,4 +112,11 @@ def covering_design():
 
 
 def features_of(seed):
-    return covering_design()[seed] if seed < IN_CI else draw_features(random.Random(seed))
+    if seed < IN_CI:
+        return covering_design()[seed]
+    rng = random.Random(seed)
+    features, memories = draw_features(rng), [name for name, first in MEMORY_SEEDS.items() if seed >= first]
+    # Neither a stay nor a frailty is as declared at the later row where a late covariate starts follow-up.
+    while memories and features.get("covariate") in (None, "late"):
+        features = draw_features(rng)
+    return features | {"memory": memories[-1]} if memories else features

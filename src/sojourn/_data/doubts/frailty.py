@@ -1,7 +1,10 @@
 """Doubts about the units that share a frailty."""
 
+import re
+
 from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.visits import Visits
+from sojourn._errors import count
 from sojourn._model.frailty import selects_on_frailty
 from sojourn._model.spec import Model, frailty_column, origin_of
 
@@ -11,13 +14,21 @@ _FEW_UNITS = 10
 
 def frailty_doubts(model: Model, visits: Visits) -> list[str]:
     column = frailty_column(model)
-    if column is None or (units := len(FrailtyUnits.of(model, visits).names)) >= _FEW_UNITS:
+    if column is None:
         return selection_doubts(model, visits)
-    return [
-        f'The frailty of each "{column}" rests on only {units} of them, so its sd tends to come out too low, and '
-        "intervals too narrow. Consider it as a covariate instead.",
-        *selection_doubts(model, visits),
-    ]
+    names, doubts = FrailtyUnits.of(model, visits).names, []
+    if len(names) < _FEW_UNITS:
+        doubts.append(
+            f'The frailty of each "{column}" rests on only {len(names)} of them, so its sd tends to come out too low, '
+            "and intervals too narrow. Consider it as a covariate instead."
+        )
+    plain = [re.sub(r"\.0+$", "", name.casefold()) for name in names]
+    if repeats := len(plain) - len(set(plain)):
+        doubts.append(
+            f'"{column}" has {count(repeats, "value")} spelt like another but for capitals or a closing ".0". '
+            "Each spelling gets a frailty of its own, so spell each unit in one way."
+        )
+    return [*doubts, *selection_doubts(model, visits)]
 
 
 def selection_doubts(model: Model, visits: Visits) -> list[str]:

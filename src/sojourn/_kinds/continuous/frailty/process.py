@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from sojourn._data.observation import chain_of
 from sojourn._data.visits import Visits
 from sojourn._engine.flows import Flows
 from sojourn._errors import ConvergenceError, InputError
@@ -24,11 +25,11 @@ from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.frailty import LOG_SD, frail_transitions
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import frailty_column, origin_is_a_row, origin_of
+from sojourn._model.spec import enrollable_states, frailty_column, origin_is_a_row, origin_of
 from sojourn._model.timing import depends_on_time
 from sojourn._predict.process import FollowUp, Process, Solution
 from sojourn._predict.profiles import Profiles
-from sojourn._predict.starting import initial_shares
+from sojourn._predict.starting import initial_shares, type_shares
 from sojourn._types import Bools, Floats, Ints
 
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-10  # What a finer quadrature may change in a figure at the estimates.
@@ -76,6 +77,8 @@ class FrailtyProcess(Process):
         formulas = self.structure.rates.formulas
         if origin_of(self.structure.model) is not None:
             formulas = [*formulas, *self.structure.initial.formulas]
+        if self._is_unselected:
+            formulas = [*formulas, *self.structure.types.formulas]
         return covariates_of(self.structure.model, formulas)
 
     @property
@@ -95,6 +98,8 @@ class FrailtyProcess(Process):
         when = "at the start" if from_start else "at each time"
         if origin is None:
             return [f"{lead}, which is taken to be normal {when}, in every state, as it is among those who enter."]
+        if self._is_unselected:
+            return [f"{lead} of those who are in each state {when}. It is normal among all who could be enrolled then."]
         return [f"{lead} of those who are in each state {when}. It is normal at the origin, {origin:g}."]
 
     def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
@@ -128,12 +133,32 @@ class FrailtyProcess(Process):
 
         def of(mixture: _Mixture, first_draw: int = 0) -> list[Floats]:
             flows = self._markov.along(route, mixture.draws, profiles, by_node(mixture, first_draw))
+            if follow_up.to_enrolment and self._is_unselected:
+                flows = flows._replace(occupancy=self._as_recruited(flows.occupancy))
             return list(map(mixture.summed, flows))
 
         results = len(follow_up.ends) * len(follow_up.arms) * len(profiles.labels)
         size = len(initial) * (3 * results + len(frame)) * len(self.graph.states)
         parts = [of(mixture, first) for first, mixture in self._mixtures(draws, self._fineness(draws[:1], of), size)]
         return Solution(Flows._make(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)), route.elapsed)
+
+    @property
+    def _is_unselected(self) -> bool:
+        """Whether the units are as normal at the start as at the origin, since each recruits whoever it has left."""
+        frailty = self.structure.model.frailty
+        return self.history is None and frailty is not None and frailty.selected is False
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def _as_recruited(self, occupancy: Floats) -> Floats:
+        """[times, states, ..., nodes] from the origin, scaled so that each node's enrolled are as many as it had."""
+        model = self.structure.model
+        together = chain_of(model).group[:, None] == chain_of(model).group
+        everyone, enrolled = (
+            np.einsum("ij,tj...->ti...", together & own, occupancy) for own in (True, enrollable_states(model))
+        )
+        scaled = np.where(enrolled > _NOBODY, occupancy * everyone / enrolled, 0.0)
+        scaled[:, ~enrollable_states(model)] = occupancy[:, ~enrollable_states(model)]
+        return scaled
 
     def _fineness(self, estimates: Floats, figures: Callable[[_Mixture], list[Floats]]) -> int:
         """The first level of the quadrature that the next confirms."""
@@ -195,6 +220,8 @@ class FrailtyProcess(Process):
                 return FollowUp(known, times[later], mixture.with_state.T[None, :, None])
             at_entry = self.scale.moved(frame, known if origin_is_a_row(model) else times[later][0])
             shares = initial_shares(self.structure, mixture.draws[:, :-1], at_entry)
+            if self._is_unselected:
+                shares = shares * type_shares(self.structure, mixture.draws[:, :-1], at_entry)
             return FollowUp(known, times[later], shares[None] * mixture.weight)
 
         widest = self._mixture(estimates, 1)
@@ -204,6 +231,7 @@ class FrailtyProcess(Process):
         def weights(mixture: _Mixture) -> Floats:
             both = np.zeros((*shape, len(frame), len(mixture.weight)))
             both[later] = self._markov.along(route, mixture.draws, Profiles(frame), onward(mixture)).occupancy[:, :, 0]
+            both = self._as_recruited(both) if self._is_unselected else both
             total = mixture.summed(both)[..., mixture.owner]
             return np.where(total < _NOBODY, mixture.weight, both / total)
 

@@ -46,10 +46,11 @@ class KnownStays:
         declared = self.structure.model.data.stay
         return self.stay if self.stay is not None else STEADY if declared == STEADY else NEW
 
-    def _outset_time(self, start: float) -> float | None:
+    def _outset_time(self, follow_up: FollowUp) -> float | None:
         """When the stays are known without being said, if they are."""
         time = self.history[0] if self.history else origin_of(self.structure.model)
-        return time if self.stay is None and time is not None and time <= start else None
+        is_given = self.stay is not None and not follow_up.to_enrolment
+        return time if not is_given and time is not None and time <= follow_up.start else None
 
     def footnotes(self) -> list[str]:
         model = self.structure.model
@@ -66,20 +67,20 @@ class KnownStays:
     def caution(self, estimates: Floats, cases: pd.DataFrame, follow_up: FollowUp) -> None:
         model = self.structure.model
         states = stay_states(model) & follow_up.initial.any(axis=(0, 2, 3))
-        is_known = self.stay is not None or self._outset_time(follow_up.start) is not None
+        is_known = self.stay is not None or self._outset_time(follow_up) is not None
         if states.any() and not is_known and model.data.stay not in (NEW, STEADY):
             warn(
                 f"People are taken to have just entered {graph_of(model).describe(states)}. Give their stay so far as "
                 f'stay= or --stay: a time, "{NEW}" or "{STEADY}".'
             )
-        if self._outset_time(follow_up.start) is None and self._stay_at_start == STEADY:
+        if self._outset_time(follow_up) is None and self._stay_at_start == STEADY:
             people = time_scale_of(model).moved(cases, follow_up.start)
             for caution in endless_inflow(self.structure, estimates, people, np.tile(states, (len(cases), 1))):
                 warn(caution)
 
     def outset(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, mesh: Mesh) -> Outset:
         model, start = self.structure.model, follow_up.start
-        time = self._outset_time(start)
+        time = self._outset_time(follow_up)
         if time is not None and self.history is not None:
             return self._after_history(draws)
         if time is not None and model.initial is not None:
