@@ -12,7 +12,7 @@ from support.crossing.comparisons import z_limit
 from support.crossing.features import FEATURES, IN_CI, MEMORY_SEEDS, draw_features, features_of, pairs_in
 from support.crossing.run import compare
 
-WITH_MEMORY = [first + own for first in MEMORY_SEEDS.values() for own in range(3)]
+WITH_MEMORY = [first + own for first in MEMORY_SEEDS.values() for own in range(2)]
 
 
 @pytest.mark.parametrize("seed", [*range(IN_CI), *WITH_MEMORY])

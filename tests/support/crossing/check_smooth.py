@@ -4,6 +4,7 @@ import numpy as np
 
 import sojourn
 
+from support.crossing.check_likelihood import solver_error
 from support.crossing.cohorts import draw_cohort, weighted
 from support.crossing.comparisons import Comparison
 from support.crossing.features import IN_CI
@@ -12,14 +13,13 @@ from support.crossing.writing import file_of, model_of, time_column, values_of
 
 ONSET = "well -> ill"
 FEW, FITTED = 40, 300
-SOLVER_ERROR = 2e-4
 
 
 def check_smooth(case, rng):
-    """A quarter of the cases compare likelihoods, and some are fitted. A fit with stays is too slow for CI."""
+    """A quarter of the cases compare likelihoods, and some are fitted. Fits that are not Markov are too slow for CI."""
     if case.seed % 4:
         return []
-    is_fitted = case.seed >= IN_CI or (case.seed % 20 == 0 and case.memory != "stay")
+    is_fitted = case.seed % 20 == 4 if case.memory else case.seed >= IN_CI or case.seed % 20 == 0
     rows = weighted(case, draw_cohort(case, FITTED if is_fitted else FEW, rng), rng)
     column = "age" if case.age_advances else time_column(case)
     comparisons = as_restricted_cubic(case, file_of(case, rows[rows["id"] < FEW]), column)
@@ -48,7 +48,7 @@ def as_restricted_cubic(case, frame, column):
         values[f"{ONSET}: Intercept"] += constant
         found.append(sojourn.minus2loglik(with_term(case, term).replace(values=values), frame))
     weight = frame["weight"].mean() if "weight" in frame else 1.0
-    return [Comparison("rewritten: s()", "-2LL", *found, tolerance=2 * SOLVER_ERROR * weight)]
+    return [Comparison("rewritten: s()", "-2LL", *found, tolerance=2 * solver_error(case) * weight)]
 
 
 def fitted(case, frame, column):

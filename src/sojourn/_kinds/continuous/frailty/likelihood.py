@@ -163,9 +163,13 @@ class FrailtyLikelihood(ContinuousLikelihood):
     def with_finer_quadrature(self, working: Floats) -> Self | None:
         require_moderate(self.values(working).sd)
         finer = replace(self, fineness=self.fineness + 1)
-        error = 2 * np.abs(finer.by_subject(working) - self.by_subject(working)) @ self.weight
-        if self.timeline.mode == "smooth" and not error > self.tolerance / 4:
-            return None
+        here, closer = self.by_subject(working), finer.by_subject(working)
+        error = 2 * np.abs(closer - here) @ self.weight
+        if self.timeline.mode == "smooth":
+            # A coarse grid of time makes the integrand rough, which no quadrature can mend, so the grid goes first.
+            of_grid = 2 * np.abs(self.finer_by_subject(working) - closer) @ self.weight
+            if not error > self.tolerance / 4 or of_grid > self.tolerance / 2:
+                return None
         if self.fineness == FINEST or np.isnan(error):
             raise ConvergenceError("The integral over the frailty cannot be computed accurately at these values.")
         return finer
