@@ -74,3 +74,19 @@ def test_knots_follow_the_quantiles_of_dense_and_skewed_values(outlier):
     values = np.append(np.exp(2 * np.random.default_rng(0).normal(size=100_000)), outlier)
     shares = (values[:, None] < knots_among(values, None, "s(x)")).mean(axis=0)
     assert shares == pytest.approx(np.linspace(0, 1, 10), abs=0.005)
+
+
+def with_values(values):
+    visits = cohort(len(values))
+    return visits.assign(v=values[visits["id"]])
+
+
+@pytest.mark.parametrize("values", [np.append(np.arange(59.0), 1e9), np.append(1e-15 * np.arange(52), range(1, 9))])
+def test_values_too_uneven_for_one_smoothness_are_refused(values):
+    with pytest.raises(sojourn.InputError, match="too unevenly spread"):
+        sojourn.fit(model("s(v)"), with_values(values))
+
+
+def test_a_long_gap_between_knots_is_noted():
+    fit = sojourn.fit(model("s(v)"), with_values(np.append(np.arange(59.0), 999)), intervals="wald")
+    assert any("has no knot between 52.44 and 999" in note for note in fit.notes)

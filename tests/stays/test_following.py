@@ -120,3 +120,9 @@ def test_a_mean_stay_has_no_upper_limit_if_the_rate_may_fall_to_zero():
     found = sojourn.predict(fit, draws=200).mean_stay(start=0).table()
     assert np.isfinite(found["estimate"][0])
     assert found["upper"][0] == np.inf
+
+
+def test_a_state_stays_stopped_however_high_its_rate_would_rise():
+    hazards = {(0, 1): Constant(np.log(0.1)), (0, 2): Constant(np.log(0.05)), (1, 2): Gompertz(-2, 1.0)}
+    prediction = sojourn.predict(model_of(hazards, states=["well", "ill", "dead"]))
+    assert figures(prediction.risk("ill", start=0, end=2000, from_state="well")) == pytest.approx(2 / 3, rel=1e-5)

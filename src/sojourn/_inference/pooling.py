@@ -89,7 +89,7 @@ def _require_alike(fits: list[Fitted]) -> None:
                 f"{listing(learned)} took other centres or knots in fit {number} than in fit 1, so its parameters mean "
                 "something else. State them in the formula, as in I(x - 12) or with a spline's knots and bounds."
             )
-        if record.data.frailty_units != first.data.frailty_units:
+        if (record.data.frailty_units, record.data.grouping) != (first.data.frailty_units, first.data.grouping):
             raise InputError(f"Fits 1 and {number} differ in who shares a frailty.")
         if (record.uncertainty, record.data.weights) != (first.uncertainty, first.data.weights):
             raise InputError(f"Fits 1 and {number} have different kinds of standard error. Make them all in one way.")

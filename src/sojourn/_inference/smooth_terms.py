@@ -12,6 +12,7 @@ from sojourn._saved.record import Mixture, Profile, Record, Smoothing, SmoothTer
 from sojourn._types import Floats
 
 _CROWDED = 0.85  # A curve that uses this share of its bends' degrees of freedom may need more.
+_BARE = 0.8  # A gap between two knots that takes this share of the range is too long for one cubic.
 
 
 def saved_smoothing(found: Search, free_parameters: int) -> Smoothing | None:
@@ -51,6 +52,13 @@ def smoothing_findings(found: Search) -> list[str]:
         for curve, degrees in zip(smoothing.fits.standard.curves, smoothing.degrees, strict=True)
         if curve.smoothness is None and len(curve.bends) > 3 and degrees > _CROWDED * len(curve.bends)
     ]
+    for curve in smoothing.fits.standard.curves:
+        knots, gaps = curve.spline.knots, np.diff(curve.spline.knots)
+        if len(knots) > 4 and gaps[widest := gaps.argmax()] > _BARE * gaps.sum():
+            findings.append(
+                f'"{curve.name}" has no knot between {knots[widest]:.4g} and {knots[widest + 1]:.4g}, which is most of '
+                "its range, so it cannot follow a bend there. Look for an outlier, take logarithms, or give the knots."
+            )
     if not smoothing.settled:
         findings.append(
             "The search for the smoothness did not settle, so the curves are those of its last step. "

@@ -17,7 +17,7 @@ from sojourn._model.columns import FactorShape, Product, products_of
 from sojourn._model.expression import MATHS, OPERATORS, Reference, function_name, numbers, operands, options
 from sojourn._model.formula import Formula
 from sojourn._model.labels import find_label, label, sorted_labels
-from sojourn._model.natural_spline import NaturalSpline, knots_among
+from sojourn._model.natural_spline import NaturalSpline, knots_among, require_even_enough
 from sojourn._types import Floats, Ints
 
 LEARNING: dict[str, Callable[..., Any]] = {
@@ -218,7 +218,9 @@ class Evaluator:
     def _smooth(self, call: ast.Call, x: Floats) -> dict[int, Floats]:
         key, knots = ast.unparse(call), options(call).get("knots")
         if self.learning and key not in self.encoding.transforms and not isinstance(knots, list):
-            self.encoding.transforms[key] = {"knots": knots_among(x, knots, key)}
+            learned = knots_among(x, knots, key)
+            require_even_enough(learned, key)
+            self.encoding.transforms[key] = {"knots": learned}
         return dict(enumerate(spline_of(call, self.encoding).columns(x), start=1))
 
     def _transform(self, call: ast.Call, x: Floats) -> Floats | dict[Any, Floats]:

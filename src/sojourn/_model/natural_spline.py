@@ -14,6 +14,7 @@ from sojourn._types import Floats
 
 USUAL_KNOTS = 10
 _SAME, _ROUNDING = 1e-3, 1e-12  # Values count as one within this share of the usual gap, or of their size.
+_MOST_UNEVEN = 1e6  # The widest gap between knots over the narrowest. Beyond it, no one smoothness can be found.
 
 
 def knots_among(values: Floats, number: int | None, term: str) -> list[float]:
@@ -29,6 +30,17 @@ def knots_among(values: Floats, number: int | None, term: str) -> list[float]:
         )
     knots = np.quantile(ordered, np.linspace(0, 1, number or min(USUAL_KNOTS, len(ordered))))
     return [float(knot) for knot in knots]
+
+
+def require_even_enough(knots: list[float], term: str) -> None:
+    gaps = np.diff(knots)
+    if gaps.max() > _MOST_UNEVEN * gaps.min():
+        narrow, wide = gaps.argmin(), gaps.argmax()
+        raise InputError(
+            f"The values of {term} are too unevenly spread for a spline. As many lie within {gaps[narrow]:.2g} of "
+            f"{knots[narrow]:.4g} as between {knots[wide]:.4g} and {knots[wide + 1]:.4g}. Look for an outlier or a "
+            "code for unknown, round values that differ only by noise, take logarithms, or give the knots."
+        )
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,6 @@ from sojourn._predict.process import FollowUp
 from sojourn._types import Bools, Floats, Ints
 
 _POINTS_AT_ONCE = 300_000
-_NO_RATE = -800.0  # A log-rate whose exponential is 0.
 _FIRST_CELLS = 2
 
 
@@ -125,7 +124,7 @@ class Following:
         if follow_up.stop is not None and follow_up.stop[graph.source[bundle.moves[0]]]:
             factor = 0 * factor
         with np.errstate(divide="ignore"):
-            return np.where(bundle.piece > self.start, np.log(factor).clip(_NO_RATE), 0.0)
+            return np.where(bundle.piece > self.start, np.log(factor), 0.0)
 
     def _recorded(self, renewal: Renewal) -> Flows:
         """Time in a state is what its occupants have left of each piece, less what they have left when they leave."""
