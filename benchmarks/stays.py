@@ -87,7 +87,8 @@ def covered(design, seed):
     warnings.simplefilter("ignore", sojourn.SojournWarning)
     hazards, stay, ill = DESIGNS[design]
     model = model_of(hazards, stay)
-    fit = sojourn.fit(model, cohort(hazards, stay, ill, SUBJECTS, seed), progress=False)
+    options = {"intervals": "wald"} if stay == "steady" else {}  # Its profiles would take most of an hour.
+    fit = sojourn.fit(model, cohort(hazards, stay, ill, SUBJECTS, seed), progress=False, **options)
     table = fit.parameters().set_index("parameter").filter(like="stay()", axis=0)
     truth = [model.values[name] for name in table.index]
     return fit.converged, table.assign(truth=truth, covered=(table["lower"] <= truth) & (truth <= table["upper"]))
@@ -107,7 +108,7 @@ def markov_p(design, seed):
     warnings.simplefilter("ignore", sojourn.SojournWarning)
     hazards, stay, ill = DESIGNS[design]
     constant = {move: Constant(own.level) for move, own in hazards.items()}
-    data = cohort(constant, stay, ill, SUBJECTS, [seed, 1])
+    data = cohort(constant, stay, ill, SUBJECTS // 2, [seed, 1])
     fits = [sojourn.fit(model_of(own, stay), data, intervals="wald", progress=False) for own in (constant, hazards)]
     return sojourn.likelihood_ratio_test(*fits).p
 
