@@ -1,5 +1,6 @@
 """The rates along every strand, and from them the chances that the renewal equations take."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
@@ -54,7 +55,7 @@ def varying_columns_of(structure: Structure) -> Bools:
 
 def powers_of_stay(structure: Structure, frame: pd.DataFrame) -> Floats:
     """[rows, varying columns and offsets]: the slope of each in the log of the stay, as the stay falls to 0."""
-    short, longer = (structure.varying_values(frame.assign(**{STAY: own})) for own in (_SHORTEST, _SHORTEST * np.e))
+    short, longer = (structure.varying_values(frame.assign(**{STAY: own})) for own in (_SHORTEST, _SHORTEST * math.e))
     return np.round(longer - short, 12).T
 
 
