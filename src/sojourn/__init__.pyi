@@ -14,8 +14,6 @@ from ._api.fitting import profile_likelihood as profile_likelihood
 from ._api.loading import load as load
 from ._api.loading import load_model as load_model
 from ._api.planning import project as project
-from ._api.planning import trial as trial
-from ._api.planning import trial_grid as trial_grid
 from ._api.predicting import decode as decode
 from ._api.predicting import predict as predict
 from ._api.preparing import check as check
@@ -29,6 +27,8 @@ from ._api.simulating import study as study
 from ._api.testing import compare as compare
 from ._api.testing import likelihood_ratio_test as likelihood_ratio_test
 from ._api.testing import wald_test as wald_test
+from ._api.trials import trial as trial
+from ._api.trials import trial_grid as trial_grid
 from ._api.validating import validate as validate
 from ._describe.description import Description as Description
 from ._diagnose.assessment import Assessment as Assessment

@@ -23,7 +23,7 @@ from sojourn._model.kinds import KINDS
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, graph_of, states_named, time_scale_of
 from sojourn._parallel.threads import with_own_threads
-from sojourn._plan.sizes import between
+from sojourn._plan.design import between
 from sojourn._predict.cautions import Cautions
 from sojourn._predict.parameter_values import ParameterValues
 from sojourn._predict.population import States

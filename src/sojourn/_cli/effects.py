@@ -1,5 +1,6 @@
 """The options that describe a treatment and a population, which project and trial share."""
 
+import re
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import sojourn
-from sojourn._cli.common import numbers, pairs
+from sojourn._cli.common import numbers, pairs, shares
 from sojourn._errors import InputError
 
 Multipliers = Annotated[
@@ -19,7 +20,12 @@ Delays = Annotated[
 Start = Annotated[float | None, typer.Option("--effect-start", metavar="T", help="The age when the effects start.")]
 Duration = Annotated[float | None, typer.Option("--effect-duration", help="How many years they last.")]
 HalfLife = Annotated[float | None, typer.Option("--half-life", help="The years in which they wane by half.")]
-Profile = Annotated[list[str] | None, typer.Option("--set", metavar="x=v", help="A covariate's value; x=a,b averages.")]
+Profile = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="x=v", help="A covariate's value; x=a,b averages, and x=a=0.7,b=0.3 by those shares."
+    ),
+]
 Cohort = Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")]
 Draws = Annotated[int | None, typer.Option(help="Parameter draws for the intervals; by default 1,000.")]
 
@@ -40,4 +46,10 @@ def treatments(
 
 
 def population(profile: Profile) -> dict[str, Any]:
-    return {name: text.split(",") if "," in text else text for name, text in pairs(profile, "--set").items()}
+    return {name: _values(text.split(",")) if "," in text else text for name, text in pairs(profile, "--set").items()}
+
+
+def _values(items: list[str]) -> list[str] | dict[str, float]:
+    """Levels such as ">=65" and "<=64" are not shares."""
+    with_shares = all(re.fullmatch(r".*[^<>=]=\s*(0?\.\d+|[01](\.0*)?)\s*", item) for item in items)
+    return shares(items, "x=a=0.7,b=0.3") if with_shares else items

@@ -1,11 +1,12 @@
 """sojourn trial"""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import sojourn
 from sojourn._cli import effects
+from sojourn._cli import trial_options as options
 from sojourn._cli.common import (
     FitArgument,
     FromOption,
@@ -25,6 +26,9 @@ from sojourn._cli.common import (
 )
 from sojourn._files import check_writable
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _LINES = {
     "p_control": ("Chance of the endpoint, control", ".4g"),
     "p_treated": ("Chance of the endpoint, treated", ".4g"),
@@ -34,34 +38,49 @@ _LINES = {
     "n_screened_by_age": ("... to enrol just those ages", ",.0f"),
     "power": ("Power at that size", ".1%"),
     "assurance": ("Power, averaged over the draws", ".1%"),
+    "events": ("Endpoints expected by the end", ",.0f"),
+    "accrual": ("Years to enrol", ".3g"),
+    "duration": ("Years from the first enrolment", ".3g"),
+    "events_by": ("... to the events asked for", ".3g"),
+    "n_visits": ("Visits expected", ",.0f"),
+    "cost": ("Cost", ",.0f"),
+    "simulated_power": ("Simulated power", ".1%"),
+    "simulated_alpha": ("Simulated type I error", ".1%"),
 }
+_LABELS = ["rule", "visits_every", "confirm", "effect", "years", "ages"]
 
 
 def trial(
     fit: FitArgument,
-    endpoint: Annotated[list[str], typer.Option(metavar="S", help="The state to prevent. Repeat for a set.")],
-    years: Annotated[str, typer.Option(metavar="N", help="The follow-up; 3,5 makes a grid.")],
-    ages: Annotated[
-        list[str], typer.Option(help="At enrolment: 60,65 or 60=0.7,65=0.3, or young, uniform, old. Repeat for a grid.")
-    ],
+    endpoint: options.Endpoint,
+    years: options.Years,
+    ages: options.Ages,
     from_state: FromOption = None,
     stay: StayOption = None,
-    start: Annotated[
-        float | None, typer.Option(metavar="T", help="The time of enrolment, if age is an advancing column.")
-    ] = None,
+    start: options.Start = None,
     multipliers: effects.Multipliers = None,
     delays: effects.Delays = None,
     effect_start: effects.Start = None,
     effect_duration: effects.Duration = None,
     half_life: effects.HalfLife = None,
+    effect_sd: options.EffectSd = 0.0,
+    stopping_rate: options.StoppingRate = 0.0,
     power: Annotated[float | None, typer.Option(help="By default 0.8.")] = None,
     n_per_arm: Annotated[int | None, typer.Option(help="Find the power with this many controls.")] = None,
-    alpha: Annotated[float, typer.Option(help="Two-sided.")] = 0.05,
-    ratio: Annotated[float, typer.Option(help="Treated for each control.")] = 1.0,
-    dropout: Annotated[float, typer.Option(help="The share whose outcome will not be known.")] = 0.0,
-    prevalence: Annotated[
-        str | None, typer.Option(metavar="FILE", help='States of the screened by age, or "model".')
-    ] = None,
+    alpha: options.Alpha = 0.05,
+    ratio: options.Ratio = 1.0,
+    visits_every: options.VisitsEvery = None,
+    confirm: options.Confirm = 1,
+    test: options.Test = "proportions",
+    accrual: options.Accrual = 0.0,
+    screening_rate: options.ScreeningRate = None,
+    dropout: options.Dropout = 0.0,
+    dropout_rate: options.DropoutRate = 0.0,
+    events: Annotated[int | None, typer.Option(metavar="N", help="With logrank: find the date of so many.")] = None,
+    rules: options.Rules = None,
+    costs: options.Costs = None,
+    simulate: Annotated[int, typer.Option(metavar="N", help="Simulate so many whole trials.")] = 0,
+    prevalence: options.Prevalence = None,
     profile: effects.Profile = None,
     cohort: effects.Cohort = None,
     out: OutOption = None,
@@ -77,14 +96,26 @@ def trial(
         effects.treatments(multipliers, delays, effect_start, effect_duration, half_life),
         endpoint=endpoint,
         years=numbers(years, "--years"),
-        ages=[_ages(text) for text in ages],
+        ages=[options.ages_from(text) for text in ages],
         from_state=from_option(from_state),
         start=start,
         power=power,
         n_per_arm=n_per_arm,
         alpha=alpha,
         ratio=ratio,
+        visits_every=options.gaps_from(visits_every),
+        confirm=confirm,
+        test=test,
+        accrual=accrual,
+        screening_rate=screening_rate,
         dropout=dropout,
+        dropout_rate=dropout_rate,
+        stopping_rate=stopping_rate,
+        effect_sd=effect_sd,
+        events=events,
+        rules=options.rules_from(rules),
+        costs=shares(costs, "--cost"),
+        simulate=simulate,
         prevalence=prevalence,
         profile=effects.population(profile),
         cohort=cohort,
@@ -100,29 +131,45 @@ def trial(
     if as_json:
         print_json(rows if len(rows) > 1 else rows[0])
     elif len(rows) == 1:
-        print(_describe(rows[0], level))
-    elif not out:
-        shown = table[["effect", "years", "ages", "n_per_arm_lower", "n_per_arm_upper", *_LINES, "screened"]]
-        print(shown.dropna(axis=1, how="all").to_string(index=False))
+        print(_describe(rows[0], level, test, effect_sd))
+    else:
+        if not out:
+            print(_grid(table))
+        for row in rows:
+            if row.get("cheapest"):
+                print(f"Cheapest with the power, at {row['cost']:,.0f}: {_title(row)}")
 
 
-def _ages(text: str) -> Any:
-    if "=" in text:
-        return {numbers(age, "--ages")[0]: share for age, share in shares(text.split(","), "--ages").items()}
-    return text if text.isalpha() else numbers(text, "--ages")
+def _grid(table: "pd.DataFrame") -> str:
+    names = [*_LABELS, "n_per_arm_lower", "n_per_arm_upper", *_LINES, "simulated_power_se", "simulated_alpha_se"]
+    shown = table[[name for name in (*names, "screened") if name in table]]
+    shown = shown.round({"events": 1}).dropna(axis=1, how="all")
+    return shown.to_string(index=False, formatters={"cost": "{:,.0f}".format})
 
 
-def _describe(row: dict[str, Any], level: float) -> str:
-    lines = [f"{row['effect']}; {row['years']:g} years; ages {row['ages']}"]
+def _title(row: dict[str, Any]) -> str:
+    parts = [row["effect"], f"{row['years']:g} years", f"ages {row['ages']}"]
+    if row.get("visits_every"):
+        parts.append(f"visits {row['visits_every']:g} years apart")
+        parts += [f"recorded at {row['confirm']} in a row"] * (row["confirm"] > 1)
+    return "; ".join(parts) + (f"; rule: {row['rule']}" if "rule" in row else "")
+
+
+def _describe(row: dict[str, Any], level: float, test: str, effect_sd: float) -> str:
+    lines = [_title(row) + "; log-rank test" * (test == "logrank")]
+    repeats = {"n_screened_by_age": "n_screened", "duration": "years"}
     for name, (title, form) in _LINES.items():
-        lower, upper = row.get(f"{name}_lower"), row.get(f"{name}_upper")
-        bounds = ""
+        if row.get(name) is None or (name in repeats and row[name] == row[repeats[name]] and "events_by" not in row):
+            continue
+        lower, upper, bounds = row.get(f"{name}_lower"), row.get(f"{name}_upper"), ""
         if lower != upper:
             top = "infinity" if upper is None else format(upper, form)
             bounds = f"  ({level:.0%}: {lower:{form}} to {top})"
-        repeats = name == "n_screened_by_age" and row[name] == row["n_screened"]
-        if row[name] is not None and not repeats:
-            lines.append(f"{title:<33}{row[name]:{form}}{bounds}")
+        if f"{name}_se" in row:
+            bounds = f"  (Monte Carlo error {row[f'{name}_se']:.2%})"
+        if name == "assurance" and effect_sd:
+            title = "... over the rates and effect" if row["power_lower"] is not None else "... over the effect"
+        lines.append(f"{title:<33}{row[name]:{form}}{bounds}")
     if row["screened"]:
         lines.append(f"The screened have those ages, and are in: {row['screened']}")
     return "\n".join(lines)

@@ -132,7 +132,7 @@ def _observe(chain: Chain, net: Network, given: Chances, out: Renewal, piece: in
 
 
 @kernel
-def _forward(chain: Chain, net: Network, given: Chances, out: Renewal, work: Work) -> None:
+def _forward(chain: Chain, net: Network, given: Chances, out: Renewal, work: Work, first: int, stop: int) -> None:
     for item in range(len(out.mass)):
         own = Chances(
             given.share[item], given.survival[item], given.transfer[item], given.jump_rate[item], given.evidence[item]
@@ -140,8 +140,11 @@ def _forward(chain: Chain, net: Network, given: Chances, out: Renewal, work: Wor
         result = Renewal(
             out.mass[item], out.ended[item], out.factor[item], out.vector[item], out.log_total[item], out.flux[item]
         )
-        for piece in range(len(net.opens)):
-            _begin(net, own, result, piece)
+        for piece in range(first, min(stop + 1, len(net.opens))):
+            if piece == 0 or piece > first:
+                _begin(net, own, result, piece)
+            if piece == stop:
+                break
             _enter(chain, net, own, result, piece, work)
             _end(chain, net, own, result, piece)
             _observe(chain, net, own, result, piece, work.side)
@@ -220,12 +223,23 @@ def _reverse(chain: Chain, net: Network, given: Chances, seen: Renewal, weight: 
 
 def forward(chain: Chain, net: Network, given: Chances, scaled: bool) -> Renewal:
     """For each item. A likelihood is `scaled` to a sum of 1 after each piece, and NaN where that cannot be done."""
+    out = new_renewal(net, given, scaled)
+    forward_through(chain, net, given, out, range(len(net.opens)))
+    return out
+
+
+def new_renewal(net: Network, given: Chances, scaled: bool) -> Renewal:
     (items, strands, _, nodes), (pieces, states) = given.transfer.shape, net.first.shape
     ended, factor, vector = np.zeros((3, items, pieces, states))
     flux = np.zeros((items, 0 if scaled else pieces, len(net.slot), nodes))
-    out = Renewal(np.empty((items, strands)), ended, factor, vector, np.zeros((items, pieces)), flux)
-    _forward(chain, net, Chances._make(np.require(own, float, ["C", "W"]) for own in given), out, work_for(net))
-    return out
+    return Renewal(np.empty((items, strands)), ended, factor, vector, np.zeros((items, pieces)), flux)
+
+
+def forward_through(chain: Chain, net: Network, given: Chances, out: Renewal, pieces: range) -> None:
+    """From the masses in `out` with which the first of some pieces begins, to those with which the next does."""
+    out.ended[:, pieces.start : pieces.stop] = out.flux[:, pieces.start : pieces.stop] = 0.0
+    chances = Chances._make(np.require(own, float, ["C", "W"]) for own in given)
+    _forward(chain, net, chances, out, work_for(net), pieces.start, pieces.stop)
 
 
 def reverse(chain: Chain, net: Network, given: Chances, seen: Renewal, weight: Floats) -> Worth:

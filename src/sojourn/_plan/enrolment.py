@@ -15,6 +15,7 @@ from sojourn._model.time_scale import names_age
 from sojourn._plan.prevalences import prevalences_by_age
 from sojourn._predict.initial_distribution import FromState, initial_distribution
 from sojourn._predict.population import Population
+from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import start_shares
 from sojourn._types import Bools, Floats
 
@@ -62,6 +63,7 @@ class Enrolment:
     endpoint: Bools
     table: dict[float, Floats] | None  # The share of each state among those who are screened, by age.
     start: float | None  # The time of enrolment, where that is not the age.
+    admitted: float = 1.0  # The share of the screened whose covariates qualify. The population holds only those.
 
     @classmethod
     def of(
@@ -84,6 +86,15 @@ class Enrolment:
         if (eligible & past).any():
             raise InputError(f"People cannot be enrolled in {graph.describe(eligible & past)}, beyond the endpoint.")
         return enrolment
+
+    def only(self, admitted: Bools) -> "Enrolment":
+        """Of the screened who have some of the profiles."""
+        frame, weight = self.population.profiles.frame, self.population.profiles.weight
+        if weight is None or admitted.all():
+            return self
+        share = float(weight[admitted].sum())
+        profiles = Profiles(frame[admitted].reset_index(drop=True), weight[admitted] / share)
+        return replace(self, population=replace(self.population, profiles=profiles), admitted=share)
 
     @property
     def eligible(self) -> Bools:
@@ -121,7 +132,9 @@ class Enrolment:
             found = overall[:, self.eligible].sum(axis=1, keepdims=True)
             qualify = float(found.flat[0])
         if qualify:
-            return Entrants(population, start, screened * quota / found, qualify, overall[0, :, 0, 0] > 0)
+            return Entrants(
+                population, start, screened * quota / found, qualify * self.admitted, overall[0, :, 0, 0] > 0
+            )
         if not fixed:
             raise InputError(f"At {age:g}, nobody who is screened is in {population.graph.describe(self.eligible)}.")
         warn(f"At {age:g}, screening cannot find those who are to be enrolled, so no quota for that age can be filled.")

@@ -1,114 +1,202 @@
-"""Prevention trials: the chance of the endpoint in each arm, and what follows for size and power."""
+"""Prevention trials: from what each design can expect, to its size, power, duration and cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sojourn._errors import InputError, warn
-from sojourn._plan.enrolment import Enrolment
-from sojourn._plan.sizes import Comparison
-from sojourn._predict.effects import Arm
+from sojourn._plan.design import Request, named
+from sojourn._plan.event_dates import event_dates
+from sojourn._plan.observed_endpoint import ObservedEndpoint
+from sojourn._plan.outlook import Outlook, assurance_over_effect
+from sojourn._plan.simulated_trials import SimulatedTrial
+from sojourn._plan.trial_cautions import obstacles
 from sojourn._predict.labelling import labelled
-from sojourn._predict.process import FollowUp
+from sojourn._progress import Report
 from sojourn._types import Floats
 
-_FEW_EVENTS = 10
+_MOST_MONTHS = 360  # Of recruitment.
+_NO_PREVALENCE = (
+    'the states of the screened at each age, which are not known. Give "prevalence" (--prevalence), a table of them.'
+)
 
 
-@dataclass(frozen=True)
-class Designs:
-    """A trial for each combination."""
+class Plans(NamedTuple):
+    """A row for each design."""
 
-    arms: list[Arm]
-    years: list[float]
-    ages: list[tuple[str, dict[float, float]]]
+    table: pd.DataFrame
+    obstacles: list[str | None]  # Why its figures mean nothing, if they do not.
+    fewest_events: Floats  # Expected in either arm.
 
 
-def plan_trials(
-    enrolment: Enrolment, designs: Designs, comparison: Comparison, power: float | None, size: int | None
-) -> pd.DataFrame:
-    """One row for each design, with its size at a `power`, or its power at a `size` of the control arm."""
-    population = enrolment.population
-    arms = designs.arms
-    years = np.array(designs.years)
-    ages = designs.ages
-    # Axes: [arms, durations, distributions of age, draws], where the first arm is the control.
-    chances = np.zeros((1 + len(arms), len(years), len(ages), len(population.draws.values)))
-    qualify = np.zeros(len(ages))
-    to_fill_quotas = np.zeros(len(ages))
-    screened = np.zeros((len(ages), len(enrolment.endpoint)), bool)
-    population.cautions.in_years(horizon=years.min())
-    for age in sorted({age for _, shares in ages for age, share in shares.items() if share}):
-        entrants = enrolment.at(age)
-        ends = entrants.start + years * population.scale.per_year
-        follow_up = FollowUp(entrants.start, ends, entrants.initial, stop=enrolment.endpoint, arms=((), *arms))
-        reached = (
-            entrants.population.follow(follow_up, ends).flows.occupancy[:, enrolment.endpoint].sum(axis=1)[:, :, 0]
-        )
-        weight = np.array([shares.get(age, 0.0) for _, shares in ages])
-        chances += reached.swapaxes(0, 1)[:, :, None].clip(0, 1) * weight[:, None]
-        qualify += np.where(weight > 0, weight * entrants.qualify, 0.0)
-        to_fill_quotas += np.where(weight > 0, weight / (entrants.qualify or np.nan), 0.0)
-        screened[weight > 0] |= entrants.screened
+class _Screening(NamedTuple):
+    """For each design: the people screened for each one enrolled, in two senses, and the states that they are in."""
 
-    treated = chances[1:].reshape(-1, chances.shape[3])
-    control = np.tile(chances[0].reshape(-1, chances.shape[3]), (len(arms), 1))
-    labels = product(("; ".join(map(str, arm)) for arm in arms), designs.years, (name for name, _ in ages))
-    table = pd.DataFrame(labels, columns=["effect", "years", "ages"])
-    _check_differences(table, control[:, 0], treated[:, 0])
+    factor: Floats
+    by_age: Floats
+    states: Any
 
-    def figures(name: str, values: Floats, whole: bool = False) -> dict[str, Floats]:
-        found = labelled(population, values[None, :, None]).table()
-        columns = {name: found["estimate"], f"{name}_lower": found["lower"], f"{name}_upper": found["upper"]}
-        return {key: np.ceil(own.to_numpy() - 1e-9) if whole else own.to_numpy() for key, own in columns.items()}
 
-    result = figures("p_control", control) | figures("p_treated", treated)
-    direction = np.sign(control - treated)[:, :1]
-    if size is None:
-        assert power is not None
-        # Where a draw has the effect the other way round, no size is enough.
-        needed = np.where(direction * (control - treated) > 0, comparison.size(control, treated, power), np.inf)
-        result |= figures("n_per_arm", needed, whole=True)
-    else:
-        result |= figures("n_per_arm", np.full(control.shape, float(size)), whole=True)
-    controls = result["n_per_arm"]
-    result["n_treated"] = np.ceil(controls * comparison.ratio - 1e-9)
-    result["n_total"] = controls + result["n_treated"]
-    result["screening_factor"] = 1 / np.tile(np.where(qualify > 0, qualify, np.nan), len(table) // len(ages))
-    result["n_screened"] = np.ceil(result["n_total"] * result["screening_factor"] - 1e-9)
-    powers = comparison.power(control, treated, controls[:, None], direction)
-    result |= figures("power", powers)
-    drawn = powers[:, population.draws.random]
-    result["assurance"] = np.where(
-        np.isnan(result["power_lower"]), np.nan, drawn.mean(axis=1) if drawn.size else np.nan
-    )
-    events = np.minimum(result["p_control"] * controls, result["p_treated"] * result["n_treated"]) * (
-        1 - comparison.dropout
-    )
-    if (events < _FEW_EVENTS).any():
-        warn(f"An arm expects only {events.min():.1f} endpoints, so the normal approximation behind the size is rough.")
-    who = [
-        ", ".join(population.graph.names(own)) if share > 0 else None
-        for own, share in zip(screened, qualify, strict=True)
-    ]
-    result["screened"] = np.tile(np.array(who, dtype=object), len(table) // len(ages))
-    result["screening_factor_by_age"] = np.tile(to_fill_quotas, len(table) // len(ages))
-    result["n_screened_by_age"] = np.ceil(result["n_total"] * result["screening_factor_by_age"] - 1e-9)
-    table = table.assign(**result)
-    counts = [name for name in result if name.startswith("n_") and not (np.abs(result[name]) > 1e18).any()]
+@dataclass(frozen=True, eq=False)
+class Trials:
+    endpoint: ObservedEndpoint
+    _outlooks: dict[bytes, Outlook] = field(default_factory=dict)
+
+    def plans(self, request: Request) -> Plans:
+        endpoint, conduct, screening = self.endpoint, self.endpoint.conduct, self._screening
+        if np.isnan(screening.by_age).any() and (conduct.screening_rate or request.costs.get("screening")):
+            what = named("screening_rate") if conduct.screening_rate else 'The cost of "screening"'
+            raise InputError(f"{what} needs {_NO_PREVALENCE}")
+        accrual = self._accrual(request)
+        outlook = self._outlook(accrual)
+        years = np.broadcast_to(np.array(endpoint.designs.years)[:, None], accrual.shape).ravel()
+        endpoint.caution_beyond_data((years + accrual.ravel() * conduct.is_log_rank).max())
+
+        result: dict[str, Any] = self._figures("p_control", outlook.chance[0])
+        result |= self._figures("p_treated", outlook.chance[1]) | self._sizes(outlook, request)
+        sizes = np.array([result["n_per_arm"], result["n_treated"]])
+        result |= {"screening_factor": screening.factor, "n_screened": _whole(result["n_total"] * screening.factor)}
+        result |= self._powers(outlook, accrual, sizes[0])
+        result |= {"screened": screening.states, "screening_factor_by_age": screening.by_age}
+        result["n_screened_by_age"] = _whole(result["n_total"] * screening.by_age)
+        with np.errstate(invalid="ignore"):
+            events, visits = sizes[:, :, None] * outlook.events, (sizes * outlook.visits).sum(axis=0).round()
+        result |= self._figures("events", events.sum(axis=0))
+        if conduct.accrual or conduct.screening_rate:
+            result["accrual"] = accrual.ravel()
+        result["duration"] = years + accrual.ravel()
+        if endpoint.every:
+            result["n_visits"] = visits
+        if request.costs:
+            counts = {"screening": result["n_screened_by_age"], "enrolment": result["n_total"], "visit": visits}
+            result["cost"] = sum((price * counts[name] for name, price in request.costs.items() if price), 0 * years)
+        why_not = obstacles(endpoint, outlook, accrual)
+        for design in np.flatnonzero(accrual.ravel() > _MOST_MONTHS / 12) if conduct.screening_rate else ():
+            slow = f"At this {named('screening_rate')}, recruitment would take over {_MOST_MONTHS // 12} years."
+            why_not[design] = why_not[design] or slow
+        return Plans(self._labels.assign(**result), why_not, events[..., 0].min(axis=0))
+
+    def event_dates(self, table: pd.DataFrame, events: int) -> dict[str, Floats]:
+        sizes = table[["n_per_arm", "n_treated"]].to_numpy(float).T
+        return self._figures("events_by", event_dates(self.endpoint, self._accrual_in(table), sizes, events))
+
+    def simulated(self, table: pd.DataFrame, trials: int, seed: int, report: Report) -> pd.DataFrame:
+        endpoint, designs, accrual = self.endpoint, self.endpoint.designs, self._accrual_in(table)
+        direction, rows = self._outlook(accrual).direction[:, 0], []
+        if np.isinf(table["n_per_arm"]).any():
+            raise InputError(f"No size has that power, so there is no trial for {named('simulate')} to run.")
+        for design, (arm, years, ages) in enumerate(product(designs.arms, endpoint.years, designs.ages)):
+            sizes = int(table["n_per_arm"][design]), int(table["n_treated"][design])
+            longer = accrual.flat[design] * endpoint.conduct.is_log_rank
+            trial = SimulatedTrial(endpoint, arm, years, longer, ages[1], sizes)
+            trial.require_resources(trials, len(table) - design)
+            rows.append(trial.run(trials, direction[design], seed, report))
+        return pd.DataFrame(rows)
+
+    @property
+    def _labels(self) -> pd.DataFrame:
+        designs = self.endpoint.designs
+        effects, ages = ("; ".join(map(str, arm)) for arm in designs.arms), (name for name, _ in designs.ages)
+        return pd.DataFrame(product(effects, designs.years, ages), columns=["effect", "years", "ages"])
+
+    @cached_property
+    def _screening(self) -> _Screening:
+        endpoint, (arms, years, ages) = self.endpoint, self.endpoint.designs.shape
+        qualify, to_fill_quotas = np.zeros((2, ages))
+        screened = np.zeros((ages, len(endpoint.dated)), bool)
+        for age, entrants in endpoint.entrants.items():
+            weight = endpoint.shares_at(age)
+            qualify += np.where(weight > 0, weight * entrants.qualify, 0.0)
+            to_fill_quotas += np.where(weight > 0, weight / (entrants.qualify or np.nan), 0.0)
+            screened[weight > 0] |= entrants.screened
+        names = [", ".join(endpoint.population.graph.names(own)) for own in screened]
+        states = np.where(qualify > 0, np.array(names, dtype=object), None)  # type: ignore[call-overload]
+        factor = 1 / np.where(qualify > 0, qualify, np.nan)
+        return _Screening._make(np.tile(own, arms * years) for own in (factor, to_fill_quotas, states))
+
+    def _outlook(self, accrual: Floats) -> Outlook:
+        key = (accrual * self.endpoint.conduct.is_log_rank).tobytes()
+        if key not in self._outlooks:
+            self._outlooks[key] = Outlook.of(self.endpoint, accrual)
+        return self._outlooks[key]
+
+    def _accrual_in(self, table: pd.DataFrame) -> Floats:
+        years = table["accrual"].to_numpy(float) if "accrual" in table else np.zeros(len(table))
+        return years.reshape(self.endpoint.designs.shape)
+
+    def _accrual(self, request: Request) -> Floats:
+        """[arms, years, ages]. With a rate of screening, it is the fewest whole months that find enough people.
+
+        A log-rank test needs fewer people if they take longer to find, so its months are found by bisection.
+        """
+        conduct, shape = self.endpoint.conduct, self.endpoint.designs.shape
+        if conduct.screening_rate is None:
+            return np.full(shape, float(conduct.accrual))
+        monthly, fit = conduct.screening_rate / 12, self.endpoint.population.values.fit
+        by_median = fit is not None and fit.record.uncertainty in ("posterior", "prior")
+
+        def needed(months: Floats) -> Floats:
+            outlook = Outlook.of(self.endpoint, months.reshape(shape) / 12, drawn=by_median)
+            total = self._sizes(outlook, request)["n_total"]
+            return _whole(_whole(total * self._screening.by_age) / monthly).clip(1, _MOST_MONTHS + 1)
+
+        low = np.zeros(np.prod(shape))
+        if request.size is not None or not conduct.is_log_rank:
+            return needed(low).reshape(shape) / 12
+        high = low + 12
+        while (short := (needed(high) > high) & (high <= _MOST_MONTHS)).any():
+            low, high = np.where(short, high, low), np.where(short, np.minimum(2 * high, _MOST_MONTHS + 1), high)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            enough = needed(middle) <= middle
+            low, high = np.where(enough | (middle == high), low, middle), np.where(enough, middle, high)
+        return high.reshape(shape) / 12
+
+    def _sizes(self, outlook: Outlook, request: Request) -> dict[str, Floats]:
+        conduct = self.endpoint.conduct
+        if request.size is None:
+            needed = outlook.statistic.size(conduct.alpha, request.power, outlook.direction)
+        else:
+            needed = np.full(outlook.statistic.drift.shape, float(request.size))
+        if needed.shape[1] == len(self.endpoint.population.draws.values):
+            result = {name: _whole(own) for name, own in self._figures("n_per_arm", needed).items()}
+        else:
+            result = {"n_per_arm": _whole(needed[:, 0])}
+        treated = _whole(result["n_per_arm"] * conduct.ratio)
+        return result | {"n_treated": treated, "n_total": result["n_per_arm"] + treated}
+
+    def _powers(self, outlook: Outlook, accrual: Floats, size: Floats) -> dict[str, Floats]:
+        conduct = self.endpoint.conduct
+        powers = outlook.statistic.power(conduct.alpha, size[:, None], outlook.direction)
+        result, drawn = self._figures("power", powers), powers[:, self.endpoint.population.draws.random]
+        assurance = drawn.mean(axis=1) if drawn.size else np.nan
+        if conduct.effect_sd:
+            assurance = assurance_over_effect(self.endpoint, accrual, size, outlook.direction)
+        undetermined = np.isnan(result["power_lower"]) & bool(drawn.size)
+        return result | {"assurance": np.where(undetermined, np.nan, assurance)}
+
+    def _figures(self, name: str, values: Floats) -> dict[str, Floats]:
+        found = labelled(self.endpoint.population, values[None, :, None]).table()
+        columns = {name: "estimate", f"{name}_lower": "lower", f"{name}_upper": "upper"}
+        return {key: found[own].to_numpy() for key, own in columns.items()}
+
+
+def _whole(values: Floats) -> Floats:
+    return np.ceil(values - 1e-9)
+
+
+def with_cheapest(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """For each effect, the cheapest of the designs that have the power."""
+    able = table if request.size is None else table[table["power"] >= request.power]
+    if able["effect"].nunique() < table["effect"].nunique():
+        warn(f"At this size no design has a power of {request.power:.0%}, for some effect. None is then the cheapest.")
+    return table.assign(cheapest=table.index.isin(able.groupby("effect")["cost"].idxmin()))
+
+
+def with_whole_counts(table: pd.DataFrame) -> pd.DataFrame:
+    counts = [name for name in table.columns if name.startswith("n_") and not (np.abs(table[name]) > 1e18).any()]
     return table.astype(dict.fromkeys(counts, "Int64"))
-
-
-def _check_differences(table: pd.DataFrame, control: Floats, treated: Floats) -> None:
-    never = np.flatnonzero(np.maximum(control, treated) == 0)
-    if len(never):
-        raise InputError(f"Nobody can reach the endpoint within {table['years'][never[0]]:g} years.")
-    null = np.flatnonzero(np.abs(control - treated) <= 1e-8 * control)
-    if len(null):
-        effect, years = table.loc[null[0], "effect"], table.loc[null[0], "years"]
-        raise InputError(
-            f'The effect "{effect}" is null for this trial: within {years:g} years it leaves the chance of the '
-            f"endpoint at {control[null[0]]:.4g}. It must act on a transition on the way there."
-        )

@@ -26,12 +26,12 @@ def solve(process: Process, draws: Floats, profiles: Profiles, follow_up: Follow
         apart.add(scale.age)
     groups = list(frame.groupby(sorted(apart), sort=False).indices.values()) if apart else [np.arange(len(frame))]
     if len(groups) == 1:
-        return process.solve(draws, profiles, _in_own_time(follow_up, scale, frame))
+        return process.solve(draws, profiles, in_own_time(follow_up, scale, frame))
     initial = follow_up.each_initial(len(frame), follow_up.initial.shape[3])
     solutions: list[Solution] = []
     for rows in groups:
         group = Profiles(frame.iloc[rows], None if profiles.weight is None else profiles.weight[rows])
-        own = _in_own_time(replace(follow_up, initial=initial[:, :, rows]), scale, group.frame)
+        own = in_own_time(replace(follow_up, initial=initial[:, :, rows]), scale, group.frame)
         solutions.append(process.solve(draws, group, own))
         if profiles.weight is not None and len(solutions) > 1:  # Only the running sum is kept.
             solutions = [_joined(solutions, follow_up, None)]
@@ -40,7 +40,7 @@ def solve(process: Process, draws: Floats, profiles: Profiles, follow_up: Follow
     return _joined(solutions, follow_up, np.argsort(np.concatenate(groups)))
 
 
-def _in_own_time(follow_up: FollowUp, scale: TimeScale, frame: pd.DataFrame) -> FollowUp:
+def in_own_time(follow_up: FollowUp, scale: TimeScale, frame: pd.DataFrame) -> FollowUp:
     arms = tuple(tuple(_effect_in_own_time(effect, scale, frame) for effect in arm) for arm in follow_up.arms)
     return replace(follow_up, arms=arms, discount=follow_up.discount / scale.per_year)
 

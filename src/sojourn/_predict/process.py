@@ -19,6 +19,8 @@ from sojourn._model.time_scale import TimeScale
 from sojourn._predict.draws import NearZeroRates
 from sojourn._predict.effects import Arm
 from sojourn._predict.profiles import Profiles
+from sojourn._predict.protocol import Protocol
+from sojourn._predict.walks import Walk
 from sojourn._types import Bools, Floats
 
 EMPTY = 1e-12  # Follow-up without end goes on until this little probability is left on the way.
@@ -45,6 +47,7 @@ class FollowUp:
     arms: tuple[Arm, ...] = ((),)  # The starts are followed under each of these in turn.
     to_enrolment: bool = False  # It only finds where people are when a prediction starts.
     half_cycle: bool = False  # Where there are cycles, whether moves happen midway through them.
+    protocol: Protocol | None = None  # With one, the flows are those of what a trial sees.
 
     def each_initial(self, profiles: int, draws: int) -> Floats:
         """[starts, states, profiles, draws]"""
@@ -95,6 +98,10 @@ class Process(ABC):
         The steps lie between the rising times `elapsed` since then, from 0. Nobody leaves the states in `stop`.
         """
 
+    @abstractmethod
+    def walk(self, estimates: Floats, profiles: pd.DataFrame, follow_up: FollowUp) -> Walk:
+        """What draws paths from the start to the last end, where the treatment is the follow-up's last arm."""
+
     def given(self, history: Visits, estimates: Floats) -> Self:
         """For one person, whose rows may say more of the future than their present state does."""
         return self
@@ -115,6 +122,11 @@ class Process(ABC):
         return []
 
     # When it can stop. The defaults are for a process that can at any time.
+
+    @property
+    def cycle(self) -> float | None:
+        """The time between one stop and the next."""
+        return None
 
     @property
     def matrix_span(self) -> float:

@@ -55,8 +55,18 @@ def course_of(timeline: Timeline, follow_up: FollowUp) -> tuple[Course, Floats, 
     return Course(span, points, record, negligible), times[needed][first], elapsed
 
 
+def part_of(course: Course, ends: range) -> Course:
+    """From the end before some ends, or from the start, to the last of them."""
+    after = np.append(0, np.flatnonzero(course.record >= 0) + 1)
+    pieces = slice(after[ends.start], after[ends.stop])
+    return Course(course.span[pieces], course.point[pieces], np.maximum(course.record[pieces] - ends.start, -1))
+
+
 def standing_still(follow_up: FollowUp, profiles: Profiles, draws: int, transitions: int) -> Flows:
-    """The flows where no time passes."""
+    """The flows where no time passes, or where there is nobody to follow."""
+    if follow_up.protocol is not None:
+        nobody = np.zeros((len(follow_up.ends), 2, len(follow_up.arms), len(profiles.labels), draws))
+        return Flows(nobody, nobody, nobody[:, :1])
     initial = profiles.averaged(follow_up.each_initial(len(profiles.frame), draws))
     in_each_arm = np.tile(initial, (len(follow_up.arms), 1, 1, 1))
     occupancy = np.repeat(in_each_arm.transpose(1, 0, 2, 3)[None], len(follow_up.ends), axis=0)

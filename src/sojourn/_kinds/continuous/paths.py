@@ -12,11 +12,9 @@ from sojourn._kinds.continuous.hazards import cumulative, followed_closely, mean
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.spec import graph_of
+from sojourn._predict.walks import MOST_MOVES, TOO_MANY_MOVES
 from sojourn._simulate.true_states import after, choose
 from sojourn._types import Bools, Floats, Ints
-
-MOST_MOVES = 20_000  # For one subject.
-TOO_MANY_MOVES = f"A subject moved more than {MOST_MOVES:,} times. Are the rates in the units of the follow-up?"
 
 
 class Intervals(NamedTuple):

@@ -12,22 +12,26 @@ import pandas as pd
 from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Course, Flows, advance, constant_course
 from sojourn._engine.lanes import LANES
-from sojourn._kinds.continuous.course import course_of, standing_still, with_effects
+from sojourn._kinds.continuous.course import course_of, part_of, standing_still, with_effects
 from sojourn._kinds.continuous.step_matrices import step_matrices
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.smooth import refine, representative_cases
 from sojourn._likelihood.structure import at_times
 from sojourn._likelihood.timeline import Timeline
+from sojourn._limits import require_memory
 from sojourn._model.owners import covariates_of
 from sojourn._parallel.threads import in_threads
-from sojourn._predict.effects import multipliers
+from sojourn._predict.effects import effect_breaks, multipliers
 from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
 from sojourn._predict.profiles import Profiles
-from sojourn._types import Bools, Floats
+from sojourn._predict.protocol import Carried
+from sojourn._predict.walks import CERTAIN, TabledWalk, Walk
+from sojourn._types import Bools, Floats, Ints
 
 _CELL_TOLERANCE = 1e-9
 _CHUNK = 400_000  # Rates held at once.
 _DESIGN_ROWS = 20_000  # Made at once.
+_TABLED_RATES, _FEWEST_CELLS, _MOST_CELLS = 2_000_000, 200, 2000
 
 
 class _Remaining(NamedTuple):
@@ -86,6 +90,22 @@ class ContinuousProcess(Process):
     def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
         return step_matrices(self.structure, estimates, people[[*self.covariates, self.scale.column]], elapsed, stop)
 
+    def walk(self, estimates: Floats, profiles: pd.DataFrame, follow_up: FollowUp) -> Walk:
+        """Each cell of a fine grid takes the rates at its middle."""
+        start, end = follow_up.start, follow_up.ends[-1]
+        numbers = len(profiles) * len(self.graph.source)
+        cells = int(np.clip(_TABLED_RATES // numbers, _FEWEST_CELLS, _MOST_CELLS))
+        require_memory(80.0 * numbers * cells, "Simulating trials", "Give a smaller cohort.")
+        timeline = Timeline.of(self.structure, start, end)
+        breaks = np.unique([start, *effect_breaks(follow_up.arms, start)])
+        fine = np.linspace(breaks[:-1], breaks[1:], 16).ravel()  # An effect may wane within one cell.
+        edges = np.unique(np.concatenate([np.linspace(start, end, cells + 1), timeline.cells, fine]).clip(start, end))
+        middles = (edges[:-1] + edges[1:]) / 2
+        rates = self.rates(estimates[None], profiles, middles)[..., 0] * np.diff(edges)[:, None, None]
+        factors = np.exp(self._log_factors(replace(follow_up, arms=((), follow_up.arms[-1])), middles))
+        hazards = np.minimum(rates * factors[..., None], CERTAIN**2).transpose(2, 0, 3, 1)
+        return TabledWalk(self.graph, edges - start, TabledWalk.totals(hazards))
+
     def _design(self, profiles: pd.DataFrame, times: Floats) -> DesignMatrix:
         frame = at_times(profiles[[*self.covariates, self.scale.column]], self.scale, times)
         return self.structure.design(self.structure.rates, frame)
@@ -113,11 +133,27 @@ class ContinuousProcess(Process):
         """A batch of profiles and draws at a time. Effects are taken at `times`, and formulas at the `held` times."""
         chain = chain_of(self.structure.model)
         frame = profiles.frame
-        factors = self._log_factors(follow_up, times)
+        factors, protocol = self._log_factors(follow_up, times), follow_up.protocol
+        (untreated,) = self._log_factors(replace(follow_up, arms=((),)), times)
         initial = follow_up.each_initial(len(frame), len(draws))
         records = int(course.record.max() + 1)
         numbers_per_item = max(len(times) * len(chain.source), records * len(chain.group))
-        items = max(64, _CHUNK // numbers_per_item)  # An item is one profile under one draw.
+        # An item is one profile under one draw. A protocol takes many short steps, so it needs more at once.
+        items = max(64 if protocol is None else 1024, _CHUNK // numbers_per_item)
+
+        def observed(rates: Floats, start: Floats, rows: slice, chosen: Ints) -> list[Flows]:
+            assert protocol is not None
+            chances = protocol.chance_of_record(self.structure, draws[chosen], frame[rows], follow_up.ends)
+            chances, plain = chances.reshape(*chances.shape[:2], start.shape[1]), _with_factor(rates, untreated)
+
+            def carry(treated: Floats, ends: range, held: Floats, on_treatment: bool) -> Carried:
+                occupancy = advance(chain, part_of(course, ends), treated if on_treatment else plain, held).occupancy
+                return Carried(occupancy, occupancy[-1], np.arange(len(held)))
+
+            return [
+                protocol.observe(partial(carry, _with_factor(rates, factor)), start, chances, bool(arm))
+                for arm, factor in zip(follow_up.arms, factors, strict=True)
+            ]
 
         def for_batch(rows: slice, design: DesignMatrix, batch: slice) -> Flows:
             chosen = np.arange(len(draws))[batch]
@@ -128,8 +164,11 @@ class ContinuousProcess(Process):
             profiles_and_draws = rates.shape[2:]
             rates = rates.reshape(*rates.shape[:2], -1)
             starts = [start[:, rows][..., chosen].reshape(len(start), -1) for start in initial]
-            by_arm = (rates + factor[:, :, None] if factor.any() else rates for factor in factors)
-            flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
+            if protocol is None:
+                by_arm = (_with_factor(rates, factor) for factor in factors)
+                flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
+            else:
+                flows = observed(rates, starts[0], rows, chosen)
             stacked = (np.stack(arrays, axis=2) for arrays in zip(*flows, strict=True))
             return Flows._make(array.reshape(*array.shape[:3], *profiles_and_draws)[..., :wanted] for array in stacked)
 
@@ -209,6 +248,10 @@ class ContinuousProcess(Process):
 
         occupied_from = np.where(follow_up.initial.any(axis=(0, 2, 3)), follow_up.start, np.inf)
         return refine(timeline, chain_of(self.structure.model), log_rates, tolerance, occupied_from)
+
+
+def _with_factor(log_rates: Floats, log_factor: Floats) -> Floats:
+    return log_rates + log_factor[:, :, None] if log_factor.any() else log_rates
 
 
 def _held(timeline: Timeline, times: Floats) -> Floats:

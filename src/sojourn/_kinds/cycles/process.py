@@ -3,7 +3,9 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from itertools import count, pairwise
+from dataclasses import replace
+from functools import partial
+from itertools import count, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from sojourn._model.rules import rules_of
 from sojourn._predict.effects import multipliers
 from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
 from sojourn._predict.profiles import Profiles
+from sojourn._predict.protocol import Carried, Protocol
+from sojourn._predict.walks import CERTAIN, TabledWalk, Walk
 from sojourn._types import Bools, Floats, Ints
 
 _MOST_CYCLES = 100_000
@@ -88,6 +92,8 @@ class CycleProcess(Process):
         cycle = self.cycle
         side_outcomes = self.structure.model.side_outcomes
         _warn_of_parts_of_cycles(follow_up, cycle)
+        if follow_up.protocol is not None:
+            return self._observed(draws, profiles, follow_up, follow_up.protocol)
         wanted = self._cycles_to_ends(follow_up) if follow_up.until_empty is None else None
         cycles = self._cycles(draws, profiles.frame, follow_up, None if wanted is None else wanted[-1])
 
@@ -97,8 +103,6 @@ class CycleProcess(Process):
         time = np.zeros(occupancy.shape)
         moves = np.zeros((len(graph.source), *occupancy.shape[1:]))
         side = np.zeros((len(side_outcomes), *occupancy.shape[1:]))
-        each_state = np.eye(len(graph.states))
-        net_change = (each_state[graph.target] - each_state[graph.source]).T  # [states, transitions]
         late = 0.5 if follow_up.half_cycle else 1.0  # The share of a cycle that counts in the state at its end.
 
         records = []
@@ -115,8 +119,7 @@ class CycleProcess(Process):
             if finished:
                 break
             probabilities, side_before, side_after = next(cycles)
-            moved = occupancy[graph.source] * np.repeat(probabilities, len(initial), axis=1)
-            after = np.maximum(occupancy + np.tensordot(net_change, moved, 1), 0)
+            moved, after = self._one_cycle(occupancy, np.repeat(probabilities, len(initial), axis=1))
             time_before = cycle * (1 - late) * worth_before * occupancy
             time_after = cycle * late * worth_after * after
             side = side + np.einsum("ospd,sapd->oapd", side_before, time_before)
@@ -128,6 +131,60 @@ class CycleProcess(Process):
         *flows, sides = map(np.stack, zip(*records, strict=True))
         elapsed = cycle * np.array([number] if wanted is None else wanted, dtype=float)
         return Solution(Flows(*flows), elapsed, dict(zip(side_outcomes, sides.swapaxes(0, 1), strict=True)))
+
+    def _one_cycle(self, occupancy: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+        """(Those who make each move, the occupancy after that)"""
+        graph, each_state = self.graph, np.eye(len(occupancy))
+        moved = occupancy[graph.source] * probabilities
+        net_change = (each_state[graph.target] - each_state[graph.source]).T  # [states, transitions]
+        return moved, np.maximum(occupancy + np.tensordot(net_change, moved, 1), 0)
+
+    def _observed(self, draws: Floats, profiles: Profiles, follow_up: FollowUp, protocol: Protocol) -> Solution:
+        wanted, frame = self._cycles_to_ends(follow_up), profiles.frame
+        initial, before = follow_up.each_initial(len(frame), len(draws))[0], np.append(0, wanted)
+        each_arm = replace(follow_up, arms=((), *follow_up.arms))
+
+        def carry(treated: Floats, plain: Floats, ends: range, held: Floats, on_treatment: bool) -> Carried:
+            occupancy = []
+            for end in ends:
+                for probabilities in (treated if on_treatment else plain)[before[end] : wanted[end]]:
+                    held = self._one_cycle(held, probabilities)[1]
+                occupancy.append(held)
+            return Carried(np.array(occupancy), held, np.arange(len(held)))
+
+        parts = []
+        at_once = max(1, _CHUNK // (wanted[-1] * len(self.graph.source) * len(each_arm.arms) * len(draws)))
+        for first in range(0, len(frame), at_once):
+            rows = slice(first, first + at_once)
+            start = initial[:, rows].reshape(len(initial), -1)
+            plain, *by_arm = self._probabilities(draws, frame[rows], each_arm, wanted[-1])
+            chances = protocol.chance_of_record(self.structure, draws, frame[rows], follow_up.ends)
+            chances = chances.reshape(*chances.shape[:2], start.shape[1])
+            flows = [
+                protocol.observe(partial(carry, own, plain), start, chances, bool(arm))
+                for arm, own in zip(follow_up.arms, by_arm, strict=True)
+            ]
+            arrays = [np.stack(own, axis=2) for own in zip(*flows, strict=True)]
+            arrays = [own.reshape(*own.shape[:3], -1, len(draws)) for own in arrays]
+            parts.append(arrays if profiles.weight is None else [profiles.weight[None, rows] @ own for own in arrays])
+        join = partial(np.concatenate, axis=3) if profiles.weight is None else partial(np.sum, axis=0)
+        return Solution(Flows._make(join(own) for own in zip(*parts, strict=True)), self.cycle * wanted.astype(float))
+
+    def _probabilities(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, cycles: int) -> Floats:
+        """[arms, cycles, transitions, profiles x draws]"""
+        shape = len(self.graph.source), len(follow_up.arms), len(frame), len(draws)
+        each = islice(self._cycles(draws, frame, follow_up, cycles), cycles)
+        found = np.array([np.broadcast_to(own.probabilities, shape) for own in each])
+        return found.reshape(cycles, *shape[:2], -1).transpose(2, 0, 1, 3)
+
+    def walk(self, estimates: Floats, profiles: pd.DataFrame, follow_up: FollowUp) -> Walk:
+        """A cycle is a cell whose hazards give each move its probability."""
+        graph, cycles = self.graph, int(self._cycles_to_ends(follow_up)[-1])
+        both = replace(follow_up, arms=((), follow_up.arms[-1]))
+        moving = self._probabilities(estimates[None], profiles, both, cycles).transpose(2, 0, 3, 1)
+        leaving = np.tensordot(graph.source[:, None] == graph.source, moving, 1).clip(1e-300)
+        hazards = moving / leaving * -np.log(np.maximum(1 - leaving, np.exp(-CERTAIN)))
+        return TabledWalk(graph, self.cycle * np.arange(cycles + 1.0), TabledWalk.totals(hazards), in_cycles=True)
 
     def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
         """Each time is taken to the nearest whole cycle."""

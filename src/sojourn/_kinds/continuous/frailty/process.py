@@ -30,6 +30,7 @@ from sojourn._model.timing import depends_on_time
 from sojourn._predict.process import FollowUp, Process, Solution
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares, type_shares
+from sojourn._predict.walks import Frailties, TabledWalk, Walk
 from sojourn._types import Bools, Floats, Ints
 
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-10  # What a finer quadrature may change in a figure at the estimates.
@@ -141,6 +142,16 @@ class FrailtyProcess(Process):
         size = len(initial) * (3 * results + len(frame)) * len(self.graph.states)
         parts = [of(mixture, first) for first, mixture in self._mixtures(draws, self._fineness(draws[:1], of), size)]
         return Solution(Flows._make(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)), route.elapsed)
+
+    def walk(self, estimates: Floats, profiles: pd.DataFrame, follow_up: FollowUp) -> Walk:
+        """Each person has a frailty of their own, from the nodes of a fine quadrature."""
+        mixture = self._mixture(estimates[None], 2)
+        chances = self._weights_at(np.array([follow_up.start]), profiles, estimates[None])(mixture)[0]
+        chances = np.broadcast_to(chances, (len(chances), len(profiles), chances.shape[2]))
+        median = self._markov.walk(np.append(estimates, 0.0), profiles, follow_up)
+        assert isinstance(median, TabledWalk)
+        frailties = Frailties(mixture.draws[:, -1], chances, frail_transitions(self.structure.model))
+        return replace(median, frailties=frailties)
 
     @property
     def _is_unselected(self) -> bool:

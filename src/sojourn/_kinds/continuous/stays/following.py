@@ -1,5 +1,6 @@
 """Carrying people along the strands of one follow-up, for profiles and draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -9,9 +10,9 @@ import pandas as pd
 
 from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Flows
-from sojourn._engine.renewal import Renewal, forward
+from sojourn._engine.renewal import Chances, Renewal, forward, forward_through, new_renewal
 from sojourn._engine.renewal_system import BY_STATE
-from sojourn._indexing import run_ends
+from sojourn._indexing import ragged_range, run_ends
 from sojourn._kinds.continuous.stays.bundles import Bundle, Points
 from sojourn._kinds.continuous.stays.cuts import before_breaks, in_parts
 from sojourn._kinds.continuous.stays.geometry import Geometry
@@ -26,6 +27,7 @@ from sojourn._model.stays import stay_breaks
 from sojourn._parallel.threads import in_threads
 from sojourn._predict.effects import Arm, effect_breaks, multipliers
 from sojourn._predict.process import FollowUp
+from sojourn._predict.protocol import Carried, Protocol
 from sojourn._types import Bools, Floats, Ints
 
 _POINTS_AT_ONCE = 300_000
@@ -80,35 +82,91 @@ class Following:
 
         `initial` is [starts, states, draws], and the outset's `states` are [states, draws].
         """
+        geometry, follow_up, chain = self.geometry, self.follow_up, chain_of(self.structure.model)
+        chances_of = self._chances(profile, draws, outset)
+
+        def for_batch(batch: slice) -> Flows:
+            under = partial(chances_of, batch)
+            if follow_up.protocol is not None:
+                found = self._observed(follow_up.protocol, profile, draws[batch], under, initial[0, :, batch])
+            else:
+                found = []
+                for chances in map(under, follow_up.arms):
+                    for own in initial:
+                        chances.evidence[:, self.start] = own[:, batch].T
+                        found.append(self._recorded(forward(chain, geometry.net, chances, scaled=False)))
+            return Flows._make(np.stack(arrays, axis=2) for arrays in zip(*found, strict=True))
+
+        size = max(1, _POINTS_AT_ONCE // max(geometry.points, len(geometry.share) * len(geometry.rule)))
+        parts = in_threads(for_batch, [slice(first, first + size) for first in range(0, len(draws), size)])
+        return Flows._make(np.concatenate(arrays, axis=3) for arrays in zip(*parts, strict=True))
+
+    def stays_at_start(self, profile: pd.DataFrame, estimates: Floats, outset: Outset) -> tuple[Floats, Floats]:
+        """[states, strands]: (Some stays so far, the chance of each given the state). The first end is the start."""
+        chances = self._chances(profile, estimates[None], outset)(slice(None), ())
+        starts = np.asarray(self.follow_up.initial.any(axis=(0, 2, 3)))
+        strands, state = self._strands_before(self.start + 1)
+        mass = self._to_start(chances, starts[:, None].astype(float)).mass[0, strands]
+        own = state == np.arange(len(starts))[:, None]
+        return own * self.geometry.stay_at_end[strands], own * mass.clip(0)
+
+    def _chances(self, profile: pd.DataFrame, draws: Floats, outset: Outset) -> Callable[[slice, Arm], Chances]:
+        """For a batch of the draws, under one of the follow-up's arms or under none."""
         structure, geometry = self.structure, self.geometry
         covariates = covariates_of(structure.model, structure.rates.formulas)
         rates = StrandRates.of(structure, geometry, covariates, partial(self._frame_at, profile))
-        effects = [[self._effects(arm, *own) for own in geometry.bundles] for arm in self.follow_up.arms]
-        chain = chain_of(structure.model)
+        effects = {arm: [self._effects(arm, *own) for own in geometry.bundles] for arm in {(), *self.follow_up.arms}}
 
-        def for_batch(batch: slice) -> Flows:
+        def chances_of(batch: slice, arm: Arm) -> Chances:
             coefficients = structure.rates.coefficients(draws[batch])
             at_anchors = rates.design.linear_predictor(coefficients).swapaxes(1, 2)
             slopes = np.array([structure.varying.slopes(own).T for own in coefficients])
             evidence = np.ones((len(slopes), *geometry.net.first.shape))
             if outset.states is not None:
                 evidence[:, 0] = outset.states[:, batch].T
-            found = []
-            for arm in effects:
-                with np.errstate(all="ignore"):
-                    chances = rates.chances(at_anchors, slopes, evidence, arm)[0]
-                if outset.shares is not None:
-                    share = chances.share.copy()
-                    share[:, : outset.shares.shape[1]] = outset.shares[batch]
-                    chances = chances._replace(share=share)
-                for own in initial:
-                    evidence[:, self.start] = own[:, batch].T
-                    found.append(self._recorded(forward(chain, geometry.net, chances, scaled=False)))
-            return Flows._make(np.stack(arrays, axis=2) for arrays in zip(*found, strict=True))
+            with np.errstate(all="ignore"):
+                chances = rates.chances(at_anchors, slopes, evidence, effects[arm])[0]
+            share = chances.share.copy()
+            if outset.shares is not None:
+                share[:, : outset.shares.shape[1]] = outset.shares[batch]
+            return chances._replace(share=share)
 
-        size = max(1, _POINTS_AT_ONCE // max(geometry.points, len(geometry.share) * len(geometry.rule)))
-        parts = in_threads(for_batch, [slice(first, first + size) for first in range(0, len(draws), size)])
-        return Flows._make(np.concatenate(arrays, axis=3) for arrays in zip(*parts, strict=True))
+        return chances_of
+
+    def _to_start(self, chances: Chances, initial: Floats) -> Renewal:
+        chances.evidence[:, self.start] = initial.T
+        out = new_renewal(self.geometry.net, chances, scaled=False)
+        forward_through(chain_of(self.structure.model), self.geometry.net, chances, out, range(self.start + 1))
+        return out
+
+    def _strands_before(self, piece: int) -> tuple[Ints, Ints]:
+        """(The strands with which a piece begins, their states)"""
+        state, number = ragged_range(self.geometry.net.earlier[piece])
+        return self.geometry.net.first[piece, state] + number, state
+
+    def _observed(
+        self, protocol: Protocol, profile: pd.DataFrame, draws: Floats, under: Callable[[Arm], Chances], initial: Floats
+    ) -> list[Flows]:
+        """For each arm. Between two ends, people are held as the strands with which the next piece begins."""
+        net, chain, plain = self.geometry.net, chain_of(self.structure.model), under(())
+        out, first_piece = self._to_start(plain, initial), np.append(self.start, self.records) + 1
+        at_start = out.mass[:, self._strands_before(first_piece[0])[0]].T
+
+        def carry(treated: Chances, ends: range, held: Floats, on_treatment: bool) -> Carried:
+            pieces = range(first_piece[ends.start], first_piece[ends.stop])
+            out.mass[:, self._strands_before(pieces.start)[0]] = held.T
+            forward_through(chain, net, treated if on_treatment else plain, out, pieces)
+            occupancy = out.vector[:, self.records[ends]].transpose(1, 2, 0).clip(0)
+            if pieces.stop == len(net.opens):
+                return Carried(occupancy, occupancy[-1], np.arange(occupancy.shape[1]))
+            strands, state = self._strands_before(pieces.stop)
+            return Carried(occupancy, out.mass[:, strands].T, state)
+
+        chances = protocol.chance_of_record(self.structure, draws, profile, self.follow_up.ends)[:, :, 0]
+        return [
+            protocol.observe(partial(carry, under(arm) if arm else plain), at_start, chances, bool(arm))
+            for arm in self.follow_up.arms
+        ]
 
     def _frame_at(self, profile: pd.DataFrame, names: list[str], _: Ints, times: Floats) -> Any:
         scale = time_scale_of(self.structure.model)

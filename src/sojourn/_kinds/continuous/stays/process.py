@@ -14,6 +14,7 @@ from sojourn._kinds.continuous.process import ContinuousProcess
 from sojourn._kinds.continuous.stays.following import Following, Mesh
 from sojourn._kinds.continuous.stays.known_stays import KnownStays
 from sojourn._kinds.continuous.stays.meshes import fine_enough, for_life, scaled_to
+from sojourn._kinds.continuous.stays.walk import StayWalk
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.smooth import representative_cases
 from sojourn._likelihood.structure import at_times
@@ -22,6 +23,7 @@ from sojourn._model.expression import STAY
 from sojourn._model.stays import Stay
 from sojourn._predict.process import FollowUp, Solution
 from sojourn._predict.profiles import Profiles
+from sojourn._predict.walks import Walk
 from sojourn._types import Bools, Floats
 
 _NEVER_LEAVE, _FOR_EVER = 1e-6, 1e295  # An interval shows such a time as infinite.
@@ -48,6 +50,17 @@ class StayProcess(ContinuousProcess):
 
     def steps(self, estimates: Floats, people: pd.DataFrame, elapsed: Floats, stop: Bools) -> Floats:
         raise InputError("A model with stay() cannot be validated: its chances do not multiply from step to step.")
+
+    def walk(self, estimates: Floats, profiles: pd.DataFrame, follow_up: FollowUp) -> Walk:
+        """Each person's stay so far is drawn from the nodes of a fine mesh."""
+        mesh, found = Mesh(nodes=20), []
+        outset = self.known.outset(estimates[None], profiles, follow_up, mesh)
+        following = Following.of(self.structure, follow_up, outset, profiles, mesh)
+        for row in range(len(profiles)):
+            own = outset if outset.states is None else outset._replace(states=outset.states[:, row])
+            found.append(following.stays_at_start(profiles[row : row + 1], estimates, own))
+        stays, chances = (np.stack(own, axis=1).reshape(-1, own[0].shape[1]) for own in zip(*found, strict=True))
+        return StayWalk(self.structure, estimates, profiles, follow_up, stays, chances)
 
     def _design(self, profiles: pd.DataFrame, times: Floats) -> DesignMatrix:
         frame = at_times(profiles[[*self.covariates, self.scale.column, STAY]], self.scale, times)

@@ -1,5 +1,6 @@
 """Cumulative hazards over stretches of time that differ from one person to the next, and their inverses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,8 @@ class Stretches:
     stay: Floats
     time: Floats  # When the rates are taken, at the start.
     varies: Floats  # 1 if that runs on.
+    # From some rows and times ahead [points, rows], to what a treatment multiplies each rate by.
+    factors: Callable[[Ints, Floats], Floats] | None = None
 
     def hazards(self, rows: Ints, length: Floats) -> tuple[Floats, Floats]:
         """[rows, transitions]: (The cumulative hazard over a `length`, the rate at its end)"""
@@ -46,6 +49,8 @@ class Stretches:
         log_rates += structure.design(structure.rates, anchor).linear_predictor(self.coefficients)
         leaves = graph_of(structure.model).source == self.state[rows, None]
         rates = np.exp(np.minimum(log_rates, MOST_LOG_RATE)) * leaves
+        if self.factors is not None:
+            rates *= self.factors(rows, since)
         mean = np.tensordot(rule.weights, rates[:-1], 1)
         fresh = self.stay[rows] == 0
         if fresh.any():

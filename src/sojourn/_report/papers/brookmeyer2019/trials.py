@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sojourn._api.loading import ModelSource, load_model
-from sojourn._api.planning import trial_grid
+from sojourn._api.trials import trial_grid
 from sojourn._plan.enrolment import NAMED_AGES, Ages
 from sojourn._report.page import Page
 from sojourn._report.papers.brookmeyer2019.printed import NAME, SCREENING_FACTOR, STATES

@@ -1,0 +1,116 @@
+"""What each design can expect for each person that it enrols, whatever its size."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+from scipy.special import ndtri
+
+from sojourn._parallel.threads import in_threads
+from sojourn._plan.design import Conduct
+from sojourn._plan.observed_endpoint import ObservedEndpoint
+from sojourn._plan.sizes import Statistic, log_rank, two_proportions
+from sojourn._plan.time_grid import SAME_TIME, Counts, TimeGrid
+from sojourn._predict.effects import Arm
+from sojourn._types import Floats
+
+_FARTHEST, _QUANTILES = 4.0, 4096  # Of an uncertain effect.
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Designs are in order of arm, years and ages. A first axis of two is for the controls and the treated."""
+
+    chance: Floats  # [2, designs, draws]: of the endpoint within the years, if nobody were censored.
+    events: Floats  # Those that the analysis counts.
+    visits: Floats  # [2, designs], at the estimates.
+    statistic: Statistic  # [designs, draws]
+
+    @classmethod
+    def of(cls, endpoint: ObservedEndpoint, accrual: Floats, drawn: bool = True, arms: list[Arm] | None = None) -> Self:
+        """`accrual` is [arms, years, ages]. Other `arms` may stand in for the designs' own."""
+        conduct, arms, years = endpoint.conduct, arms or endpoint.designs.arms, endpoint.years
+        longer = accrual * conduct.is_log_rank  # Than the last to be enrolled, the first is followed by so much.
+        grid = endpoint.grid(arms, years[:, None] + longer)
+        counts = endpoint.counts(grid, arms, drawn)
+        reached = counts.reached[grid.place(years)]
+        chance = np.array(np.broadcast_arrays(reached[:, :1], reached[:, 1:])).swapaxes(1, 2)
+
+        # [arms, years, ages, ends]
+        watched = still_watched(conduct, grid.ends, years[:, None, None], longer[..., None])
+        attending = counts.followed[..., 0] * grid.visits[:, None, None]
+        both = np.broadcast_arrays(attending[:, :1], attending[:, 1:])
+        visits = np.einsum("ayge,beag->bayg", watched, np.array(both))
+        if conduct.is_log_rank:
+            events, statistic = _over_time(grid, counts, watched, conduct.ratio)
+        else:
+            known = still_watched(conduct, years, years, np.zeros(1))[:, None, None]
+            events, statistic = chance * known, two_proportions(chance[0], chance[1], conduct.ratio, known)
+        draws = chance.shape[-1]
+        by_design = Statistic._make(own.reshape(-1, draws) for own in statistic)
+        return cls(chance.reshape(2, -1, draws), events.reshape(2, -1, draws), visits.reshape(2, -1), by_design)
+
+    @property
+    def direction(self) -> Floats:
+        """[designs, 1]: that of the effect at the estimates, which is the one that is hoped for."""
+        return np.sign(self.statistic.drift[:, :1])
+
+
+def still_watched(conduct: Conduct, times: Floats, years: Floats, accrual: Floats) -> Floats:
+    """The chance that, at some times since enrolment, someone has not dropped out and the trial has not ended."""
+    left = years + accrual - times
+    running = np.where(times <= years + SAME_TIME, 1.0, left.clip(0) / accrual.clip(SAME_TIME))
+    return np.asarray((1 - conduct.dropout) * np.exp(-conduct.dropout_rate * times) * running)
+
+
+def _over_time(grid: TimeGrid, counts: Counts, watched: Floats, ratio: float) -> tuple[Floats, Statistic]:
+    arms, years, ages, _ = watched.shape
+    steps, draws = grid.steps, counts.dated.shape[-1]
+    events, statistic = np.empty((2, 2, arms, years, ages, draws))
+
+    def fill(pair: tuple[int, int]) -> None:
+        arm, age = pair
+        each = [steps.at_risk_and_events(Counts._make(own[:, side, age] for own in counts)) for side in (0, 1 + arm)]
+        (at_risk, happening), own = np.array(each).swapaxes(0, 1), watched[arm, :, age][:, steps.end]
+        events[:, arm, :, age] = own @ happening
+        statistic[:, arm, :, age] = log_rank(steps, at_risk, happening, ratio, own)
+
+    in_threads(fill, list(product(range(arms), range(ages))))
+    return events, Statistic(*statistic)
+
+
+def assurance_over_effect(endpoint: ObservedEndpoint, accrual: Floats, size: Floats, direction: Floats) -> Floats:
+    """[designs]: the mean power over a log-normal effect, and over any draws of the rates.
+
+    Power is a steep function of the effect, but the statistic's drift and spread are smooth ones. So those are
+    interpolated between a few effects, and each draw is taken at its own even spread of the effect's quantiles.
+    """
+    conduct, random = endpoint.conduct, endpoint.population.draws.random
+    count = 9 if conduct.effect_sd < 0.35 else 17
+    nodes = _FARTHEST * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    drawn = len(endpoint.population.draws.values) > 1
+    at_nodes = []
+    for node in nodes:
+        arms = [_stronger(arm, node * conduct.effect_sd) for arm in endpoint.designs.arms]
+        at_nodes.append(
+            np.array(Outlook.of(endpoint, accrual, arms=arms).statistic)[..., random if drawn else slice(1)]
+        )
+    draws = at_nodes[0].shape[-1]
+    each = max(16, _QUANTILES // draws)
+    quantiles = ndtri((np.arange(each * draws) + 0.5) / (each * draws)).clip(-_FARTHEST, _FARTHEST)
+    weights = BarycentricInterpolator(nodes, np.eye(count))(quantiles).reshape(each, draws, count)
+    by_design = np.stack(at_nodes, axis=-1).swapaxes(0, 1)  # [designs, drift and spread, draws, nodes]
+    assurance = np.empty(len(size))
+    for design, own in enumerate(by_design):
+        statistic = Statistic(*np.einsum("sdn,qdn->sqd", own, weights))
+        assurance[design] = statistic.power(conduct.alpha, size[design], direction[design]).mean()
+    return assurance
+
+
+def _stronger(arm: Arm, shift: float) -> Arm:
+    """With each multiplier further from 1 by so much, on the log scale."""
+    return tuple(
+        replace(effect, multiplier=effect.multiplier * np.exp(shift * np.sign(effect.multiplier - 1))) for effect in arm
+    )
