@@ -44,6 +44,7 @@ from ._predict.estimate import Estimate as Estimate
 from ._predict.prediction import Prediction as Prediction
 from ._prepare.check import Check as Check
 from ._report.fit_report import report as report
+from ._report.planner.page import planner as planner
 from ._report.reproduction import reproduce as reproduce
 from ._simulate.study import Study as Study
 from ._validate.validation import Validation as Validation

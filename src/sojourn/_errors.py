@@ -25,14 +25,18 @@ class SojournWarning(UserWarning):
     """A result stands, but should be read with care."""
 
 
-def warn(message: str) -> None:
+class OutsideDataWarning(SojournWarning):
+    """Its message has the data's extremes, which are some participant's own values."""
+
+
+def warn(message: str, kind: type[SojournWarning] = SojournWarning) -> None:
     """Issue a `SojournWarning` that points at the first caller outside the package."""
     package = __file__.rpartition(os.sep)[0] + os.sep
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SojournWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
 
 
 def missing_extra(needs: str, extra: str) -> InputError:

@@ -38,7 +38,9 @@ class World:
             return {"kind": "discrete-time", "states": STATES, "probabilities": written, **per_cycle}
         keys = {"states": STATES, "transitions": {}, "values": {}, "data": {"exact": ["dead"]}, "misclassification": {}}
         for move, rate in self.rates.items():
-            terms = {"I(age - 75)": rate.age, "carrier": rate.carrier} | ({"log(stay())": rate.stay} if rate.stay else {})
+            terms = {"I(age - 75)": rate.age, "carrier": rate.carrier} | (
+                {"log(stay())": rate.stay} if rate.stay else {}
+            )
             keys["transitions"][names[move]] = " + ".join(terms)
             keys["values"] |= {f"{names[move]}: {term}": own for term, own in terms.items()}
             keys["values"][f"{names[move]}: Intercept"] = np.log(rate.at_75)
@@ -83,7 +85,11 @@ class Design:
     def options(self):
         names = "years ages visits_every confirm test accrual dropout dropout_rate stopping_rate ratio alpha power"
         who = {"from_state": STATES[self.first], "profile": {"carrier": {0: 1 - CARRIERS, 1: CARRIERS}}}
-        return {name: getattr(self, name) for name in names.split()} | who | {"endpoint": [STATES[own] for own in self.endpoint]}
+        return (
+            {name: getattr(self, name) for name in names.split()}
+            | who
+            | {"endpoint": [STATES[own] for own in self.endpoint]}
+        )
 
     def factor(self, time):
         waned = 1 + (self.multiplier - 1) * (0.5 ** (time / self.half_life) if self.half_life else 1.0)
@@ -93,7 +99,9 @@ class Design:
 def histories(design, people, treated, rng):
     """(The state at each visit [visits, people], the time of the first entry to each state [states, people])"""
     world, end = design.world, design.years + design.accrual
-    visits = np.arange(1, int(end / design.visits_every + 1e-9) + 1) * design.visits_every if design.visits_every else []
+    visits = (
+        np.arange(1, int(end / design.visits_every + 1e-9) + 1) * design.visits_every if design.visits_every else []
+    )
     age, carrier = rng.choice(design.ages, people), rng.random(people) < CARRIERS
     frailty = np.exp(world.frailty * rng.standard_normal(people))
     stops = rng.exponential(1 / design.stopping_rate, people) if design.stopping_rate else np.full(people, np.inf)

@@ -39,7 +39,9 @@ DESIGNS = {
     "Log-rank, confirmed thrice or death": Design(
         MISGRADED, 0.4, endpoint=_OR_DEATH, visits_every=0.5, confirm=3, accrual=1, dropout_rate=0.08, **_TIMED
     ),
-    "Log-rank, most have the event": Design(REVERSIBLE, 0.5, years=9, visits_every=3, ages=(85,), **_FROM_MCI, **_TIMED),
+    "Log-rank, most have the event": Design(
+        REVERSIBLE, 0.5, years=9, visits_every=3, ages=(85,), **_FROM_MCI, **_TIMED
+    ),
     "Frailty, confirmed twice": Design(FRAIL, 0.5, visits_every=1, confirm=2),
     "Frailty, log-rank, stopping": Design(FRAIL, 0.5, visits_every=1, accrual=2, stopping_rate=0.2, **_TIMED),
     "Stays, log-rank, confirmed, stopping": Design(

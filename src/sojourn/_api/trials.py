@@ -128,7 +128,7 @@ def trial_grid(
     tables = []
     with progress_line(progress) as report:
         for rule in entry_rules:
-            with _within(rule):
+            with within(rule):
                 enrolment = enrolment_under(rule, population, endpoint, prevalence, start)
                 designs = Designs(arms, years, list(map(age_shares, rule.ages)))
                 for schedule in schedules:
@@ -176,7 +176,8 @@ def enrolment_under(
 
 
 @contextmanager
-def _within(rule: EntryRule) -> Iterator[None]:
+def within(rule: EntryRule) -> Iterator[None]:
+    """Errors name the rule."""
     try:
         yield
     except InputError as error:
@@ -188,9 +189,10 @@ def _within(rule: EntryRule) -> Iterator[None]:
 def _planned(endpoint: ObservedEndpoint, request: Request, seed: int, report: Report) -> pd.DataFrame:
     trial_cautions.check_designs(endpoint)
     trials = Trials(endpoint)
-    table, obstacles, fewest_events = trials.plans(request)
+    table, obstacles, fewest_events, longest = trials.plans(request)
     for obstacle in filter(None, obstacles):
         raise InputError(obstacle)
+    endpoint.caution_beyond_data(longest.max())
     unused = [trial_cautions.unused_time(endpoint, years) for years in endpoint.years]
     for caution in filter(None, [*trial_cautions.cautions(endpoint), *unused]):
         warn(caution)

@@ -258,21 +258,32 @@ def constant_course(span: Floats, record: Ints) -> Course:
     return Course(span, point, record)
 
 
+class Carrier:
+    """Keeps its working space from one course to the next, so it serves one thread."""
+
+    def __init__(self, chain: Chain) -> None:
+        states, moves = len(chain.group), len(chain.source)
+        terms, squares = MOST_TERMS + chain.depth + 2 * POINTS, 2 * states**2
+        rows = new_rows(moves * POINTS, states, states, moves, states * POINTS, terms, moves, squares, squares)
+        self._chain, self._series, self._work = chain, new_series(chain)[0], _Work._make(rows)
+
+    def advance(self, course: Course, log_rates: Floats, start: Floats, discount: float = 0.0) -> Flows:
+        """Carry `start` [states, items] along the course, under `log_rates` [times, transitions, items].
+
+        `discount` is a continuous rate from 0 up.
+        """
+        (states, items), moves, records = start.shape, len(self._chain.source), int(course.record.max()) + 1
+        log_rates, start = in_whole_batches(log_rates), in_whole_batches(start)
+        out = Flows._make(np.zeros((records, size, start.shape[1])) for size in (states, states, moves))
+        _advance(self._chain, course, log_rates, start, float(discount), self._series, self._work, out)
+        return Flows._make(array[..., :items] for array in out)
+
+
 def advance(chain: Chain, course: Course, log_rates: Floats, start: Floats, discount: float = 0.0) -> Flows:
-    """Carry `start` [states, items] along the course, under `log_rates` [times, transitions, items].
-
-    `discount` is a continuous rate from 0 up.
-    """
-    (states, items), moves, records = start.shape, len(chain.source), int(course.record.max()) + 1
-    log_rates, start = _in_whole_batches(log_rates), _in_whole_batches(start)
-    terms, squares = MOST_TERMS + chain.depth + 2 * POINTS, 2 * states**2
-    rows = new_rows(moves * POINTS, states, states, moves, states * POINTS, terms, moves, squares, squares)
-    out = Flows._make(np.zeros((records, size, start.shape[1])) for size in (states, states, moves))
-    _advance(chain, course, log_rates, start, float(discount), new_series(chain)[0], _Work._make(rows), out)
-    return Flows._make(array[..., :items] for array in out)
+    return Carrier(chain).advance(course, log_rates, start, discount)
 
 
-def _in_whole_batches(values: Floats) -> Floats:
+def in_whole_batches(values: Floats) -> Floats:
     """The last item is repeated to fill the lanes."""
     items = values.shape[-1]
     if items % LANES:

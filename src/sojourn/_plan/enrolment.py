@@ -1,7 +1,7 @@
 """Who enters a trial: their ages, their states, and how many must be screened to find them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -64,6 +64,7 @@ class Enrolment:
     table: dict[float, Floats] | None  # The share of each state among those who are screened, by age.
     start: float | None  # The time of enrolment, where that is not the age.
     admitted: float = 1.0  # The share of the screened whose covariates qualify. The population holds only those.
+    _by_age: dict[float, Entrants] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -106,6 +107,11 @@ class Enrolment:
         return ~self.endpoint & ~self.population.graph.beyond(self.endpoint) & ~dead_states(model)
 
     def at(self, age: float) -> Entrants:
+        if age not in self._by_age:
+            self._by_age[age] = self._entrants(age)
+        return self._by_age[age]
+
+    def _entrants(self, age: float) -> Entrants:
         population, start = self._aged(age)
         screened = self._cross_section(population, start, age)
         quotas = isinstance(self.from_state, Mapping)

@@ -71,10 +71,14 @@ class EntryRule:
         return admitted
 
 
+def is_comparison(text: str) -> bool:
+    return _COMPARISON.fullmatch(text) is not None
+
+
 def _matching(name: str, column: "pd.Series[Any]", wanted: list[Any]) -> Bools:
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = list(map(str, column.cat.categories))
-        if all(find_label(own, levels) or not _COMPARISON.fullmatch(label(own)) for own in wanted):
+        if all(find_label(own, levels) or not is_comparison(label(own)) for own in wanted):
             return np.asarray(column.isin([known_level(name, own, levels) for own in wanted]))
         if not all(map(NUMBER.fullmatch, levels)):
             raise InputError(f'"{name}" has levels that are not numbers, so list those that qualify.')

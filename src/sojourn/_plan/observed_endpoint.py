@@ -37,7 +37,7 @@ class ObservedEndpoint:
     def population(self) -> Population:
         return self.enrolment.population
 
-    @cached_property
+    @property
     def entrants(self) -> dict[float, Entrants]:
         ages = sorted({age for _, shares in self.designs.ages for age, share in shares.items() if share})
         return {age: self.enrolment.at(age) for age in ages}
@@ -100,7 +100,7 @@ class ObservedEndpoint:
 
     def caution_beyond_data(self, horizon: float) -> None:
         for population, start, *_ in self.entrants.values():
-            ends = population.times(start + np.array([self.years.min(), horizon]) * population.scale.per_year, "years")
+            ends = population.times(start + np.array([0.0, horizon]) * population.scale.per_year, "years")
             population.cautions.advancing_outside_data(population.profiles_at(start).frame, ends)
 
     def counts(self, grid: TimeGrid, arms: list[Arm], drawn: bool) -> Counts:
@@ -157,7 +157,7 @@ class ObservedEndpoint:
             return self.counts(grid, arms, drawn=False).reached[grid.place(grid.marks)]
 
         rate = self.conduct.stopping_rate
-        grid = replace(grid, stopping_rate=rate, stopping_width=min(max(0.35, grid.marks[-1] / 64), 0.5 / rate))
+        grid = replace(grid, stopping_rate=rate, stopping_width=min(max(0.51, grid.marks[-1] / 64), 0.5 / rate))
         coarse = reached(grid)
         for _ in range(_MOST_HALVINGS // 2):
             finer = replace(grid, stopping_width=np.diff(grid.ends).max())

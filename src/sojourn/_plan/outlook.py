@@ -1,12 +1,10 @@
 """What each design can expect for each person that it enrols, whatever its size."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
-from scipy.special import ndtri
 
 from sojourn._parallel.threads import in_threads
 from sojourn._plan.design import Conduct
@@ -15,8 +13,6 @@ from sojourn._plan.sizes import Statistic, log_rank, two_proportions
 from sojourn._plan.time_grid import SAME_TIME, Counts, TimeGrid
 from sojourn._predict.effects import Arm
 from sojourn._types import Floats
-
-_FARTHEST, _QUANTILES = 4.0, 4096  # Of an uncertain effect.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,38 +75,3 @@ def _over_time(grid: TimeGrid, counts: Counts, watched: Floats, ratio: float) ->
 
     in_threads(fill, list(product(range(arms), range(ages))))
     return events, Statistic(*statistic)
-
-
-def assurance_over_effect(endpoint: ObservedEndpoint, accrual: Floats, size: Floats, direction: Floats) -> Floats:
-    """[designs]: the mean power over a log-normal effect, and over any draws of the rates.
-
-    Power is a steep function of the effect, but the statistic's drift and spread are smooth ones. So those are
-    interpolated between a few effects, and each draw is taken at its own even spread of the effect's quantiles.
-    """
-    conduct, random = endpoint.conduct, endpoint.population.draws.random
-    count = 9 if conduct.effect_sd < 0.35 else 17
-    nodes = _FARTHEST * np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    drawn = len(endpoint.population.draws.values) > 1
-    at_nodes = []
-    for node in nodes:
-        arms = [_stronger(arm, node * conduct.effect_sd) for arm in endpoint.designs.arms]
-        at_nodes.append(
-            np.array(Outlook.of(endpoint, accrual, arms=arms).statistic)[..., random if drawn else slice(1)]
-        )
-    draws = at_nodes[0].shape[-1]
-    each = max(16, _QUANTILES // draws)
-    quantiles = ndtri((np.arange(each * draws) + 0.5) / (each * draws)).clip(-_FARTHEST, _FARTHEST)
-    weights = BarycentricInterpolator(nodes, np.eye(count))(quantiles).reshape(each, draws, count)
-    by_design = np.stack(at_nodes, axis=-1).swapaxes(0, 1)  # [designs, drift and spread, draws, nodes]
-    assurance = np.empty(len(size))
-    for design, own in enumerate(by_design):
-        statistic = Statistic(*np.einsum("sdn,qdn->sqd", own, weights))
-        assurance[design] = statistic.power(conduct.alpha, size[design], direction[design]).mean()
-    return assurance
-
-
-def _stronger(arm: Arm, shift: float) -> Arm:
-    """With each multiplier further from 1 by so much, on the log scale."""
-    return tuple(
-        replace(effect, multiplier=effect.multiplier * np.exp(shift * np.sign(effect.multiplier - 1))) for effect in arm
-    )

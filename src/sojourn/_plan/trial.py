@@ -12,9 +12,10 @@ from sojourn._errors import InputError, warn
 from sojourn._plan.design import Request, named
 from sojourn._plan.event_dates import event_dates
 from sojourn._plan.observed_endpoint import ObservedEndpoint
-from sojourn._plan.outlook import Outlook, assurance_over_effect
+from sojourn._plan.outlook import Outlook
 from sojourn._plan.simulated_trials import SimulatedTrial
 from sojourn._plan.trial_cautions import obstacles
+from sojourn._plan.uncertain_effect import UncertainEffect
 from sojourn._predict.labelling import labelled
 from sojourn._progress import Report
 from sojourn._types import Floats
@@ -31,6 +32,7 @@ class Plans(NamedTuple):
     table: pd.DataFrame
     obstacles: list[str | None]  # Why its figures mean nothing, if they do not.
     fewest_events: Floats  # Expected in either arm.
+    longest: Floats  # Follow-up.
 
 
 class _Screening(NamedTuple):
@@ -45,6 +47,7 @@ class _Screening(NamedTuple):
 class Trials:
     endpoint: ObservedEndpoint
     _outlooks: dict[bytes, Outlook] = field(default_factory=dict)
+    _over_effects: dict[bytes, UncertainEffect] = field(default_factory=dict)
 
     def plans(self, request: Request) -> Plans:
         endpoint, conduct, screening = self.endpoint, self.endpoint.conduct, self._screening
@@ -54,7 +57,6 @@ class Trials:
         accrual = self._accrual(request)
         outlook = self._outlook(accrual)
         years = np.broadcast_to(np.array(endpoint.designs.years)[:, None], accrual.shape).ravel()
-        endpoint.caution_beyond_data((years + accrual.ravel() * conduct.is_log_rank).max())
 
         result: dict[str, Any] = self._figures("p_control", outlook.chance[0])
         result |= self._figures("p_treated", outlook.chance[1]) | self._sizes(outlook, request)
@@ -78,7 +80,8 @@ class Trials:
         for design in np.flatnonzero(accrual.ravel() > _MOST_MONTHS / 12) if conduct.screening_rate else ():
             slow = f"At this {named('screening_rate')}, recruitment would take over {_MOST_MONTHS // 12} years."
             why_not[design] = why_not[design] or slow
-        return Plans(self._labels.assign(**result), why_not, events[..., 0].min(axis=0))
+        longest = years + accrual.ravel() * conduct.is_log_rank
+        return Plans(self._labels.assign(**result), why_not, events[..., 0].min(axis=0), longest)
 
     def event_dates(self, table: pd.DataFrame, events: int) -> dict[str, Floats]:
         sizes = table[["n_per_arm", "n_treated"]].to_numpy(float).T
@@ -123,6 +126,12 @@ class Trials:
         if key not in self._outlooks:
             self._outlooks[key] = Outlook.of(self.endpoint, accrual)
         return self._outlooks[key]
+
+    def _over_effect(self, accrual: Floats) -> UncertainEffect:
+        key = (accrual * self.endpoint.conduct.is_log_rank).tobytes()
+        if key not in self._over_effects:
+            self._over_effects[key] = UncertainEffect.of(self.endpoint, accrual)
+        return self._over_effects[key]
 
     def _accrual_in(self, table: pd.DataFrame) -> Floats:
         years = table["accrual"].to_numpy(float) if "accrual" in table else np.zeros(len(table))
@@ -175,7 +184,7 @@ class Trials:
         result, drawn = self._figures("power", powers), powers[:, self.endpoint.population.draws.random]
         assurance = drawn.mean(axis=1) if drawn.size else np.nan
         if conduct.effect_sd:
-            assurance = assurance_over_effect(self.endpoint, accrual, size, outlook.direction)
+            assurance = self._over_effect(accrual).assurance(conduct.alpha, size, outlook.direction)
         undetermined = np.isnan(result["power_lower"]) & bool(drawn.size)
         return result | {"assurance": np.where(undetermined, np.nan, assurance)}
 

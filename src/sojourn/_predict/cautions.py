@@ -8,7 +8,7 @@ import pandas as pd
 
 from sojourn._data.life_table_checks import refuse_time_on_study
 from sojourn._data.rising import advancing_advice
-from sojourn._errors import InputError, listing, warn
+from sojourn._errors import InputError, OutsideDataWarning, listing, warn
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import Model, origin_of, time_scale_of
 from sojourn._model.time_scale import OLDEST, PER_YEAR, TimeScale, names_age, names_time_on_study, unit_named
@@ -53,7 +53,8 @@ class Cautions:
         if len(far):
             warn(
                 f'"{column}" = {far[np.abs(far - low).argmax()]:g} is far outside the data, which run from {low:g} to '
-                f"{high:g}. The figure rests on the form of the model alone."
+                f"{high:g}. The figure rests on the form of the model alone.",
+                OutsideDataWarning,
             )
 
     def advancing_outside_data(self, profiles: pd.DataFrame, times: Floats) -> None:

@@ -59,7 +59,7 @@ class Protocol:
         """The flows [ends, 2 or 1, items] of what the trial sees, for people who start from `initial` [parts, items].
 
         Its states are FOLLOWED, just before any visit, and DATED. Its one move is the confirmation of the endpoint at
-        that end. No time is counted. `chance_of_record` is [visits, states, items].
+        that end. No time is counted. The items are the profiles and draws of `chance_of_record`.
         """
         ends, items = len(self.visits), initial.shape[1]
         seen, confirmed = np.zeros((ends, 2, items)), np.zeros((ends, 1, items))
@@ -72,7 +72,7 @@ class Protocol:
                 occupancy, groups[on_treatment, run], state = carry(range(first, last + 1), held, on_treatment)
                 seen[first : last + 1] += kinds @ occupancy
             if self.visits[last]:
-                groups, confirmed[last] = self._examined(groups, next(chances)[state])
+                groups, confirmed[last] = self._examined(groups, next(chances).reshape(-1, items)[state])
             for run in [run for on_treatment, run in groups if on_treatment and stopping[last]]:
                 groups[False, run] = groups.get((False, run), 0.0) + stopping[last] * groups[True, run]
                 groups[True, run] = (1 - stopping[last]) * groups[True, run]

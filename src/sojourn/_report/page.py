@@ -54,10 +54,10 @@ class Page:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SojournWarning)
             yield
-        lines = [str(own.message) for own in caught if own.category is SojournWarning]
+        lines = [str(own.message) for own in caught if issubclass(own.category, SojournWarning)]
         self.cautions([line for line in lines if not any(text in line for text in self._explained)])
         for own in caught:
-            if own.category is not SojournWarning:
+            if not issubclass(own.category, SojournWarning):
                 warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
 
     @contextmanager

@@ -55,11 +55,9 @@ def course_of(timeline: Timeline, follow_up: FollowUp) -> tuple[Course, Floats, 
     return Course(span, points, record, negligible), times[needed][first], elapsed
 
 
-def part_of(course: Course, ends: range) -> Course:
-    """From the end before some ends, or from the start, to the last of them."""
-    after = np.append(0, np.flatnonzero(course.record >= 0) + 1)
-    pieces = slice(after[ends.start], after[ends.stop])
-    return Course(course.span[pieces], course.point[pieces], np.maximum(course.record[pieces] - ends.start, -1))
+def with_factor(log_rates: Floats, log_factor: Floats) -> Floats:
+    """[times, transitions, items], under a factor [times, transitions] that all the items share."""
+    return log_rates + log_factor[:, :, None] if log_factor.any() else log_rates
 
 
 def standing_still(follow_up: FollowUp, profiles: Profiles, draws: int, transitions: int) -> Flows:

@@ -12,7 +12,8 @@ import pandas as pd
 from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Course, Flows, advance, constant_course
 from sojourn._engine.lanes import LANES
-from sojourn._kinds.continuous.course import course_of, part_of, standing_still, with_effects
+from sojourn._kinds.continuous.course import course_of, standing_still, with_effects, with_factor
+from sojourn._kinds.continuous.observing import observed
 from sojourn._kinds.continuous.step_matrices import step_matrices
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.smooth import refine, representative_cases
@@ -24,9 +25,8 @@ from sojourn._parallel.threads import in_threads
 from sojourn._predict.effects import effect_breaks, multipliers
 from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
 from sojourn._predict.profiles import Profiles
-from sojourn._predict.protocol import Carried
 from sojourn._predict.walks import CERTAIN, TabledWalk, Walk
-from sojourn._types import Bools, Floats, Ints
+from sojourn._types import Bools, Floats
 
 _CELL_TOLERANCE = 1e-9
 _CHUNK = 400_000  # Rates held at once.
@@ -141,20 +141,6 @@ class ContinuousProcess(Process):
         # An item is one profile under one draw. A protocol takes many short steps, so it needs more at once.
         items = max(64 if protocol is None else 1024, _CHUNK // numbers_per_item)
 
-        def observed(rates: Floats, start: Floats, rows: slice, chosen: Ints) -> list[Flows]:
-            assert protocol is not None
-            chances = protocol.chance_of_record(self.structure, draws[chosen], frame[rows], follow_up.ends)
-            chances, plain = chances.reshape(*chances.shape[:2], start.shape[1]), _with_factor(rates, untreated)
-
-            def carry(treated: Floats, ends: range, held: Floats, on_treatment: bool) -> Carried:
-                occupancy = advance(chain, part_of(course, ends), treated if on_treatment else plain, held).occupancy
-                return Carried(occupancy, occupancy[-1], np.arange(len(held)))
-
-            return [
-                protocol.observe(partial(carry, _with_factor(rates, factor)), start, chances, bool(arm))
-                for arm, factor in zip(follow_up.arms, factors, strict=True)
-            ]
-
         def for_batch(rows: slice, design: DesignMatrix, batch: slice) -> Flows:
             chosen = np.arange(len(draws))[batch]
             wanted = len(chosen)
@@ -165,10 +151,11 @@ class ContinuousProcess(Process):
             rates = rates.reshape(*rates.shape[:2], -1)
             starts = [start[:, rows][..., chosen].reshape(len(start), -1) for start in initial]
             if protocol is None:
-                by_arm = (_with_factor(rates, factor) for factor in factors)
+                by_arm = (with_factor(rates, factor) for factor in factors)
                 flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
             else:
-                flows = observed(rates, starts[0], rows, chosen)
+                chances = protocol.chance_of_record(self.structure, draws[chosen], frame[rows], follow_up.ends)
+                flows = observed(chain, course, follow_up, rates, [untreated, *factors], starts[0], chances)
             stacked = (np.stack(arrays, axis=2) for arrays in zip(*flows, strict=True))
             return Flows._make(array.reshape(*array.shape[:3], *profiles_and_draws)[..., :wanted] for array in stacked)
 
@@ -248,10 +235,6 @@ class ContinuousProcess(Process):
 
         occupied_from = np.where(follow_up.initial.any(axis=(0, 2, 3)), follow_up.start, np.inf)
         return refine(timeline, chain_of(self.structure.model), log_rates, tolerance, occupied_from)
-
-
-def _with_factor(log_rates: Floats, log_factor: Floats) -> Floats:
-    return log_rates + log_factor[:, :, None] if log_factor.any() else log_rates
 
 
 def _held(timeline: Timeline, times: Floats) -> Floats:

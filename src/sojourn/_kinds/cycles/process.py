@@ -159,7 +159,6 @@ class CycleProcess(Process):
             start = initial[:, rows].reshape(len(initial), -1)
             plain, *by_arm = self._probabilities(draws, frame[rows], each_arm, wanted[-1])
             chances = protocol.chance_of_record(self.structure, draws, frame[rows], follow_up.ends)
-            chances = chances.reshape(*chances.shape[:2], start.shape[1])
             flows = [
                 protocol.observe(partial(carry, own, plain), start, chances, bool(arm))
                 for arm, own in zip(follow_up.arms, by_arm, strict=True)

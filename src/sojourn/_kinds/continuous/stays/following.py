@@ -162,7 +162,7 @@ class Following:
             strands, state = self._strands_before(pieces.stop)
             return Carried(occupancy, out.mass[:, strands].T, state)
 
-        chances = protocol.chance_of_record(self.structure, draws, profile, self.follow_up.ends)[:, :, 0]
+        chances = protocol.chance_of_record(self.structure, draws, profile, self.follow_up.ends)
         return [
             protocol.observe(partial(carry, under(arm) if arm else plain), at_start, chances, bool(arm))
             for arm in self.follow_up.arms

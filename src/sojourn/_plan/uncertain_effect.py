@@ -1,0 +1,55 @@
+"""Assurance: the mean power over a log-normal effect, and over any draws of the rates.
+
+Power is a steep function of the effect, but the statistic's drift and spread are smooth ones. So those are
+interpolated between a few effects, and each draw is taken at its own even spread of the effect's quantiles.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import ndtri
+
+from sojourn._plan.observed_endpoint import ObservedEndpoint
+from sojourn._plan.outlook import Outlook
+from sojourn._plan.sizes import Statistic
+from sojourn._predict.effects import Arm
+from sojourn._types import Floats
+
+_FARTHEST = 4.0  # In standard deviations.
+_QUANTILES, _FOR_EACH_DRAW = 4096, 16  # At least.
+
+
+class UncertainEffect(NamedTuple):
+    at_nodes: Floats  # [designs, drift and spread, draws, nodes]
+    weights: Floats  # [quantiles, draws, nodes]
+
+    @staticmethod
+    def of(endpoint: ObservedEndpoint, accrual: Floats) -> "UncertainEffect":
+        sd, every = endpoint.conduct.effect_sd, endpoint.population.draws
+        nodes, chosen = chebyshev.chebpts1(8 if sd < 0.3 else 16), every.random if len(every.values) > 1 else slice(1)
+        found = []
+        for node in nodes:
+            arms = [_stronger(arm, _FARTHEST * sd * node) for arm in endpoint.designs.arms]
+            found.append(np.stack(Outlook.of(endpoint, accrual, arms=arms).statistic, axis=1)[..., chosen])
+        draws = found[0].shape[-1]
+        count = draws * max(_FOR_EACH_DRAW, _QUANTILES // draws)
+        quantiles = (ndtri((np.arange(count) + 0.5) / count) / _FARTHEST).clip(-1, 1)
+        to_series = np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
+        weights = chebyshev.chebvander(quantiles, len(nodes) - 1) @ to_series
+        return UncertainEffect(np.stack(found, axis=-1), weights.reshape(-1, draws, len(nodes)))
+
+    def assurance(self, alpha: float, size: Floats, direction: Floats) -> Floats:
+        assurance = np.empty(len(size))
+        for design, own in enumerate(self.at_nodes):
+            statistic = Statistic(*np.einsum("sdn,qdn->sqd", own, self.weights))
+            assurance[design] = statistic.power(alpha, size[design], direction[design]).mean()
+        return assurance
+
+
+def _stronger(arm: Arm, shift: float) -> Arm:
+    """With each multiplier further from 1 by so much, on the log scale."""
+    return tuple(
+        replace(effect, multiplier=effect.multiplier * np.exp(shift * np.sign(effect.multiplier - 1))) for effect in arm
+    )
