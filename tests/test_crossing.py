@@ -31,7 +31,9 @@ def test_the_cases_cover_each_feature_and_each_pair_that_can_go_together():
     assert possible - {pair for case in cases for pair in pairs_in(case)} == set()
 
 
-@pytest.mark.parametrize("name", ["terms", "case", "questions", "rates", "cycles", "paths", "cohorts", "frequencies"])
+@pytest.mark.parametrize(
+    "name", ["terms", "case", "questions", "rates", "cycles", "paths", "cohorts", "frequencies", "../naive_trials"]
+)
 def test_the_naive_simulator_does_not_import_the_product(name):
     tree = ast.parse((Path(crossing.__file__).parent / f"{name}.py").read_text(encoding="utf-8"))
     imports = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]

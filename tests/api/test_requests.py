@@ -10,6 +10,7 @@ import sojourn
 
 from support.cohorts import cohort, estimates, intercepts, model, quiet_fit
 
+pytestmark = pytest.mark.filterwarnings("ignore:This counts every first entry:sojourn.SojournWarning")
 DATA = cohort(200)
 
 

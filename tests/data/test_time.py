@@ -12,6 +12,7 @@ import sojourn
 from support import oracle
 from support.cohorts import RATES, STATES, cohort, estimates, intercepts, model, rows
 
+pytestmark = pytest.mark.filterwarnings("ignore:This counts every first entry:sojourn.SojournWarning")
 DAYS = 365.25
 TABLE = {"hazards": {"all": {"age": list(range(50, 111)), "hazard": [0.004 * 1.1**n for n in range(61)]}}}
 BY_AGE = cohort(200).assign(t=lambda d: d.t + 60 + d.id % 20).rename(columns={"t": "age"})

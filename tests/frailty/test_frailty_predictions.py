@@ -128,3 +128,9 @@ def test_units_that_recruit_whoever_is_there_are_normal_at_the_start():
     assert values_of(prediction.occupancy(**asked)) == pytest.approx(everyone, abs=1e-6)
     ill = among(recruited)[:, 1] @ later[:, 1]
     assert values_of(prediction.occupancy(from_state="ill", **asked)) == pytest.approx(ill, abs=1e-6)
+
+
+def test_a_history_says_nothing_of_the_frailty_before_its_last_row():
+    prediction = sojourn.predict(frail_model(SD), history=HISTORY)
+    with pytest.raises(sojourn.InputError, match="the frailty at its last row, 5, and not as early as 4"):
+        prediction.risk("dead", start=4, end=7, from_state="ill")

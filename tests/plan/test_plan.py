@@ -12,7 +12,9 @@ from sojourn import Effect
 from support import oracle
 from support.cohorts import RATES, STATES, cohort, intercepts, model
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Rescaled|The model has no way out):sojourn.SojournWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(Rescaled|The model has no way out|This counts every first entry):sojourn.SojournWarning"
+)
 CONSTANT = model(values=intercepts())
 HALF = {"well -> ill": 0.5}
 

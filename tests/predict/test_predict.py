@@ -269,3 +269,19 @@ def test_draws_of_a_rate_near_zero_stay_where_the_likelihood_allows():
 def test_a_slip_is_not_taken_for_the_reference_level(slip):
     with pytest.raises(sojourn.InputError, match="not a level"):
         sojourn.predict(model("sex", values=intercepts() | {"well -> ill: sex[T.male]": 1}), {"sex": slip})
+
+
+def test_a_steep_level_among_others_has_the_figure_that_it_has_alone():
+    values = {"Intercept": -4, "t": 0.01, "g[T.b]": 0, "g[T.c]": 0, "g[T.b]:t": 1.5, "g[T.c]:t": 0}
+    steep = sojourn.Model(
+        states=["well", "ill", "dead"],
+        data={"time": "t"},
+        levels={"g": list("abc")},
+        transitions={"well -> ill": "g * t", "ill -> dead": "1"},
+        values={f"well -> ill: {term}": own for term, own in values.items()} | {"ill -> dead: Intercept": -2},
+    )
+    among, alone = (
+        sojourn.predict(steep, profiles={"g": list(levels)}).occupancy(start=0, end=30, from_state="well", states="ill")
+        for levels in ("abc" + "ac" * 6, "b")
+    )
+    assert among.table().estimate[1] == pytest.approx(alone.table().estimate[0], rel=1e-8)

@@ -126,3 +126,59 @@ def test_a_state_stays_stopped_however_high_its_rate_would_rise():
     hazards = {(0, 1): Constant(np.log(0.1)), (0, 2): Constant(np.log(0.05)), (1, 2): Gompertz(-2, 1.0)}
     prediction = sojourn.predict(model_of(hazards, states=["well", "ill", "dead"]))
     assert figures(prediction.risk("ill", start=0, end=2000, from_state="well")) == pytest.approx(2 / 3, rel=1e-5)
+
+
+def one_stay(formula, values, **tables):
+    named = {f"ill -> dead: {term}": value for term, value in values.items()}
+    keys = {"states": ["ill", "dead"], "data": {"time": "years", "stay": "new"}} | tables
+    return sojourn.Model(**keys, transitions={"ill -> dead": formula}, values=named)
+
+
+@pytest.mark.parametrize("ratio", [0.05, 200])
+def test_a_profile_unlike_the_rest_has_its_own_figures(ratio):
+    values = {"Intercept": -1, "g[T.b]": np.log(ratio), "g[T.c]": 0, "log(stay())": 0.5}
+    model, people = (
+        one_stay("g + log(stay())", values, levels={"g": list("abc")}),
+        pd.DataFrame({"g": list("abcacaca")}),
+    )
+    means = (1.5 * np.e / np.where(people.g == "b", ratio, 1)) ** (1 / 1.5) * special.gamma(1 + 1 / 1.5)
+    start = {"start": 0, "from_state": "ill"}
+    assert figures(sojourn.predict(model, profiles=people).life_expectancy(**start)) == pytest.approx(means, rel=1e-5)
+    assert figures(sojourn.predict(model, cohort=people).mean_stay(**start)) == pytest.approx(means.mean(), rel=1e-5)
+
+
+@pytest.mark.parametrize("term", ["log(stay() + 1)", "log(years + 1)"])
+def test_a_heavy_tail_has_its_mean_or_is_refused(term):
+    def mean(power):  # Of a stay that lasts beyond t with the chance (1 + t) ** -power.
+        model = one_stay(term, {"Intercept": np.log(power), term: -1}, data={"time": "years"})
+        return figures(sojourn.predict(model, stay="new" if "stay" in term else None).mean_stay(start=0))
+
+    assert mean(2) == pytest.approx(1, rel=1e-5)
+    for power in (0.9, 1.1):
+        with pytest.raises(sojourn.InputError, match="no mean can be found"):
+            mean(power)
+
+
+@pytest.mark.parametrize("ahead", [0.1, 1.3])
+def test_a_history_is_accurate_where_a_break_falls_on_the_end(ahead):
+    jump = Step(np.log(0.05), 4, 2)
+    model = model_of({(0, 1): Constant(np.log(0.3)), (1, 2): jump}, states=["well", "ill", "dead"])
+    prediction = sojourn.predict(model, history=pd.DataFrame({"id": 1, "years": [0, 5], "state": ["well", "ill"]}))
+
+    def still_ill(time):
+        return quad(lambda entry: np.exp(-0.3 * entry - jump.cumulative(time - entry)), 0, 5, points=[time - 2])[0]
+
+    wanted = 1 - still_ill(5 + ahead) / still_ill(5)
+    assert figures(prediction.risk("dead", end=5 + ahead)) == pytest.approx(wanted, rel=1e-5)
+    with pytest.raises(sojourn.InputError, match="the stay at its last row, 5, and not as early as 4"):
+        prediction.risk("dead", start=4, end=7, from_state="ill")
+
+
+def test_a_stay_column_that_advances_is_in_years():
+    tables = {"data": {"time": "months", "stay": "years_ill"}, "time": {"unit": "months", "advancing": ["years_ill"]}}
+    model = one_stay("log(stay())", {"Intercept": -6, "log(stay())": 1}, **tables)
+    rows = pd.DataFrame({"id": 1, "months": [0, 24], "state": "ill", "years_ill": [1, 3]})
+    hazard = np.exp(-6) * (36**2 - 12**2) / 2
+    assert sojourn.minus2loglik(model, rows) == pytest.approx(2 * hazard)
+    cohort = sojourn.simulate(model, subjects=4000, every=24, follow_up=24, jitter=0, people=rows[:1][["years_ill"]])
+    assert (cohort.state == "dead").sum() / 4000 == pytest.approx(-np.expm1(-hazard), abs=0.025)

@@ -10,7 +10,7 @@ from sojourn._indexing import reduced_by_group
 from sojourn._model.expression import calls_in
 from sojourn._model.owners import rate_owners
 from sojourn._model.spec import Model, graph_of, origin_of, time_scale_of
-from sojourn._model.stays import NEW, STEADY, stay_column, stay_states
+from sojourn._model.stays import NEW, STEADY, stay_column, stay_column_unit, stay_states
 from sojourn._types import Bools, Floats
 
 WRITTEN = "\0stay"  # The stay column as it was written, which a covariate of the same name would not be for long.
@@ -18,8 +18,10 @@ _SHORTEST = 1e-30
 
 
 def written_stays(model: Model, visits: Visits) -> Floats:
-    """[rows]: the stay column's values, or 0 if the model has none."""
-    return visits.columns[WRITTEN].to_numpy(float) if stay_column(model) else np.zeros(len(visits.time))
+    """[rows]: the stay column's values in the unit of time, or 0 if the model has none."""
+    if not stay_column(model):
+        return np.zeros(len(visits.time))
+    return np.asarray(visits.columns[WRITTEN].to_numpy(float) * stay_column_unit(model))
 
 
 def undeclared_stay(model: Model, states: Bools) -> InputError:

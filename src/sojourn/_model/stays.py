@@ -34,6 +34,12 @@ def stay_column(model: Model) -> str | None:
     return name if name not in (NEW, STEADY) and origin_of(model) is None and stay_states(model).any() else None
 
 
+def stay_column_unit(model: Model) -> float:
+    """In units of time. A column that also advances is in years, as all of those are."""
+    scale = time_scale_of(model)
+    return scale.per_year if stay_column(model) in scale.advancing else 1.0
+
+
 def stay_breaks(model: Model, encoding: Encoding | None = None, knots: bool = False) -> list[Floats]:
     """For each state, the stays at which a rate out of it jumps or bends, and if asked the `knots` of its splines."""
     scale = replace(time_scale_of(model), column=STAY, advancing=())

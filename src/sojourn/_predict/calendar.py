@@ -1,5 +1,6 @@
 """From a question in years and ages to a process, which knows only its own time."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,14 +26,24 @@ def solve(process: Process, draws: Floats, profiles: Profiles, follow_up: Follow
         profiles.require([scale.age])
         apart.add(scale.age)
     groups = list(frame.groupby(sorted(apart), sort=False).indices.values()) if apart else [np.arange(len(frame))]
+
+    def solve_group(group: Profiles, own: FollowUp) -> Solution:
+        return process.solve(draws, group, in_own_time(own, scale, group.frame))
+
+    return in_groups(solve_group, profiles, follow_up, list(map(np.asarray, groups)))
+
+
+def in_groups(
+    solve: Callable[[Profiles, FollowUp], Solution], profiles: Profiles, follow_up: FollowUp, groups: list[Ints]
+) -> Solution:
+    """Each group of the profiles apart. A group keeps its weights, which then sum to less than 1."""
     if len(groups) == 1:
-        return process.solve(draws, profiles, in_own_time(follow_up, scale, frame))
-    initial = follow_up.each_initial(len(frame), follow_up.initial.shape[3])
+        return solve(profiles, follow_up)
+    initial = follow_up.each_initial(len(profiles.frame), follow_up.initial.shape[3])
     solutions: list[Solution] = []
     for rows in groups:
-        group = Profiles(frame.iloc[rows], None if profiles.weight is None else profiles.weight[rows])
-        own = in_own_time(replace(follow_up, initial=initial[:, :, rows]), scale, group.frame)
-        solutions.append(process.solve(draws, group, own))
+        group = Profiles(profiles.frame.iloc[rows], None if profiles.weight is None else profiles.weight[rows])
+        solutions.append(solve(group, replace(follow_up, initial=initial[:, :, rows])))
         if profiles.weight is not None and len(solutions) > 1:  # Only the running sum is kept.
             solutions = [_joined(solutions, follow_up, None)]
     if profiles.weight is not None:

@@ -26,10 +26,25 @@ from sojourn._types import Bools, Floats
 EMPTY = 1e-12  # Follow-up without end goes on until this little probability is left on the way.
 
 
-def never_ends(graph: Graph, states: Bools) -> InputError:
+def has_emptied(spans: Floats, left: Floats, empty: float, tolerance: float) -> Bools:
+    """After each of some rising times: whether less than `empty` is `left` on the way, with little time still to come.
+
+    Under a rate that falls as 1 / time, the last few can hold most of the mean, and its `tolerance` is then not met.
+    """
+    so_far = np.cumsum(np.diff(spans, prepend=0) * np.append(1.0, left[:-1]))
+    return np.asarray(~((left >= empty) | (left * spans > tolerance * so_far)))
+
+
+def never_ends(graph: Graph, on_the_way: Bools, occupancy: Floats) -> InputError:
+    states = on_the_way & (occupancy > 1e-6 * occupancy[on_the_way].max())
     return InputError(
-        f"Under this model some people stay in {graph.describe(states)} for ever, so the figure needs an end."
+        f"Under this model some people stay in {graph.describe(states)} for ever, or for so long that no mean can be "
+        "found, so the figure needs an end."
     )
+
+
+def before_last_row(time: float, last_row: float, memory: str) -> InputError:
+    return InputError(f"A history tells of the {memory} at its last row, {last_row:g}, and not as early as {time:g}.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import sojourn
 
 from support.crossing.case import WELL
 from support.crossing.cohorts import GIVEN_STAY
-from support.crossing.questions import COSTS, QUOTAS, UTILITIES
+from support.crossing.questions import COSTS, QUOTAS, UTILITIES, observed_trial
 from support.crossing.writing import by_name, covariate_columns, model_of, named, state_names, transition_name
 
 LABELS = {"well": "well", "ill": "ill", "dementia": "dementia", "dead": "dead", "gone": "dead"}
@@ -85,19 +85,16 @@ def projections(case, question):
 
 
 def trial(case, question):
-    table = sojourn.trial(
-        model_of(case),
-        effect_of(case, question.treatment),
-        endpoint=state_names(case)[question.endpoint],
-        years=question.years,
-        ages=list(question.trial_ages),
-        from_state=question.trial_states and named(case, question.trial_states),
-        **population(case, question, without=["age"]),
-        **({"start": question.start * case.per_year} if case.age_advances and question.start else {}),
-    )
-    row = table.iloc[0]
+    model, effect, names = model_of(case), effect_of(case, question.treatment), state_names(case)
+    who = population(case, question, without=["age"]) | {"ages": list(question.trial_ages)}
+    who |= {"start": question.start * case.per_year} if case.age_advances and question.start else {}
+    who["from_state"] = question.trial_states and named(case, question.trial_states)
+    row = sojourn.trial(model, effect, endpoint=names[question.endpoint], years=question.years, **who).iloc[0]
+    states, options = observed_trial(case, question)
+    seen = sojourn.trial(model, effect, endpoint=[names[own] for own in states], n_per_arm=1, **options, **who).iloc[0]
     return {
         ("trial", "control"): row["p_control"],
         ("trial", "treated"): row["p_treated"],
+        ("trial at visits", "events in a pair"): seen["events"],
         ("screening factor", "its inverse"): 1 / row["screening_factor"],
     }

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from support.crossing.case import DEAD, WELL, some
+from support.crossing.case import DEAD, ILL, WELL, some
 from support.crossing.cohorts import cross_section, people_at
 from support.crossing.cycles import follow_cycles
-from support.crossing.questions import COSTS, QUOTAS, UTILITIES, prevalence_table
+from support.crossing.questions import COSTS, QUOTAS, UTILITIES, observed_trial, prevalence_table
 from support.crossing.rates import follow_rates
 
 LABELS = ["well", "ill", "dementia", "dead"]
@@ -96,6 +96,24 @@ def screen(case, question, age, size, rng):
     return people, start, cross_section(case, people, start, rng, rng.choice(case.living, size, p=shares))
 
 
+def seen_at_visits(case, question, people, paths, rng):
+    """Whether each person's endpoint is counted before they are censored."""
+    states, options = observed_trial(case, question)
+    size, gap = len(paths.first), options["visits_every"]
+    reached, run = paths.years_to(DEAD) if DEAD in states else np.full(size, np.inf), np.zeros(size)
+    for visit in np.arange(gap, question.years + 1e-9, gap):
+        state = paths.state_after(visit)
+        recorded = state.copy()
+        for true, wrong in ((WELL, ILL), (ILL, WELL)) if case.misclassification == "yes" else ():
+            recorded[(state == true) & (rng.random(size) < case.chance((true, wrong), people, paths.start + visit))] = (
+                wrong
+            )
+        run = (run + 1) * (np.isin(recorded, states) & (state != DEAD))
+        reached = np.where(run == options["confirm"], np.minimum(reached, visit), reached)
+    ends = options["years"] + options["accrual"] * rng.random(size)
+    return reached <= np.minimum(ends, rng.exponential(1 / options["dropout_rate"], size))
+
+
 def trial(case, question, rng):
     """As many are screened at each age, and as many enrolled: the convention of Brookmeyer and Abdalla."""
     qualifying = question.trial_states or range(question.endpoint)
@@ -103,10 +121,12 @@ def trial(case, question, rng):
     screenings = [screen(case, question, age, screened, rng) for age in question.trial_ages]
     qualifies = [np.isin(state, qualifying) for _, _, state in screenings]
     enrolled = min(own.sum() for own in qualifies)
-    reached = {"control": [], "treated": []}
+    reached, seen = {"control": [], "treated": []}, {"control": [], "treated": []}
     for (people, start, state), own in zip(screenings, qualifies, strict=True):
         who = np.flatnonzero(own)[:enrolled]
         for arm, paths in both_arms(case, question, some(people, who), state[who], start[who], rng).items():
             reached[arm].append(np.isfinite(paths.years_to(question.endpoint)))
+            seen[arm].append(seen_at_visits(case, question, some(people, who), paths, rng))
     samples = {("trial", arm): np.concatenate(own) for arm, own in reached.items()}
+    samples["trial at visits", "events in a pair"] = sum(np.concatenate(own) for own in seen.values())
     return samples | {("screening factor", "its inverse"): np.concatenate(qualifies)}

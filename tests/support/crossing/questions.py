@@ -51,6 +51,13 @@ class Question:
     trial_states: tuple | None  # The trial's `from_state`.
 
 
+def observed_trial(case, question):
+    """(The states of its endpoint, its other options). Enrolment ends two years before the question does."""
+    states = [state for state in case.living if state >= question.endpoint] + [DEAD] * (case.seed % 3 == 0)
+    options = {"visits_every": 2, "confirm": 1 + case.seed % 2, "dropout_rate": 0.05}
+    return states, options | {"test": "logrank", "years": question.years - 2, "accrual": 2}
+
+
 def prevalence_table(case):
     """Age -> shares of the living states, for a model with no [initial]."""
     ages = (0, 12) if case.clock == "no age" else (62, 74)

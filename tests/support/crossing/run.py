@@ -15,6 +15,7 @@ from support.crossing.comparisons import MOST_IN_A_CASE
 # Any other warning about a valid case is a failure, as a refusal is.
 EXPECTED_WARNINGS = [
     "so the normal approximation behind the size is rough",  # Effects are large, so trials are small.
+    "This counts every first entry to",
     'The model has no way out of "dementia"',
     "to be missing, as",
     "to be censoring",

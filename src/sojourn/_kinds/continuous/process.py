@@ -23,12 +23,12 @@ from sojourn._limits import require_memory
 from sojourn._model.owners import covariates_of
 from sojourn._parallel.threads import in_threads
 from sojourn._predict.effects import effect_breaks, multipliers
-from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, never_ends
+from sojourn._predict.process import EMPTY, FollowUp, Process, Solution, has_emptied, never_ends
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.walks import CERTAIN, TabledWalk, Walk
 from sojourn._types import Bools, Floats
 
-_CELL_TOLERANCE = 1e-9
+_CELL_TOLERANCE, _TIME_TO_COME = 1e-9, 1e-7
 _CHUNK = 400_000  # Rates held at once.
 _DESIGN_ROWS = 20_000  # Made at once.
 _TABLED_RATES, _FEWEST_CELLS, _MOST_CELLS = 2_000_000, 200, 2000
@@ -203,10 +203,19 @@ class ContinuousProcess(Process):
             for end, there in zip(ends, occupancy, strict=True):
                 times.append(end)
                 left.append(there[on_the_way].sum(axis=0).max() * np.exp(-follow_up.discount * (end - start)))
-                if left[-1] < EMPTY:
+                if has_emptied(np.array(times[1:]) - start, np.array(left[1:]), EMPTY, _TIME_TO_COME)[-1]:
                     return _Remaining(np.array(times), np.array(left))
-        occupied = initial[0].max(axis=(1, 2)) > EMPTY / len(initial[0])
-        raise never_ends(self.graph, on_the_way & occupied)
+        raise never_ends(self.graph, on_the_way, initial[0].max(axis=(1, 2)))
+
+    def _telling_cases(self, frame: pd.DataFrame, estimates: Floats, untreated: Timeline, on: Timeline) -> pd.DataFrame:
+        """Beside the covariates' extremes, the profiles in which each rate is highest, and changes most."""
+        cases = representative_cases(frame)
+        if len(cases) == len(frame):
+            return cases
+        times = _held(untreated, on.grid[0] + np.ptp(on.grid) * np.array([1e-3, 0.03, 0.25, 0.5, 0.75, 0.999]))
+        log_rates = self._log_rates(estimates, self._design(frame, times), len(times))[..., 0]
+        rows = np.append(log_rates.argmax(axis=2), np.abs(np.diff(log_rates, axis=0)).argmax(axis=2))
+        return pd.concat([cases, frame.iloc[np.unique(rows)]]).drop_duplicates()
 
     def _refined(
         self,
@@ -218,7 +227,7 @@ class ContinuousProcess(Process):
         remaining: _Remaining | None,
     ) -> Timeline:
         """A grid that is accurate at the estimates, for some representative profiles."""
-        cases = representative_cases(frame[[*self.covariates, self.scale.column]])
+        cases = self._telling_cases(frame[[*self.covariates, self.scale.column]], estimates[:1], untreated, timeline)
 
         def log_rates(times: Floats) -> Floats:
             plain = self._log_rates(estimates, self._design(cases, _held(untreated, times)), len(times))

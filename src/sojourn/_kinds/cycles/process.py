@@ -211,7 +211,7 @@ class CycleProcess(Process):
         if cycles < 2000 / min(self.cycle / self.scale.per_year, 1):
             return False
         if left[0] * worth > 1e-9:
-            raise never_ends(self.graph, on_the_way & (occupancy[..., 0].max(axis=(1, 2)) > 1e-9))
+            raise never_ends(self.graph, on_the_way, occupancy[..., 0].max(axis=(1, 2)))
         return True
 
     def _cycles_to_ends(self, follow_up: FollowUp) -> Ints:

@@ -27,7 +27,7 @@ from sojourn._model.frailty import LOG_SD, frail_transitions
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import enrollable_states, frailty_column, origin_is_a_row, origin_of
 from sojourn._model.timing import depends_on_time
-from sojourn._predict.process import FollowUp, Process, Solution
+from sojourn._predict.process import FollowUp, Process, Solution, before_last_row
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares, type_shares
 from sojourn._predict.walks import Frailties, TabledWalk, Walk
@@ -221,6 +221,8 @@ class FrailtyProcess(Process):
         model = self.structure.model
         require_moderate(np.exp(min(estimates[0, self.structure.names.index(LOG_SD)], 100.0)))
         known = origin_of(model) if self.history is None else float(self.history.visits.time[-1])
+        if self.history is not None and known is not None and times[0] < known:
+            raise before_last_row(times[0], known, "frailty")
         shape = len(times), len(model.states)
         if known is None or times[-1] < known:
             return lambda mixture: np.broadcast_to(mixture.weight, (*shape, 1, len(mixture.weight)))

@@ -1,4 +1,4 @@
-"""Carrying people along the strands of one follow-up, for profiles and draws."""
+"""Carrying people along the strands of one follow-up, for one profile under each draw."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ class Outset(NamedTuple):
     time: float
     openings: Openings
     shares: Floats | None = None  # [draws, openings], in place of their own.
-    states: Floats | None = None  # [states, profiles, draws]: the chance of each, if that matters.
+    states: Floats | None = None  # [states, draws]: the chance of each, if that matters.
 
 
 class Mesh(NamedTuple):
@@ -62,12 +62,11 @@ class Following:
     @classmethod
     def of(cls, structure: Structure, follow_up: FollowUp, outset: Outset, profile: pd.DataFrame, mesh: Mesh) -> Self:
         start, ends = follow_up.start, follow_up.ends
-        changes = [time for time in effect_breaks(follow_up.arms, start) if start < time < ends[-1]]
-        later = np.unique([*ends, *changes, *mesh.cuts[(mesh.cuts > start) & (mesh.cuts < ends[-1])]])
+        marks = marked_times(follow_up)
+        later = np.unique([*ends, *marks[1:], *mesh.cuts[(mesh.cuts > start) & (mesh.cuts < ends[-1])]])
         bounds = np.concatenate([[outset.time, outset.time, start, start], later])
         pieces = in_parts(_pieces(structure, bounds, profile, mesh.frozen_from), mesh.parts)
         everyone, breaks = np.arange(len(pieces.span)), np.concatenate(stay_breaks(structure.model, structure.encoding))
-        marks = [start, *changes, *(ends if follow_up.until_empty is None else ())]
         marked = np.flatnonzero(run_ends(pieces.interval) & np.isin(bounds[1:], marks)[pieces.interval])
         pieces = before_breaks(pieces, 0 * everyone, marked, np.unique(breaks), everyone)
 
@@ -80,7 +79,7 @@ class Following:
     def flows(self, profile: pd.DataFrame, draws: Floats, outset: Outset, initial: Floats) -> Flows:
         """For one profile. Each array is [ends, states or transitions, arms x starts, draws].
 
-        `initial` is [starts, states, draws], and the outset's `states` are [states, draws].
+        `initial` is [starts, states, draws].
         """
         geometry, follow_up, chain = self.geometry, self.follow_up, chain_of(self.structure.model)
         chances_of = self._chances(profile, draws, outset)
@@ -200,6 +199,13 @@ class Following:
         moves = np.einsum("ipmn,pn->ipm", flux, worth[:, 1:])
         arrays = renewal.vector[:, later], time.cumsum(axis=1), moves.cumsum(axis=1)
         return Flows._make(own[:, self.records - later.start].transpose(1, 2, 0).clip(0) for own in arrays)
+
+
+def marked_times(follow_up: FollowUp) -> Floats:
+    """The start, and the later times at which a figure is taken or an effect changes."""
+    start, ends = follow_up.start, follow_up.ends
+    changes = [time for time in effect_breaks(follow_up.arms, start) if start < time < ends[-1]]
+    return np.unique([start, *changes, *(ends if follow_up.until_empty is None else ())])
 
 
 def _pieces(structure: Structure, bounds: Floats, profile: pd.DataFrame, frozen_from: float) -> Pieces:

@@ -1,6 +1,6 @@
 """What is known of how long people have been in their states when a prediction starts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,9 +8,9 @@ import pandas as pd
 
 from sojourn._data.visits import Visits
 from sojourn._errors import warn
-from sojourn._kinds.continuous.stays.following import Mesh, Outset
+from sojourn._kinds.continuous.stays.following import Mesh, Outset, marked_times
 from sojourn._kinds.continuous.stays.layout import TYPICAL_STAY
-from sojourn._kinds.continuous.stays.likelihood import StayLikelihood, finer
+from sojourn._kinds.continuous.stays.likelihood import StayLikelihood
 from sojourn._kinds.continuous.stays.network import Openings
 from sojourn._kinds.continuous.stays.openings import endless_inflow, known_openings, steady_openings
 from sojourn._likelihood.structure import Structure
@@ -18,7 +18,7 @@ from sojourn._likelihood.value import likelihood_at
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import graph_of, origin_is_a_row, origin_of, time_scale_of
 from sojourn._model.stays import NEW, STEADY, Stay, stay_breaks, stay_states
-from sojourn._predict.process import FollowUp
+from sojourn._predict.process import FollowUp, before_last_row
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares
 from sojourn._types import Floats
@@ -29,16 +29,11 @@ class KnownStays:
     structure: Structure
     stay: Stay | None = None  # At the start, if the user says.
     history: tuple[float, StayLikelihood] | None = None  # The time of one person's last row, and their likelihood.
-    _last_stays: dict[bytes, Outset] = field(default_factory=dict)
 
     @classmethod
     def of_history(cls, structure: Structure, history: Visits, estimates: Floats) -> Self:
         likelihood = likelihood_at(structure, history, estimates)[0]
         assert isinstance(likelihood, StayLikelihood)
-        # Breaks in the stay fall on times to come, which the nodes of the past were not placed for.
-        timeline = finer(replace(likelihood.timeline, nodes=max(likelihood.timeline.nodes, 12)))
-        sharp = any(map(len, stay_breaks(structure.model, structure.encoding)))
-        likelihood = likelihood.on(replace(timeline, parts=max(timeline.parts, 4 * sharp)))
         return cls(structure, history=(float(history.time[-1]), likelihood))
 
     @property
@@ -64,8 +59,10 @@ class KnownStays:
             return [f"{where} at the start is spread as under a steady inflow."]
         return [f"{where} at the start is {0 if stay == NEW else stay:g}."]
 
-    def caution(self, estimates: Floats, cases: pd.DataFrame, follow_up: FollowUp) -> None:
+    def caution(self, estimates: Floats, profiles: pd.DataFrame, follow_up: FollowUp) -> None:
         model = self.structure.model
+        if self.history and follow_up.start < self.history[0]:
+            raise before_last_row(follow_up.start, self.history[0], "stay")
         states = stay_states(model) & follow_up.initial.any(axis=(0, 2, 3))
         is_known = self.stay is not None or self._outset_time(follow_up) is not None
         if states.any() and not is_known and model.data.stay not in (NEW, STEADY):
@@ -74,39 +71,42 @@ class KnownStays:
                 f'stay= or --stay: a time, "{NEW}" or "{STEADY}".'
             )
         if self._outset_time(follow_up) is None and self._stay_at_start == STEADY:
-            people = time_scale_of(model).moved(cases, follow_up.start)
-            for caution in endless_inflow(self.structure, estimates, people, np.tile(states, (len(cases), 1))):
+            people = time_scale_of(model).moved(profiles, follow_up.start)
+            for caution in endless_inflow(self.structure, estimates, people, np.tile(states, (len(profiles), 1))):
                 warn(caution)
 
     def outset(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, mesh: Mesh) -> Outset:
+        """For one profile."""
         model, start = self.structure.model, follow_up.start
         time = self._outset_time(follow_up)
         if time is not None and self.history is not None:
-            return self._after_history(draws)
+            return self._after_history(draws, follow_up, mesh)
         if time is not None and model.initial is not None:
             openings = known_openings(graph_of(model).mask(model.initial.states)[None], np.zeros(1))
             if time == start or not self.structure.initial.owners:
                 return Outset(time, openings)
             Profiles(frame).require(covariates_of(model, self.structure.initial.formulas))
             at_entry = time_scale_of(model).moved(frame, time if origin_is_a_row(model) else start)
-            return Outset(time, openings, states=initial_shares(self.structure, draws, at_entry))
+            return Outset(time, openings, states=initial_shares(self.structure, draws, at_entry)[:, 0])
         states, stay = np.asarray(follow_up.initial.any(axis=(0, 2, 3)))[None], self._stay_at_start
         if stay != STEADY:
             return Outset(start, known_openings(states, np.array([0.0 if stay == NEW else stay])))
-        since = np.append(0.0, follow_up.ends - start)
+        since = marked_times(follow_up) - start
         breaks, scale = stay_breaks(model, self.structure.encoding), TYPICAL_STAY * time_scale_of(model).per_year
         rows = np.zeros(len(since), int), since
         return Outset(start, steady_openings(states, model, breaks, rows, (mesh.nodes, mesh.parts), scale))
 
-    def _after_history(self, draws: Floats) -> Outset:
+    def _after_history(self, draws: Floats, follow_up: FollowUp, mesh: Mesh) -> Outset:
+        """The past is refined with the mesh, and cut wherever an entry would put a break on a time to come."""
         assert self.history is not None
-        (time, likelihood), key = self.history, draws.tobytes()
-        if key not in self._last_stays:
-            (block,) = likelihood.stay_blocks
-            found = [
-                block.last_stays(block.solve(likelihood.coefficients(own))) for own in draws @ likelihood.to_working.T
-            ]
-            subject, state, stay, probability = found[0]
-            openings = Openings(subject, state, stay, probability, np.zeros(len(state), bool))
-            self._last_stays[key] = Outset(time, openings, shares=np.array([own.probability for own in found]))
-        return self._last_stays[key]
+        time, likelihood = self.history
+        breaks = np.concatenate(stay_breaks(self.structure.model, self.structure.encoding))
+        cuts = (marked_times(follow_up)[:, None] - breaks).ravel()
+        timeline = likelihood.timeline.cut_at(cuts[cuts < time])
+        parts = timeline.parts * mesh.parts
+        likelihood = likelihood.on(replace(timeline, nodes=timeline.nodes + mesh.nodes - 4, parts=parts))
+        (block,) = likelihood.stay_blocks
+        found = [block.last_stays(block.solve(likelihood.coefficients(own))) for own in draws @ likelihood.to_working.T]
+        subject, state, stay, probability = found[0]
+        openings = Openings(subject, state, stay, probability, np.zeros(len(state), bool))
+        return Outset(time, openings, shares=np.array([own.probability for own in found]))

@@ -10,7 +10,7 @@ from sojourn._engine.flows import Flows
 from sojourn._errors import ConvergenceError
 from sojourn._kinds.continuous.stays.following import Mesh
 from sojourn._model.graph import Graph
-from sojourn._predict.process import FollowUp, never_ends
+from sojourn._predict.process import FollowUp, has_emptied, never_ends
 from sojourn._types import Floats
 
 _FINENESS = (
@@ -30,11 +30,11 @@ _RELATIVE, _ABSOLUTE = 1e-5, 1e-8  # What the next of those may change in a figu
 _LAST_RESORT, _FOR_DRAWS = 20, 100  # Times as much.
 _EMPTY = 1e-9
 
-Solver: TypeAlias = Callable[[Mesh, FollowUp], Flows]  # At the estimates, for some representative profiles.
+Solver: TypeAlias = Callable[[Mesh, FollowUp], Flows]  # At the estimates, for one profile.
 
 
-def fine_enough(solve: Solver, follow_up: FollowUp, mesh: Mesh, for_all: bool) -> tuple[Mesh, Mesh]:
-    """(One that the next agrees with; a rougher one for the draws). If the solver is `for_all`, it is that next."""
+def fine_enough(solve: Solver, follow_up: FollowUp, mesh: Mesh) -> tuple[Flows, Mesh]:
+    """(The flows on a mesh that agrees with the one before it, a rougher mesh for the draws)"""
     error = np.inf
     tried: list[tuple[Mesh, Flows]] = []
     for nodes, parts in _FINENESS:
@@ -51,7 +51,7 @@ def fine_enough(solve: Solver, follow_up: FollowUp, mesh: Mesh, for_all: bool) -
     if not error <= _LAST_RESORT:
         raise ConvergenceError("The rates change too sharply with stay() for this figure to be solved accurately.")
     rough = next(own for own, flows in tried if _error(flows, tried[-1][1], follow_up) <= _FOR_DRAWS)
-    return tried[-1 if for_all or error > 1 else -2][0], rough
+    return tried[-1][1], rough
 
 
 def _error(coarse: Flows, fine: Flows, follow_up: FollowUp) -> float:
@@ -61,9 +61,9 @@ def _error(coarse: Flows, fine: Flows, follow_up: FollowUp) -> float:
     pairs = [
         (coarse.occupancy, fine.occupancy, 1.0),
         (coarse.moves, fine.moves, 1.0),
-        (coarse.time[:, counted], time, time.max() + 1e-300),
+        (coarse.time[:, counted], time, time.max() or 1.0),
     ]
-    size = np.abs(follow_up.initial[..., 0]).sum(axis=1).max()
+    size = np.abs(follow_up.initial[..., 0]).sum(axis=1).max() or 1.0
     return max(float((np.abs(a - b) / (_RELATIVE * b + _ABSOLUTE * size * unit)).max()) for a, b, unit in pairs)
 
 
@@ -83,11 +83,12 @@ def for_life(solve: Solver, follow_up: FollowUp, graph: Graph, year: float, has_
         rough = replace(follow_up, ends=start + spans, discount=0.0)
         occupancy = solve(Mesh(), rough).occupancy
         left = occupancy[:, on_the_way].sum(axis=1).max(axis=(1, 2, 3)) * np.exp(-follow_up.discount * spans)
-        if not left[-1] >= _EMPTY:
+        emptied = has_emptied(spans, left, _EMPTY, _RELATIVE / 10)
+        if emptied[-1]:
             break
     else:
-        raise never_ends(graph, on_the_way & (occupancy[-1].max(axis=(1, 2, 3)) > _EMPTY / len(on_the_way)))
-    reached = int(np.argmin(left >= _EMPTY))
+        raise never_ends(graph, on_the_way, occupancy[-1].max(axis=(1, 2, 3)))
+    reached = int(np.argmax(emptied))
     spans, left = spans[: reached + 1], left[: reached + 1]
     moved = np.abs(occupancy[: reached + 1] - occupancy[0]).sum(axis=1).max(axis=(1, 2, 3))
     steep = np.append(False, left[1:] < 0.03 * left[:-1])

@@ -19,7 +19,7 @@ from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.timeline import Timeline
 from sojourn._model.sections import Initial
 from sojourn._model.spec import Model, enrollable_states, follows_from_origin, graph_of, origin_of
-from sojourn._model.stays import NEW, STEADY, stay_column, stay_states
+from sojourn._model.stays import NEW, STEADY, stay_column, stay_column_unit, stay_states
 from sojourn._simulate.covariate_draws import columns_needed
 from sojourn._simulate.true_states import TrueStates, choose
 from sojourn._types import Bools, Floats, Ints
@@ -58,7 +58,7 @@ class StaySimulator(ContinuousSimulator):
                     f'Subjects are taken to have just entered their first state. Set "stay" in [data]: "{NEW}" says so.'
                 )
         if state is not None and origin is None and model.data.stay != STEADY:
-            stay = frame[column].to_numpy(float) if column else np.zeros(len(frame))
+            stay = frame[column].to_numpy(float) * stay_column_unit(model) if column else np.zeros(len(frame))
             if not (stay[stay_states(model)[state]] >= 0).all():
                 raise InputError(f'The stay "{column}" must be 0 or more for all who start where it matters.')
             return state, np.nan_to_num(stay)
