@@ -10,6 +10,8 @@ import time
 import warnings
 from pathlib import Path
 
+from loky import ProcessPoolExecutor
+
 import sojourn
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -54,6 +56,11 @@ def measured_command(*arguments, **environment):
         float(last.split()[1]) / (1e6 if sys.platform == "darwin" else 1e3),
         "\n".join(output),
     )
+
+
+def in_processes(task, count):
+    with ProcessPoolExecutor(CORES, env={"SOJOURN_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
+        return list(pool.map(task, range(count)))
 
 
 def print_machine():

@@ -12,12 +12,11 @@ import warnings
 from functools import partial
 
 import numpy as np
-from loky import ProcessPoolExecutor
 from scipy import stats
 
 import sojourn
 
-from common import CORES, REFERENCE, ROOT, print_header, print_machine, print_row, timed
+from common import REFERENCE, ROOT, in_processes, print_header, print_machine, print_row, timed
 
 sys.path.append(str(ROOT / "tests"))
 from support.reference import cav_with_stays
@@ -131,11 +130,6 @@ def speed(_):
             risk = timed(partial(prediction.risk, "dementia", end=10, **start))[0]
             curve = timed(partial(prediction.occupancy, end=np.linspace(0, 10, 41), **start))[0]
             print_row(design, f"{subjects:,}", f"{seconds:.1f}", f"{risk:.2f}", f"{curve:.1f}")
-
-
-def in_processes(task, count):
-    with ProcessPoolExecutor(CORES, env={"SOJOURN_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
-        return list(pool.map(task, range(count)))
 
 
 if __name__ == "__main__":

@@ -87,7 +87,7 @@ def trial_grid(
     n_per_arm: int | None = None,
     alpha: float = 0.05,
     ratio: float = 1.0,
-    visits_every: float | Iterable[float] | None = None,
+    visits_every: float | Iterable[float | None] | None = None,
     confirm: int = 1,
     test: str = "proportions",
     accrual: float = 0.0,
@@ -115,7 +115,7 @@ def trial_grid(
     if power is not None and n_per_arm is not None and not costs:
         raise InputError("Give a power to find the size, or a size to find the power, not both.")
     conduct = Conduct(test, alpha, ratio, dropout, dropout_rate, stopping_rate, accrual, screening_rate, effect_sd)
-    schedules = [Schedule(every, confirm) for every in one_or_several(visits_every)]
+    schedules = Schedule.each_of(one_or_several(visits_every), confirm)
     request = Request(USUAL_POWER if power is None else power, n_per_arm, events, costs or {}, simulate)
     request.check(conduct, schedules)
     years, entry_rules = checked_years(years), EntryRule.each_of(rules, list(ages), from_state)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Self
 
 import numpy as np
 
@@ -53,6 +54,12 @@ class Schedule:
             between("visits_every", self.every, 0, np.inf)
         elif self.confirm > 1:
             raise InputError(f"{named('confirm')} counts successive visits, so it needs {named('visits_every')}.")
+
+    @classmethod
+    def each_of(cls, gaps: list[float | None], confirm: int) -> list[Self]:
+        """Beside others, one may have no visits, and so nothing to confirm."""
+        has_visits = any(gap is not None for gap in gaps)
+        return [cls(gap, 1 if gap is None and has_visits else confirm) for gap in gaps]
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sojourn._errors import InputError, suggestion
-from sojourn._model.evaluate import known_level
+from sojourn._errors import InputError, listing, suggestion
 from sojourn._model.labels import NUMBER, find_label, label
 from sojourn._model.owners import covariates_of
 from sojourn._plan.enrolment import Ages
@@ -79,7 +78,9 @@ def _matching(name: str, column: "pd.Series[Any]", wanted: list[Any]) -> Bools:
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = list(map(str, column.cat.categories))
         if all(find_label(own, levels) or not is_comparison(label(own)) for own in wanted):
-            return np.asarray(column.isin([known_level(name, own, levels) for own in wanted]))
+            for own in (own for own in wanted if not find_label(own, levels)):
+                raise InputError(f'Nobody who is screened has "{label(own)}" as "{name}". They have {listing(levels)}.')
+            return np.asarray(column.isin([find_label(own, levels) for own in wanted]))
         if not all(map(NUMBER.fullmatch, levels)):
             raise InputError(f'"{name}" has levels that are not numbers, so list those that qualify.')
     numbers, values, holds = column.astype(float).to_numpy(), [], np.ones(len(column), bool)

@@ -25,7 +25,7 @@ _TO_EVENTS = _WEIGHTS[:, None] * polynomial.polyval(_NODES, polynomial.polyder(_
 _TO_NODES = polynomial.polyval(_NODES, polynomial.polyint(np.linalg.inv(np.vander(_NODES, increasing=True)))).T
 _BEYOND_RUNNING_SUM = _TO_NODES / _WEIGHTS - np.tri(3) + np.eye(3) / 2
 _GAUSS_LESS_SIMPSON = np.array([0, *_WEIGHTS, 0]) - np.array([1, 0, 4, 0, 1]) / 6
-_CELLS_IN_A_PANEL = 16
+_CELLS_IN_A_PANEL = 32
 
 
 class Counts(NamedTuple):

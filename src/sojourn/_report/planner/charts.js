@@ -20,8 +20,8 @@ const drawChart = (() => {
   }
 
   function logTicks(low, high) {
-    if (high < 5 * low) return evenTicks(low, high);
-    const ticks = [], digits = high < 300 * low ? [1, 2, 5] : [1];
+    if (high < 2.5 * low) return evenTicks(low, high);
+    const ticks = [], digits = high < 10 * low ? [1, 1.5, 2, 3, 5, 7] : high < 300 * low ? [1, 2, 5] : [1];
     const stride = Math.ceil(Math.log10(high / low) / 7);
     for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += stride) {
       ticks.push(...digits.map((digit) => digit * 10 ** power).filter((own) => own >= low && own <= high));

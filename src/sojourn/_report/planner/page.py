@@ -58,7 +58,7 @@ def planner(
     power: float | None = None,
     alpha: float = 0.05,
     ratio: float = 1.0,
-    visits_every: float | Iterable[float] | None = None,
+    visits_every: float | Iterable[float | None] | None = None,
     confirm: int = 1,
     test: str = "proportions",
     accrual: float = 0.0,
@@ -89,7 +89,7 @@ def planner(
     check_writable(out, inputs=[fit, cohort, prevalence])
     conduct = Conduct(test, alpha, ratio, dropout, dropout_rate, stopping_rate, accrual, screening_rate, effect_sd)
     gaps, request = one_or_several(visits_every), Request(USUAL_POWER if power is None else power, costs=costs or {})
-    request.check(conduct, [Schedule(gap, confirm) for gap in gaps][:1])
+    request.check(conduct, Schedule.each_of(gaps, confirm)[:1])
     notes = _Notes()
     with notes.caught() as general:
         population = screened_population(fit, profile, cohort, stay, draws, seed, level)

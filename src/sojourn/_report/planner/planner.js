@@ -152,7 +152,7 @@
   function showCommand(at, priced) {
     const [lead, fixed] = content.command, ages = agesOf(at.who);
     const confirmed = controls.visits[at.visits].x !== null && controls.confirm[at.confirm].x > 1;
-    byId("command").textContent = [
+    const text = [
       lead,
       controls.who[at.who].words,
       ages[Math.min(at.ages, ages.length - 1)].words,
@@ -161,6 +161,8 @@
       fixed,
       ...Object.entries(priced ?? {}).map(([name, price]) => `--cost ${name}=${price}`),
     ].filter(Boolean).join(" ");
+    // A line then breaks between options, and not after their dashes.
+    byId("command").replaceChildren(...text.split(/( )(?=--)/).map((part) => (part === " " ? part : element("span", part))));
   }
 
   function show() {
