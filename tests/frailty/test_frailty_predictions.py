@@ -134,3 +134,13 @@ def test_a_history_says_nothing_of_the_frailty_before_its_last_row():
     prediction = sojourn.predict(frail_model(SD), history=HISTORY)
     with pytest.raises(sojourn.InputError, match="the frailty at its last row, 5, and not as early as 4"):
         prediction.risk("dead", start=4, end=7, from_state="ill")
+
+
+def test_rates_follow_the_people_of_the_start_where_their_shares_depend_on_an_advancing_age():
+    initial = {"at": 0, "states": ["well", "ill"], "enrolled": ["well", "ill"], "formula": "age"}
+    values = {"initial ill: Intercept": -15, "initial ill: age": 0.2}
+    model = frail_model(SD, values=values, initial=initial, time={"advancing": ["age"]})
+    ill = 1 / (1 + np.exp(15 - 0.2 * 70))
+    there = NORMAL * (np.array([1 - ill, ill, 0]) @ expm(Q * 5))[:, 1]
+    found = sojourn.predict(model, {"age": 70}).rates(5, "ill -> dead", start=0).table().estimate.item()
+    assert found == pytest.approx(there @ Q[:, 1, 2] / there.sum(), rel=1e-6)

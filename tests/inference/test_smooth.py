@@ -289,3 +289,15 @@ def test_paquid_lies_within_the_bands_of_smoothhazard():
         assert rates.where(transition=name).table()["estimate"].between(band["lower"], band["upper"]).all()
     for name, theirs in expected["parameters"].items():
         assert abs(estimates(fit)[name] - theirs["estimate"]) < theirs["se"] / 2
+
+
+@pytest.mark.parametrize("gap", [0.002, 0.01])
+def test_data_that_end_just_past_a_knot_fit_as_those_that_end_before_it(gap):
+    visits = VISITS.assign(t=VISITS.t + VISITS.z)  # Each is followed from a time of their own.
+    past, before = (
+        sojourn.fit(survival(f"s(t, knots=[0, 3, 6, 9, {visits.t.max() - own}, 16, 20, 25])"), visits)
+        for own in (gap, -gap)
+    )
+    assert not past.notes
+    assert figures(past).edf == pytest.approx(figures(before).edf, rel=1e-3)
+    assert past.aic == pytest.approx(before.aic, abs=0.01)

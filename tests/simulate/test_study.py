@@ -82,3 +82,22 @@ def test_a_study_of_posteriors_shows_what_a_wrong_prior_does(options):
     assert (row["coverage"], row["failed"]) == (0, 0)
     with pytest.raises(sojourn.InputError, match='no option "chain"'):
         sojourn.study(truth, 3, sample={"chain": 2})
+
+
+def test_a_level_that_only_the_analysis_takes_at_a_knot_has_no_truth():
+    truth = SURVIVAL.replace(
+        transitions={"a -> b": "x + z"}, values=SURVIVAL.values | {"a -> b: x": 0.3, "a -> b: z": 0}
+    )
+    options = {
+        "subjects": 200,
+        "covariates": {"x": [0, 1], "z": list(range(8))},
+        "intervals": "wald",
+        "progress": False,
+    }
+    for formula, blank in (("x + s(z)", ["Intercept"]), ("x * s(z)", ["Intercept", "x"])):
+        with pytest.warns(sojourn.SojournWarning, match="so it has no truth"):
+            found = sojourn.study(
+                truth, 2, analysis=truth.replace(transitions={"a -> b": formula}, values={}), **options
+            )
+        known = found.table().set_index("name").truth[["a -> b: Intercept", "a -> b: x"]]
+        assert known.index[known.isna()].tolist() == [f"a -> b: {term}" for term in blank]

@@ -33,7 +33,7 @@ from sojourn._progress import progress_line
 from sojourn._saved.fitted import Fitted, model_of
 from sojourn._simulate.covariate_draws import columns_needed, draw_covariates
 from sojourn._simulate.simulation import TRUE_STATE, simulator_class
-from sojourn._simulate.study import Replicate, Study, figures_of
+from sojourn._simulate.study import Replicate, Study, figures_of, moved_by_curves
 from sojourn._tables.read import DataSource
 
 Quantity: TypeAlias = Callable[[Fit | Model], Estimate]
@@ -160,6 +160,9 @@ def study(
         for name, quantity in derived.items():
             truth |= {str(key): value for key, value in figures_of(name, quantity(recipe.opened))["estimate"].items()}
     fitted = open_model(recipe.opened if analysis is None else analysis)
+    if moved := moved_by_curves(source.structure, fitted):
+        warn(f"{listing(moved)} holds at the middle knot of an s() in only one of the two models, so it has no truth.")
+        truth |= dict.fromkeys(moved, np.nan)
     if sampling is not None:
         sampling.require_suited(fitted)
         sampling.require_installed()

@@ -9,12 +9,14 @@ from typing import Self
 
 import numpy as np
 
+from sojourn._likelihood.curves import curves_of
 from sojourn._likelihood.design_matrix import LinearPredictor
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.units import owner_units
 from sojourn._types import Bools, Floats, Ints
 
 _ALIASED = 1e-11  # A direction in which the design is this much smaller than in others changes nothing.
+_LARGEST_BEND = 100.0  # In a step of length one, about.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,8 @@ class Coordinates:
         ties, to_working = likelihood.structure.ties, likelihood.to_working
         free = to_working @ ties.matrix
         metric, owner, extremes = _metric(likelihood)
-        design = metric @ free
+        lengths = np.vstack([metric, _lengths_of_bends(likelihood)])
+        design = lengths @ free
         size = np.linalg.norm(free / _working_units(likelihood)[:, None], axis=0)
         # Zero rows make the decomposition complete where there are fewer rows than columns.
         padded = np.vstack([design / size, np.zeros((ties.free, ties.free))])
@@ -47,7 +50,7 @@ class Coordinates:
             basis=ties.matrix @ whitening,
             working_base=to_working @ ties.base,
             working_basis=working_basis,
-            projection=(metric @ working_basis).T @ metric,
+            projection=(lengths @ working_basis).T @ lengths,
             extremes=extremes @ working_basis,
             aliased=vectors[aliased].T,
             changes=metric @ working_basis,
@@ -101,6 +104,23 @@ class Coordinates:
 def _working_units(likelihood: Likelihood) -> Floats:
     by_predictor = zip(owner_units(likelihood), likelihood.structure.predictors, strict=True)
     return np.concatenate([np.tile(units, len(predictor.columns)) for units, predictor in by_predictor])
+
+
+def _lengths_of_bends(likelihood: Likelihood) -> Floats:
+    """Rows to go beside the metric's, so that no step bends a curve wildly.
+
+    Data that end just past a knot leave a direction that they all but miss. Scaled by them alone, it would lose the
+    digits that the curve's penalty needs.
+    """
+    size, units, rows = len(likelihood.to_working), _working_units(likelihood), []
+    for curve in curves_of(likelihood.structure):
+        predictor = curve.predictor
+        entries = np.isin(predictor.parameter, curve.bends)
+        columns, first = predictor.column[entries], likelihood.slices[predictor.number].start
+        places = first + columns * len(predictor.owners) + predictor.owner[entries]
+        scale = likelihood.scalings[predictor.number].scale[columns]
+        rows.append(np.eye(size)[places] * (scale.max() / scale / units[places] / _LARGEST_BEND)[:, None])
+    return np.vstack([np.zeros((0, size)), *rows])
 
 
 def _metric(likelihood: Likelihood) -> tuple[Floats, Ints, Floats]:

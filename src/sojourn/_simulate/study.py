@@ -20,6 +20,9 @@ from sojourn._inference.profiling import profile_limits
 from sojourn._inference.subspace import Subspace
 from sojourn._likelihood.structure import Structure
 from sojourn._model.evaluate import Encoding
+from sojourn._model.expression import is_smooth
+from sojourn._model.formula import Formula
+from sojourn._model.owners import groups_of
 from sojourn._model.spec import Model
 from sojourn._optimise.maximise import maximise
 from sojourn._predict.estimate import Estimate
@@ -74,6 +77,30 @@ class Replicate:
             table[["lower", "upper"]] = profile_limits(fit, space, list(range(len(table))), self.level, silent)[0]
         table = pd.concat([table, *(figures_of(name, quantity(fit)) for name, quantity in self.quantities.items())])
         return {"failure": None, "figures": dict(zip(table.index, table.to_numpy().tolist(), strict=True))}
+
+
+def moved_by_curves(truth: Structure, analysis: Model) -> list[str]:
+    """The true parameters that mean something else in the analysis, since only one of the two has some s().
+
+    A curve is 0 at its middle knot, so the term that carries its level holds there.
+    """
+    formulas = {owner.name: owner.formula for group in groups_of(analysis) for owner in group.owners}
+    moved = []
+    for predictor in truth.predictors:
+        for term in predictor.terms():
+            levels = _levels_of_unshared_curves(term.owner.formula, formulas.get(term.owner.name, term.owner.formula))
+            product = predictor.products[predictor.owners.index(term.owner)][term.column]
+            if {text for text, _ in product} in levels:
+                moved.append(truth.names[term.parameter])
+    return moved
+
+
+def _levels_of_unshared_curves(one: Formula, other: Formula) -> list[set[str]]:
+    """For each term with such a curve, its other factors."""
+    factors = one.factors | other.factors
+    curves = {text for text in one.factors.keys() ^ other.factors.keys() if is_smooth(factors[text])}
+    products = [{factor.expr for factor in term.factors} for term in (*one.terms, *other.terms)]
+    return [product - curves for product in products if product & curves]
 
 
 def figures_of(name: str, estimate: Estimate) -> pd.DataFrame:

@@ -109,9 +109,12 @@ class FrailtyProcess(Process):
     def rates(self, draws: Floats, profiles: pd.DataFrame, times: Floats) -> Floats:
         """Of the people who are in each transition's first state at each time."""
         moments, place = np.unique(times, return_inverse=True)
-        if len(moments) > 1 and any(depends_on_time(own, self.scale) for own in self.structure.initial.formulas):
+        entry = None
+        if set(self.scale.advancing) & set(self.covariates):  # The profiles are then of people who start at one time.
+            entry = float(profiles[self.scale.column].iloc[0])
+        elif len(moments) > 1 and any(depends_on_time(own, self.scale) for own in self.structure.initial.formulas):
             return np.concatenate([self.rates(draws, profiles, own) for own in times[:, None]])  # Each has its entry.
-        weights = self._weights_at(moments, profiles, draws[:1])
+        weights = self._weights_at(moments, profiles, draws[:1], entry)
 
         def of(mixture: _Mixture) -> list[Floats]:
             given = self._markov.rates(mixture.draws, profiles, moments)
@@ -213,10 +216,12 @@ class FrailtyProcess(Process):
             self._posteriors[key] = self.history.posterior(self.history.to_working @ parameters, fineness)
         return self._posteriors[key]
 
-    def _weights_at(self, times: Floats, frame: pd.DataFrame, estimates: Floats) -> Callable[[_Mixture], Floats]:
+    def _weights_at(
+        self, times: Floats, frame: pd.DataFrame, estimates: Floats, entry: float | None = None
+    ) -> Callable[[_Mixture], Floats]:
         """To P(node | state) [times, states, profiles or 1, nodes], at some rising times.
 
-        For a state that nobody can be in then, it is P(node).
+        For a state that nobody can be in then, it is P(node). People have their `entry` by default at the first.
         """
         model = self.structure.model
         require_moderate(np.exp(min(estimates[0, self.structure.names.index(LOG_SD)], 100.0)))
@@ -231,7 +236,8 @@ class FrailtyProcess(Process):
         def onward(mixture: _Mixture) -> FollowUp:
             if mixture.with_state is not None:
                 return FollowUp(known, times[later], mixture.with_state.T[None, :, None])
-            at_entry = self.scale.moved(frame, known if origin_is_a_row(model) else times[later][0])
+            first_row = times[later][0] if entry is None else max(entry, known)
+            at_entry = self.scale.moved(frame, known if origin_is_a_row(model) else first_row)
             shares = initial_shares(self.structure, mixture.draws[:, :-1], at_entry)
             if self._is_unselected:
                 shares = shares * type_shares(self.structure, mixture.draws[:, :-1], at_entry)
