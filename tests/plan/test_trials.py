@@ -209,6 +209,8 @@ def test_the_command_compares_rules_and_simulates(command):
         [1 / 0.529, (1 / 0.49 + 1 / 0.613) / 2 / 0.6]
     )
     assert command(*design, *rules, "--cost", "screening=100").out.splitlines()[-1].endswith("rule: from=both")
+    grid = pd.DataFrame(command(*design, *rules, "--years", "3,4", "--json").json)
+    assert [len(own.get_xdata()) for own in sojourn.plot.trials(grid.assign(ages="old")).lines] == [2, 2]
     timed = [*design, "--from", "both", "--test", "logrank", "--accrual", 2, "--simulate", 100]
     row = command(*timed, "--json").json
     assert f"Simulated power                  {row['simulated_power']:.1%}  (Monte Carlo error" in command(*timed).out

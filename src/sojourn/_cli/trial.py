@@ -41,13 +41,15 @@ _LINES = {
     "events": ("Endpoints expected by the end", ",.0f"),
     "accrual": ("Years to enrol", ".3g"),
     "duration": ("Years from the first enrolment", ".3g"),
-    "events_by": ("... to the events asked for", ".3g"),
+    "events_by": ("Years until the events asked for", ".3g"),
     "n_visits": ("Visits expected", ",.0f"),
     "cost": ("Cost", ",.0f"),
     "simulated_power": ("Simulated power", ".1%"),
     "simulated_alpha": ("Simulated type I error", ".1%"),
 }
 _LABELS = ["rule", "visits_every", "confirm", "effect", "years", "ages"]
+_ERRORS = ["simulated_power_se", "simulated_alpha_se"]
+_REPEATS = {"n_screened_by_age": "n_screened", "duration": "years"}  # Left out where they are the same.
 
 
 def trial(
@@ -141,25 +143,31 @@ def trial(
 
 
 def _grid(table: "pd.DataFrame") -> str:
-    names = [*_LABELS, "n_per_arm_lower", "n_per_arm_upper", *_LINES, "simulated_power_se", "simulated_alpha_se"]
-    shown = table[[name for name in (*names, "screened") if name in table]]
-    shown = shown.round({"events": 1}).dropna(axis=1, how="all")
-    return shown.to_string(index=False, formatters={"cost": "{:,.0f}".format})
+    """What is the same in every row is said once, above them."""
+    forms = {name: form for name, (_, form) in _LINES.items()} | dict.fromkeys(_ERRORS, ".2%")
+    forms |= {"n_per_arm_lower": ",.0f", "n_per_arm_upper": ",.0f"}
+    names = [*_LABELS, "n_per_arm_lower", "n_per_arm_upper", *_LINES, *_ERRORS, "screened"]
+    shown = table[[name for name in names if name in table]].dropna(axis=1, how="all")
+    repeats = [name for name, other in _REPEATS.items() if name in shown and shown[name].equals(table[other])]
+    same = [name for name in (*_LABELS, "screened") if name in shown and shown[name].nunique(dropna=False) == 1]
+    formats: Any = {name: f"{{:{form}}}".format for name, form in forms.items()}
+    rows = shown.drop(columns=same + repeats).astype({name: float for name in shown if name in forms.keys() - repeats})
+    lead = "; ".join(f"{name}: {shown[name].iloc[0]}" for name in same)
+    return f"{lead}\n{rows.to_string(index=False, formatters=formats, na_rep='')}".lstrip("\n")
 
 
 def _title(row: dict[str, Any]) -> str:
     parts = [row["effect"], f"{row['years']:g} years", f"ages {row['ages']}"]
     if row.get("visits_every"):
-        parts.append(f"visits {row['visits_every']:g} years apart")
+        parts.append("yearly visits" if row["visits_every"] == 1 else f"visits {row['visits_every']:g} years apart")
         parts += [f"recorded at {row['confirm']} in a row"] * (row["confirm"] > 1)
     return "; ".join(parts) + (f"; rule: {row['rule']}" if "rule" in row else "")
 
 
 def _describe(row: dict[str, Any], level: float, test: str, effect_sd: float) -> str:
     lines = [_title(row) + "; log-rank test" * (test == "logrank")]
-    repeats = {"n_screened_by_age": "n_screened", "duration": "years"}
     for name, (title, form) in _LINES.items():
-        if row.get(name) is None or (name in repeats and row[name] == row[repeats[name]] and "events_by" not in row):
+        if row.get(name) is None or (name in _REPEATS and row[name] == row[_REPEATS[name]]):
             continue
         lower, upper, bounds = row.get(f"{name}_lower"), row.get(f"{name}_upper"), ""
         if lower != upper:
