@@ -252,3 +252,57 @@ def test_a_bad_design_names_its_option(command, changes, words):
     result = command("trial", "brookmeyer2019", *design, *changes.split())
     assert (result.status, result.out) == (2, "")
     assert words in result.err
+
+
+def constant(rates, **tables):
+    states = ["well", "ill", "dead"]
+    keys = {"states": states, "transitions": dict.fromkeys(rates, "1"), "values": intercepts(rates)}
+    return sojourn.Model(**keys | {"prevalence": {70: {"well": 0.8, "ill": 0.2}}} | tables)
+
+
+MIXED = constant({"well -> ill": 0.05, "well -> dead": 0.02, "ill -> dead": 0.5})
+OR_DEATH = {"from_state": "well", "endpoint": ["ill", "dead"]}
+
+
+def test_a_design_that_would_show_harm_says_so_and_is_not_the_cheapest():
+    effect = [sojourn.Effect("well -> ill", 0.5, duration=1), sojourn.Effect("well -> dead", 2)]
+    with pytest.warns(sojourn.SojournWarning, match="and 10 years, the arms differ the other way"):
+        grid = sojourn.trial_grid(MIXED, [effect], **OR_DEATH, ages=[70], years=[1, 10], costs={"enrolment": 1})
+    assert grid.cost[1] < grid.cost[0]
+    assert grid.cheapest.tolist() == [True, False]
+
+
+def test_recruitment_takes_the_fewest_months_though_longer_trials_need_more_people():
+    effect = [sojourn.Effect("well -> ill", 0.4, duration=2), sojourn.Effect("well -> dead", 1.6)]
+    design = OR_DEATH | {"ages": 70, "years": 1, "test": "logrank"}
+    row = sojourn.trial(MIXED, effect, **design, screening_rate=3086).iloc[0]
+    assert row.accrual == 25 / 12
+    assert row.n_screened_by_age <= 3086 * row.accrual
+    for months in (24, 36):
+        assert sojourn.trial(MIXED, effect, **design, accrual=months / 12).n_screened.item() > 3086 * months / 12
+
+
+def test_an_endpoint_that_is_only_guessed_to_be_death_is_doubted():
+    keys = {"states": ["well", "stroke", "dead"], "data": {"exact": ["stroke", "dead"]}, "prevalence": {}}
+    stroke = constant({"well -> stroke": 0.1, "well -> dead": 0.05}, **keys)
+    design = {"from_state": "well", "endpoint": "stroke", "ages": 70, "years": 4, "visits_every": 2}
+    with pytest.warns(sojourn.SojournWarning, match='"stroke" is counted as death'):
+        sojourn.trial(stroke, {"well -> stroke": 0.5}, **design)
+    row = sojourn.trial(stroke.replace(dead=["dead"]), {"well -> stroke": 0.5}, **design, confirm=2).iloc[0]
+    assert row.p_control == pytest.approx(2 / 3 * -np.expm1(-0.3))
+
+
+def test_a_nearly_certain_endpoint_is_as_rough_as_a_rare_one():
+    with pytest.warns(sojourn.SojournWarning, match="only 0.4 people with no endpoint"):
+        survival(2, 0.5, years=3, test="proportions")
+
+
+def test_the_command_takes_levels_with_commas_and_tiny_shares(command, tmp_path):
+    (tmp_path / "model.toml").write_text(
+        'states = ["well", "dead"]\n[levels]\ng = ["a, b", "c"]\n[transitions]\n"well -> dead" = "g"\n'
+        '[values]\n"well -> dead: Intercept" = -2\n"well -> dead: g[T.c]" = 1\n'
+    )
+    design = ["trial", tmp_path / "model.toml", "--from", "well", "--endpoint", "dead", "--years", 2, "--ages", 70]
+    design += ["--effect", "well -> dead=0.7", "--json", "--set"]
+    for words in (['g="a, b"'], ['g="a, b=1e-05",c=0.99999', "--rule", 'g="a, b"']):
+        assert command(*design, *words).json["p_control"] == pytest.approx(-np.expm1(-2 * np.exp(-2)))

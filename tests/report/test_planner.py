@@ -119,3 +119,21 @@ def test_a_design_that_cannot_be_sized_gets_no_page(command, tmp_path, changes, 
     assert result.status == 2
     assert words in result.err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_setting_that_fails_or_needs_care_leaves_the_others_alone(tmp_path):
+    model = sojourn.Model(
+        kind="discrete-time",
+        states=["well", "ill", "dead"],
+        probabilities={"well -> ill": "0.01 * (age - 60) + 0.001 * educ", "well -> dead": 0.02, "ill -> dead": 0.2},
+    )
+    effects = [{"well -> ill": 0.5}, sojourn.Effect("well -> ill", 0.6, duration=1.5)]
+    design = {"endpoint": "ill", "from_state": "well", "years": [3, 12], "ages": [70, 150], "visits_every": [1, None]}
+    sojourn.planner(model, effects, tmp_path / "page.html", **design, cohort={"educ": [8.25, 11.5]})
+    content = content_of(tmp_path / "page.html")
+    held, notes = content["blocks"]["0 0 0"]["powers"][0], content["notes"]
+    assert [own is not None for own in held["obstacle"]] == [False, False, False, True] * 2
+    one = design | {"years": 3, "ages": 70, "visits_every": 1, "cohort": {"educ": [8.25, 11.5]}}
+    assert held["n_per_arm"][0] == sojourn.trial(model, effects[0], **one).n_per_arm.item()
+    assert [any("within a cycle" in notes[own] for own in held["notes"][row]) for row in (0, 4)] == [False, True]
+    assert len(content["controls"]["who"]) == 1  # No rule names anyone's years of education.

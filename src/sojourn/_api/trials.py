@@ -17,7 +17,7 @@ from sojourn._plan.design import USUAL_POWER, Conduct, Designs, Request, Schedul
 from sojourn._plan.enrolment import Ages, Enrolment, age_shares
 from sojourn._plan.entry_rules import EntryRule
 from sojourn._plan.observed_endpoint import ObservedEndpoint
-from sojourn._plan.trial import Trials, with_cheapest, with_whole_counts
+from sojourn._plan.trial import Plans, Trials, with_cheapest, with_whole_counts
 from sojourn._predict.effects import Arm, Effects, arm_of
 from sojourn._predict.initial_distribution import FromState
 from sojourn._predict.population import Population, States
@@ -125,17 +125,17 @@ def trial_grid(
         raise InputError(f"A grid must have from 1 to {_MOST_DESIGNS:,} designs.")
     population.cautions.in_years(horizon=min(years))
 
-    tables = []
+    each = []
     with progress_line(progress) as report:
         for rule in entry_rules:
             with within(rule):
                 enrolment = enrolment_under(rule, population, endpoint, prevalence, start)
                 designs = Designs(arms, years, list(map(age_shares, rule.ages)))
                 for schedule in schedules:
-                    table = _planned(ObservedEndpoint(enrolment, designs, conduct, schedule), request, seed, report)
-                    tables.append(_with_labels(table, rule, schedule, schedules))
-    table = pd.concat(tables, ignore_index=True)
-    return with_whole_counts(with_cheapest(table, request) if costs else table)
+                    own = _planned(ObservedEndpoint(enrolment, designs, conduct, schedule), request, seed, report)
+                    each.append(own._replace(table=_with_labels(own.table, rule, schedule, schedules)))
+    plans = Plans.joined(each)
+    return with_whole_counts(with_cheapest(plans, request) if costs else plans.table)
 
 
 def checked_years(years: Iterable[float]) -> list[float]:
@@ -186,23 +186,27 @@ def within(rule: EntryRule) -> Iterator[None]:
         raise InputError(f'In the rule "{rule.name}": {error}') from None
 
 
-def _planned(endpoint: ObservedEndpoint, request: Request, seed: int, report: Report) -> pd.DataFrame:
+def _planned(endpoint: ObservedEndpoint, request: Request, seed: int, report: Report) -> Plans:
     trial_cautions.check_designs(endpoint)
     trials = Trials(endpoint)
-    table, obstacles, fewest_events, longest = trials.plans(request)
-    for obstacle in filter(None, obstacles):
+    table, remarks = trials.plans(request)
+    for obstacle in filter(None, remarks["obstacle"]):
         raise InputError(obstacle)
-    endpoint.caution_beyond_data(longest.max())
+    endpoint.caution_beyond_data(remarks["longest"].max())
     unused = [trial_cautions.unused_time(endpoint, years) for years in endpoint.years]
     for caution in filter(None, [*trial_cautions.cautions(endpoint), *unused]):
         warn(caution)
-    if fewest_events.min() < trial_cautions.FEW_EVENTS:
-        warn(trial_cautions.few_events(fewest_events.min()))
+    for name, what in (("fewest_events", "endpoints"), ("fewest_spared", "people with no endpoint")):
+        if remarks[name].min() < trial_cautions.FEW_EVENTS:
+            warn(trial_cautions.too_few(remarks[name].min(), what))
+    for effect, rows in table[remarks["is_contrary"]].groupby("effect", sort=False):
+        spans = " or ".join(f"{own:g}" for own in rows["years"].unique())
+        warn(f'With "{effect}" and {spans} years, {trial_cautions.CONTRARY}')
     if request.events:
         table = table.assign(**trials.event_dates(table, request.events))
     if request.simulate:
         table = table.join(trials.simulated(table, request.simulate, seed, report))
-    return table
+    return Plans(table, remarks)
 
 
 def _with_labels(table: pd.DataFrame, rule: EntryRule, schedule: Schedule, schedules: list[Schedule]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What the commands share: arguments, and ways of printing."""
 
+import csv
 import json
 import math
 import sys
@@ -114,6 +115,11 @@ def pairs(items: list[str] | None, option: str) -> dict[str, str]:
         if result.setdefault(name, value) != value:
             raise InputError(f'{option} gives "{name}" two values.')
     return result
+
+
+def items_of(text: str) -> list[str]:
+    """Between commas. One that holds a comma is in double quotes, as in a CSV file."""
+    return [item.strip() for item in next(csv.reader([text], skipinitialspace=True))]
 
 
 def shares(items: list[str] | None, option: str) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import sojourn
-from sojourn._cli.common import numbers, pairs, shares
+from sojourn._cli.common import items_of, numbers, pairs, shares
 from sojourn._errors import InputError
 
 Multipliers = Annotated[
@@ -46,10 +46,10 @@ def treatments(
 
 
 def population(profile: Profile) -> dict[str, Any]:
-    return {name: _values(text.split(",")) if "," in text else text for name, text in pairs(profile, "--set").items()}
+    return {name: _values(items_of(text)) if "," in text else text for name, text in pairs(profile, "--set").items()}
 
 
 def _values(items: list[str]) -> list[str] | dict[str, float]:
     """Levels such as ">=65" and "<=64" are not shares."""
-    with_shares = all(re.fullmatch(r".*[^<>=]=\s*(0?\.\d+|[01](\.0*)?)\s*", item) for item in items)
+    with_shares = all(re.fullmatch(r".*[^<>=]=\s*(0?\.\d+|[01](\.0*)?|[\d.]+e-\d+)", item) for item in items)
     return shares(items, "x=a=0.7,b=0.3") if with_shares else items

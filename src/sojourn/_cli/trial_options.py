@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sojourn._cli.common import from_option, numbers, shares
+from sojourn._cli.common import from_option, items_of, numbers, shares
 from sojourn._errors import InputError
 
 Endpoint = Annotated[list[str], typer.Option(metavar="S", help="The state to prevent. Repeat for a set, death too.")]
@@ -59,7 +59,7 @@ def rules_from(texts: list[str] | None) -> dict[str, dict[str, Any]] | None:
 
 def _terms(text: str) -> dict[str, Any]:
     terms: dict[str, Any] = {}
-    for part in filter(str.strip, text.split(";")) if text.strip() != "all" else ():
+    for part in filter(str.strip, re.findall(r'(?:"[^"]*"|[^;])+', text)) if text.strip() != "all" else ():
         found = re.fullmatch(r"\s*([^<>=]*[^<>=\s])\s*(<=|>=|<|>|==?)\s*(\S.*?)\s*", part)
         if not found:
             raise InputError(f'--rule takes terms such as "ages=70,75; from=amyloid; apoe4=1; educ<12", not "{part}".')
@@ -68,11 +68,7 @@ def _terms(text: str) -> dict[str, Any]:
             key = "ages" if name == "ages" else "from_state"
             if sign not in ("=", "==") or key in terms:
                 raise InputError(f'--rule takes "{name}" once, as a list after "=", and not as in "{text}".')
-            terms[key] = ages_from(value) if name == "ages" else from_option(_items(value))
+            terms[key] = ages_from(value) if name == "ages" else from_option(items_of(value))
         else:
-            terms.setdefault(name, []).extend(_items(value) if sign in ("=", "==") else [sign + value])
+            terms.setdefault(name, []).extend(items_of(value) if sign in ("=", "==") else [sign + value])
     return terms
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]

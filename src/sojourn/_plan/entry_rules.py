@@ -57,6 +57,8 @@ class EntryRule:
                 raise InputError(
                     f'"{name}" is not a covariate of the model. {suggestion(name, [*known, "ages", "from_state"])}'
                 )
+            if isinstance(wanted, Mapping):
+                raise InputError(f'It says which values of "{name}" qualify. Their shares belong in the profile.')
             if name not in frame:
                 raise InputError(
                     f'It needs the values of "{name}" among the screened. Give a cohort, or their shares in the '

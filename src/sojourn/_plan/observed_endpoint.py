@@ -19,8 +19,8 @@ from sojourn._predict.process import FollowUp
 from sojourn._predict.protocol import DATED, FOLLOWED, Protocol
 from sojourn._types import Bools, Floats
 
-_TOLERANCE, _MOST_HALVINGS = 1e-6, 12
-_MOST_FIRST_PANELS = 32
+_TOLERANCE, _MOST_HALVINGS = 1e-6, 20
+_MOST_FIRST_PANELS, _MOST_REFINEMENTS = 32, 6
 _MOST_VISITS = 2000
 
 
@@ -159,7 +159,7 @@ class ObservedEndpoint:
         rate = self.conduct.stopping_rate
         grid = replace(grid, stopping_rate=rate, stopping_width=min(max(0.51, grid.marks[-1] / 64), 0.5 / rate))
         coarse = reached(grid)
-        for _ in range(_MOST_HALVINGS // 2):
+        for _ in range(_MOST_REFINEMENTS):
             finer = replace(grid, stopping_width=np.diff(grid.ends).max())
             fine = reached(finer)
             if np.abs(fine - coarse).max() <= 10 * _TOLERANCE * fine.max():

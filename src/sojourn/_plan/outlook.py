@@ -21,6 +21,7 @@ class Outlook:
 
     chance: Floats  # [2, designs, draws]: of the endpoint within the years, if nobody were censored.
     events: Floats  # Those that the analysis counts.
+    analysed: Floats  # [designs]: the share of people whom it counts.
     visits: Floats  # [2, designs], at the estimates.
     statistic: Statistic  # [designs, draws]
 
@@ -40,13 +41,17 @@ class Outlook:
         both = np.broadcast_arrays(attending[:, :1], attending[:, 1:])
         visits = np.einsum("ayge,beag->bayg", watched, np.array(both))
         if conduct.is_log_rank:
+            known = np.array(1 - conduct.dropout)
             events, statistic = _over_time(grid, counts, watched, conduct.ratio)
         else:
             known = still_watched(conduct, years, years, np.zeros(1))[:, None, None]
             events, statistic = chance * known, two_proportions(chance[0], chance[1], conduct.ratio, known)
         draws = chance.shape[-1]
         by_design = Statistic._make(own.reshape(-1, draws) for own in statistic)
-        return cls(chance.reshape(2, -1, draws), events.reshape(2, -1, draws), visits.reshape(2, -1), by_design)
+        analysed = np.broadcast_to(known, (*accrual.shape, 1)).ravel()
+        return cls(
+            chance.reshape(2, -1, draws), events.reshape(2, -1, draws), analysed, visits.reshape(2, -1), by_design
+        )
 
     @property
     def direction(self) -> Floats:

@@ -13,26 +13,28 @@ from sojourn._plan.design import Request, named
 from sojourn._plan.event_dates import event_dates
 from sojourn._plan.observed_endpoint import ObservedEndpoint
 from sojourn._plan.outlook import Outlook
+from sojourn._plan.recruitment import fewest_months
 from sojourn._plan.simulated_trials import SimulatedTrial
-from sojourn._plan.trial_cautions import obstacles
+from sojourn._plan.trial_cautions import is_contrary, obstacles
 from sojourn._plan.uncertain_effect import UncertainEffect
 from sojourn._predict.labelling import labelled
 from sojourn._progress import Report
 from sojourn._types import Floats
 
 _MOST_MONTHS = 360  # Of recruitment.
-_NO_PREVALENCE = (
-    'the states of the screened at each age, which are not known. Give "prevalence" (--prevalence), a table of them.'
-)
 
 
 class Plans(NamedTuple):
     """A row for each design."""
 
     table: pd.DataFrame
-    obstacles: list[str | None]  # Why its figures mean nothing, if they do not.
-    fewest_events: Floats  # Expected in either arm.
-    longest: Floats  # Follow-up.
+    # Any `obstacle` that voids its figures; the `fewest_events` and the `fewest_spared` to expect in either arm;
+    # whether it `is_contrary` to the effect's aim; and its `longest` follow-up.
+    remarks: pd.DataFrame
+
+    @staticmethod
+    def joined(each: list["Plans"]) -> "Plans":
+        return Plans._make(pd.concat(own, ignore_index=True) for own in zip(*each, strict=True))
 
 
 class _Screening(NamedTuple):
@@ -51,9 +53,6 @@ class Trials:
 
     def plans(self, request: Request) -> Plans:
         endpoint, conduct, screening = self.endpoint, self.endpoint.conduct, self._screening
-        if np.isnan(screening.by_age).any() and (conduct.screening_rate or request.costs.get("screening")):
-            what = named("screening_rate") if conduct.screening_rate else 'The cost of "screening"'
-            raise InputError(f"{what} needs {_NO_PREVALENCE}")
         accrual = self._accrual(request)
         outlook = self._outlook(accrual)
         years = np.broadcast_to(np.array(endpoint.designs.years)[:, None], accrual.shape).ravel()
@@ -67,6 +66,7 @@ class Trials:
         result["n_screened_by_age"] = _whole(result["n_total"] * screening.by_age)
         with np.errstate(invalid="ignore"):
             events, visits = sizes[:, :, None] * outlook.events, (sizes * outlook.visits).sum(axis=0).round()
+            spared = sizes * (outlook.analysed - outlook.events[..., 0])
         result |= self._figures("events", events.sum(axis=0))
         if conduct.accrual or conduct.screening_rate:
             result["accrual"] = accrual.ravel()
@@ -76,12 +76,33 @@ class Trials:
         if request.costs:
             counts = {"screening": result["n_screened_by_age"], "enrolment": result["n_total"], "visit": visits}
             result["cost"] = sum((price * counts[name] for name, price in request.costs.items() if price), 0 * years)
-        why_not = obstacles(endpoint, outlook, accrual)
-        for design in np.flatnonzero(accrual.ravel() > _MOST_MONTHS / 12) if conduct.screening_rate else ():
-            slow = f"At this {named('screening_rate')}, recruitment would take over {_MOST_MONTHS // 12} years."
-            why_not[design] = why_not[design] or slow
-        longest = years + accrual.ravel() * conduct.is_log_rank
-        return Plans(self._labels.assign(**result), why_not, events[..., 0].min(axis=0), longest)
+        remarks = pd.DataFrame(
+            {
+                "obstacle": self._obstacles(outlook, accrual, request),
+                "fewest_events": events[..., 0].min(axis=0),
+                "fewest_spared": spared.min(axis=0),
+                "is_contrary": is_contrary(endpoint, outlook),
+                "longest": years + accrual.ravel() * conduct.is_log_rank,
+            }
+        )
+        return Plans(self._labels.assign(**result), remarks)
+
+    def _obstacles(self, outlook: Outlook, accrual: Floats, request: Request) -> list[str]:
+        endpoint, rate = self.endpoint, self.endpoint.conduct.screening_rate
+        found = obstacles(endpoint, outlook, accrual)
+        for design, (*_, ages) in enumerate(np.ndindex(accrual.shape)):
+            if np.isnan(self._screening.by_age[design]) and (rate or request.costs.get("screening")):
+                shares = endpoint.designs.ages[ages][1]
+                age = next(age for age in shares if shares[age] and not endpoint.enrolment.at(age).qualify > 0)
+                found[design] = (
+                    f"{named('screening_rate') if rate else 'The cost of screening'} needs the share of the screened "
+                    f"who qualify at {age:g}. Give {named('prevalence')}, a table of states that has some at that age."
+                )
+            elif rate and accrual.flat[design] > _MOST_MONTHS / 12 and not found[design]:
+                found[design] = (
+                    f"At this {named('screening_rate')}, recruitment would take over {_MOST_MONTHS // 12} years."
+                )
+        return found
 
     def event_dates(self, table: pd.DataFrame, events: int) -> dict[str, Floats]:
         sizes = table[["n_per_arm", "n_treated"]].to_numpy(float).T
@@ -138,10 +159,7 @@ class Trials:
         return years.reshape(self.endpoint.designs.shape)
 
     def _accrual(self, request: Request) -> Floats:
-        """[arms, years, ages]. With a rate of screening, it is the fewest whole months that find enough people.
-
-        A log-rank test needs fewer people if they take longer to find, so its months are found by bisection.
-        """
+        """[arms, years, ages]. With a rate of screening, it is the fewest whole months that find enough people."""
         conduct, shape = self.endpoint.conduct, self.endpoint.designs.shape
         if conduct.screening_rate is None:
             return np.full(shape, float(conduct.accrual))
@@ -151,19 +169,12 @@ class Trials:
         def needed(months: Floats) -> Floats:
             outlook = Outlook.of(self.endpoint, months.reshape(shape) / 12, drawn=by_median)
             total = self._sizes(outlook, request)["n_total"]
-            return _whole(_whole(total * self._screening.by_age) / monthly).clip(1, _MOST_MONTHS + 1)
+            return np.nan_to_num(_whole(_whole(total * self._screening.by_age) / monthly)).clip(1, 1e15)
 
-        low = np.zeros(np.prod(shape))
+        at_once = needed(np.zeros(np.prod(shape)))
         if request.size is not None or not conduct.is_log_rank:
-            return needed(low).reshape(shape) / 12
-        high = low + 12
-        while (short := (needed(high) > high) & (high <= _MOST_MONTHS)).any():
-            low, high = np.where(short, high, low), np.where(short, np.minimum(2 * high, _MOST_MONTHS + 1), high)
-        while (high - low > 1).any():
-            middle = np.ceil((low + high) / 2)
-            enough = needed(middle) <= middle
-            low, high = np.where(enough | (middle == high), low, middle), np.where(enough, middle, high)
-        return high.reshape(shape) / 12
+            return np.minimum(at_once, _MOST_MONTHS + 1.0).reshape(shape) / 12
+        return fewest_months(needed, at_once, _MOST_MONTHS + 1).reshape(shape) / 12
 
     def _sizes(self, outlook: Outlook, request: Request) -> dict[str, Floats]:
         conduct = self.endpoint.conduct
@@ -198,11 +209,12 @@ def _whole(values: Floats) -> Floats:
     return np.ceil(values - 1e-9)
 
 
-def with_cheapest(table: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """For each effect, the cheapest of the designs that have the power."""
-    able = table if request.size is None else table[table["power"] >= request.power]
+def with_cheapest(plans: Plans, request: Request) -> pd.DataFrame:
+    """For each effect, the cheapest of the designs that have the power to show what it aims at."""
+    table = plans.table
+    able = table[~plans.remarks["is_contrary"] & ((table["power"] >= request.power) | (request.size is None))]
     if able["effect"].nunique() < table["effect"].nunique():
-        warn(f"At this size no design has a power of {request.power:.0%}, for some effect. None is then the cheapest.")
+        warn(f"For some effect, no design has a power of {request.power:.0%} to show it, so none is the cheapest.")
     return table.assign(cheapest=table.index.isin(able.groupby("effect")["cost"].idxmin()))
 
 

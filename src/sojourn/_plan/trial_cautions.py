@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn._errors import InputError, count
-from sojourn._model.death import dead_states
+from sojourn._model.death import dead_advice, dead_states, who_is_dead
 from sojourn._model.owners import misclassified_pairs
 from sojourn._plan.design import named
 from sojourn._plan.observed_endpoint import ObservedEndpoint
@@ -12,25 +12,32 @@ from sojourn._plan.time_grid import SAME_TIME
 from sojourn._types import Bools, Floats
 
 FEW_EVENTS = 10
+CONTRARY = (
+    "the arms differ the other way from what the effect aims at, as when it delays an endpoint that is then seen more "
+    "often, or when its harms outweigh it. The size and the power are those for showing that contrary difference."
+)
 
 
 def check_designs(endpoint: ObservedEndpoint) -> None:
     conduct, arms = endpoint.conduct, endpoint.designs.arms
     if endpoint.schedule.confirm > 1 and not (endpoint.enrolment.endpoint & ~endpoint.dated).any():
-        raise InputError(f"The endpoint is death, which needs no visit to confirm it. Leave out {named('confirm')}.")
+        raise InputError(
+            f"The endpoint is counted as death, which needs no visit to confirm it, so leave out {named('confirm')}. "
+            f"Or is it not death? {dead_advice(endpoint.population.model)}"
+        )
     if conduct.effect_sd and not all(any(effect.multiplier not in (0, 1) for effect in arm) for arm in arms):
         raise InputError(f"{named('effect_sd')} is that of a multiplier's logarithm, and needs one other than 0 or 1.")
 
 
-def obstacles(endpoint: ObservedEndpoint, outlook: Outlook, accrual: Floats) -> list[str | None]:
-    """For each design, why it has no size."""
+def obstacles(endpoint: ObservedEndpoint, outlook: Outlook, accrual: Floats) -> list[str]:
+    """For each design, why it has no size, or nothing."""
     conduct, designs, every = endpoint.conduct, endpoint.designs, endpoint.every
     control, treated = outlook.events[..., 0]
     if conduct.is_log_rank:  # The drift is about half the log hazard ratio, times the root of the events.
         null = ~(np.abs(outlook.statistic.drift[:, 0]) > 1e-6 * np.sqrt(control.clip(0)))
     else:
         null = np.abs(control - treated) <= 1e-8 * control
-    found: list[str | None] = []
+    found = []
     for design, (arm, years, age) in enumerate(np.ndindex(accrual.shape)):
         span = designs.years[years] + accrual[arm, years, age] * conduct.is_log_rank
         if every and endpoint.schedule.confirm * every > span + 1e-3 * every:
@@ -49,12 +56,29 @@ def obstacles(endpoint: ObservedEndpoint, outlook: Outlook, accrual: Floats) -> 
                 f"years it leaves the {what}{level}. It must act on a transition on the way there."
             )
         else:
-            found.append(None)
+            found.append("")
     return found
 
 
-def few_events(expected: float) -> str:
-    return f"An arm expects only {expected:.1f} endpoints, so the normal approximation behind the size is rough."
+def too_few(expected: float, what: str) -> str:
+    return f"An arm expects only {expected:.1f} {what}, so the normal approximation behind the size is rough."
+
+
+def is_contrary(endpoint: ObservedEndpoint, outlook: Outlook) -> Bools:
+    """[designs]: whether the arms differ the other way from the treatment's aim.
+
+    It aims at fewer endpoints if it slows any move towards the endpoint, and otherwise at more if it hastens one.
+    """
+    graph = endpoint.population.graph
+    distance = np.where(endpoint.enrolment.endpoint, 0.0, np.inf)  # In moves.
+    for _ in graph.states:
+        np.minimum.at(distance, graph.source, distance[graph.target] + 1)
+    towards, aims = distance[graph.target] < distance[graph.source], []
+    for arm in endpoint.designs.arms:
+        on_the_way = [own for own in arm if any(towards[graph.transition(name)] for name in own.transitions)]
+        aims.append(1 if any(own.multiplier < 1 or own.delay for own in on_the_way) else -bool(on_the_way))
+    direction = outlook.direction[:, 0]
+    return np.asarray(np.repeat(aims, len(direction) // len(aims)) * direction < 0)
 
 
 def unused_time(endpoint: ObservedEndpoint, years: float) -> str | None:
@@ -72,6 +96,8 @@ def unused_time(endpoint: ObservedEndpoint, years: float) -> str | None:
 
 def cautions(endpoint: ObservedEndpoint) -> list[str]:
     """For all of the designs."""
+    if endpoint.every or endpoint.conduct.is_log_rank:
+        who_is_dead(endpoint.population.model)  # It warns of a guess. The dead attend no visits, and are censored.
     found = _of_visits(endpoint) if endpoint.every else _of_no_visits(endpoint)
     if endpoint.conduct.accrual and not endpoint.conduct.is_log_rank:
         found.append(

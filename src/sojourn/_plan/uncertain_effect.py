@@ -11,6 +11,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import ndtri
 
+from sojourn._errors import InputError
+from sojourn._plan.design import named
 from sojourn._plan.observed_endpoint import ObservedEndpoint
 from sojourn._plan.outlook import Outlook
 from sojourn._plan.sizes import Statistic
@@ -32,7 +34,13 @@ class UncertainEffect(NamedTuple):
         found = []
         for node in nodes:
             arms = [_stronger(arm, _FARTHEST * sd * node) for arm in endpoint.designs.arms]
-            found.append(np.stack(Outlook.of(endpoint, accrual, arms=arms).statistic, axis=1)[..., chosen])
+            try:
+                found.append(np.stack(Outlook.of(endpoint, accrual, arms=arms).statistic, axis=1)[..., chosen])
+            except InputError as error:
+                raise InputError(
+                    f"{named('effect_sd')} takes the effect out to {_FARTHEST:g} standard deviations, and there the "
+                    f"model fails. {error}"
+                ) from None
         draws = found[0].shape[-1]
         count = draws * max(_FOR_EACH_DRAW, _QUANTILES // draws)
         quantiles = (ndtri((np.arange(count) + 0.5) / count) / _FARTHEST).clip(-1, 1)

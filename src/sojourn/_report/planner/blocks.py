@@ -3,11 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from itertools import product
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sojourn._errors import InputError, OutsideDataWarning, SojournError, SojournWarning
@@ -16,6 +17,7 @@ from sojourn._plan.design import Conduct, Designs, Request
 from sojourn._plan.enrolment import Enrolment
 from sojourn._plan.entry_rules import EntryRule
 from sojourn._plan.observed_endpoint import ObservedEndpoint
+from sojourn._plan.outlook import Outlook
 from sojourn._plan.trial import Plans, Trials
 from sojourn._progress import progress_line
 from sojourn._report.planner import wording
@@ -67,52 +69,89 @@ def blocks_of(
         for place, rule in enumerate(choices.rules):
             with notes.caught() as of_rule:
                 enrolment = enrol(rule)
+            said_at = cache(partial(_said_at_enrolment, enrolment, notes))
+            of_ages = [
+                [*of_rule, *(own for age in shares if shares[age] for own in said_at(age))]
+                for _, shares in choices.designs(rule).ages
+            ]
             for schedule in choices.schedules:
                 report(f"Populations and schedules: {len(blocks) + 1} of {len(choices.rules) * len(choices.schedules)}")
                 confirm = choices.confirms.index(schedule.confirm) if schedule.every else 0
                 endpoint = ObservedEndpoint(enrolment, choices.designs(rule), conduct, schedule)
-                try:
-                    with notes.caught() as of_rates:
-                        block = _block(endpoint, choices.powers, notes)
-                except SojournError as error:
-                    block = {"error": notes.number(str(error)), "notes": []}
-                # The enrolled are found once, with the first schedule, so what was said then holds for the others.
-                # Which designs lie outside the data is said of each.
-                of_rule |= {own: text for own, text in of_rates.items() if notes.texts[own] != wording.OUTSIDE_DATA}
-                block["notes"] += of_rule
+                block = _block(endpoint, choices.powers, of_ages, notes)
                 blocks[f"{place} {choices.gaps.index(schedule.every)} {confirm}"] = block
     return blocks
 
 
-def _block(endpoint: ObservedEndpoint, powers: list[float], notes: Notes) -> dict[str, Any]:
+def _said_at_enrolment(enrolment: Enrolment, notes: Notes, age: float) -> list[int]:
+    """An enrolment speaks only when it first finds the people of an age."""
+    with notes.caught() as said, suppress(SojournError):
+        enrolment.at(age)
+    return list(said)
+
+
+def _block(endpoint: ObservedEndpoint, powers: list[float], of_ages: list[list[int]], notes: Notes) -> dict[str, Any]:
     """Each column has the designs in order of effect, years and ages."""
+    places = [range(size) for size in endpoint.designs.shape]
+    rows = pd.concat(_rows(endpoint, places, powers, notes)).sort_index()
+    rows["notes"] = [[*of_ages[place[3]], *own] for place, own in zip(rows.index, rows["notes"], strict=True)]
+    each = [own for _, own in rows.groupby(level=0)]
+
+    def at_power(own: pd.DataFrame) -> dict[str, list[Any]]:
+        obstacles = [notes.number(text) if text else None for text in own["obstacle"]]
+        return _columns(own, [*_AT_EACH_POWER, "contrary"]) | {"notes": own["notes"].tolist(), "obstacle": obstacles}
+
+    return {"columns": _columns(each[0], _WHATEVER_THE_POWER), "powers": list(map(at_power, each))}
+
+
+def _rows(whole: ObservedEndpoint, places: list[range], powers: list[float], notes: Notes) -> list[pd.DataFrame]:
+    """By power, effect, years and ages. Designs that fail together are halved, until each failure stands alone."""
+    lists: Any = whole.designs.arms, whole.designs.years, whole.designs.ages
+    chosen = [own[place.start : place.stop] for own, place in zip(lists, places, strict=True)]
+    index = pd.MultiIndex.from_product([range(len(powers)), *places])
+    try:
+        return [_sized(replace(whole, designs=Designs(*chosen)), powers, notes).set_axis(index)]
+    except SojournError as error:
+        axis = next((axis for axis in (2, 1, 0) if len(places[axis]) > 1), None)
+        if axis is None:  # The reason may quote a value of the data.
+            reason = str(error) if whole.population.values.fit is None else wording.NO_REASON
+            return [pd.DataFrame({"obstacle": reason, "notes": [[] for _ in index]}, index)]
+    middle = len(places[axis]) // 2
+    halves = [[*places[:axis], half, *places[axis + 1 :]] for half in (places[axis][:middle], places[axis][middle:])]
+    return [rows for half in halves for rows in _rows(whole, half, powers, notes)]
+
+
+def _sized(endpoint: ObservedEndpoint, powers: list[float], notes: Notes) -> pd.DataFrame:
+    designs = endpoint.designs
     trial_cautions.check_designs(endpoint)
-    trials, beyond_data = Trials(endpoint), dict[tuple[int, float], bool]()
+    with notes.caught() as of_rates:
+        trials = Trials(endpoint)
+        table, remarks = Plans.joined([trials.plans(Request(power)) for power in powers])
+    with notes.caught() as general:
+        general |= {notes.number(text): text for text in trial_cautions.cautions(endpoint)}
+    of_arms = [list(of_rates) for _ in designs.arms]
+    for number, arm in enumerate(designs.arms if of_rates and len(designs.arms) > 1 else ()):
+        with notes.caught() as said:  # Each is tried alone, to see whose warnings those were.
+            Outlook.of(endpoint, np.zeros((1, *designs.shape[1:])), drawn=False, arms=[arm])
+        of_arms[number] = list(said)
+    general |= {own: text for own, text in of_rates.items() if not any(own in said for said in of_arms)}
     unused = [trial_cautions.unused_time(endpoint, years) for years in endpoint.years]
 
-    def is_beyond_data(ages: int, longest: float) -> bool:
-        if (ages, longest) not in beyond_data:
-            own = Designs(endpoint.designs.arms, [min(endpoint.designs.years)], [endpoint.designs.ages[ages]])
-            with notes.caught() as said:
-                replace(endpoint, designs=own).caution_beyond_data(longest)
-            beyond_data[ages, longest] = bool(said)
-        return beyond_data[ages, longest]
+    @cache
+    def beyond_data(ages: int, longest: float) -> list[int]:
+        with notes.caught() as said:
+            replace(endpoint, designs=replace(designs, ages=[designs.ages[ages]])).caution_beyond_data(longest)
+        return list(said)
 
-    def at_power(plans: Plans) -> dict[str, Any]:
-        said = []
-        for design, (_, years, ages) in enumerate(product(*map(range, endpoint.designs.shape))):
-            texts = [unused[years], wording.OUTSIDE_DATA * is_beyond_data(ages, plans.longest[design])]
-            texts.append(wording.FEW_EVENTS * bool(plans.fewest_events[design] < trial_cautions.FEW_EVENTS))
-            said.append([notes.number(text) for text in texts if text])
-        obstacles = [own and notes.number(own) for own in plans.obstacles]
-        return _columns(plans.table, _AT_EACH_POWER) | {"notes": said, "obstacle": obstacles}
-
-    every = [trials.plans(Request(power)) for power in powers]
-    return {
-        "columns": _columns(every[0].table, _WHATEVER_THE_POWER),
-        "powers": list(map(at_power, every)),
-        "notes": list(map(notes.number, trial_cautions.cautions(endpoint))),
-    }
+    said_of_each = list[list[int]]()
+    few = remarks[["fewest_events", "fewest_spared"]].min(axis=1) < trial_cautions.FEW_EVENTS
+    each = zip(np.ndindex(len(powers), *designs.shape), few, remarks["is_contrary"], remarks["longest"], strict=True)
+    for (_, effect, years, ages), is_few, is_contrary, longest in each:
+        texts = [unused[years], wording.FEW_EVENTS * is_few, f"Here {trial_cautions.CONTRARY}" * is_contrary]
+        numbers = [notes.number(text) for text in texts if text]
+        said_of_each.append([*numbers, *beyond_data(ages, longest), *of_arms[effect], *general])
+    contrary = remarks["is_contrary"].to_numpy(int)
+    return table.assign(obstacle=remarks["obstacle"].to_numpy(), contrary=contrary, notes=said_of_each)
 
 
 def _columns(table: pd.DataFrame, names: list[str]) -> dict[str, list[Any]]:

@@ -90,7 +90,8 @@ def _other_rules(rule: EntryRule, population: Population) -> list[EntryRule]:
     frame, scale, rules = population.profiles.frame, population.scale, []
     for name in frame.columns.difference([scale.age], sort=False):
         values = sorted_labels(map(label, frame[name].unique()))
-        if 1 < len(values) <= _MOST_VALUES:
+        is_code = frame[name].dtype == "category" or set(values) <= {"0", "1", "2"}  # A measure is someone's own.
+        if is_code and 1 < len(values) <= _MOST_VALUES:
             rules += [replace(rule, covariates={name: value}) for value in values]
     return rules + [replace(rule, from_state=state) for state in population.model.states]
 

@@ -50,7 +50,7 @@ def of_arm(arm: Arm) -> str:
 
 
 def of_profile(profile: Mapping[str, Any] | None) -> str:
-    return words(*(("set", f"{name}={','.join(_items(values))}") for name, values in (profile or {}).items()))
+    return words(*(("set", f"{name}={_listed(_items(values))}") for name, values in (profile or {}).items()))
 
 
 def of_ages(ages: Ages) -> str:
@@ -62,18 +62,23 @@ def of_rule(rule: EntryRule) -> str:
     terms = []
     for name, wanted in rule.covariates.items():
         values = [own for own in _items(wanted) if not is_comparison(own)]
-        terms += [f"{name}={','.join(values)}"] * bool(values)
+        terms += [f"{name}={_listed(values)}"] * bool(values)
         terms += [f"{name}{own}" for own in _items(wanted) if is_comparison(own)]
     return words(*(("from", own) for own in _states(rule.from_state)), ("rule", "; ".join(terms) or None))
 
 
 def _states(from_state: FromState) -> list[str]:
     if isinstance(from_state, Mapping):
-        return _items(from_state) if len(from_state) > 1 else list(from_state)
+        return _items(from_state)
     return [] if from_state is None else one_or_several(from_state)
 
 
+def _listed(items: list[str]) -> str:
+    return ",".join('"' + own.replace('"', '""') + '"' if re.search("[,;]", own) else own for own in items)
+
+
 def _items(values: Any) -> list[str]:
-    if isinstance(values, Mapping):
+    """One value needs no share."""
+    if isinstance(values, Mapping) and len(values) > 1:
         return [f"{own if isinstance(own, str) else label(own)}={label(share)}" for own, share in values.items()]
     return [own if isinstance(own, str) else label(own) for own in one_or_several(values)]

@@ -12,6 +12,7 @@ import jinja2
 
 from sojourn._api.loading import ModelSource
 from sojourn._api.trials import checked_arms, checked_years, enrolment_under, screened_population, within
+from sojourn._data.opening import read_people
 from sojourn._errors import InputError, warn
 from sojourn._files import FilePath, check_writable, write_text
 from sojourn._model.spec import states_named
@@ -126,7 +127,9 @@ def planner(
         "notes": notes.texts,
     }
     assumed = wording.assumptions(population, states_named(population.model, endpoint), conduct)
-    _write(out, title, content, assumed + wording.screened(population, profile, cohort is not None))
+    with notes.caught():  # They were given when it was first read.
+        people = None if cohort is None else read_people(population.model, cohort, "cohort")
+    _write(out, title, content, assumed + wording.screened(population, profile, people))
 
 
 def _attempt(
@@ -141,7 +144,7 @@ def _attempt(
     with within(rule):
         endpoint = ObservedEndpoint(enrol(rule, population), choices.designs(rule), conduct, choices.schedules[0])
         trial_cautions.check_designs(endpoint)
-        if obstacle := Trials(endpoint).plans(request or Request(choices.powers[0])).obstacles[0]:
+        if obstacle := Trials(endpoint).plans(request or Request(choices.powers[0])).remarks["obstacle"][0]:
             raise InputError(obstacle)
 
 

@@ -36,7 +36,6 @@
   function design(at) {
     const hasVisits = controls.visits[at.visits].x !== null;
     const block = content.blocks[`${at.who} ${at.visits} ${hasVisits ? at.confirm : 0}`];
-    if (block.error !== undefined) return { obstacle: notes[block.error], notes: [] };
     const ages = agesOf(at.who).length, atPower = block.powers[at.power];
     const row = (at.effect * controls.years.length + at.years) * ages + Math.min(at.ages, ages - 1);
     const found = {};
@@ -44,7 +43,7 @@
       found[name] = column[row] === "Infinity" ? Infinity : column[row];
     }
     if (found.obstacle !== null) return { obstacle: notes[found.obstacle], notes: [] };
-    return { ...found, notes: [...block.notes, ...found.notes] };
+    return found;
   }
 
   // Those that are given and apply. Null if one of them is no price.
@@ -111,7 +110,8 @@
     const along = (control, name, scale = 1) => controls[control].map(({ x }, place) => {
       const found = design({ ...at, [control]: place });
       const [y, lower, upper] = ["", "_lower", "_upper"].map((end) => found[name + end] ?? null);
-      return { x: +(x * scale).toPrecision(10), y, lower, upper, chosen: place === at[control] };
+      const shown = name === "n_per_arm" && found.contrary && !design(at).contrary ? null : y;  // It would be for another question.
+      return { x: +(x * scale).toPrecision(10), y: shown, lower, upper, chosen: place === at[control] };
     });
     const yearsAxis = content.staggered ? "Years after the last enrolment" : "Years of follow-up";
     for (const [control, xLabel, scale] of [["effect", controls.effectAxis], ["years", yearsAxis], ["power", "Power, %", 100]]) {
@@ -132,7 +132,7 @@
       const found = design({ ...at, who });
       return { ...found, label, who, cost: found.obstacle ? null : cost(found, priced) };
     });
-    const least = Math.min(...rows.map((row) => row.cost ?? Infinity));
+    const least = Math.min(...rows.filter((row) => !row.contrary).map((row) => row.cost ?? Infinity));
     const columns = [
       ["n_total", "To enrol", whole],
       ["n_screened_by_age", "To screen", whole],
@@ -143,7 +143,7 @@
     document.querySelector("thead").replaceChildren(element("tr", "", ...titles.map((title) => element("th", title))));
     document.querySelector("tbody").replaceChildren(...rows.map((row) => {
       const cells = columns.map(([name, , text]) => element("td", (row[name] ?? null) === null ? "–" : text(row[name])));
-      const name = element("td", row.label, ...(row.cost === least ? [element("strong", " (cheapest)")] : []));
+      const name = element("td", row.label, ...(row.cost === least && !row.contrary ? [element("strong", " (cheapest)")] : []));
       return Object.assign(element("tr", "", name, ...cells), { className: row.who === at.who ? "chosen" : "" });
     }));
     byId("comparison").hidden = rows.length < 2;

@@ -13,10 +13,12 @@ from sojourn._plan.enrolment import Ages, age_shares
 from sojourn._plan.entry_rules import EntryRule, is_comparison
 from sojourn._predict.effects import Arm, Effect
 from sojourn._predict.population import Population
+from sojourn._tables.table import Table
 from sojourn._types import Bools, one_or_several
 
 OUTSIDE_DATA = "This goes far beyond the ages or values in the data, so it rests on the form of the model alone."
-FEW_EVENTS = "An arm expects fewer than 10 endpoints, so the size is rough."
+FEW_EVENTS = "An arm expects fewer than 10 people with the endpoint, or fewer than 10 without, so the size is rough."
+NO_REASON = "The model cannot size this design. Its command, below, gives the reason."
 
 
 def years(number: float) -> str:
@@ -98,7 +100,7 @@ def assumptions(population: Population, endpoint: Bools, conduct: Conduct) -> li
         "The arms are of equal size.": conduct.ratio == 1,
         f"{conduct.ratio:g} are treated for each control.": conduct.ratio != 1,
         f"Enrolment takes {years(conduct.accrual)}, at an even pace.": conduct.accrual,
-        f"{conduct.screening_rate or 0:,g} people are screened in a year.": conduct.screening_rate,
+        f"{conduct.screening_rate or 0:,.10g} people are screened in a year.": conduct.screening_rate,
         "Nobody drops out.": not (conduct.dropout or conduct.dropout_rate),
         f"The outcome of {100 * conduct.dropout:g}% is never known, whatever their health.": conduct.dropout,
         f"People drop out at {conduct.dropout_rate:g} a year, whatever their health.": conduct.dropout_rate,
@@ -109,14 +111,14 @@ def assumptions(population: Population, endpoint: Bools, conduct: Conduct) -> li
     return [line for line, holds in lines.items() if holds] + population.process.footnotes(from_start=True)
 
 
-def screened(population: Population, profile: Mapping[str, Any] | None, has_cohort: bool) -> list[str]:
+def screened(population: Population, profile: Mapping[str, Any] | None, cohort: Table | None) -> list[str]:
     """Of their covariates. A cohort's own values are left out."""
     parts = []
     for name in population.profiles.frame.columns.difference([population.scale.age], sort=False):
         given = (profile or {}).get(name)
         if isinstance(given, Mapping):
             parts.append(f"{name} is {' or '.join(f'{label(own)} ({share:.0%})' for own, share in given.items())}")
-        elif given is None and has_cohort:
+        elif given is None and cohort is not None and cohort.has(name):
             parts.append(f"{name} is as in the cohort that was given")
         else:
             values = one_or_several(population.profiles.frame[name].unique() if given is None else given)
