@@ -143,7 +143,7 @@ def _sized(endpoint: ObservedEndpoint, powers: list[float], notes: Notes) -> pd.
             replace(endpoint, designs=replace(designs, ages=[designs.ages[ages]])).caution_beyond_data(longest)
         return list(said)
 
-    said_of_each = list[list[int]]()
+    said_of_each: Any = []
     few = remarks[["fewest_events", "fewest_spared"]].min(axis=1) < trial_cautions.FEW_EVENTS
     each = zip(np.ndindex(len(powers), *designs.shape), few, remarks["is_contrary"], remarks["longest"], strict=True)
     for (_, effect, years, ages), is_few, is_contrary, longest in each:
