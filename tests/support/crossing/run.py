@@ -16,6 +16,7 @@ from support.crossing.comparisons import MOST_IN_A_CASE
 EXPECTED_WARNINGS = [
     "so the normal approximation behind the size is rough",  # Effects are large, so trials are small.
     "This counts every first entry to",
+    "the arms differ the other way",  # Some effects are a delay, and then a harm.
     'The model has no way out of "dementia"',
     "to be missing, as",
     "to be censoring",
