@@ -182,3 +182,23 @@ def test_a_stay_column_that_advances_is_in_years():
     assert sojourn.minus2loglik(model, rows) == pytest.approx(2 * hazard)
     cohort = sojourn.simulate(model, subjects=4000, every=24, follow_up=24, jitter=0, people=rows[:1][["years_ill"]])
     assert (cohort.state == "dead").sum() / 4000 == pytest.approx(-np.expm1(-hazard), abs=0.025)
+
+
+def test_a_recovery_with_a_very_small_shape_is_solved_to_its_digits():
+    hazards = {(0, 1): Constant(0.5), (1, 0): Weibull(-1.2, -0.85), (1, 2): Constant(-1.0), (0, 2): Constant(-3.0)}
+    prediction = sojourn.predict(model_of(hazards, states=["well", "ill", "dead"]))
+
+    def transform(s):  # Laplace's, of the chance of being alive.
+        def staying(power):  # With v = stay ** shape, so that nothing is singular.
+            def integrand(v):
+                stay = v ** (1 / 0.15)
+                return np.exp(-(s + np.exp(-1)) * stay - np.exp(-1.2) * v / 0.15) * v**power / 0.15
+
+            return quad(integrand, 0, 3, points=[0.5, 1, 1.5], epsabs=1e-13)[0]
+
+        well = 1 / (s + np.exp(0.5) + np.exp(-3))
+        ill, recovers = staying(1 / 0.15 - 1), np.exp(-1.2) * staying(0)
+        return well * (1 + np.exp(0.5) * ill) / (1 - np.exp(0.5) * well * recovers)
+
+    found = prediction.life_expectancy(start=0, from_state="well", discount=0.9)
+    assert figures(found) == pytest.approx(transform(np.log(1.9)), rel=1e-5)

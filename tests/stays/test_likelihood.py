@@ -1,5 +1,6 @@
 """The likelihood with stay(), against SciPy's integrals over the unseen time of entry."""
 
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -152,15 +153,26 @@ def test_with_no_effect_of_the_stay_the_likelihood_is_that_of_the_markov_model()
     assert sojourn.minus2loglik(with_stays, data, values) == pytest.approx(markov, abs=SOLVED)
 
 
+def test_a_very_small_shape_needs_few_nodes():
+    model = cohorts.model("1", {"ill -> well": "log(stay())"}, data={"stay": "new"})
+    visits = read_visits(model, cohorts.cohort(30))
+    likelihood = Likelihood.of(Structure.learned(model, visits), visits)
+    values = cohorts.intercepts() | {"well -> ill: Intercept": 0.5, "ill -> well: log(stay())": -0.92}
+    working = likelihood.to_working @ [values[name] for name in likelihood.structure.names]
+    few, many = (likelihood.on(replace(likelihood.timeline, nodes=own)).by_subject(working) for own in (17, 48))
+    assert few == pytest.approx(many, abs=2e-5)
+
+
+@pytest.mark.parametrize("power", [-0.4, -0.9])
 @pytest.mark.parametrize("tables", [HIDDEN, {"data": {"stay": "steady"}}], ids=["enrolled", "steady"])
-def test_the_gradient_and_the_scores_are_those_of_the_value(tables):
+def test_the_gradient_and_the_scores_are_those_of_the_value(tables, power):
     formulas = {"ill -> well": "I(stay() > 1)", "ill -> dead": "z * log(stay())", "well -> dead": "offset(stay() / 9)"}
     model = cohorts.model("t + log(stay())", formulas, **tables)
     visits = read_visits(model, cohorts.cohort(12, vague=0.2))
     likelihood, rng = Likelihood.of(Structure.learned(model, visits), visits), np.random.default_rng(0)
     names = likelihood.structure.names
     values = np.array(
-        [-1.5 if "Intercept" in name else -0.4 if name.endswith(": log(stay())") else 0.1 for name in names]
+        [-1.5 if "Intercept" in name else power if name.endswith(": log(stay())") else 0.1 for name in names]
     )
     working, directions = likelihood.to_working @ values, likelihood.to_working @ rng.normal(size=(len(names), 3))
     above, below = ([likelihood.by_subject(working + step * own) for own in directions.T] for step in (1e-6, -1e-6))
