@@ -12,6 +12,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import sojourn
@@ -87,7 +88,11 @@ def covered(design, seed):
     hazards, stay, ill = DESIGNS[design]
     model = model_of(hazards, stay)
     options = {"intervals": "wald"} if stay == "steady" else {}  # Its profiles would take most of an hour.
-    fit = sojourn.fit(model, cohort(hazards, stay, ill, SUBJECTS, seed), progress=False, **options)
+    try:
+        fit = sojourn.fit(model, cohort(hazards, stay, ill, SUBJECTS, seed), progress=False, **options)
+    except sojourn.ConvergenceError:  # It counts as a miss.
+        truth = pd.Series(model.values).filter(like="stay()")
+        return False, pd.DataFrame({"truth": truth, "estimate": np.nan, "covered": False})
     table = fit.parameters().set_index("parameter").filter(like="stay()", axis=0)
     truth = [model.values[name] for name in table.index]
     return fit.converged, table.assign(truth=truth, covered=(table["lower"] <= truth) & (truth <= table["upper"]))
@@ -99,7 +104,7 @@ def coverage(cohorts):
         converged, tables = zip(*in_processes(partial(covered, design), cohorts), strict=True)
         for name, truth in tables[0]["truth"].items():
             estimates, hits = np.transpose([own.loc[name, ["estimate", "covered"]].astype(float) for own in tables])
-            figures = f"{1 + truth:g}", f"{1 + np.median(estimates):.3f}", f"{hits.mean():.1%}"
+            figures = f"{1 + truth:g}", f"{1 + np.nanmedian(estimates):.3f}", f"{hits.mean():.1%}"
             print_row(design, f"{sum(converged)} of {cohorts}", name.partition(":")[0], *figures)
 
 

@@ -65,7 +65,15 @@ class StayLikelihood(ContinuousLikelihood):
 
     def findings(self, estimates: Floats) -> list[str]:
         structure = self.structure
-        slopes = structure.varying.slopes(self.coefficients(self.to_working @ estimates)[structure.rates.number])
+        found = [*super().findings(estimates), *self._sudden_moves(self.to_working @ estimates)]
+        if structure.model.data.stay == STEADY:
+            rows = self.visits.take(self.visits.first)
+            found += endless_inflow(structure, estimates, rows.frame(self.timeline.scale), rows.allowed)
+        return found
+
+    def _sudden_moves(self, working: Floats) -> list[str]:
+        structure = self.structure
+        slopes = structure.varying.slopes(self.coefficients(working)[structure.rates.number])
         powers = np.vstack([block.rates.powers for block in self.stay_blocks]) @ slopes
         sudden = [
             own.name for own, low in zip(structure.rates.owners, powers.T < _LEAST_SHAPE - 1, strict=True) if low.any()
@@ -74,11 +82,7 @@ class StayLikelihood(ContinuousLikelihood):
             f"The shape of {listing(sudden)} is below {_LEAST_SHAPE}, so a share of people make that move at once on "
             "entry. Its coefficients then mean little apart. Try a break, such as I(stay() < 0.1)."
         )
-        found = [*super().findings(estimates), *[note] * bool(sudden)]
-        if structure.model.data.stay == STEADY:
-            rows = self.visits.take(self.visits.first)
-            found += endless_inflow(structure, estimates, rows.frame(self.timeline.scale), rows.allowed)
-        return found
+        return [note] * bool(sudden)
 
     @property
     def stay_blocks(self) -> list[StayBlock]:
@@ -97,7 +101,10 @@ class StayLikelihood(ContinuousLikelihood):
         return self.on(finer(self.timeline))
 
     def finer_by_subject(self, working: Floats) -> Floats:
-        return self._finer.by_subject(working)
+        try:
+            return self._finer.by_subject(working)
+        except ConvergenceError as error:
+            raise ConvergenceError(" ".join([str(error), *self._sudden_moves(working)])) from None
 
     def with_finer_quadrature(self, working: Floats) -> Self:
         if self.timeline.nodes > _NODES[1] and not np.isfinite(self._finer.by_subject(working)).all():
