@@ -9,6 +9,7 @@ from sojourn._errors import ConvergenceError, InputError
 from sojourn._limits import require_memory
 from sojourn._model.death import dead_states
 from sojourn._model.owners import covariates_of
+from sojourn._parallel.threads import each_in_threads
 from sojourn._plan.design import Conduct, Designs, Schedule, named
 from sojourn._plan.enrolment import Enrolment, Entrants
 from sojourn._plan.time_grid import SAME_TIME, Counts, TimeGrid, merged
@@ -108,11 +109,16 @@ class ObservedEndpoint:
         draws = self.population.draws if drawn else Draws.none(self.population.values.estimates, 0)
         shape = 3, len(grid.ends), 1 + len(arms), len(self.designs.ages), len(draws.values)
         require_memory(16.0 * np.prod(shape), "This grid of trials", "Ask for fewer designs or draws.")
-        total = np.zeros(shape)
-        for age, entrants in self.entrants.items():
+        total, by_age = np.zeros(shape), self.entrants
+
+        def of_one_age(entrants: Entrants) -> Floats:
             follow_up = self.follow_up(entrants._replace(initial=entrants.initial[..., : shape[-1]]), grid, arms)
             seen, _, confirmed = replace(entrants.population, draws=draws).solve(follow_up).flows
-            own = np.array([seen[:, FOLLOWED], seen[:, DATED], confirmed[:, 0]])[:, :, :, 0].clip(0, 1)
+            return np.array([seen[:, FOLLOWED], seen[:, DATED], confirmed[:, 0]])[:, :, :, 0].clip(0, 1)
+
+        everyone = list(by_age.values())
+        each = each_in_threads(of_one_age, everyone) if shape[-1] > 1 else map(of_one_age, everyone)  # Light work.
+        for age, own in zip(by_age, each, strict=True):
             for distribution in np.flatnonzero(self.shares_at(age)):
                 total[:, :, :, distribution] += self.shares_at(age)[distribution] * own
         return Counts(*total)

@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import ndtri
 
 from sojourn._errors import InputError
+from sojourn._parallel.threads import in_threads
 from sojourn._plan.design import named
 from sojourn._plan.observed_endpoint import ObservedEndpoint
 from sojourn._plan.outlook import Outlook
@@ -46,14 +47,14 @@ class UncertainEffect(NamedTuple):
         quantiles = (ndtri((np.arange(count) + 0.5) / count) / _FARTHEST).clip(-1, 1)
         to_series = np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
         weights = chebyshev.chebvander(quantiles, len(nodes) - 1) @ to_series
-        return UncertainEffect(np.stack(found, axis=-1), weights.reshape(-1, draws, len(nodes)))
+        return UncertainEffect(np.ascontiguousarray(np.stack(found, axis=-1)), weights.reshape(-1, draws, len(nodes)))
 
     def assurance(self, alpha: float, size: Floats, direction: Floats) -> Floats:
-        assurance = np.empty(len(size))
-        for design, own in enumerate(self.at_nodes):
-            statistic = Statistic(*np.einsum("sdn,qdn->sqd", own, self.weights))
-            assurance[design] = statistic.power(alpha, size[design], direction[design]).mean()
-        return assurance
+        def of_design(design: int) -> float:
+            statistic = Statistic(*np.einsum("sdn,qdn->sqd", self.at_nodes[design], self.weights))
+            return float(statistic.power(alpha, size[design], direction[design]).mean())
+
+        return np.array(in_threads(of_design, range(len(size))))
 
 
 def _stronger(arm: Arm, shift: float) -> Arm:

@@ -101,7 +101,10 @@ def _block(endpoint: ObservedEndpoint, powers: list[float], of_ages: list[list[i
         obstacles = [notes.number(text) if text else None for text in own["obstacle"]]
         return _columns(own, [*_AT_EACH_POWER, "contrary"]) | {"notes": own["notes"].tolist(), "obstacle": obstacles}
 
-    return {"columns": _columns(each[0], _WHATEVER_THE_POWER), "powers": list(map(at_power, each))}
+    return {
+        "columns": _columns(each[0], [*_WHATEVER_THE_POWER, "screening_factor_by_age"]),
+        "powers": list(map(at_power, each)),
+    }
 
 
 def _rows(whole: ObservedEndpoint, places: list[range], powers: list[float], notes: Notes) -> list[pd.DataFrame]:

@@ -42,8 +42,8 @@
     for (const [name, column] of Object.entries({ ...block.columns, ...atPower })) {
       found[name] = column[row] === "Infinity" ? Infinity : column[row];
     }
-    if (found.obstacle !== null) return { obstacle: notes[found.obstacle], notes: [] };
-    return found;
+    const canScreen = (found.screening_factor_by_age ?? null) !== null;
+    return found.obstacle === null ? { ...found, canScreen } : { obstacle: notes[found.obstacle], notes: [], canScreen };
   }
 
   // Those that are given and apply. Null if one of them is no price.
@@ -68,7 +68,7 @@
     controls.ages.forEach((ages, place) => (byId("ages").options[place].text = (own?.[0] ?? ages).label));
     byId("ages").disabled = own !== null;
     byId("confirm").disabled = byId("visit").disabled = !hasVisits;
-    byId("screening").disabled = !found.obstacle && (found.n_screened_by_age ?? null) === null;
+    byId("screening").disabled = !found.canScreen;
     byId("unpriced").textContent = [
       byId("screening").disabled && "How many must be screened is not known here, so screening is not priced.",
       !hasVisits && "Visits are priced once they have a schedule.",
