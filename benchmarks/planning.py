@@ -6,7 +6,7 @@ import numpy as np
 
 import sojourn
 
-from common import ROOT, case, print_header, print_machine, print_row, timed
+from common import ROOT, print_header, print_machine, print_row, timed
 
 sys.path.append(str(ROOT / "tests"))
 from support.davis import simulate_phase_one
@@ -46,7 +46,3 @@ if __name__ == "__main__":
     print_header("Task", "Seconds, warm", "Result")
     phase_one()
     grid("brookmeyer2019", "brookmeyer2019", "amyloid -> both", from_state="amyloid", endpoint="mci-ad")
-    paquid = sojourn.fit(*case("paquid-weibull"))
-    design = {"from_state": "healthy", "endpoint": "dementia", "profile": {"certificate": 1}}
-    grid("the PAQUID fit, with no intervals", paquid, "healthy -> dementia", draws=0, **design)
-    grid("the PAQUID fit, with intervals from 1,000 draws", paquid, "healthy -> dementia", **design)

@@ -21,6 +21,7 @@ from sojourn._predict.effects import Arm
 from sojourn._types import Floats
 
 _FARTHEST = 4.0  # In standard deviations.
+_NODES = ((0.2, 6), (0.3, 8), (np.inf, 16))  # For an SD below so much, so many.
 _QUANTILES, _FOR_EACH_DRAW = 4096, 16  # At least.
 
 
@@ -31,7 +32,10 @@ class UncertainEffect(NamedTuple):
     @staticmethod
     def of(endpoint: ObservedEndpoint, accrual: Floats) -> "UncertainEffect":
         sd, every = endpoint.conduct.effect_sd, endpoint.population.draws
-        nodes, chosen = chebyshev.chebpts1(8 if sd < 0.3 else 16), every.random if len(every.values) > 1 else slice(1)
+        nodes, chosen = (
+            chebyshev.chebpts1(next(count for most, count in _NODES if sd < most)),
+            every.random if len(every.values) > 1 else slice(1),
+        )
         found = []
         for node in nodes:
             arms = [_stronger(arm, _FARTHEST * sd * node) for arm in endpoint.designs.arms]
