@@ -79,7 +79,12 @@ def scores(case, rows):
             for distance in (-SHIFT, SHIFT)
         )
         score, information = (above - below) / (2 * SHIFT), (2 * middle - above - below) / SHIFT**2
-        z = score / np.sqrt(inflation * information) if information > 0 else np.inf
+        if information > 0:
+            z = score / np.sqrt(inflation * information)
+        else:  # A weak direction need not be concave. The root of the likelihood ratio uphill then serves.
+            uphill = [values_of(shifted(case, direction, np.sign(score) * own)) for own in (0.25, 0.5, 1, 2)]
+            best = max(above, below, *(-sojourn.minus2loglik(model, frame, at=own) / 2 for own in uphill))
+            z = np.sign(score) * np.sqrt(2 * (best - middle) / inflation)
         check = "score, sampling weights" if case.weights == "sampling" else f"score of {name}"
         comparisons.append(Comparison(check, name, 0.0, score, z))
     return comparisons

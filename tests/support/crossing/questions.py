@@ -54,7 +54,8 @@ class Question:
 def observed_trial(case, question):
     """(The states of its endpoint, its other options). Enrolment ends two years before the question does."""
     states = [state for state in case.living if state >= question.endpoint] + [DEAD] * (case.seed % 3 == 0)
-    options = {"visits_every": 2, "confirm": 1 + case.seed % 2, "dropout_rate": 0.05}
+    confirm = 1 if question.treatment.start else 1 + case.seed % 2  # A late effect would have no time to show.
+    options = {"visits_every": 2, "confirm": confirm, "dropout_rate": 0.05}
     return states, options | {"test": "logrank", "years": question.years - 2, "accrual": 2}
 
 
