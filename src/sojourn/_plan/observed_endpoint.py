@@ -116,8 +116,8 @@ class ObservedEndpoint:
             seen, _, confirmed = replace(entrants.population, draws=draws).solve(follow_up).flows
             return np.array([seen[:, FOLLOWED], seen[:, DATED], confirmed[:, 0]])[:, :, :, 0].clip(0, 1)
 
-        everyone = list(by_age.values())
-        each = each_in_threads(of_one_age, everyone) if shape[-1] > 1 else map(of_one_age, everyone)  # Light work.
+        everyone = list(by_age.values())  # With no draws, the work is too light to share among threads.
+        each = each_in_threads(of_one_age, everyone) if shape[-1] > 1 else map(of_one_age, everyone)
         for age, own in zip(by_age, each, strict=True):
             for distribution in np.flatnonzero(self.shares_at(age)):
                 total[:, :, :, distribution] += self.shares_at(age)[distribution] * own
