@@ -4,7 +4,8 @@ import difflib
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from types import FrameType
 
@@ -37,6 +38,20 @@ def warn(message: str, kind: type[SojournWarning] = SojournWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, kind, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Afterwards the list holds Sojourn's own warnings from within. Any others are passed on."""
+    ours: list[warnings.WarningMessage] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SojournWarning)
+        yield ours
+    for own in caught:
+        if issubclass(own.category, SojournWarning):
+            ours.append(own)
+        else:
+            warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
 
 
 def missing_extra(needs: str, extra: str) -> InputError:

@@ -80,6 +80,10 @@ class ObservedEndpoint:
             )
         return cycles * self.cycle
 
+    def last_stop(self, horizon: float) -> float:
+        """The horizon, or the end of the last whole cycle within it."""
+        return float(self.cycle * np.floor(horizon / self.cycle + 1e-3)) if self.cycle else horizon
+
     def visit_times(self, horizon: float) -> Floats:
         if self.every is None:
             return np.empty(0)
@@ -128,8 +132,7 @@ class ObservedEndpoint:
         conduct, horizon = self.conduct, last_ends.max()
         visits = self.visit_times(horizon)
         if self.cycle:
-            last = self.cycle * np.floor(horizon / self.cycle + 1e-3)
-            return TimeGrid(np.array([0.0, last]), visits, conduct.stopping_rate, cycle=self.cycle)
+            return TimeGrid(np.array([0.0, self.last_stop(horizon)]), visits, conduct.stopping_rate, cycle=self.cycle)
         marks = merged(np.zeros(1), self.years, last_ends.ravel())
         has_panels = conduct.is_log_rank and self.dated.any()
         if not (has_panels or conduct.stopping_rate):

@@ -81,9 +81,8 @@ class SimulatedTrial:
 
     @cached_property
     def _grid(self) -> TimeGrid:
-        horizon, cycle = self.years + self.accrual, self.endpoint.cycle
-        last = cycle * np.floor(horizon / cycle + 1e-3) if cycle else horizon
-        return TimeGrid(merged(np.array([0.0, last])), self.endpoint.visit_times(horizon))
+        endpoint, horizon = self.endpoint, self.years + self.accrual
+        return TimeGrid(merged(np.array([0.0, endpoint.last_stop(horizon)])), endpoint.visit_times(horizon))
 
     @cached_property
     def _entrants(self) -> list[_Entrants]:

@@ -163,8 +163,7 @@ class Trials:
         conduct, shape = self.endpoint.conduct, self.endpoint.designs.shape
         if conduct.screening_rate is None:
             return np.full(shape, float(conduct.accrual))
-        monthly, fit = conduct.screening_rate / 12, self.endpoint.population.values.fit
-        by_median = fit is not None and fit.record.uncertainty in ("posterior", "prior")
+        monthly, by_median = conduct.screening_rate / 12, self.endpoint.population.values.by_median
 
         def needed(months: Floats) -> Floats:
             outlook = Outlook.of(self.endpoint, months.reshape(shape) / 12, drawn=by_median)

@@ -42,7 +42,7 @@ def labelled(
         draws=by_row[:, draws.random],
         level=population.level,
         streams={draws.digest: draws.seed},
-        by_median=fit is not None and fit.record.uncertainty in ("posterior", "prior"),
+        by_median=population.values.by_median,
         caption=Caption(population.scale.label(population.cautions.time_extent), tuple(footnotes)),
         undrawn=fit is not None and len(draws.values) == 1,
     )

@@ -39,6 +39,11 @@ class ParameterValues:
         """The extent of the data, in time and in each numeric covariate."""
         return {} if self.fit is None else self.fit.record.data.ranges
 
+    @property
+    def by_median(self) -> bool:
+        """Whether a figure is the median of its draws, and not its value at the estimates."""
+        return self.fit is not None and self.fit.record.uncertainty in ("posterior", "prior")
+
     @cached_property
     def cautions(self) -> Cautions:
         rising = [] if self.fit is None else self.fit.record.data.rising

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sojourn._errors import InputError, SojournWarning
+from sojourn._errors import InputError, collected_warnings
 from sojourn._files import FilePath, write_text
 from sojourn._predict.estimate import Estimate, printed_table
 from sojourn._printing.caption import caption_of
@@ -51,14 +51,10 @@ class Page:
     def results(self, heading: str) -> Iterator[None]:
         """A section whose warnings come after its results."""
         self._parts.append(("heading", heading))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SojournWarning)
+        with collected_warnings() as caught:
             yield
-        lines = [str(own.message) for own in caught if issubclass(own.category, SojournWarning)]
+        lines = [str(own.message) for own in caught]
         self.cautions([line for line in lines if not any(text in line for text in self._explained)])
-        for own in caught:
-            if not issubclass(own.category, SojournWarning):
-                warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
 
     @contextmanager
     def optional(self, what: str) -> Iterator[None]:

@@ -134,7 +134,6 @@ class ContinuousProcess(Process):
         chain = chain_of(self.structure.model)
         frame = profiles.frame
         factors, protocol = self._log_factors(follow_up, times), follow_up.protocol
-        (untreated,) = self._log_factors(replace(follow_up, arms=((),)), times)
         initial = follow_up.each_initial(len(frame), len(draws))
         records = int(course.record.max() + 1)
         numbers_per_item = max(len(times) * len(chain.source), records * len(chain.group))
@@ -155,7 +154,8 @@ class ContinuousProcess(Process):
                 flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
             else:
                 chances = protocol.chance_of_record(self.structure, draws[chosen], frame[rows], follow_up.ends)
-                flows = observed(chain, course, follow_up, rates, [untreated, *factors], starts[0], chances)
+                untreated = self._log_factors(replace(follow_up, arms=((),)), times)
+                flows = observed(chain, course, follow_up, rates, untreated + factors, starts[0], chances)
             stacked = (np.stack(arrays, axis=2) for arrays in zip(*flows, strict=True))
             return Flows._make(array.reshape(*array.shape[:3], *profiles_and_draws)[..., :wanted] for array in stacked)
 

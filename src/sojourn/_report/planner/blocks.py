@@ -1,7 +1,6 @@
 """Sizing every design that the planner's controls can reach."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._errors import InputError, OutsideDataWarning, SojournError, SojournWarning
+from sojourn._errors import InputError, OutsideDataWarning, SojournError, collected_warnings
 from sojourn._plan import trial_cautions
 from sojourn._plan.design import Conduct, Designs, Request
 from sojourn._plan.enrolment import Enrolment
@@ -46,15 +45,11 @@ class Notes:
     def caught(self) -> Iterator[dict[int, str]]:
         """Afterwards it holds the numbers of the warnings from within, with their own words."""
         found: dict[int, str] = {}
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SojournWarning)
+        with collected_warnings() as caught:
             yield found
         for own in caught:
-            if issubclass(own.category, SojournWarning):
-                shown = wording.OUTSIDE_DATA if own.category is OutsideDataWarning else str(own.message)
-                found[self.number(shown)] = str(own.message)
-            else:
-                warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+            shown = wording.OUTSIDE_DATA if own.category is OutsideDataWarning else str(own.message)
+            found[self.number(shown)] = str(own.message)
 
 
 def blocks_of(
