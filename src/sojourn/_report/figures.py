@@ -23,10 +23,8 @@ from sojourn._validate.validation import Validation
 
 def _series(table: pd.DataFrame, x: str, labels: list[str]) -> Iterator[tuple[int, str, pd.DataFrame]]:
     """(Number, name, rows in order of `x`) for each combination of the labels that vary."""
-    varying = [name for name in labels if table[name].nunique(dropna=False) > 1]
-    for number, (key, rows) in enumerate(
-        table.groupby(varying, sort=False, dropna=False) if varying else [((), table)]
-    ):
+    varying = [name for name in labels if table[name].nunique() > 1]
+    for number, (key, rows) in enumerate(table.groupby(varying, sort=False) if varying else [((), table)]):
         parts = zip(varying, key, strict=True)
         name = ", ".join(own if isinstance(own, str) else f"{column} {own:g}" for column, own in parts)
         yield number, name, rows.sort_values(x, kind="stable")
@@ -230,6 +228,9 @@ def trials(
         raise InputError(f'"{column}" cannot be drawn. {suggestion(column, names)}')
     ax, keys = axes(ax), []
     design = ["effect", "years", "ages", "n_per_arm"] if y == "power" else ["effect", "years", "ages"]
+    if "visits_every" in grid:
+        schedules = [f"visits every {gap:g}" if gap > 0 else "no visits" for gap in grid["visits_every"].astype(float)]
+        grid = grid.assign(visits_every=schedules)
     others = [name for name in ("rule", "visits_every", *design) if name != x and name in grid]
     ticks = [] if x in ("years", "n_per_arm") else list(grid[x].unique())
     grid = grid.assign(place=grid[x].map(ticks.index) if ticks else grid[x].astype(float))
