@@ -4,6 +4,7 @@ from ._api.diagnosing import cox as cox
 from ._api.diagnosing import cross_section as cross_section
 from ._api.diagnosing import describe as describe
 from ._api.diagnosing import influence as influence
+from ._api.economics import economics as economics
 from ._api.example import example as example
 from ._api.fit_result import Fit as Fit
 from ._api.fitting import fit as fit
@@ -32,6 +33,7 @@ from ._api.trials import trial_grid as trial_grid
 from ._api.validating import validate as validate
 from ._describe.description import Description as Description
 from ._diagnose.assessment import Assessment as Assessment
+from ._economics.evaluation import Evaluation as Evaluation
 from ._errors import ConvergenceError as ConvergenceError
 from ._errors import InputError as InputError
 from ._errors import SojournError as SojournError
@@ -43,6 +45,7 @@ from ._predict.effects import Effect as Effect
 from ._predict.estimate import Estimate as Estimate
 from ._predict.prediction import Prediction as Prediction
 from ._prepare.check import Check as Check
+from ._report.economics.page import economic_report as economic_report
 from ._report.fit_report import report as report
 from ._report.planner.page import planner as planner
 from ._report.reproduction import reproduce as reproduce

@@ -54,6 +54,13 @@ def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
             warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
 
 
+def for_others(warning: warnings.WarningMessage) -> str:
+    """Its words for a page that may be passed on, and so must hold no participant's values."""
+    if warning.category is OutsideDataWarning:
+        return "This goes far beyond the ages or values in the data, so it rests on the form of the model alone."
+    return str(warning.message)
+
+
 def missing_extra(needs: str, extra: str) -> InputError:
     return InputError(
         f'{needs}, which comes with Sojourn\'s "{extra}" extra: pip install "sojourn[{extra}]" '

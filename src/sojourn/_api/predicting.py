@@ -12,7 +12,6 @@ from sojourn._data.opening import read_for
 from sojourn._data.read_visits import read_visits
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, warn, whole_number
-from sojourn._inference.estimates import too_few_refits
 from sojourn._inference.intervals import FEWEST_DRAWS, tails
 from sojourn._model.expression import STAY
 from sojourn._model.owners import covariates_of
@@ -101,17 +100,18 @@ def _read(model: Model, data: DataSource) -> Visits:
     return visits
 
 
-def population_for(
-    opened: Model | Fitted, raw: Profiles, draws: int | None, seed: int, level: float, stay: float | str | None = None
-) -> Population:
+def check_drawing(draws: int | None, seed: int, level: float) -> None:
     whole_number("seed", seed, 0)
     if draws is not None:
         whole_number("draws", draws, FEWEST_DRAWS if draws else 0, MOST_DRAWS)
     tails(level)
+
+
+def population_for(
+    opened: Model | Fitted, raw: Profiles, draws: int | None, seed: int, level: float, stay: float | str | None = None
+) -> Population:
+    check_drawing(draws, seed, level)
     source = ParameterValues.of(opened, raw.frame)
-    if source.fit is not None and draws != 0:
-        for caution in too_few_refits(source.fit.record, level):
-            warn(caution)
     profiles = Profiles.encoded(source.structure, raw)
     process = process_of(source.structure, NearZeroRates.of(source.fit)).after_stay(checked_stay(stay))
     population = Population(source, process, profiles, source.draws(draws, seed, level), level, stay=checked_stay(stay))

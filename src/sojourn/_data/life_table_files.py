@@ -50,7 +50,7 @@ def read_life_table(spec: LifeTable) -> tuple[dict[str, Hazards], list[str]]:
     if not isinstance(spec.file, dict):
         found = _from_file(str(spec.file), spec, notes)
         sex = sex_named(next(iter(found))) if len(found) == 1 else None
-        if sex and spec.sex is None:
+        if sex and spec.sex is None and spec.shares is None:
             notes.append(f'The life table is for {sex}s, and is used for everyone, since [life_table] has no "sex".')
         return found, notes
     hazards = {}

@@ -12,6 +12,7 @@ from sojourn._errors import InputError, listing, suggestion, warn
 from sojourn._model.labels import find_label, label
 from sojourn._model.sections import Hazards, LifeTable
 from sojourn._model.spec import Model
+from sojourn._model.validation import plain_errors
 from sojourn._types import Floats
 
 BUILT_IN = ("us", "minnesota")
@@ -26,13 +27,39 @@ def with_own_life_table(model: Model) -> Model:
         hazards, notes = read_life_table(table) if table.file else (_built_in(str(table.name), table.year), [])
         for note in notes:
             warn(note)
-        table = LifeTable(
-            hazards=hazards, sex=table.sex, age=table.age, codes=table.codes, notes=(*table.notes, *notes)
-        )
-        model = model.model_copy(update={"life_table": table})
+        kept = table.model_dump(include={"sex", "age", "codes", "shares"})
+        table = LifeTable(hazards=hazards, notes=(*table.notes, *notes), **kept)
+    if table.shares is not None and list(table.hazards or ()) != [BOTH]:
+        table = table.model_copy(update={"hazards": {BOTH: _averaged(table, table.shares)}})
     if table.sex is None and len(table.hazards or {}) > 1:
-        raise InputError('The life table differs by sex, so [life_table] needs "sex": the column that holds it.')
-    return model
+        raise InputError(
+            'The life table differs by sex, so [life_table] needs "sex", the column that holds it, or "shares".'
+        )
+    return model if table is model.life_table else model.model_copy(update={"life_table": table})
+
+
+def with_other_life_table(model: Model, source: dict[str, Any]) -> Model:
+    """From the keys of [life_table] that say where it is. The model's account of sex and age stands."""
+    if model.life_table is None:
+        raise InputError("The model has no [life_table], so another cannot take its place.")
+    kept = model.life_table.model_dump(include={"sex", "age", "codes", "shares"})
+    with plain_errors(LifeTable, "The life table"):
+        table = LifeTable(**kept | source)
+    return with_own_life_table(model.model_copy(update={"life_table": table}))
+
+
+def _averaged(table: LifeTable, shares: dict[str, float]) -> Hazards:
+    by_sex = table.hazards or {}
+    for sex in shares:
+        if life_table_sex(table, sex) is None:
+            raise InputError(f'[life_table] has a share for "{sex}", but the table has {listing(by_sex)}.')
+    youngest = max(own.age[0] for own in by_sex.values())
+    ages = np.array(sorted(age for age in life_table_ages(table) if age >= youngest))
+    by_column = table.model_copy(update={"sex": "sex"})
+    hazard = np.zeros(len(ages))
+    for sex, share in shares.items():
+        hazard += share * death_hazard(by_column, pd.DataFrame({"sex": [sex] * len(ages)}), ages)
+    return Hazards(age=tuple(ages), hazard=tuple(hazard))
 
 
 @cache

@@ -69,15 +69,17 @@ def _begin(net: Network, given: Chances, out: Renewal, piece: int) -> None:
 
 
 @helper
-def _enter(chain: Chain, net: Network, given: Chances, out: Renewal, piece: int, work: Work) -> None:
+def _enter(chain: Chain, net: Network, given: Chances, out: Renewal, piece: int, work: Work, inflow: bool) -> None:
     size, mass, transfer, side = (
         factorise(chain, net, given.transfer, piece, work),
         out.mass,
         given.transfer,
         work.side,
     )
-    for i in range(size):
-        side[i] = 0.0
+    for state in range(len(work.offset)):
+        for node in range(net.entered[piece, state]):
+            strand = net.first[piece, state] + net.earlier[piece, state] + node
+            side[work.offset[state] + node] = mass[strand] if inflow else 0.0
     for move in range(len(net.slot)):
         source, slot, offset = chain.source[move], net.slot[move], work.offset[chain.target[move]]
         for number in range(net.earlier[piece, source] if net.flows[piece, move] else 0):
@@ -132,7 +134,9 @@ def _observe(chain: Chain, net: Network, given: Chances, out: Renewal, piece: in
 
 
 @kernel
-def _forward(chain: Chain, net: Network, given: Chances, out: Renewal, work: Work, first: int, stop: int) -> None:
+def _forward(
+    chain: Chain, net: Network, given: Chances, out: Renewal, work: Work, first: int, stop: int, inflow: bool
+) -> None:
     for item in range(len(out.mass)):
         own = Chances(
             given.share[item], given.survival[item], given.transfer[item], given.jump_rate[item], given.evidence[item]
@@ -145,7 +149,7 @@ def _forward(chain: Chain, net: Network, given: Chances, out: Renewal, work: Wor
                 _begin(net, own, result, piece)
             if piece == stop:
                 break
-            _enter(chain, net, own, result, piece, work)
+            _enter(chain, net, own, result, piece, work, inflow)
             _end(chain, net, own, result, piece)
             _observe(chain, net, own, result, piece, work.side)
 
@@ -235,11 +239,16 @@ def new_renewal(net: Network, given: Chances, scaled: bool) -> Renewal:
     return Renewal(np.empty((items, strands)), ended, factor, vector, np.zeros((items, pieces)), flux)
 
 
-def forward_through(chain: Chain, net: Network, given: Chances, out: Renewal, pieces: range) -> None:
-    """From the masses in `out` with which the first of some pieces begins, to those with which the next does."""
+def forward_through(
+    chain: Chain, net: Network, given: Chances, out: Renewal, pieces: range, inflow: bool = False
+) -> None:
+    """From the masses in `out` with which the first of some pieces begins, to those with which the next does.
+
+    With `inflow`, the masses at the pieces' nodes are of people who enter from elsewhere.
+    """
     out.ended[:, pieces.start : pieces.stop] = out.flux[:, pieces.start : pieces.stop] = 0.0
     chances = Chances._make(np.require(own, float, ["C", "W"]) for own in given)
-    _forward(chain, net, chances, out, work_for(net), pieces.start, pieces.stop)
+    _forward(chain, net, chances, out, work_for(net), pieces.start, pieces.stop, inflow)
 
 
 def reverse(chain: Chain, net: Network, given: Chances, seen: Renewal, weight: Floats) -> Worth:

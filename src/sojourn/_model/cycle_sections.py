@@ -52,6 +52,7 @@ class Discrete(Section):
 class Mortality(Section):
     state: str
     factors: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
+    factors_on: Literal["probability", "hazard"] = "probability"
 
 
 class Ordered(Section):

@@ -10,27 +10,36 @@ from sojourn._files import FilePath, read_text
 from sojourn._model.spec import Model
 
 
-def read_model_file(path: FilePath) -> Model:
-    text = read_text(path, "model file")
+def read_keys(path: FilePath, what: str) -> dict[str, Any]:
+    """Of a TOML file."""
+    return _parsed(read_text(path, what), f"The {what} {path}")
+
+
+def _parsed(text: str, file: str) -> dict[str, Any]:
     try:
-        keys = tomllib.loads(text)
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = " A key with spaces or an arrow needs quotes." if "Expected '='" in str(error) else ""
         hint = _decimal_key_advice(text) or hint
-        raise InputError(f"The model file {path} is not valid TOML: {error}.{hint}") from None
+        raise InputError(f"{file} is not valid TOML: {error}.{hint}") from None
+
+
+def read_model_file(path: FilePath) -> Model:
+    text = read_text(path, "model file")
+    keys = _parsed(text, f"The model file {path}")
     table = keys.get("life_table")
     if isinstance(table, dict) and "file" in table:
-        table["file"] = _beside(Path(path), table["file"])
+        table["file"] = beside(Path(path), table["file"])
     try:
         return Model(**keys)
     except InputError as error:
         raise InputError(f"{path}: {error}{_decimal_key_advice(text)}") from None
 
 
-def _beside(model_file: Path, file: Any) -> Any:
+def beside(model_file: Path, file: Any) -> Any:
     """A file's name, or a table of them, as seen from the model file's folder."""
     if isinstance(file, dict):
-        return {key: _beside(model_file, own) for key, own in file.items()}
+        return {key: beside(model_file, own) for key, own in file.items()}
     return str(model_file.absolute().parent / file) if isinstance(file, str) else file
 
 

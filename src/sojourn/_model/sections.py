@@ -49,6 +49,7 @@ FormulaText: TypeAlias = Annotated[
 Names: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 Number: TypeAlias = Annotated[float, BeforeValidator(_not_boolean)]
 Positive: TypeAlias = Annotated[Number, Field(gt=0)]
+Share: TypeAlias = Annotated[Number, Field(ge=0, le=1)]
 
 
 class Section(BaseModel):
@@ -123,6 +124,7 @@ class LifeTable(Section):
     sex: str | None = None
     age: str | None = None
     codes: dict[str, str] = Field(default_factory=dict)  # Value in the sex column -> sex in the table.
+    shares: dict[str, Share] | None = None  # Of the sexes, whose hazards are then averaged, at every age alike.
     notes: tuple[str, ...] = ()  # On how the hazards were made, for a fit to repeat.
 
     @model_validator(mode="after")
@@ -131,6 +133,10 @@ class LifeTable(Section):
             raise InputError('give exactly one of "file", "name" and "hazards"')
         if self.file is None and (self.name is None) != (self.year is None):
             raise InputError('a built-in table needs both "name" and "year", and "hazards" takes neither')
+        if self.shares is not None and self.sex is not None:
+            raise InputError('give either "sex", the column that holds it, or the "shares" of the sexes')
+        if self.shares is not None and abs(sum(self.shares.values()) - 1) > 1e-6:
+            raise InputError(f'the "shares" of the sexes must sum to 1, not to {sum(self.shares.values()):g}')
         return self
 
 
@@ -155,9 +161,6 @@ class Frailty(Section):
     by: Annotated[str, Field(min_length=1)] = "subject"
     transitions: Annotated[Names, Field(min_length=1)] | None = None
     selected: bool | None = None  # Whether a unit is in the data only because all its subjects could be enrolled.
-
-
-Share: TypeAlias = Annotated[Number, Field(ge=0, le=1)]
 
 
 class Cohort(Section):

@@ -97,8 +97,13 @@ def multipliers(arm: Arm, graph: Graph, start: float, times: Floats, slack: floa
     for effect in arm:
         since = times - _begins(effect, start)
         left = 0.5 ** (since.clip(0) / effect.half_life) if effect.half_life else 1.0
-        own = np.where(since + slack < effect.delay, 0.0, 1 + (effect.multiplier - 1) * left)
-        active = (since + slack >= 0) & (since + slack < (effect.duration or np.inf))
+        own = strength(since + slack, effect.multiplier, left, effect.delay, effect.duration or np.inf)
         affected = sorted({graph.transition(name) for name in effect.transitions})
-        result[:, affected] *= np.where(active, own, 1.0)[:, None]
+        result[:, affected] *= own[:, None]
     return result
+
+
+def strength(since: Floats, multiplier: Floats | float, left: Floats | float, delay: float, duration: float) -> Floats:
+    """What an effect multiplies by at some times `since` it began, when a share of its distance from 1 is `left`."""
+    own = np.where(since < delay, 0.0, 1 + (multiplier - 1) * left)
+    return np.where((since >= 0) & (since < duration), own, 1.0)

@@ -7,6 +7,8 @@ from typing import Self
 import pandas as pd
 
 from sojourn._data.life_tables import with_own_life_table
+from sojourn._errors import warn
+from sojourn._inference.estimates import too_few_refits
 from sojourn._inference.preconditions import caution_for_arms, require_converged
 from sojourn._likelihood.structure import Structure
 from sojourn._model.rules import rules_of
@@ -53,4 +55,6 @@ class ParameterValues:
         if self.fit is None or count == 0:
             caution_for_arms(self.fit)
             return Draws.none(self.estimates, seed)
+        for caution in too_few_refits(self.fit.record, level):
+            warn(caution)
         return Draws.of(self.fit, count, seed, level)

@@ -103,14 +103,15 @@ class Population:
 
     def solve(self, follow_up: FollowUp) -> Solution:
         self.profiles.require(self.process.covariates)
-        axes = follow_up.ends, follow_up.initial, follow_up.arms, self.profiles.labels, self.draws.values
+        axes = follow_up.ends, self.profiles.labels, self.draws.values
         flows = 2 * len(self.graph.states) + len(self.graph.source)
-        if flows * math.prod(len(axis) for axis in axes) > _MOST_FIGURES:
+        if flows * follow_up.columns * math.prod(len(axis) for axis in axes) > _MOST_FIGURES:
             raise InputError("That is too many figures to hold at once. Ask for fewer times, profiles or draws.")
         span = np.inf if follow_up.until_empty is not None else follow_up.ends[-1] - follow_up.start
         self.cautions.held_still(self.process.covariates, span)
         profiles = self.profiles_at(follow_up.start if follow_up.set_at is None else follow_up.set_at)
-        follow_up = replace(follow_up, half_cycle=self.half_cycle)
+        if self.half_cycle:
+            follow_up = replace(follow_up, share_at_end=0.5)
         return calendar.solve(self.process, self.draws.values, profiles, follow_up)
 
     def follow(self, follow_up: FollowUp, end: Times | None, until_empty: Bools | None = None) -> Solution:

@@ -1,8 +1,8 @@
 """The interface that every prediction is written against: a kind of model's way of moving people through time."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,14 @@ from sojourn._model.spec import graph_of, time_scale_of
 from sojourn._model.stays import Stay
 from sojourn._model.time_scale import TimeScale
 from sojourn._predict.draws import NearZeroRates
-from sojourn._predict.effects import Arm
+from sojourn._predict.effects import Arm, effect_breaks
+from sojourn._predict.layers import Layers
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.protocol import Protocol
 from sojourn._predict.walks import Walk
-from sojourn._types import Bools, Floats
+from sojourn._types import Bools, Floats, Ints
+
+Key: TypeAlias = tuple[str, ...]  # The way to a number in a model file.
 
 EMPTY = 1e-12  # Follow-up without end goes on until this little probability is left on the way.
 
@@ -61,8 +64,31 @@ class FollowUp:
     until_empty: Bools | None = None
     arms: tuple[Arm, ...] = ((),)  # The starts are followed under each of these in turn.
     to_enrolment: bool = False  # It only finds where people are when a prediction starts.
-    half_cycle: bool = False  # Where there are cycles, whether moves happen midway through them.
+    share_at_end: float = 1.0  # Of a cycle, that counts in the state at its end. The rest counts in that at its start.
     protocol: Protocol | None = None  # With one, the flows are those of what a trial sees.
+    layers: Layers | None = None  # With these there is one start and no arm, and the flows are those of each layer.
+
+    @property
+    def breaks(self) -> list[float]:
+        """Where an effect or a switch jumps, and some times in any waning."""
+        return [
+            *effect_breaks(self.arms, self.start),
+            *(() if self.layers is None else self.start + self.layers.breaks),
+        ]
+
+    @property
+    def wanes(self) -> bool:
+        return any(effect.half_life for arm in self.arms for effect in arm) or bool(self.layers and self.layers.wanes)
+
+    @property
+    def columns(self) -> int:
+        """The length of the flows' third axis."""
+        return len(self.arms) * len(self.initial) if self.layers is None else self.layers.count
+
+    def take(self, draws: Ints | slice) -> Self:
+        """For some of its draws."""
+        initial = self.initial[..., draws] if self.initial.shape[3] > 1 else self.initial
+        return replace(self, initial=initial, layers=self.layers and self.layers.take(draws))
 
     def each_initial(self, profiles: int, draws: int) -> Floats:
         """[starts, states, profiles, draws]"""
@@ -71,7 +97,7 @@ class FollowUp:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    flows: Flows  # Each array is [ends, states or transitions, arms x starts, profiles, draws].
+    flows: Flows  # Each array is [ends, states or transitions, arms x starts or layers, profiles, draws].
     elapsed: Floats  # [ends]: the time from the start
     side: dict[str, Floats] = field(default_factory=dict)  # The time with each side outcome, with no axis of states.
 
@@ -125,6 +151,14 @@ class Process(ABC):
         """For people who have had this stay so far at the start. None leaves that to the model."""
         if stay is not None:
             raise InputError("No rate of this model depends on stay(), so the stay so far has no bearing.")
+        return self
+
+    def can_draw(self, key: Key) -> bool:
+        """Whether a number that the model gives, and that is no parameter, can differ from draw to draw."""
+        return False
+
+    def drawing(self, keys: tuple[Key, ...]) -> Self:
+        """For draws that end in a column for each of some such numbers."""
         return self
 
     def footnotes(self, from_start: bool) -> list[str]:

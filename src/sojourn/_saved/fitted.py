@@ -52,6 +52,10 @@ class Fitted:
         """With some fields of the record changed."""
         return self.of(self.record.model_copy(update=changes), self.structure)
 
+    def with_model(self, model: Model) -> Self:
+        """The same estimates, for a model that differs in no parameter."""
+        return self.of(self.record.model_copy(update={"model": model}))
+
 
 def model_of(opened: Model | Fitted) -> Model:
     return opened.model if isinstance(opened, Fitted) else opened

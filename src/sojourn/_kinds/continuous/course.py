@@ -9,7 +9,6 @@ from sojourn._engine.flows import Course, Flows
 from sojourn._engine.intern import distinct
 from sojourn._indexing import run_ends
 from sojourn._likelihood.timeline import Timeline
-from sojourn._predict.effects import effect_breaks
 from sojourn._predict.process import EMPTY, FollowUp
 from sojourn._predict.profiles import Profiles
 from sojourn._types import Floats
@@ -21,14 +20,13 @@ def with_effects(untreated: Timeline, follow_up: FollowUp) -> Timeline:
     """Cut where an effect starts or stops, and smooth if one wanes."""
     start, end = follow_up.start, follow_up.ends[-1]
     timeline = untreated
-    if breaks := [time for time in effect_breaks(follow_up.arms, start) if start < time < end]:
+    if breaks := [time for time in follow_up.breaks if start < time < end]:
         edges = np.union1d(untreated.edges, breaks)
         bounds = np.concatenate([[start], edges.clip(start, end), [end]])
         timeline = replace(untreated, edges=edges, held=(bounds[:-1] + bounds[1:]) / 2)
     elif untreated.mode == "steps" and any(follow_up.arms):  # A held time may lie before the effect starts.
         timeline = replace(untreated, held=np.maximum(untreated.held, start))
-    wanes = any(effect.half_life for arm in follow_up.arms for effect in arm)
-    if wanes and untreated.mode != "smooth":
+    if follow_up.wanes and untreated.mode != "smooth":
         inner = timeline.edges[(timeline.edges > start) & (timeline.edges < end)]
         timeline = replace(timeline, mode="smooth", edges=inner, grid=np.linspace(start, end, 9))
     return timeline

@@ -13,6 +13,7 @@ from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Course, Flows, advance, constant_course
 from sojourn._engine.lanes import LANES
 from sojourn._kinds.continuous.course import course_of, standing_still, with_effects, with_factor
+from sojourn._kinds.continuous.layered_chain import LayeredChain
 from sojourn._kinds.continuous.observing import observed
 from sojourn._kinds.continuous.step_matrices import step_matrices
 from sojourn._likelihood.design_matrix import DesignMatrix
@@ -136,7 +137,10 @@ class ContinuousProcess(Process):
         factors, protocol = self._log_factors(follow_up, times), follow_up.protocol
         initial = follow_up.each_initial(len(frame), len(draws))
         records = int(course.record.max() + 1)
-        numbers_per_item = max(len(times) * len(chain.source), records * len(chain.group))
+        layers = follow_up.layers
+        layered = LayeredChain.of(self.graph, layers) if layers else None
+        widest = chain if layered is None else layered.chain
+        numbers_per_item = max(len(times) * len(widest.source), records * len(widest.group))
         # An item is one profile under one draw. A protocol takes many short steps, so it needs more at once.
         items = max(64 if protocol is None else 1024, _CHUNK // numbers_per_item)
 
@@ -145,11 +149,16 @@ class ContinuousProcess(Process):
             wanted = len(chosen)
             if wanted > LANES:  # With whole lanes, the rates need not be copied.
                 chosen = chosen.take(np.arange(wanted + -wanted % LANES), mode="clip")
-            rates = self._log_rates(draws[chosen], design, len(times))
-            profiles_and_draws = rates.shape[2:]
-            rates = rates.reshape(*rates.shape[:2], -1)
+            plain = self._log_rates(draws[chosen], design, len(times))
+            profiles_and_draws = plain.shape[2:]
+            rates = plain.reshape(*plain.shape[:2], -1)
             starts = [start[:, rows][..., chosen].reshape(len(start), -1) for start in initial]
-            if protocol is None:
+            if layers and layered:
+                own = layers.take(chosen)
+                placed = own.placed(initial[0][:, rows][..., chosen]).reshape(len(widest.group), -1)
+                rates = layered.log_rates(plain, own, times - follow_up.start)
+                flows = layered.by_layer(advance(widest, course, rates, placed, follow_up.discount))
+            elif protocol is None:
                 by_arm = (with_factor(rates, factor) for factor in factors)
                 flows = [advance(chain, course, arm, start, follow_up.discount) for arm in by_arm for start in starts]
             else:
@@ -229,8 +238,13 @@ class ContinuousProcess(Process):
         """A grid that is accurate at the estimates, for some representative profiles."""
         cases = self._telling_cases(frame[[*self.covariates, self.scale.column]], estimates[:1], untreated, timeline)
 
+        layers = follow_up.layers and follow_up.layers.take(np.zeros(len(estimates), int))
+        layered = LayeredChain.of(self.graph, layers) if layers else None
+
         def log_rates(times: Floats) -> Floats:
             plain = self._log_rates(estimates, self._design(cases, _held(untreated, times)), len(times))
+            if layers and layered:
+                return layered.log_rates(plain, layers, times - follow_up.start)
             plain = plain.reshape(*plain.shape[:2], -1)
             factors = np.array(self._log_factors(follow_up, times))
             extremes = [factors[0]] if len(factors) == 1 else [factors.min(axis=0), factors.max(axis=0)]
@@ -243,7 +257,8 @@ class ContinuousProcess(Process):
             return np.minimum(_CELL_TOLERANCE / np.sqrt(left), 1e-3)
 
         occupied_from = np.where(follow_up.initial.any(axis=(0, 2, 3)), follow_up.start, np.inf)
-        return refine(timeline, chain_of(self.structure.model), log_rates, tolerance, occupied_from)
+        chain = chain_of(self.structure.model) if layered is None else layered.chain
+        return refine(timeline, chain, log_rates, tolerance, np.resize(occupied_from, len(chain.group)))
 
 
 def _held(timeline: Timeline, times: Floats) -> Floats:

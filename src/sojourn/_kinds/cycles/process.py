@@ -13,6 +13,7 @@ import pandas as pd
 
 from sojourn._engine.flows import Flows
 from sojourn._errors import InputError, warn
+from sojourn._kinds.cycles.layered import one_cycle_in_layers, with_hazard_ratios
 from sojourn._kinds.cycles.probabilities import above_one, piecewise_probability
 from sojourn._kinds.cycles.rules import cycle_of
 from sojourn._likelihood.structure import at_times
@@ -30,7 +31,7 @@ _CHUNK = 2_000_000
 
 
 class _Cycle(NamedTuple):
-    probabilities: Floats  # [transitions, arms, profiles, draws]
+    probabilities: Floats  # [transitions, arms or layers, profiles, draws]
     side_before: Floats  # [side outcomes, states, profiles, draws]: the probability of each, at the cycle's start
     side_after: Floats
 
@@ -51,6 +52,11 @@ class CycleProcess(Process):
                 written = piecewise_probability(self.structure, pieces, frame, f"{name} in {state}")
                 result[name][:, model.states.index(state)] = written[:, None]
         return result
+
+    @property
+    def first_moves(self) -> Bools:
+        """Those that come first in a cycle, so that the others are among the people who are left."""
+        return np.zeros(len(self.graph.source), bool)
 
     @property
     def cycle(self) -> float:
@@ -99,11 +105,12 @@ class CycleProcess(Process):
 
         # Arrays are [states or transitions, arms x starts, profiles, draws].
         initial = follow_up.each_initial(len(profiles.frame), len(draws))
-        occupancy = np.tile(initial.swapaxes(0, 1), (1, len(follow_up.arms), 1, 1))
+        layers, late = follow_up.layers, follow_up.share_at_end
+        placed = np.tile(initial, (len(follow_up.arms), 1, 1, 1)) if layers is None else layers.placed(initial[0])
+        occupancy = placed.swapaxes(0, 1)
         time = np.zeros(occupancy.shape)
         moves = np.zeros((len(graph.source), *occupancy.shape[1:]))
         side = np.zeros((len(side_outcomes), *occupancy.shape[1:]))
-        late = 0.5 if follow_up.half_cycle else 1.0  # The share of a cycle that counts in the state at its end.
 
         records = []
         for number in count():
@@ -119,13 +126,17 @@ class CycleProcess(Process):
             if finished:
                 break
             probabilities, side_before, side_after = next(cycles)
-            moved, after = self._one_cycle(occupancy, np.repeat(probabilities, len(initial), axis=1))
+            if layers is None:
+                moved, after = self._one_cycle(occupancy, np.repeat(probabilities, len(initial), axis=1))
+            else:
+                switches = layers.switches_in_cycle(number * cycle, cycle)
+                moved, after = one_cycle_in_layers(graph, layers, occupancy, probabilities, switches)
             time_before = cycle * (1 - late) * worth_before * occupancy
             time_after = cycle * late * worth_after * after
             side = side + np.einsum("ospd,sapd->oapd", side_before, time_before)
             side = side + np.einsum("ospd,sapd->oapd", side_after, time_after)
             time = time + time_before + time_after
-            moves = moves + moved * worth_after
+            moves = moves + moved * ((1 - late) * worth_before + late * worth_after)
             occupancy = after
 
         *flows, sides = map(np.stack, zip(*records, strict=True))
@@ -227,7 +238,7 @@ class CycleProcess(Process):
 
     def _cycles(self, draws: Floats, frame: pd.DataFrame, follow_up: FollowUp, total: int | None) -> Iterator[_Cycle]:
         """Worked out for several cycles at a time."""
-        graph, cycle, start = self.graph, self.cycle, follow_up.start
+        graph, cycle, start, layers = self.graph, self.cycle, follow_up.start, follow_up.layers
         profiles, transitions = len(frame), len(graph.source)
         moving = np.ones(transitions) if follow_up.stop is None else ~follow_up.stop[graph.source]
         at_once = max(1, min(total or 8, _CHUNK // (profiles * len(draws) * transitions)))
@@ -242,7 +253,11 @@ class CycleProcess(Process):
             factors = np.stack(by_arm, axis=2)  # [cycles, transitions, arms]
             for index, plain in enumerate(untreated):
                 treated = plain[:, None] * factors[index, :, :, None, None]
-                if any(follow_up.arms):
+                if layers is not None and layers.effects:
+                    at_start = partial(layers.factors, edges[[index]] - start, transitions, slack=1e-6 * cycle)
+                    treated = with_hazard_ratios(graph, self.first_moves, plain, at_start(on_hazard=True)[0])
+                    treated = self._rescaled(treated * at_start(on_hazard=False)[0, :, :, None], plain)
+                elif any(follow_up.arms):
                     treated = self._rescaled(treated, plain)
                 yield _Cycle(treated, sides[index], sides[index + 1])
 
@@ -265,8 +280,12 @@ def _warn_of_parts_of_cycles(follow_up: FollowUp, cycle: float) -> None:
     effects = [effect for arm in follow_up.arms for effect in arm]
     waits = [max(effect.start - follow_up.start, 0) for effect in effects if effect.start is not None]
     spans = [span for effect in effects for span in (effect.delay, effect.duration or 0)]
-    cycles = np.array([*waits, *spans]) / cycle
-    brief = any((effect.half_life or cycle) < cycle * (1 - 1e-9) for effect in effects)
+    halving = [effect.half_life or cycle for effect in effects]
+    if layers := follow_up.layers:
+        spans += [layers.year * own for effect in layers.effects for own in (effect.delay, effect.duration)]
+        halving += [layers.year * float(effect.half_life[0]) for effect in layers.effects]
+    cycles = np.array([own for own in (*waits, *spans) if own < np.inf]) / cycle
+    brief = any(own < cycle * (1 - 1e-9) for own in halving)
     if brief or (np.abs(cycles - cycles.round()) > 1e-3).any():
         warn(
             "An effect starts, ends or mostly wanes within a cycle, but each cycle takes the effect as it is at its "

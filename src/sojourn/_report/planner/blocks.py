@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._errors import InputError, OutsideDataWarning, SojournError, collected_warnings
+from sojourn._errors import InputError, SojournError, collected_warnings, for_others
 from sojourn._plan import trial_cautions
 from sojourn._plan.design import Conduct, Designs, Request
 from sojourn._plan.enrolment import Enrolment
@@ -48,7 +48,7 @@ class Notes:
         with collected_warnings() as caught:
             yield found
         for own in caught:
-            shown = wording.OUTSIDE_DATA if own.category is OutsideDataWarning else str(own.message)
+            shown = for_others(own)
             found[self.number(shown)] = str(own.message)
 
 

@@ -16,7 +16,6 @@ from sojourn._predict.population import Population
 from sojourn._tables.table import Table
 from sojourn._types import Bools, one_or_several
 
-OUTSIDE_DATA = "This goes far beyond the ages or values in the data, so it rests on the form of the model alone."
 FEW_EVENTS = "An arm expects fewer than 10 people with the endpoint, or fewer than 10 without, so the size is rough."
 NO_REASON = "The model cannot size this design. Its command, below, gives the reason."
 

@@ -127,10 +127,10 @@ class FrailtyProcess(Process):
     def solve(self, draws: Floats, profiles: Profiles, follow_up: FollowUp) -> Solution:
         frame = profiles.frame
         weights = self._weights_at(np.array([follow_up.start]), frame, draws[:1])
-        initial = np.broadcast_to(follow_up.initial, (*follow_up.initial.shape[:3], len(draws)))
 
         def by_node(mixture: _Mixture, first_draw: int) -> FollowUp:
-            return replace(follow_up, initial=initial[..., first_draw + mixture.owner] * weights(mixture))
+            own = follow_up.take(first_draw + mixture.owner)
+            return replace(own, initial=own.initial * weights(mixture))
 
         widest = self._mixture(draws[:1], 1)
         route = self._markov.route(widest.draws, widest.typical(), frame, by_node(widest, 0))
@@ -141,8 +141,8 @@ class FrailtyProcess(Process):
                 flows = flows._replace(occupancy=self._as_recruited(flows.occupancy))
             return list(map(mixture.summed, flows))
 
-        results = len(follow_up.ends) * len(follow_up.arms) * len(profiles.labels)
-        size = len(initial) * (3 * results + len(frame)) * len(self.graph.states)
+        results = len(follow_up.ends) * follow_up.columns * len(profiles.labels)
+        size = (3 * results + len(follow_up.initial) * len(frame)) * len(self.graph.states)
         parts = [of(mixture, first) for first, mixture in self._mixtures(draws, self._fineness(draws[:1], of), size)]
         return Solution(Flows._make(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)), route.elapsed)
 

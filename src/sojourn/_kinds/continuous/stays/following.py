@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,26 +12,31 @@ from sojourn._data.observation import chain_of
 from sojourn._engine.flows import Flows
 from sojourn._engine.renewal import Chances, Renewal, forward, forward_through, new_renewal
 from sojourn._engine.renewal_system import BY_STATE
-from sojourn._indexing import ragged_range, run_ends
+from sojourn._indexing import run_ends
 from sojourn._kinds.continuous.stays.bundles import Bundle, Points
 from sojourn._kinds.continuous.stays.cuts import before_breaks, in_parts
 from sojourn._kinds.continuous.stays.geometry import Geometry
 from sojourn._kinds.continuous.stays.network import Course, Openings
 from sojourn._kinds.continuous.stays.singularity import chance_per_hazard
 from sojourn._kinds.continuous.stays.strand_rates import StrandRates
+from sojourn._kinds.continuous.stays.switching import half_switches, strands_before, through_layers
 from sojourn._likelihood.structure import Structure
 from sojourn._likelihood.timeline import Pieces, Timeline
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import graph_of, time_scale_of
 from sojourn._model.stays import stay_breaks
 from sojourn._parallel.threads import in_threads
-from sojourn._predict.effects import Arm, effect_breaks, multipliers
+from sojourn._predict.effects import Arm, multipliers
+from sojourn._predict.layers import Layers
 from sojourn._predict.process import FollowUp
 from sojourn._predict.protocol import Carried, Protocol
 from sojourn._types import Bools, Floats, Ints
 
 _POINTS_AT_ONCE = 300_000
+_MORE_IN_LAYERS = 4  # They take one piece at a time, which costs less for more draws at once.
 _FIRST_CELLS = 2
+
+Treatment: TypeAlias = Arm | list[Floats]  # Or what a layer adds to the log-rates of each bundle.
 
 
 class Outset(NamedTuple):
@@ -86,7 +91,9 @@ class Following:
 
         def for_batch(batch: slice) -> Flows:
             under = partial(chances_of, batch)
-            if follow_up.protocol is not None:
+            if follow_up.layers is not None:
+                found = self._in_layers(follow_up.layers.take(batch), under, initial[0, :, batch])
+            elif follow_up.protocol is not None:
                 found = self._observed(follow_up.protocol, profile, draws[batch], under, initial[0, :, batch])
             else:
                 found = []
@@ -97,6 +104,7 @@ class Following:
             return Flows._make(np.stack(arrays, axis=2) for arrays in zip(*found, strict=True))
 
         size = max(1, _POINTS_AT_ONCE // max(geometry.points, len(geometry.share) * len(geometry.rule)))
+        size *= 1 if follow_up.layers is None else _MORE_IN_LAYERS
         parts = in_threads(for_batch, [slice(first, first + size) for first in range(0, len(draws), size)])
         return Flows._make(np.concatenate(arrays, axis=3) for arrays in zip(*parts, strict=True))
 
@@ -104,19 +112,19 @@ class Following:
         """[states, strands]: (Some stays so far, the chance of each given the state). The first end is the start."""
         chances = self._chances(profile, estimates[None], outset)(slice(None), ())
         starts = np.asarray(self.follow_up.initial.any(axis=(0, 2, 3)))
-        strands, state = self._strands_before(self.start + 1)
+        strands, state = strands_before(self.geometry.net, self.start + 1)
         mass = self._to_start(chances, starts[:, None].astype(float)).mass[0, strands]
         own = state == np.arange(len(starts))[:, None]
         return own * self.geometry.stay_at_end[strands], own * mass.clip(0)
 
-    def _chances(self, profile: pd.DataFrame, draws: Floats, outset: Outset) -> Callable[[slice, Arm], Chances]:
-        """For a batch of the draws, under one of the follow-up's arms or under none."""
+    def _chances(self, profile: pd.DataFrame, draws: Floats, outset: Outset) -> Callable[[slice, Treatment], Chances]:
+        """For a batch of the draws, under one of the follow-up's arms, under none, or in one layer."""
         structure, geometry = self.structure, self.geometry
         covariates = covariates_of(structure.model, structure.rates.formulas)
         rates = StrandRates.of(structure, geometry, covariates, partial(self._frame_at, profile))
         effects = {arm: [self._effects(arm, *own) for own in geometry.bundles] for arm in {(), *self.follow_up.arms}}
 
-        def chances_of(batch: slice, arm: Arm) -> Chances:
+        def chances_of(batch: slice, treatment: Treatment) -> Chances:
             coefficients = structure.rates.coefficients(draws[batch])
             at_anchors = rates.design.linear_predictor(coefficients).swapaxes(1, 2)
             slopes = np.array([structure.varying.slopes(own).T for own in coefficients])
@@ -124,7 +132,8 @@ class Following:
             if outset.states is not None:
                 evidence[:, 0] = outset.states[:, batch].T
             with np.errstate(all="ignore"):
-                chances = rates.chances(at_anchors, slopes, evidence, effects[arm])[0]
+                added = treatment if isinstance(treatment, list) else effects[treatment]
+                chances = rates.chances(at_anchors, slopes, evidence, added)[0]
             share = chances.share.copy()
             if outset.shares is not None:
                 share[:, : outset.shares.shape[1]] = outset.shares[batch]
@@ -138,10 +147,36 @@ class Following:
         forward_through(chain_of(self.structure.model), self.geometry.net, chances, out, range(self.start + 1))
         return out
 
-    def _strands_before(self, piece: int) -> tuple[Ints, Ints]:
-        """(The strands with which a piece begins, their states)"""
-        state, number = ragged_range(self.geometry.net.earlier[piece])
-        return self.geometry.net.first[piece, state] + number, state
+    def _in_layers(self, layers: Layers, under: Callable[[Treatment], Chances], initial: Floats) -> list[Flows]:
+        """For each layer. Those with the same effects share their chances."""
+        net, later = self.geometry.net, slice(self.start + 1, None)
+        sent = layers.home != np.arange(layers.count)[:, None]
+        alike = [(*sent[own], *(effect.layers[own] for effect in layers.effects)) for own in range(layers.count)]
+        found = {kind: under(self._layer_effects(layers, alike.index(kind))) for kind in set(alike)}
+        chances = [found[kind] for kind in alike]
+        out = [self._to_start(own, initial) for own in chances]
+        halves = half_switches(layers, self.begin[later] - self.follow_up.start, self.geometry.pieces.span[later])
+        occupancy = through_layers(chain_of(self.structure.model), net, layers, chances, out, halves)
+        flows = [self._recorded(own, least=-np.inf) for own in out]
+        # Those who are sent to another layer enter their state in one, and leave it in the other.
+        time = layers.at_home(np.array([own.time for own in flows]).swapaxes(1, 2)).swapaxes(1, 2)
+        at_ends = occupancy[self.records - later.start].swapaxes(0, 1)
+        return [Flows(at_ends[layer], time[layer], own.moves) for layer, own in enumerate(flows)]
+
+    @np.errstate(divide="ignore")
+    def _layer_effects(self, layers: Layers, layer: int) -> list[Floats]:
+        """For each bundle, [draws, ways out, parts, points or 1, strands]."""
+        graph, result = graph_of(self.structure.model), []
+        for bundle, points in self.geometry.bundles:
+            elapsed = self._times(bundle, points, layers.wanes) - self.follow_up.start
+            factor = np.ones((layers.start.shape[2], len(bundle.moves), *elapsed.shape))
+            for effect in layers.effects:
+                if effect.layers[layer] and (ways := effect.transitions[bundle.moves]).any():
+                    own = effect.factors(elapsed.ravel() / layers.year, 0.0)
+                    factor[:, ways] *= own.T.reshape(-1, 1, *elapsed.shape)
+            factor *= layers.home[layer, graph.source[bundle.moves[0]]] == layer
+            result.append(np.where(bundle.piece > self.start, np.log(factor), 0.0))
+        return result
 
     def _observed(
         self, protocol: Protocol, profile: pd.DataFrame, draws: Floats, under: Callable[[Arm], Chances], initial: Floats
@@ -149,16 +184,16 @@ class Following:
         """For each arm. Between two ends, people are held as the strands with which the next piece begins."""
         net, chain, plain = self.geometry.net, chain_of(self.structure.model), under(())
         out, first_piece = self._to_start(plain, initial), np.append(self.start, self.records) + 1
-        at_start = out.mass[:, self._strands_before(first_piece[0])[0]].T
+        at_start = out.mass[:, strands_before(net, first_piece[0])[0]].T
 
         def carry(treated: Chances, ends: range, held: Floats, on_treatment: bool) -> Carried:
             pieces = range(first_piece[ends.start], first_piece[ends.stop])
-            out.mass[:, self._strands_before(pieces.start)[0]] = held.T
+            out.mass[:, strands_before(net, pieces.start)[0]] = held.T
             forward_through(chain, net, treated if on_treatment else plain, out, pieces)
             occupancy = out.vector[:, self.records[ends]].transpose(1, 2, 0).clip(0)
             if pieces.stop == len(net.opens):
                 return Carried(occupancy, occupancy[-1], np.arange(occupancy.shape[1]))
-            strands, state = self._strands_before(pieces.stop)
+            strands, state = strands_before(net, pieces.stop)
             return Carried(occupancy, out.mass[:, strands].T, state)
 
         chances = protocol.chance_of_record(self.structure, draws, profile, self.follow_up.ends)
@@ -174,16 +209,20 @@ class Following:
 
     def _effects(self, arm: Arm, bundle: Bundle, points: Points) -> Floats:
         """[ways out, parts, points or 1, strands]: what a treatment, and the stops, add to the log-rates."""
-        graph, follow_up, span = graph_of(self.structure.model), self.follow_up, self.geometry.pieces.span[bundle.piece]
-        left = points.left if any(effect.half_life for effect in arm) else span[None, None] / 2
-        times = self.begin[bundle.piece] + span - left
+        graph, follow_up = graph_of(self.structure.model), self.follow_up
+        times = self._times(bundle, points, any(effect.half_life for effect in arm))
         factor = multipliers(arm, graph, follow_up.start, times.ravel()).T[bundle.moves].reshape(-1, *times.shape)
         if follow_up.stop is not None and follow_up.stop[graph.source[bundle.moves[0]]]:
             factor = 0 * factor
         with np.errstate(divide="ignore"):
             return np.where(bundle.piece > self.start, np.log(factor), 0.0)
 
-    def _recorded(self, renewal: Renewal) -> Flows:
+    def _times(self, bundle: Bundle, points: Points, wanes: bool) -> Floats:
+        """When to take an effect: at each point if it wanes, and otherwise midway through the piece."""
+        span = self.geometry.pieces.span[bundle.piece]
+        return np.asarray(self.begin[bundle.piece] + span - (points.left if wanes else span[None, None] / 2))
+
+    def _recorded(self, renewal: Renewal, least: float = 0.0) -> Flows:
         """Time in a state is what its occupants have left of each piece, less what they have left when they leave."""
         graph, rule, discount = graph_of(self.structure.model), self.geometry.rule, self.follow_up.discount
         later = slice(self.start + 1, None)
@@ -198,13 +237,13 @@ class Following:
         )
         moves = np.einsum("ipmn,pn->ipm", flux, worth[:, 1:])
         arrays = renewal.vector[:, later], time.cumsum(axis=1), moves.cumsum(axis=1)
-        return Flows._make(own[:, self.records - later.start].transpose(1, 2, 0).clip(0) for own in arrays)
+        return Flows._make(own[:, self.records - later.start].transpose(1, 2, 0).clip(least) for own in arrays)
 
 
 def marked_times(follow_up: FollowUp) -> Floats:
     """The start, and the later times at which a figure is taken or an effect changes."""
     start, ends = follow_up.start, follow_up.ends
-    changes = [time for time in effect_breaks(follow_up.arms, start) if start < time < ends[-1]]
+    changes = [time for time in follow_up.breaks if start < time < ends[-1]]
     return np.unique([start, *changes, *(ends if follow_up.until_empty is None else ())])
 
 

@@ -26,7 +26,9 @@ _FINENESS = (
     (20, 8),
     (20, 16),
 )  # Nodes, parts.
+_IN_LAYERS = ((4, 1), (6, 2), (8, 3), (11, 4), (15, 6), (15, 12))  # Switches need shorter pieces, and not only nodes.
 _RELATIVE, _ABSOLUTE = 1e-5, 1e-8  # What the next of those may change in a figure at the estimates.
+_ABSOLUTE_IN_LAYERS = 1e-5
 _LAST_RESORT, _FOR_DRAWS = 20, 100  # Times as much.
 _EMPTY = 1e-9
 
@@ -37,7 +39,7 @@ def fine_enough(solve: Solver, follow_up: FollowUp, mesh: Mesh) -> tuple[Flows, 
     """(The flows on a mesh that agrees with the one before it, a rougher mesh for the draws)"""
     error = np.inf
     tried: list[tuple[Mesh, Flows]] = []
-    for nodes, parts in _FINENESS:
+    for nodes, parts in _FINENESS if follow_up.layers is None else _IN_LAYERS:
         mesh = mesh._replace(nodes=nodes, parts=parts)
         try:
             tried.append((mesh, solve(mesh, follow_up)))
@@ -64,7 +66,8 @@ def _error(coarse: Flows, fine: Flows, follow_up: FollowUp) -> float:
         (coarse.time[:, counted], time, time.max() or 1.0),
     ]
     size = np.abs(follow_up.initial[..., 0]).sum(axis=1).max() or 1.0
-    return max(float((np.abs(a - b) / (_RELATIVE * b + _ABSOLUTE * size * unit)).max()) for a, b, unit in pairs)
+    size *= _ABSOLUTE if follow_up.layers is None else _ABSOLUTE_IN_LAYERS
+    return max(float((np.abs(a - b) / (_RELATIVE * b + size * unit)).max()) for a, b, unit in pairs)
 
 
 def for_life(solve: Solver, follow_up: FollowUp, graph: Graph, year: float, has_draws: bool) -> tuple[FollowUp, Mesh]:

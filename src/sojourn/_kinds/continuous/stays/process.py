@@ -15,6 +15,7 @@ from sojourn._kinds.continuous.process import ContinuousProcess
 from sojourn._kinds.continuous.stays.following import Following, Mesh
 from sojourn._kinds.continuous.stays.known_stays import KnownStays
 from sojourn._kinds.continuous.stays.meshes import fine_enough, for_life, scaled_to
+from sojourn._kinds.continuous.stays.switching import extrapolated
 from sojourn._kinds.continuous.stays.walk import StayWalk
 from sojourn._likelihood.design_matrix import DesignMatrix
 from sojourn._likelihood.structure import at_times
@@ -92,6 +93,15 @@ class StayProcess(ContinuousProcess):
 
     def _on(self, profile: pd.DataFrame, profiles_in_all: int, draws: Floats, mesh: Mesh, follow_up: FollowUp) -> Flows:
         """The `draws` are the first of the follow-up's."""
+        solve = partial(self._on_one_mesh, profile, profiles_in_all, draws, follow_up.take(slice(len(draws))))
+        if follow_up.layers is None or not follow_up.layers.switches:
+            return solve(mesh)
+        fine = solve(mesh._replace(parts=2 * mesh.parts))
+        return extrapolated(solve(mesh), fine)
+
+    def _on_one_mesh(
+        self, profile: pd.DataFrame, profiles_in_all: int, draws: Floats, follow_up: FollowUp, mesh: Mesh
+    ) -> Flows:
         outset = self.known.outset(draws, profile, follow_up, mesh)
         following = Following.of(self.structure, follow_up, outset, profile, mesh)
         if following.geometry.points > _MOST_POINTS:
@@ -99,7 +109,7 @@ class StayProcess(ContinuousProcess):
                 "With stay(), this figure needs more pieces of time than can be solved. Ask for fewer ends or a "
                 "shorter time. Very short stays, breaks in the stay and a [time] step all add pieces."
             )
-        seconds = _SECONDS_A_POINT * following.geometry.points * profiles_in_all * len(draws) * len(follow_up.arms)
+        seconds = _SECONDS_A_POINT * following.geometry.points * profiles_in_all * len(draws) * follow_up.columns
         require_time(seconds, "With stay(), this figure", "Ask for fewer draws, ends or profiles.", _MOST_MINUTES)
-        initial = replace(follow_up, initial=follow_up.initial[..., : len(draws)]).each_initial(1, len(draws))
+        initial = follow_up.each_initial(1, len(draws))
         return Flows._make(own[:, :, :, None] for own in following.flows(profile, draws, outset, initial[:, :, 0]))
