@@ -140,7 +140,7 @@ def test_words_among_numbers_never_make_a_factor(stray, words):
 
 
 def write_workbook(path):
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
         pd.DataFrame({"Notes": ["made up"]}).to_excel(book, sheet_name="Read me")
         CLEAN.to_excel(book, sheet_name="Visits", startrow=3, startcol=1)
         book.sheets["Visits"]["A1"] = "Visits"

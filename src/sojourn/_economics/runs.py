@@ -95,7 +95,8 @@ class Run:
         return Totals._make(map(np.array, zip(*(own.totals() for own in self.accounts), strict=True)))
 
     def checked(self) -> list[str]:
-        """Warn of what is probably a mistake, and give the conventions."""
+        """Refuse what cannot be, warn of what is probably a mistake, and give the conventions."""
+        _ = self.point  # Every input is checked as it is first read.
         caution(self.accounts)
         return conventions(self.accounts)
 
