@@ -12,6 +12,7 @@ from ._api.fitting import minus2loglik as minus2loglik
 from ._api.fitting import pool as pool
 from ._api.fitting import profile_intervals as profile_intervals
 from ._api.fitting import profile_likelihood as profile_likelihood
+from ._api.forecasting import forecast as forecast
 from ._api.loading import load as load
 from ._api.loading import load_model as load_model
 from ._api.planning import project as project
@@ -38,6 +39,7 @@ from ._errors import ConvergenceError as ConvergenceError
 from ._errors import InputError as InputError
 from ._errors import SojournError as SojournError
 from ._errors import SojournWarning as SojournWarning
+from ._forecast.result import Forecast as Forecast
 from ._model.spec import Model as Model
 from ._plan.projection import Projection as Projection
 from ._predict.decoding import Decoding as Decoding

@@ -1,11 +1,11 @@
 """Sojourn's errors and warnings, and the phrases that their messages share."""
 
+import contextlib
 import difflib
 import inspect
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from numbers import Integral
 from types import FrameType
 
@@ -35,12 +35,12 @@ def warn(message: str, kind: type[SojournWarning] = SojournWarning) -> None:
     package = __file__.rpartition(os.sep)[0] + os.sep
     frame: FrameType | None = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, kind, stacklevel=level)
 
 
-@contextmanager
+@contextlib.contextmanager
 def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
     """Afterwards the list holds Sojourn's own warnings from within. Any others are passed on."""
     ours: list[warnings.WarningMessage] = []
@@ -52,6 +52,15 @@ def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
             ours.append(own)
         else:
             warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+
+
+@contextlib.contextmanager
+def warning_once() -> Iterator[list[warnings.WarningMessage]]:
+    """Of work that repeats itself: each of Sojourn's warnings from within is given once, at the end."""
+    with collected_warnings() as caught:
+        yield caught
+    for message, kind in {str(own.message): own.category for own in caught}.items():
+        warn(message, kind)  # type: ignore[arg-type]
 
 
 def for_others(warning: warnings.WarningMessage) -> str:

@@ -15,7 +15,7 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     """`size` is in bytes."""
     if size < 1e8 and "SOJOURN_MAX_GB" not in os.environ:
         return
-    limit = _population("SOJOURN_MAX_GB") or _machine_gigabytes()
+    limit = _setting("SOJOURN_MAX_GB") or _machine_gigabytes()
     if size / 1e9 > limit:
         raise InputError(
             f"{what} would need about {_rounded(size / 1e9)} GB of memory, and the limit is {limit:.3g}. {remedy} "
@@ -24,7 +24,7 @@ def require_memory(size: float, what: str, remedy: str) -> None:
 
 
 def require_time(seconds: float, what: str, remedy: str, minutes: float = MOST_MINUTES) -> None:
-    limit = _population("SOJOURN_MAX_MINUTES") or minutes
+    limit = _setting("SOJOURN_MAX_MINUTES") or minutes
     if seconds / 60 > limit:
         raise InputError(
             f"{what} would take about {_rounded(seconds / 60)} minutes on one core, and the limit is {limit:g}. "
@@ -36,7 +36,7 @@ def _rounded(estimate: float) -> str:
     return f"{float(f'{estimate:.2g}'):,.10g}"
 
 
-def _population(name: str) -> float | None:
+def _setting(name: str) -> float | None:
     text = os.environ.get(name)
     if text is None:
         return None

@@ -12,6 +12,7 @@ import pandas as pd
 from sojourn._api.loading import ModelSource, open_model, open_source
 from sojourn._api.predicting import population_for
 from sojourn._errors import InputError
+from sojourn._forecast.strata import SEX_COLUMNS
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model
 from sojourn._predict.population import Population
@@ -29,7 +30,7 @@ def _sexes(opened: Model | Fitted) -> dict[str, list[str]]:
     for name in covariates_of(model):
         if table and table.sex == name:
             found[name] = list(table.codes or levels.get(name) or table.hazards or ())
-        elif name.casefold() in ("sex", "gender", "male", "female"):
+        elif name.casefold() in SEX_COLUMNS:
             binary = isinstance(opened, Fitted) and opened.record.data.ranges.get(name) == (0, 1)
             found[name] = ["0", "1"] if binary else list(levels.get(name, ()))
     return {name: values for name, values in found.items() if len(values) == 2 and len(found) == 1}

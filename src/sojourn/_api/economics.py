@@ -13,7 +13,7 @@ from sojourn._economics.merging import EXTENDS, merged
 from sojourn._economics.runs import Run
 from sojourn._economics.spec import Analysis
 from sojourn._economics.uncertainty import Sampling, Uncertainty
-from sojourn._errors import InputError, collected_warnings, for_others, suggestion, warn
+from sojourn._errors import InputError, for_others, suggestion, warning_once
 from sojourn._files import FilePath
 from sojourn._model.model_file import beside, read_keys
 from sojourn._model.spec import Model
@@ -47,7 +47,7 @@ def economics(
         keys: The keys and tables of the file, which are laid over any that it has. `model` may be a `Fit` or a `Model`.
     """
     check_drawing(draws, seed, level)
-    with collected_warnings() as caught, progress_line(progress) as report:
+    with warning_once() as caught, progress_line(progress) as report:
         run = Run.of(merged({} if file is None else _read(file), keys), _population)
         if scenario is not None:
             run = run.under(scenario)
@@ -55,8 +55,6 @@ def economics(
         uncertainty = Uncertainty.of(run, Sampling(draws, seed, level), report)
         if uncertainty is not None:
             uncertainty.caution(run.analysis.threshold)
-    for message, kind in {str(own.message): own.category for own in caught}.items():
-        warn(message, kind)  # type: ignore[arg-type]
     return Evaluation(Findings(run, uncertainty, conventions, list(dict.fromkeys(map(for_others, caught)))))
 
 

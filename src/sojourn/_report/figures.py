@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from sojourn._api.fit_result import Fit
 from sojourn._diagnose.assessment import Assessment
 from sojourn._errors import InputError, suggestion
+from sojourn._forecast.result import Forecast
 from sojourn._inference.intervals import half_width
 from sojourn._plan.projection import Projection, yearly_rates
 from sojourn._predict.decoding import Decoding
@@ -211,6 +212,26 @@ def arms(
         keys.append((ax.plot(rows["time"], rows[arm], **line(number))[0], arm.capitalize()))
     ax.set_ylim(bottom=0)
     return finish(ax, caption_of(projection.control).time_name, label, keys)
+
+
+def forecast(result: Forecast, state: str, *, ax: Axes | None = None) -> Axes:
+    """The people in a state year by year, without any intervention and with it, in each group that was counted."""
+    ax, keys = axes(ax), list[tuple[object, str]]()
+    arms = {"": result.control}
+    if result.treated is not result.control:
+        arms = {"without": result.control, "with": result.treated}
+    for arm, figures in arms.items():
+        table = figures.where(state=state).table()
+        by = list(table.columns[1:-4])
+        for values, rows in table.groupby(["state", *by], sort=False):
+            name = [f"{column} {value}" for column, value in zip(by, values[1:], strict=True)]
+            name += [f"{arm} the intervention"] * bool(arm)
+            ax.fill_between(rows["year"], rows["lower"], rows["upper"], **band(len(keys)))
+            keys.append((ax.plot(rows["year"], rows["estimate"], **line(len(keys)))[0], ", ".join(name)))
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.locator_params(axis="x", integer=True)
+    return finish(ax, "Year", f"People in {state}", keys)
 
 
 def trials(

@@ -93,7 +93,7 @@ class FrailtyProcess(Process):
 
     def footnotes(self, from_start: bool) -> list[str]:
         column, origin = frailty_column(self.structure.model), origin_of(self.structure.model)
-        lead = f"{'Figures' if from_start else 'Rates'} are averages over the frailty"
+        lead = f"{'These' if from_start else 'Rates'} are averages over the frailty"
         if self.history is not None:
             return [f"{lead}, given this person's rows" + (f' and no others of their "{column}".' if column else ".")]
         when = "at the start" if from_start else "at each time"
