@@ -202,11 +202,10 @@ def test_a_model_in_months(keys, who):
 
 
 def test_intervals_are_from_the_fits_draws(example_fit):
-    table, options = people([2020], [80, 81]), {"profile": {"apoe4": 1}, "draws": 100, "seed": 3}
-    result = sojourn.forecast(example_fit, population=table, start=70, from_state="normal", states="mci", **options)
-    shares = sojourn.predict(example_fit, **options).prevalence(
-        start=70, end=[80.5, 81.5], from_state="normal", states="mci"
-    )
+    table, options = people([2020], [80, 81], ["male"]), {"draws": 100, "seed": 3}
+    who = {"start": 70, "from_state": "normal", "states": "mci"}
+    result = sojourn.forecast(example_fit, population=table, profile={"apoe4": 1}, **who, **options)
+    shares = sojourn.predict(example_fit, {"apoe4": 1, "sex": "male"}, **options).prevalence(end=[80.5, 81.5], **who)
     drawn = table.groupby("age")["population"].sum().to_numpy() @ shares.draws
     assert result.control.draws[0] == pytest.approx(drawn)
     assert list(result.table()[["lower", "upper"]].iloc[0]) == pytest.approx(np.quantile(drawn, [0.025, 0.975]))
