@@ -11,6 +11,11 @@ import sojourn
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
+
+
+def words_and_numbers(text):
+    return [float(word) if re.fullmatch(r"-?\d+(\.\d+)?", word) else word for word in text.split()]
 
 
 def blocks(page, language):
@@ -21,11 +26,18 @@ def blocks(page, language):
     "ignore:(The maximum lies on a boundary|The data do not determine .alive):sojourn.SojournWarning"
 )  # One page is about those.
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def test_python_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    """A TOML block that begins with a file's name is that file. A text block after an example is its output."""
     monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "toml"):
+        if named := re.match(r"# (\w+\.toml)\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
     names = {}
-    for code in blocks(page, "python"):
+    for code, shown in EXAMPLE.findall(page.read_text(encoding="utf-8")):
         exec(code, names)
+        printed = capsys.readouterr().out
+        if shown:
+            assert words_and_numbers(printed) == pytest.approx(words_and_numbers(shown), rel=1e-3), printed
     assert "sojourn" in names
 
 
