@@ -12,10 +12,11 @@ import sojourn
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
+NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?")
 
 
-def words_and_numbers(text):
-    return [float(word) if re.fullmatch(r"-?\d+(\.\d+)?", word) else word for word in text.split()]
+def numbers_in(text):
+    return [float(own.replace(",", "")) for own in NUMBER.findall(text)]
 
 
 def blocks(page, language):
@@ -37,7 +38,8 @@ def test_python_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch
         exec(code, names)
         printed = capsys.readouterr().out
         if shown:
-            assert words_and_numbers(printed) == pytest.approx(words_and_numbers(shown), rel=1e-3), printed
+            assert NUMBER.sub(" ", printed).split() == NUMBER.sub(" ", shown).split()
+            assert numbers_in(printed) == pytest.approx(numbers_in(shown), rel=1e-3)
     assert "sojourn" in names
 
 
