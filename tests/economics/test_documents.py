@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import sojourn
@@ -69,6 +70,13 @@ def test_the_report(result, tmp_path):
     assert f"{result.comparisons()['icer'][0]:,.0f}" in page
     assert all(words in page for words in ("acceptability curve", "perfect information", "plane", "cheaper"))
     assert "<b>drug" not in page
+
+
+def test_the_workbook_cannot_take_the_place_of_an_input(analysis, tmp_path):
+    pd.DataFrame({"sex": ["male", "female"]}).to_excel(tmp_path / "people.xlsx", index=False)
+    averaged = sojourn.economics(analysis, cohort=tmp_path / "people.xlsx", draws=0)
+    with pytest.raises(sojourn.InputError, match="one of the inputs"):
+        sojourn.economic_report(averaged, tmp_path / "people.xlsx")
 
 
 def test_the_workbook_holds_the_results_and_names_stay_text(result, tmp_path):

@@ -186,11 +186,13 @@ def findings_in_words(evaluation: Evaluation) -> list[str]:
     unit = f" {analysis.currency}".rstrip()
     best = table["name"][table["net_benefit"].argmax()]
     lead = f'At {wording.money(threshold)}{unit} for a QALY, "{best}" has the greatest'
+    lines = [wording.in_a_sentence(own, unit) for own in evaluation.comparisons(probabilistic=drawn).to_dict("records")]
     if not drawn:
-        return [f"{lead} net benefit."]
+        return [*lines, f"{lead} net benefit."]
     chance = evaluation.acceptability(threshold).set_index("strategy")["probability"][best]
     worth = evaluation.value_of_information(threshold).iloc[0]
     return [
+        *lines,
         f"{lead} mean net benefit, and is best in {chance:.1%} of the draws. Perfect information would be worth "
         f"{wording.money(worth['evpi'])}{unit} for each person (Monte Carlo error {wording.money(worth['se'])})."
     ]

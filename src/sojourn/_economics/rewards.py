@@ -11,7 +11,7 @@ from sojourn._economics.spec import Analysis, Costs, Setting
 from sojourn._errors import InputError, listing, suggestion, warn
 from sojourn._types import Floats
 
-CARE = "care"  # The one category of costs that are given by state alone.
+BY_STATE = "states"  # The one category of costs that are given by state alone.
 PATIENT, CARER = "patient", "carer"
 _WORST = -2.0  # Value sets reach a little below -1.
 
@@ -45,7 +45,7 @@ class Rewards:
 
         costs = {}
         for category, table in general.items():
-            lead = "The cost of " if category == CARE else f'The "{category}" cost of '
+            lead = "The cost of " if category == BY_STATE else f'The "{category}" cost of '
             costs[category] = read(table, [own.get(category) for own in own_costs.values()], lead, -np.inf, np.inf)
         patients = [own.utilities for own in settings.values()]
         utilities = {PATIENT: read(analysis.utilities, patients, "The utility of ", _WORST, 1)}
@@ -79,4 +79,4 @@ def _by_category(costs: Costs, where: str) -> dict[str, Costs]:
             f'{where} must be all by state, or all by category, but "{tables[0]}" is a table and "{single}" is not. '
             'A category with one cost for every state is { all = 100 }, and an uncertain cost needs a "distribution".'
         )
-    return costs if tables or not costs else {CARE: costs}
+    return costs if tables or not costs else {BY_STATE: costs}

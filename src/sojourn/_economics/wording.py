@@ -1,7 +1,8 @@
 """An evaluation's tables as text."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -23,6 +24,17 @@ def basis(uncertainty: Uncertainty | None) -> str:
     if uncertainty is None:
         return "At the point values"
     return f"Means of {uncertainty.drawn.cost.shape[1]:,} draws, with {100 * uncertainty.population.level:g}% intervals"
+
+
+def in_a_sentence(comparison: Mapping[Any, Any], unit: str) -> str:
+    """One row of the comparisons."""
+    gain, extra = comparison["qalys"], comparison["cost"]
+    health = f"{years(abs(gain))} {'fewer' if gain < 0 else 'more'} QALYs"
+    cost = f"{money(abs(extra))}{unit} {'less' if extra < 0 else 'more'}"
+    ratio = ""
+    if gain * extra > 0:
+        ratio = f": {money(comparison['icer'])}{unit} {'for each QALY gained' if gain > 0 else 'saved for each lost'}"
+    return f'Against "{comparison["against"]}", "{comparison["name"]}" gives {health} and costs {cost}{ratio}.'
 
 
 def ratios(table: pd.DataFrame) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sojourn._economics import wording
 from sojourn._economics.evaluation import Evaluation, findings_in_words, findings_of
+from sojourn._economics.inputs import leaves
 from sojourn._errors import InputError
 from sojourn._files import FilePath, check_writable
 from sojourn._report.economics import figures, workbook
@@ -36,7 +37,8 @@ def economic_report(evaluation: Evaluation, out: FilePath, *, title: str = "Econ
         title: Of the page.
     """
     findings = findings_of(evaluation)
-    check_writable(out)
+    analysis = findings.run.analysis
+    check_writable(out, inputs=[own for _, own in leaves([analysis.cohort, analysis.life_table, analysis.model])])
     if Path(out).suffix.lower() not in (".html", ".htm", ".xlsx"):
         raise InputError(f"Cannot write {out}: a report's name ends in .html, and a workbook's in .xlsx.")
     if Path(out).suffix.lower() == ".xlsx":
