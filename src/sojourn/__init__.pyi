@@ -51,6 +51,8 @@ from ._report.economics.page import economic_report as economic_report
 from ._report.fit_report import report as report
 from ._report.planner.page import planner as planner
 from ._report.reproduction import reproduce as reproduce
+from ._report.tables.results import TextTable as TextTable
+from ._report.tables.results import table as table
 from ._simulate.study import Study as Study
 from ._validate.validation import Validation as Validation
 from ._version import __version__ as __version__

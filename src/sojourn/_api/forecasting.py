@@ -97,7 +97,7 @@ def forecast(
             (rows, BirthCohorts(replace(people(values, 0), draws=first.draws), clock, from_state, sets, report))
             for rows, values in _strata(opened, census, counting.cells, given)
         ]
-        return Forecast(figures_of(counting, strata, intervention))
+        return Forecast(figures_of(counting, strata, intervention), counting.ages_in_words)
 
 
 def _strata(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn._api.grouping import By, combinations
 from sojourn._api.loading import ModelSource, open_model, open_source
 from sojourn._data.opening import read_for
 from sojourn._data.read_visits import read_visits
@@ -25,6 +26,7 @@ from sojourn._predict.population import Population
 from sojourn._predict.prediction import Prediction
 from sojourn._predict.process import process_of
 from sojourn._predict.profiles import Profiles, read_profiles
+from sojourn._predict.stacking import Group
 from sojourn._saved.fitted import Fitted, model_of
 from sojourn._tables.read import DataSource
 
@@ -35,6 +37,7 @@ def predict(
     fit: ModelSource,
     profile: Mapping[str, Any] | None = None,
     *,
+    by: By = (),
     profiles: DataSource | None = None,
     cohort: DataSource | None = None,
     history: DataSource | None = None,
@@ -49,6 +52,7 @@ def predict(
     Args:
         fit: A fit, a model with [values], the path of either, or a bundled model's name.
         profile: A value for each covariate. These override those of `profiles`, `cohort` or `history`.
+        by: A covariate, or several, for each of whose levels to give figures; or a mapping to their values.
         profiles: A frame or file with one profile to a row, each to get its own figures.
         cohort: A frame or file of people, or of their visits, to average over.
         history: One person's visits. Figures then start from what those say of the state at the last one.
@@ -67,15 +71,21 @@ def predict(
     if history is not None and stay is not None:
         raise InputError("The stay so far follows from a history, so it cannot be given as well.")
     opened = open_source(fit)
-    raw = read_profiles(model_of(opened), profile, profiles if cohort is None else cohort, cohort is not None)
-    if history is None:
-        return Prediction(replace(population_for(opened, raw, draws, seed, level, stay), half_cycle=half_cycle))
-    visits = _one_living_person(open_model(opened), history, dict(profile or {}))
-    latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
-    population = population_for(opened, Profiles(latest), draws, seed, level)
-    present = present_state(population.values, visits, population.draws.values)
-    process = population.process.given(visits, population.values.estimates)
-    return Prediction(replace(population, process=process, history=(float(visits.time[-1]), present)))
+    given = {} if profile is None else dict(profile)
+
+    def people(values: dict[str, Any]) -> Population:
+        raw = read_profiles(model_of(opened), values, profiles if cohort is None else cohort, cohort is not None)
+        if history is None:
+            return replace(population_for(opened, raw, draws, seed, level, stay), half_cycle=half_cycle)
+        visits = _one_living_person(open_model(opened), history, values)
+        latest = visits.columns[covariates_of(model_of(opened))][-1:].reset_index(drop=True)
+        population = population_for(opened, Profiles(latest), draws, seed, level)
+        present = present_state(population.values, visits, population.draws.values)
+        process = population.process.given(visits, population.values.estimates)
+        return replace(population, process=process, history=(float(visits.time[-1]), present))
+
+    each = combinations(opened, by, given) if by else [{}]
+    return Prediction([Group(values, people(given | values)) for values in each])
 
 
 def _one_living_person(model: Model, history: DataSource, profile: dict[str, Any]) -> Visits:

@@ -30,6 +30,7 @@ from sojourn._cli import (
     sample,
     simulate,
     study,
+    table,
     trial,
     validate,
 )
@@ -55,6 +56,7 @@ for command in (
     diagnose.cross_section,
     diagnose.cox,
     report.report,
+    table.table,
     predict.predict,
     decode.decode,
     project.project,

@@ -32,7 +32,13 @@ FromOption = Annotated[
 StayOption = Annotated[
     str | None, typer.Option(metavar="T", help='With stay(): the time in the state so far, "new" or "steady".')
 ]
-OutOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")]
+CsvOption = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Write every digit to a .csv, or a paper's table to .docx, .xlsx, .tex, .md or .html."
+    ),
+]
 WorkersOption = Annotated[
     str | None, typer.Option(metavar="N|ADDRESS", help="A number of processes, or a Dask scheduler's address.")
 ]
@@ -81,10 +87,20 @@ def emit_csv(table: "pd.DataFrame", out: Path | None) -> None:
         print(csv_text(table), end="")
 
 
-def emit_table(table: "pd.DataFrame", out: Path | None, as_json: bool, text: str | None = None) -> None:
-    """Write a long table to a file if one is named, and otherwise print it."""
-    if out:
+def write_result(table: "pd.DataFrame", out: Path, result: object = None) -> None:
+    """A document is of the `result`, where that says more than its table."""
+    if out.suffix.lower() in (".docx", ".xlsx", ".tex", ".md", ".html"):
+        sojourn.table(table if result is None else result, out)
+    else:
         emit_csv(table, out)
+
+
+def emit_table(
+    table: "pd.DataFrame", out: Path | None, as_json: bool, text: str | None = None, result: object = None
+) -> None:
+    """Write a table to a file if one is named, and otherwise print it."""
+    if out:
+        write_result(table, out, result)
     if as_json or not out:
         print_table(table, as_json, text)
 

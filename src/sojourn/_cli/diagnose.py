@@ -23,6 +23,7 @@ from sojourn._cli.common import (
     print_table,
     records,
     workers_from,
+    write_result,
 )
 from sojourn._files import check_writable
 
@@ -31,10 +32,14 @@ def describe(
     model: ModelArgument,
     data: DataArgument,
     columns: Annotated[list[str] | None, typer.Option("--column", help="Describe this too. Repeat for more.")] = None,
+    out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Tabulate visit pairs and baseline characteristics."""
+    check_writable(out, inputs=[model, data])
     result = sojourn.describe(model, data, columns or ())
+    if out:
+        write_result(result.baseline, out, result)
     if as_json:
         print_json({name: records(getattr(result, name)) for name in ("transitions", "baseline", "single_visits")})
     else:

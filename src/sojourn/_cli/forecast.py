@@ -80,4 +80,4 @@ def forecast(
     say_description(fit)
     if out or as_json:
         say(footnote_of(result))
-    emit_table(result.table(), out, as_json, None if out or as_json else repr(result))
+    emit_table(result.table(), out, as_json, None if out or as_json else repr(result), result)

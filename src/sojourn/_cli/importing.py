@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import sojourn
-from sojourn._cli.common import OutOption, SheetOption, emit_csv, pairs, say
+from sojourn._cli.common import CsvOption, SheetOption, emit_csv, pairs, say
 from sojourn._files import check_writable
 
 
@@ -15,7 +15,7 @@ def importing(
         str, typer.Argument(metavar="LAYOUT", help="start-stop, msprep, events, one-row, wide, nacc or adnimerge")
     ],
     file: Annotated[Path, typer.Argument(metavar="FILE")],
-    out: OutOption = None,
+    out: CsvOption = None,
     columns: Annotated[
         list[str] | None,
         typer.Option("--column", metavar="ROLE=NAME", help="A column that has another name, as entry=age0."),

@@ -1,6 +1,7 @@
 """sojourn predict"""
 
 import inspect
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,24 +14,27 @@ from sojourn._cli.common import (
     FromOption,
     JsonOption,
     LevelOption,
+    OutOption,
     SeedOption,
     SetOption,
     StayOption,
+    emit_table,
     footnote_of,
     from_option,
+    items_of,
     numbers,
     pairs,
-    print_table,
     say,
     say_description,
     stay_option,
 )
 from sojourn._errors import InputError
+from sojourn._files import check_writable
 
 Quantity = StrEnum(
     "Quantity",
     "rates matrices probabilities occupancy prevalence time-in-state life-expectancy mean-stay "
-    "next-state risk time-to-entry entries",
+    "next-state risk time-to-entry entries rate-matrix misclassification marker-means starting-shares",
 )
 _FLAGS = {"from_state": "--from", "states": "--state", "transitions": "--transition"}
 
@@ -38,7 +42,7 @@ _FLAGS = {"from_state": "--from", "states": "--state", "transitions": "--transit
 def predict(
     fit: FitArgument,
     quantity: Annotated[Quantity, typer.Argument(metavar="QUANTITY", help=", ".join(Quantity))],
-    start: Annotated[float | None, typer.Option(metavar="T", help="The time to start at.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="T", help="The time to start at, or several.")] = None,
     end: Annotated[str | None, typer.Option(metavar="T", help="The end, or several: 70,80 or 50:100:5.")] = None,
     at: Annotated[str | None, typer.Option(metavar="T", help="The times for rates and matrices.")] = None,
     from_state: FromOption = None,
@@ -53,6 +57,9 @@ def predict(
     discount: Annotated[float | None, typer.Option(help="For a year, as 0.03.")] = None,
     half_cycle: Annotated[bool, typer.Option("--half-cycle", help="Take moves to happen mid-cycle.")] = False,
     profile: SetOption = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="x", help="Predict for each level of x, or with x=a,b for those values.")
+    ] = None,
     profiles: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict for each row.")] = None,
     cohort: Annotated[Path | None, typer.Option(metavar="FILE", help="Average over these people.")] = None,
     history: Annotated[Path | None, typer.Option(metavar="FILE", help="Go on from one person's visits.")] = None,
@@ -60,16 +67,17 @@ def predict(
         list[str] | None, typer.Option(metavar="x=v", help="Give the difference from the profile with this change.")
     ] = None,
     ratio: Annotated[bool, typer.Option("--ratio", help="With --versus, give the ratio instead.")] = False,
+    out: OutOption = None,
     draws: Annotated[int | None, typer.Option(help="Parameter draws for the intervals; by default 1,000.")] = None,
     seed: SeedOption = 0,
     level: LevelOption = 0.95,
     as_json: JsonOption = False,
 ) -> None:
     """Predict rates, probabilities, risks and times, with intervals."""
-    ends = None if end is None else numbers(end, "--end")
+    check_writable(out, inputs=[fit, profiles, cohort, history])
     given = {
-        "start": start,
-        "end": ends[0] if ends and len(ends) == 1 else ends,
+        "start": _times(start, "--start"),
+        "end": _times(end, "--end"),
         "at": None if at is None else numbers(at, "--at"),
         "from_state": from_option(from_state),
         "states": states or None,
@@ -89,6 +97,7 @@ def predict(
         prediction = sojourn.predict(
             fit,
             values,
+            by=_groups(by or []),
             profiles=profiles,
             cohort=cohort,
             history=history,
@@ -100,7 +109,7 @@ def predict(
         )
         result: sojourn.Estimate = method(prediction, **arguments)
         if other := over or minus:
-            rate = prediction.rates(arguments["at"], other, start=start, stay=arguments.get("stay"))
+            rate = prediction.rates(arguments["at"], other, start=arguments.get("start"), stay=arguments.get("stay"))
             return result / rate if over else result - rate
         return result
 
@@ -111,7 +120,25 @@ def predict(
     say_description(fit)
     if as_json and footnote_of(result):
         say(footnote_of(result))
-    print_table(result.table(), as_json, repr(result))
+    emit_table(result.table(), out, as_json, repr(result), result)
+
+
+def _times(text: str | None, option: str) -> float | list[float] | None:
+    times = None if text is None else numbers(text, option)
+    return times[0] if times and len(times) == 1 else times
+
+
+def _groups(items: list[str]) -> dict[str, list[Any] | None]:
+    groups = dict[str, list[Any] | None]()
+    for item in items:
+        names, sign, values = item.partition("=")
+        if not sign:
+            groups |= dict.fromkeys(items_of(names))
+        elif re.fullmatch(r"[-\d.,: ]+", values):
+            groups[names.strip()] = numbers(values, "--by")
+        else:
+            groups[names.strip()] = items_of(values)
+    return groups
 
 
 def _checked(method: Any, quantity: str, arguments: dict[str, Any]) -> dict[str, Any]:

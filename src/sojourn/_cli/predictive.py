@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn._cli.common import DataArgument, FitArgument, OutOption, SeedOption, emit_csv
+from sojourn._cli.common import CsvOption, DataArgument, FitArgument, SeedOption, emit_csv
 from sojourn._files import check_writable
 
 
@@ -13,7 +13,7 @@ def predictive(
     fit: FitArgument,
     data: DataArgument,
     replicates: Annotated[int, typer.Option(help="Each is at a new draw of the parameters.")] = 100,
-    out: OutOption = None,
+    out: CsvOption = None,
     seed: SeedOption = 0,
 ) -> None:
     """Simulate the data again, for prior or posterior predictive checks."""

@@ -75,4 +75,4 @@ def project(
     say_description(fit)
     if trace or out or as_json:
         say(footnote_of(result if trace else result.control))
-    emit_table(result.trace() if trace else result.table(), out, as_json, None if trace else repr(result))
+    emit_table(result.trace() if trace else result.table(), out, as_json, *(() if trace else (repr(result), result)))

@@ -15,7 +15,6 @@ from sojourn._cli.common import (
     OutOption,
     SeedOption,
     StayOption,
-    emit_csv,
     from_option,
     numbers,
     print_json,
@@ -23,6 +22,7 @@ from sojourn._cli.common import (
     say_description,
     shares,
     stay_option,
+    write_result,
 )
 from sojourn._files import check_writable
 
@@ -128,7 +128,7 @@ def trial(
     )
     say_description(fit)
     if out:
-        emit_csv(table, out)
+        write_result(table, out)
     rows = records(table)
     if as_json:
         print_json(rows if len(rows) > 1 else rows[0])

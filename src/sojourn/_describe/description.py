@@ -12,7 +12,9 @@ from sojourn._describe.state_table import observed_transitions, record_names, si
 from sojourn._errors import InputError
 from sojourn._model.labels import label
 from sojourn._model.owners import categorical_columns
-from sojourn._model.spec import Model
+from sojourn._model.spec import Model, words_of_model
+from sojourn._model.words import Words
+from sojourn._printing.caption import Caption, Captioned
 from sojourn._printing.digits import number, p_text
 from sojourn._types import Bools, Floats
 
@@ -22,13 +24,14 @@ _MOST_LEVELS = 50
 
 
 @dataclass(frozen=True, repr=False)
-class Description:
+class Description(Captioned):
     """The result of `sojourn.describe`. Its figures are unweighted."""
 
     transitions: pd.DataFrame  # `from`, `to`, `count`
     baseline: pd.DataFrame  # By starting `state`; `p` compares it with the first state.
     # `state`, `count`: the subjects with one row.
     single_visits: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["state", "count"]))
+    _caption: Caption = field(default_factory=Caption)
 
     def __repr__(self) -> str:
         parts = ["At the first visit; p compares each state with the first", baseline_table(self.baseline).to_string()]
@@ -41,7 +44,7 @@ class Description:
         return "\n".join(parts)
 
 
-def baseline_table(baseline: pd.DataFrame, joint: str = ", ") -> pd.DataFrame:
+def baseline_table(baseline: pd.DataFrame, joint: str = ", ", words: Words | None = None) -> pd.DataFrame:
     """A row for each characteristic, and a column for each starting state."""
 
     def cell(row: Any) -> str:
@@ -51,6 +54,13 @@ def baseline_table(baseline: pd.DataFrame, joint: str = ", ") -> pd.DataFrame:
             text = f"{number(row['mean'])} ({number(row['sd'])})" if row["count"] else ""
         return text if np.isnan(row["p"]) else f"{text}{joint}p {p_text(row['p'])}"
 
+    if words is not None:
+        pairs = baseline[["characteristic", "level"]].to_numpy()
+        baseline = baseline.assign(
+            state=baseline["state"].map(lambda own: "All" if own == EVERYONE else words.state(own)),
+            characteristic=baseline["characteristic"].map(words.covariate),
+            level=[level and words.cell(name, level) for name, level in pairs],
+        )
     table = baseline.assign(
         cell=baseline.apply(cell, axis=1),
         heading=baseline["state"] + baseline["subjects"].map(f"{joint}n = {{:,}}".format),
@@ -77,7 +87,8 @@ def describe(model: Model, visits: Visits, more: Mapping[str, Any]) -> Descripti
         for state, figures in _summaries(name, pd.Series(values), groups)
     ]
     baseline = pd.DataFrame(rows, columns=_COLUMNS)
-    return Description(observed_transitions(model, visits), baseline, single_visits(model, visits))
+    caption = Caption(words=words_of_model(model))
+    return Description(observed_transitions(model, visits), baseline, single_visits(model, visits), caption)
 
 
 def _summaries(name: str, values: "pd.Series[Any]", groups: dict[str, Bools]) -> Iterator[tuple[str, dict[str, Any]]]:

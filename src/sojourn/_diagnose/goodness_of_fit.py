@@ -23,7 +23,7 @@ from sojourn._errors import warn
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._model.death import who_is_dead
 from sojourn._model.sections import design_columns
-from sojourn._model.spec import frailty_column, time_scale_of
+from sojourn._model.spec import frailty_column, time_scale_of, words_of_model
 from sojourn._parallel import Runner
 from sojourn._parallel.spare_cores import with_spare_cores
 from sojourn._printing.caption import Caption
@@ -121,6 +121,7 @@ def assess(
         occupancy = pd.DataFrame(columns=["time", "state", "observed", "expected", "lower", "upper", "se"])
     scale, rng = time_scale_of(model), np.random.default_rng([seed, batches + 1])
     footnotes = f"Times are in {scale.in_words(visits.extent)[1]}.", who_is_dead(model), *replicator.footnotes
+    words = words_of_model(model)
     return Assessment(
         statistic=float(misfit["z"].abs().max() ** 2),
         p=p_of(misfit),
@@ -130,7 +131,7 @@ def assess(
         survival=survival_table(tallies, pairs, survival, level),
         occupancy=occupancy,
         misfit=misfit,
-        _caption=Caption(scale.label(visits.extent), footnotes),
+        _caption=Caption(words.given(scale.column) or scale.label(visits.extent), footnotes, words),
     )
 
 

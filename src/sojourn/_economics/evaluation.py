@@ -194,7 +194,7 @@ def findings_in_words(evaluation: Evaluation) -> list[str]:
     return [
         *lines,
         f"{lead} mean net benefit, and is best in {chance:.1%} of the draws. Perfect information would be worth "
-        f"{wording.money(worth['evpi'])}{unit} for each person (Monte Carlo error {wording.money(worth['se'])})."
+        f"{wording.money(worth['evpi'])}{unit} for each person (Monte Carlo error {wording.money(worth['se'])}).",
     ]
 
 

@@ -8,6 +8,7 @@ over the states, with the intervention and without. Any change in deaths then ch
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,11 @@ class Counting:
     @cached_property
     def span(self) -> str:
         return age_span(self.cells[AGE].min(), max(self.census.next_age.values()))
+
+    @cached_property
+    def ages_in_words(self) -> dict[float, str]:
+        edges = [*np.unique(self.labels.get(AGE, [])), max(self.census.next_age.values())]
+        return {low: age_span(low, after) for low, after in pairwise(edges)}
 
     def people(self, strata: Iterable[tuple[Ints, BirthCohorts]], intervention: Intervention | None) -> Floats:
         """[arms, groups, sets, draws]"""

@@ -14,8 +14,9 @@ _ENDS = ("lower", "upper")
 class Forecast(Captioned):
     """People in each state by calendar year, without an intervention and with it; from `sojourn.forecast`."""
 
-    def __init__(self, arms: list[Estimate]) -> None:
+    def __init__(self, arms: list[Estimate], ages: dict[float, str]) -> None:
         self._arms = arms
+        self._ages = ages  # What to call each group, by its lowest age.
         self._caption = caption_of(arms[0])
 
     @property
@@ -41,7 +42,7 @@ class Forecast(Captioned):
         return table
 
     def __repr__(self) -> str:
-        table = self.table()
+        table = with_ages_in_words(self, self.table())
         figures = table.columns[table.columns.get_loc("estimate") :]
         shown = table.assign(**{name: table[name].map(_people) for name in figures})
         shown = shown.drop(columns=[f"treated_{end}" for end in _ENDS], errors="ignore")
@@ -50,8 +51,12 @@ class Forecast(Captioned):
         return f"{shown.to_string(index=False)}\n{textwrap.fill(self._caption.footnote, 100)}"
 
 
+def with_ages_in_words(result: Forecast, table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(age=table["age"].map(result._ages)) if "age" in table else table  # noqa: SLF001
+
+
 def _people(value: float) -> str:
     """A population may be in thousands or in millions, so small numbers keep their digits."""
     if pd.isna(value):
         return "undetermined"
-    return f"{value:,.0f}" if abs(value) >= 1000 else number(value)
+    return f"{value:,.0f}" if abs(value) >= 999.5 else number(value)

@@ -1,18 +1,20 @@
 """What a fit keeps of its data, and how it knows them again."""
 
+import numpy as np
+
 from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.rising import rising_columns
 from sojourn._data.stays import rough_stays
 from sojourn._data.survey import SurveyDesign
 from sojourn._data.visits import Visits, digest
-from sojourn._data.weights import WeightKind
+from sojourn._data.weights import WeightKind, are_counts
 from sojourn._errors import InputError
 from sojourn._inference.smooth_terms import penalty_of
 from sojourn._likelihood.log_likelihood import Likelihood
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.expression import STAY
 from sojourn._model.owners import covariates_of, fitted_side_outcomes
-from sojourn._model.spec import Model, frailty_column
+from sojourn._model.spec import Model, frailty_column, graph_of
 from sojourn._model.stays import stay_states
 from sojourn._optimise.objective import Curvature, Optimum
 from sojourn._optimise.problem import Problem
@@ -45,7 +47,21 @@ def summarise(likelihood: Likelihood, kind: WeightKind, design: SurveyDesign | N
         grouping=None if units is None else digest([units.unit]),
         clusters=design.clusters if design and design.declared else None,
         strata=design.strata if design and design.declared else None,
+        changes=_changes(model, visits, are_counts(kind)),
     )
+
+
+def _changes(model: Model, visits: Visits, counted: bool) -> dict[str, float]:
+    """Between rows that record one state each. A transition to or from a state that none does is left out."""
+    rows = np.flatnonzero(visits.recorded.sum(axis=1) == 1)
+    state, subject = visits.recorded[rows].argmax(axis=1), visits.subject[rows]
+    weight = visits.weight[rows] if counted else np.ones(len(rows))
+    changed = (subject[1:] == subject[:-1]) & (state[1:] != state[:-1])
+    counts = np.zeros((len(model.states),) * 2)
+    np.add.at(counts, (state[:-1][changed], state[1:][changed]), weight[1:][changed])
+    graph, shown = graph_of(model), counts > 0
+    shown[graph.source, graph.target] = np.isin(graph.source, state) & np.isin(graph.target, state)
+    return {f"{model.states[a]} -> {model.states[b]}": float(counts[a, b]) for a, b in np.argwhere(shown)}
 
 
 def _fingerprint(model: Model, visits: Visits) -> str:

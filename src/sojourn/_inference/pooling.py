@@ -106,7 +106,8 @@ def _joined_data(each: list[DataSummary]) -> DataSummary:
         for name in each[0].ranges
     }
     notes, doubts = (list(dict.fromkeys(t for own in each for t in getattr(own, key))) for key in ("notes", "doubts"))
-    return each[0].model_copy(update={"ranges": ranges, "notes": notes, "doubts": doubts})
+    changes = each[0].changes if all(own.changes == each[0].changes for own in each) else {}
+    return each[0].model_copy(update={"ranges": ranges, "notes": notes, "doubts": doubts, "changes": changes})
 
 
 def _flat_directions(fits: list[Fitted]) -> Floats:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sojourn._errors import InputError, listing, suggestion
 from sojourn._model.cycle_sections import Discrete, Exit, Mortality, Ordered, Piecewise, Row, SideOutcome
@@ -30,6 +30,7 @@ from sojourn._model.sections import (
 )
 from sojourn._model.time_scale import TimeScale
 from sojourn._model.validation import plain_errors
+from sojourn._model.words import Words, flat_labels
 from sojourn._types import Bools, one_or_several
 
 MOST_STATES = 200
@@ -69,6 +70,7 @@ class Model(Section):
     ordered: Ordered | None = None
     exits: dict[str, Exit] = Field(default_factory=dict)
     side_outcomes: dict[str, SideOutcome] = Field(default_factory=dict)
+    labels: Annotated[dict[str, str], BeforeValidator(flat_labels)] = Field(default_factory=dict)
 
     def __init__(self, /, **keys: Any) -> None:
         with plain_errors(Model, "The model"):
@@ -101,7 +103,12 @@ class Model(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         class_of(self.kind, "rules")(self).check()
+        words_of_model(self)
         return self
+
+
+def words_of_model(model: Model) -> Words:
+    return Words.of(model.labels, model.states)
 
 
 def origin_of(model: Model) -> float | None:

@@ -19,7 +19,8 @@ Operation: TypeAlias = Callable[[Any, Any], Any]
 @np.errstate(all="ignore")
 def with_number(figures: DrawnFigures, number: float, operation: Operation, sign: str) -> DrawnFigures:
     result = figures.mapped(lambda array: operation(array, number))
-    return replace(result, caption=_without_units(figures.caption)) if sign in "*/" else result
+    caption = figures.caption._replace(title="")
+    return replace(result, caption=_without_units(caption) if sign in "*/" else caption)
 
 
 def with_figures(first: DrawnFigures, second: DrawnFigures, operation: Operation, sign: str) -> DrawnFigures:
@@ -71,7 +72,7 @@ def _without_units(caption: Caption) -> Caption:
 
 def _combined_caption(left: Caption, right: Caption, sign: str) -> Caption:
     """A product or a ratio is no longer in the unit of its parts. A sum must be of parts in one unit."""
-    caption = left._replace(footnotes=tuple(dict.fromkeys([*left.footnotes, *right.footnotes])))
+    caption = left._replace(footnotes=tuple(dict.fromkeys([*left.footnotes, *right.footnotes])), title="")
     if sign in "*/":
         return _without_units(caption)
     units = [text for text in caption.footnotes if text.startswith(FIGURES_ARE)]

@@ -1,5 +1,6 @@
 """Where a question goes beyond what the data, or the model's account of time, can answer."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +11,9 @@ from sojourn._data.life_table_checks import refuse_time_on_study
 from sojourn._data.rising import advancing_advice
 from sojourn._errors import InputError, OutsideDataWarning, listing, warn
 from sojourn._model.owners import changes_with_time_column
-from sojourn._model.spec import Model, origin_of, time_scale_of
+from sojourn._model.spec import Model, origin_of, time_scale_of, words_of_model
 from sojourn._model.time_scale import OLDEST, PER_YEAR, TimeScale, names_age, names_time_on_study, unit_named
+from sojourn._printing.caption import Caption
 from sojourn._types import Floats
 
 _FAR = 0.1  # Outside the data by this share of their range.
@@ -33,6 +35,10 @@ class Cautions:
     @property
     def time_extent(self) -> tuple[float, float] | None:
         return self.ranges.get(self.scale.column)
+
+    def caption(self, footnotes: Iterable[str] = ()) -> Caption:
+        words = words_of_model(self.model)
+        return Caption(words.given(self.scale.column) or self.scale.label(self.time_extent), tuple(footnotes), words)
 
     @property
     def suspected_unit(self) -> str | None:

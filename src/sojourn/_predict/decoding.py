@@ -9,7 +9,7 @@ from sojourn._errors import InputError, count
 from sojourn._likelihood.value import likelihood_at
 from sojourn._model.spec import graph_of
 from sojourn._predict.parameter_values import ParameterValues
-from sojourn._printing.caption import Caption, Captioned
+from sojourn._printing.caption import Captioned
 from sojourn._types import Floats
 
 _DRAWS = 500
@@ -33,7 +33,7 @@ class Decoding(Captioned):
         order = np.argsort(first_mention[visits.subject_number], kind="stable")
         subjects = np.array(visits.identifiers)[visits.subject]
         self._model = values.structure.model
-        self._caption = Caption(values.cautions.scale.label(values.cautions.time_extent))
+        self._caption = values.cautions.caption()
         self._rows = pd.DataFrame({"subject": subjects[order], "time": visits.time[order]})
         self._last = visits.last[order]
         self._chances = chances[order].clip(max=1)

@@ -85,6 +85,10 @@ class Estimate(Captioned):
         return f"{table}<p>{html.escape(self._caption.footnote)}</p>"
 
 
+def figures_of(estimate: Estimate) -> DrawnFigures:
+    return estimate._figures  # noqa: SLF001
+
+
 def printed_table(estimate: Estimate) -> pd.DataFrame:
     """The table as text, with a word in place of each figure that is missing."""
     table = estimate.table()

@@ -17,7 +17,7 @@ ENDS_TO_COME = np.zeros(1)  # `Population.follow` puts in the ends.
 
 def from_start(
     population: Population,
-    start: float | None,
+    start: Times | None,
     end: Times | None,
     from_state: FromState,
     until_empty: Bools | None = None,
@@ -31,7 +31,7 @@ def from_start(
 
 
 def to_first_entry(
-    population: Population, target: Bools, start: float | None, end: Times | None, from_state: FromState
+    population: Population, target: Bools, start: Times | None, end: Times | None, from_state: FromState
 ) -> Solution:
     """With the target made final, its occupancy is the cumulative incidence, allowing for competing risks."""
     graph, start = population.graph, population.start(start)
@@ -49,7 +49,7 @@ class Sojourn(NamedTuple):
 
 
 def to_first_exit(
-    population: Population, start: float | None, from_state: States | None, states: States | None
+    population: Population, start: Times | None, from_state: States | None, states: States | None
 ) -> dict[str, Sojourn]:
     """For sojourn times: from each of some states, until people leave it, or leave the set `states`."""
     model, graph, start = population.model, population.graph, population.start(start)
@@ -68,10 +68,13 @@ def to_first_exit(
     return sojourns
 
 
-def time_of_profile(population: Population, start: float | None, times: Floats) -> tuple[float, list[str]]:
+def time_of_profile(
+    population: Population, start: Times | None, times: Floats, covariates: list[str] | None = None
+) -> tuple[float, list[str]]:
     """For figures at some times that need no start: (when the profile's values hold, a footnote if that matters)"""
     scale = population.scale
-    advancing = [name for name in scale.advancing if name in population.process.covariates]
+    used = population.process.covariates if covariates is None else covariates
+    advancing = [name for name in scale.advancing if name in used]
     if not advancing:
         return float(times[0]), []
     if start is None and not (scale.age_advances or population.history):

@@ -9,7 +9,6 @@ import pandas as pd
 from sojourn._predict.drawn_figures import DrawnFigures
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.population import Population, Times
-from sojourn._printing.caption import Caption
 from sojourn._types import Floats
 
 
@@ -18,14 +17,20 @@ def labelled(
     values: Floats,
     times: Times | None = None,
     footnotes: Iterable[str] = (),
+    of_rates: bool | None = False,
+    /,
     **labels: list[Any],
 ) -> Estimate:
-    """Values are [times, rows, profiles, draws]. Each list of labels has one entry per row."""
+    """Values are [times, rows, profiles, draws]. Each list of labels has one entry per row.
+
+    They are `of_rates`, or of people who are followed from a start, or with None of neither.
+    """
     moments = {}
     if isinstance(times, Iterable):
         moments["time"] = [float(time) for time in times]
         footnotes = [*footnotes, f"Times are in {population.unit_names[1]}."]
-    footnotes = [*footnotes, *population.process.footnotes(from_start="transition" not in labels)]
+    if of_rates is not None:
+        footnotes = [*footnotes, *population.process.footnotes(from_start=not of_rates)]
     profiles = population.profiles.labels
     taken = [*moments, *labels, "estimate", "lower", "upper"]
     profiles = profiles.rename(columns={name: f"{name} (covariate)" for name in profiles if name in taken})
@@ -43,7 +48,7 @@ def labelled(
         level=population.level,
         streams={draws.digest: draws.seed},
         by_median=population.values.by_median,
-        caption=Caption(population.scale.label(population.cautions.time_extent), tuple(footnotes)),
+        caption=population.cautions.caption(footnotes),
         undrawn=fit is not None and len(draws.values) == 1,
     )
     return Estimate(figures)

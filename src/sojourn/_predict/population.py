@@ -76,7 +76,7 @@ class Population:
         self.cautions.outside_data(self.scale.column, times)
         return times
 
-    def start(self, start: float | None) -> float:
+    def start(self, start: Times | None) -> float:
         if start is None:
             start = self.history[0] if self.history else origin_of(self.model)
         if start is None and self.scale.age_advances:

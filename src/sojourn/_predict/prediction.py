@@ -8,14 +8,17 @@ import numpy as np
 from sojourn._errors import InputError
 from sojourn._model.death import dead_states, who_is_dead
 from sojourn._model.spec import states_named
+from sojourn._model.timing import uses_time_column
 from sojourn._predict.arithmetic import FIGURES_ARE
 from sojourn._predict.estimate import Estimate
 from sojourn._predict.follow_ups import ENDS_TO_COME, from_start, time_of_profile, to_first_entry, to_first_exit
-from sojourn._predict.initial_distribution import FromState
+from sojourn._predict.initial_distribution import FromState, initial_distribution
 from sojourn._predict.labelling import labelled
-from sojourn._predict.population import Population, States, Times
+from sojourn._predict.natural_scales import at_visits, marker_mean, misclassification_matrix
+from sojourn._predict.population import States, Times
 from sojourn._predict.process import FollowUp
 from sojourn._predict.rates import rates_at, stays_for_rates
+from sojourn._predict.stacking import Group, for_each
 from sojourn._types import Bools, Floats, one_or_several
 
 
@@ -24,23 +27,25 @@ class Prediction:
 
     The methods share their arguments:
 
-    - `start`, `end`: times, on the scale of the data. `end` may be a list. Where it may be left out, the
-      figure is for life. `start` defaults to `at` in [initial].
+    - `start`, `end`: times, on the scale of the data. Either may be a list. Where `end` may be left
+      out, the figure is for life. `start` defaults to `at` in [initial].
     - `from_state`: a state, or a mapping from states to shares. With [initial] it may be a set of states or be
       left out, and people then start as the model says the living (or the enrolled) are spread at `start`.
     - `states`, `among`: a state, a code of the state column, a type, or a list of them, taken as one set.
     """
 
-    def __init__(self, population: Population) -> None:
-        self._population = population
-        self._graph = population.graph
+    def __init__(self, groups: list[Group]) -> None:
+        self._groups = groups
+        self._population = groups[0].population  # Each method is called for one group at a time.
+        self._graph = self._population.graph
 
+    @for_each("Transition rates")
     def rates(
         self,
         at: Times,
         transitions: str | Iterable[str] | None = None,
         *,
-        start: float | None = None,
+        start: Times | None = None,
         stay: Times | None = None,
     ) -> Estimate:
         """The rate of each transition at each time. Advancing columns have their set values at `start`.
@@ -60,9 +65,70 @@ class Prediction:
         if stay is not None or isinstance(population.stay, float):
             labels["stay"] = stays * len(chosen)
         by_row = np.stack(values, axis=2).reshape(len(times), -1, *values[0].shape[2:])
-        return labelled(population, by_row, times, footnotes, **labels)
+        return labelled(population, by_row, times, footnotes, True, **labels)
 
-    def probabilities(self, *, start: float | None = None, end: Times, from_state: States | None = None) -> Estimate:
+    @for_each("Matrix of transition rates")
+    def rate_matrix(self, at: Times, *, start: Times | None = None) -> Estimate:
+        """The intensity matrix Q at each time. Its diagonal is minus the rate of leaving."""
+        population, graph = self._population, self._graph
+        times = population.times(at, "at")
+        population.profiles.require(population.process.covariates)
+        set_at, as_set = time_of_profile(population, start, times)
+        (stay,) = stays_for_rates(population, list(range(len(graph.source))), None)
+        rates = rates_at(population, set_at, times, stay)
+        matrix = np.zeros((len(times), len(graph.states), len(graph.states), *rates.shape[2:]))
+        matrix[:, graph.source, graph.target] = rates
+        diagonal = np.arange(len(graph.states))
+        matrix[:, diagonal, diagonal] -= matrix.sum(axis=2)
+        footnotes = [f"{FIGURES_ARE}rates per {population.unit_names[0]}.", *as_set]
+        return self._by_pair(matrix, times, footnotes, of_rates=True)
+
+    @for_each("Probability of each record, given the true state")
+    def misclassification(self, at: Times | None = None, *, start: Times | None = None) -> Estimate:
+        """The probability that each `true` state is `recorded` as each. `at` is needed if that depends on time."""
+        population = self._population
+        if not population.model.misclassification:
+            raise InputError("The model has no [misclassification], so every record is true.")
+        frames, as_set = at_visits(population, [population.values.structure.misclassification], at, start)
+        matrix = np.array([misclassification_matrix(population, frame) for frame in frames])
+        return self._by_pair(matrix, None if at is None else one_or_several(at), as_set, ("true", "recorded"), None)
+
+    @for_each("Mean of each marker")
+    def marker_means(self, at: Times | None = None, *, start: Times | None = None) -> Estimate:
+        """The mean of each `marker` in each state, on its own scale. `at` is needed if that depends on time.
+
+        Where a binomial's trials are a column, it is the mean for one trial.
+        """
+        population, markers = self._population, self._population.model.markers
+        if not markers:
+            raise InputError("The model has no [markers].")
+        frames, as_set = at_visits(population, list(population.values.structure.markers.values()), at, start)
+        values = np.array([np.concatenate([marker_mean(population, name, own) for name in markers]) for own in frames])
+        rows = [(name, state) for name, marker in markers.items() for state in marker.states]
+        as_set += [f'"{name}" is for one trial.' for name, own in markers.items() if isinstance(own.trials, str)]
+        times = None if at is None else one_or_several(at)
+        labels = {"marker": [name for name, _ in rows], "state": [state for _, state in rows]}
+        return labelled(population, values, times, as_set, None, **labels)
+
+    @for_each("Share in each state at the start")
+    def starting_shares(self, *, start: Times | None = None, states: States | None = None) -> Estimate:
+        """The share in each state, or in the set `states`, of those who enter at the start, as [initial] has it."""
+        population, model = self._population, self._population.model
+        if model.initial is None:
+            raise InputError("The model has no [initial], so it takes each subject's first state as given.")
+        formulas = [*population.values.structure.initial.formulas, *population.values.structure.types.formulas]
+        if (
+            start is None
+            and model.initial.at is None
+            and not any(uses_time_column(own, population.scale) for own in formulas)
+        ):
+            start = (population.cautions.time_extent or (0.0,))[0]
+        shares = initial_distribution(population, None, population.start(start))
+        each = (*shares.shape[:2], len(population.profiles.frame), len(population.draws.values))
+        return self._by_state(population.profiles.averaged(np.broadcast_to(shares, each)), None, states, self._living())
+
+    @for_each("Transition probabilities")
+    def probabilities(self, *, start: Times | None = None, end: Times, from_state: States | None = None) -> Estimate:
         """The probability of being in each state at the end, from each state at the start."""
         population = self._population
         states = self._graph.states
@@ -73,7 +139,8 @@ class Prediction:
         labels = {"from": [states[row] for row in rows for _ in states], "to": [*states] * len(rows)}
         return labelled(population, values.reshape(len(values), -1, *values.shape[3:]), end, (), **labels)
 
-    def matrices(self, at: Times, *, start: float | None = None) -> Estimate:
+    @for_each("Transition probabilities")
+    def matrices(self, at: Times, *, start: Times | None = None) -> Estimate:
         """The transition matrix from each time over one cycle, or for a continuous-time model over one unit of time.
 
         Advancing columns have their set values at `start`.
@@ -87,22 +154,23 @@ class Prediction:
         values = np.minimum(
             [population.solve(follow_up).flows.occupancy[0].swapaxes(0, 1) for follow_up in follow_ups], 1.0
         )
-        labels = {"from": np.repeat(states, len(states)).tolist(), "to": [*states] * len(states)}
         footnotes = [f"Each matrix is over {span:g} {population.unit_names[span != 1]}.", *as_set]
-        return labelled(population, values.reshape(len(times), -1, *values.shape[3:]), times, footnotes, **labels)
+        return self._by_pair(values, times, footnotes)
 
+    @for_each("Probability of each state")
     def occupancy(
-        self, *, start: float | None = None, end: Times, from_state: FromState = None, states: States | None = None
+        self, *, start: Times | None = None, end: Times, from_state: FromState = None, states: States | None = None
     ) -> Estimate:
         """The probability of being in each state, or in the set `states`, at the end."""
         end = _listed(end)
         occupancy = from_start(self._population, start, end, from_state).flows.occupancy[:, :, 0]
         return self._by_state(np.minimum(occupancy, 1.0), end, states)
 
+    @for_each("Prevalence")
     def prevalence(
         self,
         *,
-        start: float | None = None,
+        start: Times | None = None,
         end: Times,
         from_state: FromState = None,
         states: States | None = None,
@@ -120,10 +188,11 @@ class Prediction:
         with np.errstate(invalid="ignore"):
             return self._by_state(occupancy / occupancy.sum(axis=1, keepdims=True), end, states, within, footnotes)
 
+    @for_each("Expected time in state")
     def time_in_state(
         self,
         *,
-        start: float | None = None,
+        start: Times | None = None,
         end: Times | None = None,
         from_state: FromState = None,
         states: States | None = None,
@@ -141,10 +210,11 @@ class Prediction:
         solution = from_start(self._population, start, end, from_state, self._graph.leading_to(shown), discount)
         return self._by_state(solution.flows.time[:, :, 0], end, states, shown, self._time_spent)
 
+    @for_each("Life expectancy")
     def life_expectancy(
         self,
         *,
-        start: float | None = None,
+        start: Times | None = None,
         end: Times | None = None,
         from_state: FromState = None,
         discount: float = 0.0,
@@ -161,15 +231,17 @@ class Prediction:
         footnotes = [*self._time_spent, who_is_dead(self._population.model)]
         return labelled(self._population, solution.flows.time[:, living, 0].sum(axis=1, keepdims=True), end, footnotes)
 
+    @for_each("Mean sojourn time")
     def mean_stay(
-        self, *, start: float | None = None, from_state: States | None = None, states: States | None = None
+        self, *, start: Times | None = None, from_state: States | None = None, states: States | None = None
     ) -> Estimate:
         """The expected time until someone in a state at the start first leaves it, or leaves the set `states`."""
         stays = to_first_exit(self._population, start, from_state, states)
         values = [solution.flows.time[:, within, 0].sum(axis=1) for within, solution in stays.values()]
         return labelled(self._population, np.stack(values, axis=1), None, self._time_spent, state=list(stays))
 
-    def next_state(self, *, start: float | None = None, from_state: States | None = None) -> Estimate:
+    @for_each("Probability of the next state")
+    def next_state(self, *, start: Times | None = None, from_state: States | None = None) -> Estimate:
         """The probability of each transition being the next, for someone in a state at the start."""
         graph = self._graph
         stays = to_first_exit(self._population, start, from_state, None)
@@ -182,8 +254,9 @@ class Prediction:
         labels = {"from": [state for state, _ in pairs], "to": [graph.states[target] for _, target in pairs]}
         return labelled(self._population, np.minimum(values, 1.0), None, (), **labels)
 
+    @for_each("Cumulative incidence")
     def risk(
-        self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
+        self, states: States, *, start: Times | None = None, end: Times | None = None, from_state: FromState = None
     ) -> Estimate:
         """The probability of ever entering the states by the end: the cumulative incidence, or the lifetime risk."""
         end = _listed(end)
@@ -191,8 +264,9 @@ class Prediction:
         solution = to_first_entry(self._population, target, start, end, from_state)
         return self._by_state(np.minimum(solution.flows.occupancy[:, :, 0], 1.0), end, states, target)
 
+    @for_each("Mean time to entry, among those who enter")
     def time_to_entry(
-        self, states: States, *, start: float | None = None, end: Times | None = None, from_state: FromState = None
+        self, states: States, *, start: Times | None = None, end: Times | None = None, from_state: FromState = None
     ) -> Estimate:
         """The mean time from the start to the first entry into the states, among those who enter by the end."""
         end = _listed(end)
@@ -204,11 +278,12 @@ class Prediction:
             mean = solution.elapsed[:, None, None, None] - time_since / entered
         return labelled(self._population, mean, end, self._time_spent, state=[_name(states)])
 
+    @for_each("Expected number of entries")
     def entries(
         self,
         states: States | None = None,
         *,
-        start: float | None = None,
+        start: Times | None = None,
         end: Times | None = None,
         from_state: FromState = None,
     ) -> Estimate:
@@ -233,6 +308,20 @@ class Prediction:
 
     def _living(self) -> Bools:
         return ~dead_states(self._population.model)
+
+    def _by_pair(
+        self,
+        values: Floats,
+        times: Times | None,
+        footnotes: list[str],
+        names: tuple[str, str] = ("from", "to"),
+        of_rates: bool | None = False,
+    ) -> Estimate:
+        """From values [times, states, states, profiles, draws]."""
+        states = self._graph.states
+        labels = {names[0]: np.repeat(states, len(states)).tolist(), names[1]: [*states] * len(states)}
+        rows = values.reshape(len(values), -1, *values.shape[3:])
+        return labelled(self._population, rows, times, footnotes, of_rates, **labels)
 
     def _by_state(
         self,

@@ -14,6 +14,8 @@ from sojourn._model.labels import NUMBER, find_label, label, sorted_labels
 from sojourn._model.owners import formulas_of
 from sojourn._model.spec import Model
 
+UNNAMED_REFERENCE = "(the reference)"
+
 
 def encoding_from_values(model: Model, seen: pd.DataFrame) -> Encoding:
     """Levels from [levels], or else from the names of parameters, which never name the reference."""
@@ -52,7 +54,7 @@ def _reference(column: str, named: list[str], seen: Iterable[object]) -> str:
         abs(len(other) - len(name)) < 2 for name in get_close_matches(other, named, cutoff=0.75)
     )
     if len(others) != 1 or numeric != bool(NUMBER.fullmatch(named[0])) or slip or not first:
-        return "(the reference)"
+        return UNNAMED_REFERENCE
     warn(
         f'Taking {listing(others)} to be the reference level of "{column}". List its levels under [levels] to be sure.'
     )

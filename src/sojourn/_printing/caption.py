@@ -2,10 +2,14 @@
 
 from typing import NamedTuple
 
+from sojourn._model.words import Words
+
 
 class Caption(NamedTuple):
     time_name: str = "time"  # For an axis.
     footnotes: tuple[str, ...] = ()  # What the figures' units are, and what else they rest on.
+    words: Words = Words()
+    title: str = ""  # What the figures are.
 
     @property
     def footnote(self) -> str:

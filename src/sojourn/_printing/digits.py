@@ -9,7 +9,7 @@ def number(value: float) -> str:
         return ""
     if value == 0:
         return "0"
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:#.4g}"
+    return f"{value:.0f}" if 999.95 <= abs(value) < 1e6 else f"{value:#.4g}"
 
 
 def p_text(p: float) -> str:

@@ -48,6 +48,13 @@ def sampled_units(record: Record) -> str:
     return units + (f' within the strata of "{data.strata}"' if data.strata else "")
 
 
+def source_of_intervals(record: Record) -> str:
+    source = _SOURCES[record.uncertainty].format(units=sampled_units(record))
+    if record.posterior and record.posterior.largest_arm is not None:
+        source = "Means within the posterior's largest arm; standard deviations and central intervals of all of it."
+    return source + _WEIGHTS.get(record.data.weights, "")
+
+
 def headline(record: Record) -> list[str]:
     data = record.data
     degrees = record.degrees_of_freedom
@@ -60,16 +67,13 @@ def headline(record: Record) -> list[str]:
     elif posterior:
         figures = f"-2 log-likelihood {record.minus2loglik:.3f} at the mode."
         figures += "" if posterior.pareto_k is None else f" Pareto k {posterior.pareto_k:.2f}."
-    source = _SOURCES[record.uncertainty].format(units=sampled_units(record))
-    if posterior and posterior.largest_arm is not None:
-        source = "Means within the posterior's largest arm; standard deviations and central intervals of all of it."
     effective = f", {record.smoothing.edf:.2f} effective degrees of freedom" if record.smoothing else ""
     units = f' in {count(data.frailty_units, "unit")} of "{frailty_column(record.model)}"' if data.frailty_units else ""
     size = f"{count(data.subjects, 'subject')}{units}"
     return [
         f"{size}, {count(data.rows, 'row')}, {count(degrees, 'free parameter')}{effective}.",
         f"{figures} {'Converged.' if record.converged else 'NOT CONVERGED.'}",
-        source + _WEIGHTS.get(data.weights, ""),
+        source_of_intervals(record),
         *["* marks a profile-likelihood interval, given where Wald's would not hold."] * bool(record.profiles),
     ]
 

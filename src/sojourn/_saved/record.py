@@ -80,6 +80,8 @@ class DataSummary(Section):
     strata: int | None = None
     frailty_units: int | None = None  # With a digest of who shares them, where the frailty is by a column.
     grouping: str | None = None
+    # By "A -> B", how often a record of one state was followed by that of another. None in an older fit.
+    changes: dict[str, float] | None = None
 
     @property
     def design_degrees(self) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from sojourn._printing.caption import Caption, Captioned
 from sojourn._printing.digits import number
 
-_TITLES = {
+SCORES = {
     "observed": "Observed risk",
     "expected": "Expected risk",
     "ratio": "Observed / expected",
@@ -40,7 +40,7 @@ class Validation(Captioned):
 
     def __repr__(self) -> str:
         counts = {name: f"{value:,.10g}" for name, value in self.counts.items()}
-        scores = self.scores.set_index("score").rename(index=_TITLES).rename_axis(None).map(number)
+        scores = self.scores.set_index("score").rename(index=SCORES).rename_axis(None).map(number)
         shares = {name: self.calibration[name].map(number) for name in ("expected", "observed", "lower", "upper")}
         parts = [
             textwrap.fill(f"The event is {self.event}.", 100),
