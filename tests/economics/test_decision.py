@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import sojourn
+from sojourn._economics.merging import merged
 
 DYING = 0.1
 SURVIVAL = {"states": ["alive", "dead"], "transitions": {"alive -> dead": "1"}}
@@ -143,3 +144,22 @@ def test_scenarios_are_laid_over_the_base_case():
     result = compared({"price": 100, "stopping": {"after": 2}}, scenarios=scenarios).scenarios().set_index("scenario")
     exact = {"base case": 100 * annuity(0.1, 2), "dearer": 200 * annuity(0.1, 2), "plain": 100 * annuity(0.1, 2, 0)}
     assert result["cost"].to_dict() == pytest.approx(exact)
+
+
+def test_an_empty_table_clears_and_an_argument_is_laid_over_a_files_scenario():
+    scenarios = {"for life": {"strategies": {"new": {"stopping": {}}}}}
+    result = compared({"price": 100, "stopping": {"after": 2}}, scenarios=scenarios, scenario="for life")
+    assert result.comparisons()["cost"][0] == pytest.approx(100 * annuity(0.1))
+    with pytest.warns(sojourn.SojournWarning, match="changes no result"):
+        overridden = sojourn.economics("ipecad-icer", scenario="undiscounted", discount=0.05, draws=0)
+    assert overridden.table().equals(sojourn.economics("ipecad-icer", discount=0.05, draws=0).table())
+
+
+def test_what_is_laid_over_keeps_what_it_does_not_name():
+    table = {"life_table": {"name": "us", "year": 2000, "shares": {"female": 1}}}
+    assert merged(table, {"life_table": "other.csv"})["life_table"] == {"shares": {"female": 1}, "file": "other.csv"}
+    home = {"settings": {"home": {"probabilities": {"care": {"all": 0.1}, "hospice": {"all": 0.2}}}}}
+    changed = merged(home, {"settings": {"home": {"rates": {"care": {"all": 1}}}}})["settings"]["home"]
+    assert changed == {"probabilities": {"hospice": {"all": 0.2}}, "rates": {"care": {"all": 1}}}
+    rows = [{"matrices": {65: {"a": own}}} for own in ({"a": 0.99, "c": 0.01}, {"a": 0.75, "b": 0.25})]
+    assert merged(*rows) == rows[1]

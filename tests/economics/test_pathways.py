@@ -125,6 +125,52 @@ def test_each_draw_is_the_analysis_at_its_inputs(world):
     assert draws[OUTCOMES][-2:].to_numpy() == pytest.approx(again, rel=1e-4 if world is WITH_STAYS else 1e-7)
 
 
+YEARLY = {"kind": "discrete-time", "states": ["mci", "dementia", "dead"]}
+YEARLY["probabilities"] = {"mci -> dementia": 0.4, "mci -> dead": 0.2, "dementia -> dead": 0.3}
+PLAIN = {"start": 70, "from_state": "mci", "threshold": 1, "discount": 0, "costs": {"all": 0}, "utilities": {"all": 1}}
+
+
+@pytest.mark.parametrize(("step", "cycles"), [(365 / 365.25, 20), (0.083333, 36), (2, 3)])
+def test_a_cycle_that_does_not_fit_the_years(step, cycles):
+    model = YEARLY | {"time": {"step": step}, "probabilities": {"mci -> dementia": 0.4, "dementia -> dead": 1e-12}}
+    keys = PLAIN | {"model": model, "years": step * cycles, "strategies": {"a": {}, "b": {"other_cost": [1000, 0]}}}
+    assert totals(keys)[1, 2] == pytest.approx(1000)
+    if 0.9 < step < 1:
+        found = totals(keys, discount={"costs": 0.03, "health": 0.03, "timing": "start"})
+        assert found[0, 0] == pytest.approx(step * (1.03 ** -np.arange(20.0)).sum())
+
+
+@pytest.mark.parametrize(
+    ("model", "move", "dying", "moving"),
+    [
+        (YEARLY, "mci -> dementia", 0.2, 0.8 * (1 - 0.5**0.5)),
+        (YEARLY, "mci -> dead", 1 - 0.8**0.5, 0.8**0.5 * 0.5),
+        (YEARLY | {"discrete": {"after_effect": "rescale"}}, "mci -> dementia", 0.2, 0.8 * (1 - 0.5**0.5)),
+    ],
+)
+def test_a_hazard_ratio_in_a_cycle_is_among_the_survivors(model, move, dying, moving):
+    strategies = {"a": {}, "b": {"effects": [{"transitions": move, "hazard_ratio": 0.5}]}}
+    trace = sojourn.economics(**PLAIN, model=model, years=1, strategies=strategies).trace()
+    shares = trace.query("strategy == 'b' and year == 1").groupby("state")["share"].sum()
+    assert [shares["dead"], shares["dementia"]] == pytest.approx([dying, moving])
+
+
+def test_a_cell_of_a_matrix_can_vary_from_nothing():
+    def keys(back):
+        rows = {
+            "mci": {"mci": 0.8, "dementia": 0.2},
+            "dementia": {"mci": "back", "dementia": "0.85 - back", "dead": 0.15},
+        }
+        model = {"kind": "discrete-time", "states": YEARLY["states"], "matrices": {70: rows}}
+        strategies = {"a": {}, "b": {"effects": {"mci -> dementia": 0.5}}}
+        return PLAIN | {"model": model, "years": 9, "inputs": {"back": back}, "strategies": strategies}
+
+    bar = sojourn.economics(**keys({"value": 0, "low": 0, "high": 0.1})).tornado().iloc[0]
+    at_ends = [np.diff(totals(keys(back))[:, 1])[0] for back in (0, 0.1)]
+    assert [bar["net_benefit_low"], bar["net_benefit_high"]] == pytest.approx(at_ends)
+    assert at_ends[1] < 0.9 * at_ends[0]
+
+
 def test_the_trace_holds_everyone_and_the_parts_make_the_totals():
     result = sojourn.economics(**TREATMENTS["Waning, lasting, washed out"].keys())
     trace = result.trace()

@@ -45,6 +45,9 @@ def changed(place, value, world=FORWARD):
         ("from_state", {"normal": 0.5, "mci": 0.3}, "sum to 1, not to 0.8"),
         ("from_state", "dead", 'would start in "dead"'),
         ("discount", 3, "fraction"),
+        ("threshold", {"distribution": "uniform", "range": [1, 2]}, "must be one number"),
+        ("scenarios", {"base case": {}}, 'cannot be called "base case"'),
+        ("costs", {"price": {"all": 1}}, 'cannot be called "price"'),
         ("inputs", {"idle": 3}, 'Nothing uses "idle"'),
         ("utilities/mci", {"distribution": "beta", "mean": 0.5, "se": 0.6}, "utilities.mci is refused: no beta"),
     ],
@@ -61,7 +64,23 @@ def test_an_impossible_probability_in_the_model():
         sojourn.economics("ipecad-icer", model={"probabilities": {"mild -> moderate": 0.99}})
 
 
-def test_a_horizon_is_whole_cycles():
+def test_an_input_cannot_stand_for_the_models_own_age():
+    model = {"probabilities": {"mci -> mild": "0.0005 * exp(0.07 * age)"}}
+    with pytest.raises(sojourn.InputError, match='"age", which is both an input and runs on with time'):
+        sojourn.economics("ipecad-icer", model=model, inputs={"age": 71}, start="age")
+
+
+def test_a_scenario_that_changes_nothing_is_said():
+    keys = changed("scenarios", {"idle": {"costs": {"all": 0}}})
+    with pytest.warns(sojourn.SojournWarning, match='"idle" changes no result'):
+        sojourn.economics(**keys).scenarios()
+    with pytest.warns(sojourn.SojournWarning, match='"idle" changes no result'):
+        sojourn.economics(**keys, scenario="idle")
+
+
+def test_a_horizon_and_a_course_of_treatment_are_whole_cycles():
+    with pytest.raises(sojourn.InputError, match="whole number of the model's cycles, as 1 years is"):
+        sojourn.economics(**changed("strategies/treated/stopping/after", 1.2, IN_CYCLES))
     with pytest.raises(sojourn.InputError, match="whole number of them, such as 3"):
         sojourn.economics(**changed("years", 3.1, IN_CYCLES))
 
@@ -69,6 +88,7 @@ def test_a_horizon_is_whole_cycles():
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
+        ("strategies/treated/disutility", -0.02, "below 0, which is a gain"),
         ("carer_utilities", {"all": 0.8}, "takes the carer to die"),
         ("from_state", {"mci": 0.9, "dementia": 0.1}, "10.0% start in a state or a setting that stops"),
         ("strategies/treated/effects", {"dementia -> dead": 0.5}, "Nobody is exposed to effect 1"),

@@ -1,5 +1,6 @@
 """Forecasts, against a cohort-by-cohort calculation that shares no code. Populations and rates are invented."""
 
+from contextlib import nullcontext
 from itertools import pairwise, product
 
 import numpy as np
@@ -118,15 +119,31 @@ def test_groups_of_ages_are_spread_by_survival():
         assert list(result.loc[2020, low]) == pytest.approx(count * shares / shares.sum(), rel=1e-5)
 
 
-def test_a_last_age_with_more_people_than_the_one_before_holds_all_older():
-    model, table = sojourn.Model(**FORWARD.keys()), pd.DataFrame({"year": 2020, "population": [90, 80, 500]})
-    plain, marked = (
-        sojourn.forecast(model, population=table.assign(age=[83, 84, last]), **WHO) for last in (85, "85 and over")
-    )
-    assert plain.table().equals(marked.table())
-    assert "83 and over" in repr(plain)
-    with pytest.warns(sojourn.SojournWarning, match='taken as 85 to 89. Write "85\\+"'):
-        sojourn.forecast(model, population=table.assign(age=[75, 80, 85], population=[3, 2, 1]), **WHO)
+@pytest.mark.parametrize(
+    ("ages", "counts", "meant", "warned"),
+    [
+        ([83, 84, 85], [90, 80, 500], "85 and over", True),
+        ([98, 99, 100], [9, 6, 7], "100+ years", False),
+        ([73, 74, 75], [80, 80, 115], "75-75", False),  # A boom in births.
+        ([81, 82, 83], [80, 80, 115], "83-83", True),
+        ([75, 80, 85], [3, 2, 1], "85-89", True),
+    ],
+)
+def test_a_plain_last_age(ages, counts, meant, warned):
+    model, table = sojourn.Model(**FORWARD.keys()), pd.DataFrame({"year": 2020, "population": counts})
+    with pytest.warns(sojourn.SojournWarning, match="The last age") if warned else nullcontext():
+        plain = sojourn.forecast(model, population=table.assign(age=ages), **WHO)
+    assert plain.table().equals(sojourn.forecast(model, population=table.assign(age=[*ages[:2], meant]), **WHO).table())
+
+
+@pytest.mark.parametrize("who", [{}, {"start": 68}, {"start": 68, "from_state": ["well", "ill"]}])
+@pytest.mark.parametrize("enrolled", ["well", "ill"])
+def test_a_population_is_of_everyone_and_not_of_those_whom_a_study_enrols(enrolled, who):
+    model = falling_ill("1", {"Intercept": np.log(0.05)})
+    initial = {"at": 65, "states": ["well", "ill"], "enrolled": [enrolled]}
+    model = model.replace(initial=initial, values=model.values | {"initial ill: Intercept": np.log(0.25)})
+    result = sojourn.forecast(model, population=people([2020], [70], ["male"]), states="well", **who)
+    assert result.table()["estimate"][0] == pytest.approx(9000 * 0.8 * np.exp(-0.05 * 5.5))
 
 
 def test_bands_sexes_and_sets_sum_to_the_whole():
@@ -153,6 +170,8 @@ def falling_ill(formula, values, **keys):
     [
         ("male", "male", {}),
         ("sex", "sex[T.M]", {"levels": {"sex": ["F", "M"]}}),
+        ("PTGENDER", "PTGENDER[T.Male]", {"levels": {"PTGENDER": ["Female", "Male"]}}),
+        ("male", "male[T.yes]", {"levels": {"male": ["no", "yes"]}}),
         ("gender", "gender[T.man]", {"levels": {"gender": ["woman", "man"]}}),
     ],
 )
@@ -243,6 +262,8 @@ def test_the_command_and_the_figure(command, example_fit, tmp_path):
         (lambda own: own.rename(columns={"population": "pop"}), 'no column "population"'),
         (lambda own: own.assign(age=own.age - 30), "nobody in the population is so old"),
         (lambda own: own[own.age < 60].replace({"age": {58: "50-57", 59: "58-64"}}), "within the group of 58 to 64"),
+        (lambda own: own[~own.age.isin([63, 64])], "no age 63"),
+        (lambda own: own.replace({"sex": {"male": "All persons"}}), "are totals"),
         (lambda own: own.assign(carrier=1), 'gives "carrier", so it cannot be set'),
     ],
 )
@@ -280,8 +301,21 @@ def test_models_that_cannot_speak_for_a_population():
     on_study = falling_ill("1", {"Intercept": -3}, data={"time": "years_on_study"})
     with pytest.raises(sojourn.InputError, match="follows people by age"):
         sojourn.forecast(on_study, population=people(), start=0, from_state="well")
-    with pytest.raises(sojourn.InputError, match="states of the enrolled"):
-        sojourn.forecast("brookmeyer2019", population=people(), start=60)
+    in_months = falling_ill("1", {"Intercept": -3}, time={"unit": "months"})
+    with pytest.raises(sojourn.InputError, match="For an age of 60 years, give 720"):
+        sojourn.forecast(in_months, population=people(), start=60, from_state="well")
+    advancing = falling_ill("1", {"Intercept": -3}, data={"time": "t"}, time={"advancing": ["age"]})
+    for age, message in [(-5, "goes below 0"), (65, "a start of 60 has no bearing")]:
+        with pytest.raises(sojourn.InputError, match=message):
+            sojourn.forecast(advancing, population=people(), start=60, from_state="well", profile={"age": age})
+    by_indicator = falling_ill("male", {"Intercept": -3, "male": 1})
+    with pytest.raises(sojourn.InputError, match="write the sexes as female and male"):
+        sojourn.forecast(by_indicator, population=people(sexes=[0, 1]), start=60, from_state="well")
+    table = pd.concat([people().assign(educ=0), people(years=[2020, 2024]).assign(educ=1)])
+    with pytest.raises(sojourn.InputError, match="no row for year 2031, sex female, educ 1"):
+        sojourn.forecast(
+            falling_ill("educ", {"Intercept": -3, "educ": 1}), population=table, start=60, from_state="well"
+        )
     with pytest.raises(sojourn.InputError, match='model\'s "sex" is a number'):
         sojourn.forecast(
             falling_ill("sex", {"Intercept": -3, "sex": 1}), population=people(), start=60, from_state="well"

@@ -49,9 +49,12 @@ def economics(
     check_drawing(draws, seed, level)
     with warning_once() as caught, progress_line(progress) as report:
         run = Run.of(merged({} if file is None else _read(file), keys), _population)
-        if scenario is not None:
-            run = run.under(scenario)
+        base = run
+        if scenario is not None:  # What is given here is laid over the file's scenario too.
+            run = base.under(scenario, {} if "scenarios" in keys else keys)
         conventions = run.checked()
+        if scenario is not None:
+            run.caution_if_same(base)
         uncertainty = Uncertainty.of(run, Sampling(draws, seed, level), report)
         if uncertainty is not None:
             uncertainty.caution(run.analysis.threshold)

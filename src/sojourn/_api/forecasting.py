@@ -5,8 +5,6 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from sojourn._api.averaging import averaged_population
 from sojourn._api.loading import ModelSource, open_model, open_source
 from sojourn._api.predicting import check_drawing
@@ -17,7 +15,7 @@ from sojourn._forecast.clock import Clock, calendar_columns
 from sojourn._forecast.counting import Counting
 from sojourn._forecast.figures import figures_of, sets_of
 from sojourn._forecast.result import Forecast
-from sojourn._forecast.strata import as_in_model, sources
+from sojourn._forecast.strata import Strata
 from sojourn._model.owners import covariates_of
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._predict.effects import Effects, arm_of
@@ -27,7 +25,7 @@ from sojourn._predict.reference_levels import encoding_from_values
 from sojourn._progress import progress_line
 from sojourn._saved.fitted import Fitted
 from sojourn._tables.read import DataSource
-from sojourn._types import Ints, one_or_several
+from sojourn._types import one_or_several
 
 
 def forecast(
@@ -80,9 +78,15 @@ def forecast(
         census = Census.read(population, [name for name in covariates_of(model) if name not in scale.advancing])
         intervention = _intervention(model, effect, begins, reach, census)
         ranges = opened.record.data.ranges if isinstance(opened, Fitted) else {}
+        encoding = opened.record.encoding if isinstance(opened, Fitted) else encoding_from_values(model, census.cells)
+        strata = Strata(model, encoding.levels, ranges, census)
+        for name in strata.sources.keys() & given.keys():
+            raise InputError(f'The population gives "{name}", so it cannot be set too. To see it apart, count by it.')
+        if averaged := [name for name in strata.sex_columns if name not in (*strata.sources, *given)]:
+            warn(f'The population has no "sex", so every cohort starts with as many of each value of "{averaged[0]}".')
         stated = given | ({} if start is None else {scale.column: start})
         calendar = calendar_columns(model, ranges, stated)
-        for name in stated.keys() & calendar:
+        for name in stated.keys() & calendar & ranges.keys():  # With no data, a value is what shows it to be one.
             warn(f'"{name}" is the calendar year, so each birth cohort has its own, and the value given is not used.')
         given |= {name: ranges.get(name, (2000,))[0] for name in calendar if name != scale.column}
 
@@ -90,33 +94,14 @@ def forecast(
             own = averaged_population(opened, given | dict(values), None, stay, count, seed, level)
             return replace(own, half_cycle=half_cycle)
 
-        first = people(_strata(opened, census, census.cells, given)[0][1], draws)
+        first = people(strata.of(census.cells)[0][1], draws)
         clock, sets = Clock.of(first, start, calendar), sets_of(model, states)
         counting = Counting.of(census, clock.age, one_or_several(by), _bands(ages), _share("age_offset", age_offset))
-        strata = [
+        cohorts = [
             (rows, BirthCohorts(replace(people(values, 0), draws=first.draws), clock, from_state, sets, report))
-            for rows, values in _strata(opened, census, counting.cells, given)
+            for rows, values in strata.of(counting.cells)
         ]
-        return Forecast(figures_of(counting, strata, intervention), counting.ages_in_words)
-
-
-def _strata(
-    opened: Model | Fitted, census: Census, cells: Any, given: dict[str, Any]
-) -> list[tuple[Ints, dict[str, str]]]:
-    """(Some cells, the covariates that they share)"""
-    model = open_model(opened)
-    columns = sources(model, census)
-    for name in columns.keys() & given.keys():
-        raise InputError(f'The population gives "{name}", so it cannot be set too. To see it apart, count by it.')
-    if not columns:
-        return [(np.arange(len(cells)), {})]
-    encoding = opened.record.encoding if isinstance(opened, Fitted) else encoding_from_values(model, cells)
-    strata = []
-    for rows in cells.groupby(list(set(columns.values()))).indices.values():
-        cell = cells.iloc[rows[0]]
-        values = {name: as_in_model(model, encoding.levels, name, cell[column]) for name, column in columns.items()}
-        strata.append((rows, values))
-    return strata
+        return Forecast(figures_of(counting, cohorts, intervention), counting.ages_in_words)
 
 
 def _intervention(

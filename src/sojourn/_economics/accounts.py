@@ -79,7 +79,7 @@ class Accounts:
         amounts = np.diff(so_far, axis=0, prepend=0)
         if timing != "exact":
             step = max(1.0, (process.cycle or 0.0) / year)
-            when = step * (np.floor(self.edges[:-1] / step + _SAME_TIME) + SHARE_AT_END[timing])
+            when = step * (np.floor((self.edges[:-1] + self.edges[1:]) / 2 / step) + SHARE_AT_END[timing])
             amounts *= np.exp(-discount * when)[:, None, None, None]
         return amounts
 
@@ -116,7 +116,9 @@ class Accounts:
         """[periods, samples], of a key of the strategy that is for a year on treatment."""
         written = getattr(self.pathway.strategy, key)
         yearly = self.pathway.by_year(written if isinstance(written, tuple) else (written or 0.0,), key, low, high)
-        return yearly.take((self.edges[:-1] + _SAME_TIME).astype(int), axis=0, mode="clip")
+        year = np.arange(len(yearly))  # A cycle may lie in several, and the last holds on.
+        overlap = np.diff(np.clip(self.edges[:, None], year, np.append(year[1:], np.inf)), axis=0)
+        return np.asarray(overlap / np.diff(self.edges)[:, None] @ yearly)
 
     @cached_property
     def treatment_costs(self) -> dict[str, Floats]:

@@ -36,6 +36,12 @@ class Cohort:
         """`plain` is the population at the point values, which are `base`."""
         in_model = model_inputs(analysis, samples)
         drawn = {key: own for key, own in in_model.items() if key[0] == "values" or plain.process.can_draw(key)}
+        rows = {
+            key[:-1] for key, own in in_model.items() if key not in drawn and samples.values(own, _about(key)).any()
+        }
+        drawn = {
+            key: own for key, own in drawn.items() if key[0] != "matrices" or key[:-1] not in rows
+        }  # Rows go whole.
         shaped = resolved(analysis, samples, dict.fromkeys(drawn, base))
         is_plain = _shape(shaped) == _shape(resolved(analysis, base))
         population = plain if is_plain else opener(shaped)
@@ -59,6 +65,22 @@ def model_inputs(analysis: Analysis, samples: Samples) -> dict[Key, str]:
         for key, own in written
         if isinstance(own, Reference) or (key[0] in _WITH_NUMBERS and key[-1] != "state" and samples.is_input(own))
     }
+
+
+def check_names(analysis: Analysis, samples: Samples, population: Population) -> None:
+    """In a model's formula, a name is an input's or one of the model's own columns, and cannot be both."""
+    scale = population.scale
+    for key, written in model_inputs(analysis, samples).items():
+        for name in {scale.column, *scale.advancing} & set(samples.names_in(written)):
+            raise InputError(
+                f'{_about(key)} uses "{name}", which is both an input and runs on with time. Rename the input.'
+            )
+    for name in population.process.covariates:
+        if samples.is_input(name) and name not in population.profiles.frame:
+            raise InputError(
+                f'A formula of the model mixes the input "{name}" with its own columns. To have that, set {name} = '
+                f'"{name}" in the profile, and it is a covariate.'
+            )
 
 
 def resolved(analysis: Analysis, samples: Samples, others: dict[Key, Samples] | None = None) -> Analysis:

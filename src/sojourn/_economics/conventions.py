@@ -50,8 +50,15 @@ def conventions(accounts: list[Accounts]) -> list[str]:
         )
     if any(own.one_off[0].any() or own.one_off[1].any() for own in accounts):
         lines.append("One-off costs and harms fall on everyone at the start, and are not discounted.")
-    if any(effect.halving_time < np.inf for own in accounts for effect in own.pathway.layers.effects):
-        lines.append("Waning counts from the start of the analysis, and not from each person's own stopping.")
+    effects = [effect for own in accounts for effect in own.pathway.layers.effects]
+    if any(min(effect.halving_time, effect.duration) < np.inf for effect in effects):
+        lines.append("Waning and durations count from the start of the analysis, and not from each person's stopping.")
+    if (
+        process.cycle
+        and population.model.discrete.after_effect == "rescale"
+        and not all(own.on_hazard for own in effects)
+    ):
+        lines.append("Those whom a multiplier spares are spread over every other outcome of the cycle, death included.")
     if CARER in first.rewards.utilities:
         lines.append("QALYs include the carer's, while the patient lives.")
     if population.model.misclassification or population.model.markers:
@@ -86,6 +93,8 @@ def _caution_for_treatment(accounts: Accounts) -> None:
             f'{never:.1%} start in a state or a setting that stops the treatment of "{pathway.name}". They are never '
             "treated, but bear any one-off cost and harm."
         )
+    if (accounts.treatment_utility > 0).any():
+        warn(f'The disutility of "{pathway.name}" is below 0, which is a gain. For a loss, give its size.')
     there = (accounts.occupancy[:-1] + accounts.occupancy[1:]) > 0  # [periods, states, layers]
     for name, parts in pathway.effects.items():
         exposed = False

@@ -13,12 +13,11 @@ from matplotlib.ticker import MaxNLocator
 from sojourn._economics import ledger, tables, wording
 from sojourn._economics.decision import chance_of_best, perfect_information
 from sojourn._economics.runs import Run, context
+from sojourn._economics.spec import BASE_CASE
 from sojourn._economics.tornado import Tornado
 from sojourn._economics.uncertainty import Uncertainty
 from sojourn._errors import InputError, suggestion
 from sojourn._types import Floats, one_or_several
-
-BASE_CASE = "base case"
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +134,9 @@ class Evaluation:
     def _in_scenario(self, name: str, against: str | None) -> pd.DataFrame:
         run = self._run.under(name)
         with context(f'In the scenario "{name}"'):
-            return Evaluation(Findings(run, None, run.checked(), [])).comparisons(against)
+            findings = Findings(run, None, run.checked(), [])
+            run.caution_if_same(self._run)
+            return Evaluation(findings).comparisons(against)
 
     @property
     def _uncertainty(self) -> Uncertainty:

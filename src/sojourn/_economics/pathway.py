@@ -61,14 +61,21 @@ class Pathway:
 
     @cached_property
     def longest(self) -> float:
-        """The years of treatment. A cycle takes the treatment as it is at its start."""
+        """The years of treatment."""
         if self.strategy.stopping.after is None:
             return np.inf
-        years = self.samples.value(self.strategy.stopping.after, f'The longest treatment ("after") of "{self.name}"', 0)
+        what = f'The longest treatment ("after") of "{self.name}"'
+        years = self.samples.value(self.strategy.stopping.after, what, 0)
         if self.process.cycle is None:
             return years
         cycle = self.process.cycle / self.process.scale.per_year
-        return cycle * math.ceil(years / cycle - 1e-3)
+        whole = cycle * round(years / cycle)
+        if not math.isclose(years, whole, rel_tol=5e-3):
+            raise InputError(
+                f"{what} must be a whole number of the model's cycles, as {whole:.6g} years is, but is {years:g}. "
+                "Or shorten the [time] step."
+            )
+        return whole
 
     @cached_property
     def ends_treatment(self) -> Bools:

@@ -27,6 +27,8 @@ class Rewards:
     def of(cls, analysis: Analysis, items: Items, samples: Samples) -> Self:
         """A setting's table takes the place of the general one."""
         settings, general = settings_of(analysis), _by_category(analysis.costs, "[costs]")
+        for name in general.keys() & {"price", "other_cost", "one_off_cost"}:
+            raise InputError(f'A category of [costs] cannot be called "{name}", which is a cost of a strategy.')
         own_costs = {name: _by_category(own.costs, f'The costs of "{name}"') for name, own in settings.items()}
         for name, categories in own_costs.items():
             for category in categories.keys() - general.keys():

@@ -1,21 +1,22 @@
 """Working out an analysis under its point values, its draws, or the ends of its tornado's bars."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from sojourn._economics.accounts import Accounts, Totals, accounts_of
-from sojourn._economics.cohort import Cohort, Opener, resolved
+from sojourn._economics.cohort import Cohort, Opener, check_names, resolved
 from sojourn._economics.conventions import caution, conventions
 from sojourn._economics.inputs import Bar, Inputs, check_used
 from sojourn._economics.merging import merged
 from sojourn._economics.samples import NotOneValueError, Samples
 from sojourn._economics.spec import Analysis
-from sojourn._errors import InputError, suggestion
+from sojourn._errors import InputError, collected_warnings, suggestion, warn
 from sojourn._model.validation import plain_errors
 from sojourn._predict.population import Population
 from sojourn._progress import Report, silent
@@ -42,17 +43,20 @@ class Run:
         check_used(keys, analysis.scenarios)
         return cls(keys, analysis.scenarios, analysis, inputs, opener)
 
-    def under(self, scenario: str) -> Self:
-        """With a scenario's changes. What only the base case or another scenario uses may then be idle."""
+    def under(self, scenario: str, over: dict[str, Any] | None = None) -> Self:
+        """With a scenario's changes, and any `over` those. An input that only others use may then be idle."""
         if scenario not in self.scenarios:
             raise InputError(f'There is no scenario "{scenario}". {suggestion(scenario, self.scenarios)}')
-        keys = merged(self.keys, self.scenarios[scenario])
+        keys = merged(merged(self.keys, self.scenarios[scenario]), over or {})
         with context(f'In the scenario "{scenario}"'):
             inputs, plain = Inputs.taken_from(keys)
             with plain_errors(Analysis, "The analysis"):
                 analysis = Analysis(**plain)
             changed = {"inputs": self.scenarios[scenario].get("inputs", {})}
             check_used(keys | changed, {"inputs": keys.get("inputs")})
+        for name in analysis.strategies.keys() - self.analysis.strategies.keys():
+            for near in get_close_matches(name, self.analysis.strategies, 1, 0.8):
+                warn(f'The scenario "{scenario}" adds the strategy "{name}". Did you mean "{near}"?')
         return replace(self, keys=keys, scenarios={}, analysis=analysis, inputs=inputs, scenario=scenario)
 
     @cached_property
@@ -96,9 +100,21 @@ class Run:
 
     def checked(self) -> list[str]:
         """Refuse what cannot be, warn of what is probably a mistake, and give the conventions."""
+        check_names(self.analysis, self.base, self.population)
         _ = self.point  # Every input is checked as it is first read.
         caution(self.accounts)
         return conventions(self.accounts)
+
+    def caution_if_same(self, base: Self) -> None:
+        """Of a scenario."""
+        same = False
+        with suppress(InputError), collected_warnings():  # The base case may not be what was asked for.
+            same = all(np.array_equal(*pair) for pair in zip(self.point, base.point, strict=True))
+        if same and (self.analysis.threshold, self.inputs.uncertain) == (
+            base.analysis.threshold,
+            base.inputs.uncertain,
+        ):
+            warn(f'The scenario "{self.scenario}" changes no result: what it sets is unused, or is set elsewhere.')
 
     def _accounts(self, samples: Samples) -> Iterator[Accounts]:
         cohort = Cohort.of(self.analysis, self.opener, samples, self.base, self.population)

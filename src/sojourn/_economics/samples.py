@@ -43,15 +43,16 @@ class Samples:
 
     def is_input(self, value: object) -> bool:
         """Whether something that could also be a model's own text stands for an input, or is made of inputs."""
-        if not isinstance(value, str):
-            return False
-        if isinstance(value, Reference) or value in self._terms:
-            return True
+        names = self.names_in(value) if isinstance(value, str) else []
+        return isinstance(value, Reference) or (bool(names) and all(name in self._terms for name in names))
+
+    def names_in(self, text: str) -> list[str]:
+        if isinstance(text, Reference) or text in self._terms:
+            return [text]
         try:
-            names = names_in(parse_arithmetic(value).offsets[0])
+            return names_in(parse_arithmetic(text).offsets[0])
         except InputError:
-            return False
-        return bool(names) and all(name in self._terms for name in names)
+            return []
 
     def values(self, written: float | str, what: str, low: float = -np.inf, high: float = np.inf) -> Floats:
         """[samples], of a number, an input or arithmetic on inputs. `what` begins a sentence about it."""

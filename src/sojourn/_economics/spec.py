@@ -8,6 +8,8 @@ from sojourn._errors import InputError, suggestion
 from sojourn._model.sections import Names, Positive, Section
 from sojourn._predict import effects
 
+BASE_CASE = "base case"
+
 
 def _as_value(value: Any) -> Any:
     if isinstance(value, dict):
@@ -15,6 +17,12 @@ def _as_value(value: Any) -> Any:
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__float__")):
         raise InputError(f"expected a number, a distribution or the name of an input, found {repr(value)[:60]}")
     return value if isinstance(value, str) else float(value)
+
+
+def _as_threshold(value: Any) -> Any:
+    if isinstance(value, str):
+        raise InputError("it must be one number. The acceptability curve shows what others would give")
+    return value
 
 
 def _as_list(value: Any) -> Any:
@@ -137,7 +145,7 @@ class Analysis(Section):
     profile: dict[str, Any] = Field(default_factory=dict)
     cohort: Any = None
     stay: Any = None
-    threshold: Positive
+    threshold: Annotated[Positive, BeforeValidator(_as_threshold)]
     currency: str = ""
     discount: Discount
     count_at: Literal["start", "middle", "end"] = "middle"
@@ -153,6 +161,8 @@ class Analysis(Section):
     def _check(self) -> Self:
         if len(self.strategies) < 2:
             raise InputError("An analysis compares two [strategies] or more. An empty table is that of no treatment.")
+        if BASE_CASE in self.scenarios:
+            raise InputError(f'A scenario cannot be called "{BASE_CASE}", which is the analysis as it stands.')
         named = [(f'The stopping of "{name}"', own.stopping.settings) for name, own in self.strategies.items()]
         named += [(f'The setting "{name}"', (*own.probabilities, *own.rates)) for name, own in self.settings.items()]
         for where, names in named:

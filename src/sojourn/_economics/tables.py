@@ -35,7 +35,7 @@ def comparisons(names: list[str], totals: Totals, threshold: float, against: int
     means = {name: own.mean(axis=1) for name, own in differences(totals, threshold, against).items()}
     # The mean net benefit is linear in a price that is the same in every draw.
     years, paid = totals.treated_years[others].mean(axis=1), (totals.treated_years * totals.price)[others].mean(axis=1)
-    means["threshold_price"] = ratio(paid + means["net_benefit"], years)
+    means["threshold_price"] = ratio(difference(means["net_benefit"], -paid), years)
     labels = {"name": np.array(names, object)[others], "against": names[against]}
     verdicts = list(map(quadrant, means["qalys"], means["cost"]))
     return pd.DataFrame({**labels, **means, "icer": ratio(means["cost"], means["qalys"]), "verdict": verdicts})

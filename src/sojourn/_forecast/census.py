@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -17,11 +18,14 @@ from sojourn._types import Floats
 
 YEAR, SEX, AGE, PEOPLE = "year", "sex", "age", "population"
 _AGES = re.compile(
-    r"(?P<from>>=|\u2265)?\s*(?P<low>\d+)(?:\s*(?:[-\u2013\u2014]|to)\s*(?P<high>\d+))?(?: years?)?"
-    r"(?P<open>\s*\+| (?:and|or) (?:over|older|above|more))?"
+    r"(?:(?P<under><|under|less than)|(?P<from>>=|\u2265))?\s*(?P<low>\d+)"
+    r"(?:\s*(?:[-\u2013\u2014]|to)\s*(?P<high>\d+))?"
+    r"(?: years?)?(?P<open>\s*\+| plus| (?:and|or) (?:over|older|above|more))?(?: years?)?"
 )
-_TOTALS = {"all", "both", "both sexes", "total", "t", "persons", "people"}
-_OLD = 75  # No single age from here on has more people than the age before it, year after year.
+_TOTALS = re.compile(r"(all|both|total)\b.*|t|persons|people")
+_PLAIN = "Write it with no mark between thousands, and with a point before any decimals."
+_OLD, _VERY_OLD = 80, 100
+_BIRTHS_VARY = 1.5  # From one year to the next, by less than this factor.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +38,17 @@ class Census:
     def read(cls, source: DataSource, covariates: Iterable[str]) -> Self:
         """Its strata are sex, and any of the `covariates` that it has."""
         others = [name for name in covariates if name.casefold() not in (YEAR, SEX, AGE, PEOPLE)]
-        table = read_table(source, Wanted([YEAR, SEX, AGE, PEOPLE, *others], text=[AGE]), "population")
-        strata = [name for name in (SEX, *others) if table.has(name)]
+        table = read_table(
+            source, Wanted([YEAR, SEX, "gender", AGE, PEOPLE, *others], text=[AGE], decimal_advice=_PLAIN), "population"
+        )
+        columns = {SEX: SEX if table.has(SEX) else "gender"} | {name: name for name in others}
+        strata = [name for name, column in columns.items() if table.has(column)]
         years, people = table.numbers(YEAR), table.numbers(PEOPLE)
         table.refuse(np.isnan(years), lambda _: f'"{YEAR}" is blank.')
         table.refuse(np.isnan(people), lambda _: f'"{PEOPLE}" is blank.')
         table.refuse(people < 0, lambda row: f'"{PEOPLE}" must be 0 or more, but is {people[row]:g}.')
         ages, next_age = _age_groups(table, people)
-        labels = {name: _labels(table, name) for name in strata}
+        labels = {name: _labels(table, columns[name]) for name in strata}
         cells = pd.DataFrame({YEAR: years, **labels, AGE: ages, PEOPLE: people})
         _refuse_totals(cells)
         table.refuse(
@@ -51,7 +58,7 @@ class Census:
                 "and sum over any regions."
             ),
         )
-        _require_whole(cells, table.name)
+        _require_whole(cells, strata, table.name)
         for note in table.notes:
             warn(note)
         return cls(cells.sort_values([YEAR, *strata, AGE], ignore_index=True), strata, next_age)
@@ -89,6 +96,12 @@ def _age_groups(table: Table, people: Floats) -> tuple[Floats, dict[float, float
         if after is not None and stated < following:
             raise InputError(f'There are no ages between "{name}" and "{after}" in {table.name}.')
         next_age[low] = following if np.isnan(stated) else stated
+    for low, after in pairwise(list(next_age)[:-1]):
+        if next_age[low] - low > next_age[after] - after and np.isnan(bounds[texts[ages == low][0]][1]):
+            raise InputError(
+                f"There is no age {low + next_age[after] - after:g} in {table.name}. If the row of {low:g} holds it, "
+                f'write that as "{low:g}-{after - 1:g}".'
+            )
     if np.isnan(bounds[names[-1]][1]):
         next_age[ages.max()] = _after_the_last(pd.Series(people).groupby(ages).sum())
     return ages, next_age
@@ -96,6 +109,8 @@ def _age_groups(table: Table, people: Floats) -> tuple[Floats, dict[float, float
 
 def _bounds(match: re.Match[str]) -> tuple[float, float]:
     """(The lowest age, the age after the highest or NaN if that is not said)"""
+    if match["under"]:
+        return 0.0, float(match["low"])
     return float(match["low"]), np.inf if match["open"] or match["from"] else float(match["high"] or "nan") + 1
 
 
@@ -104,15 +119,15 @@ def _after_the_last(people: "pd.Series[float]") -> float:
     if len(people) == 1:
         return float(people.index[0]) + 1
     before, last = map(float, people.index[-2:])
-    if last >= _OLD and people[last] > people[before]:
-        return np.inf
-    next_age = 2 * last - before
-    if next_age > last + 1:
+    next_age, growth = 2 * last - before, people[last] / (people[before] or np.nan)
+    single = next_age == last + 1
+    taken = np.inf if last >= _OLD and growth > (_BIRTHS_VARY if single and last < _VERY_OLD else 1) else next_age
+    if last < _VERY_OLD and (not single or (growth > 1 and last >= _OLD)):
         warn(
-            f'The last age, {last:g}, is taken as {age_span(last, next_age)}. Write "{last:g}+" if it holds all who '
+            f'The last age, {last:g}, is taken as {age_span(last, taken)}. Write "{last:g}+" if it holds all who '
             f'are older, or else "{last:g}-{next_age - 1:g}".'
         )
-    return next_age
+    return taken
 
 
 def _refuse_totals(cells: pd.DataFrame) -> None:
@@ -121,18 +136,21 @@ def _refuse_totals(cells: pd.DataFrame) -> None:
     people = cells.groupby(SEX)[PEOPLE].sum()
     for name, own in people.items():
         is_sum = len(people) > 2 and sex_named(str(name)) is None and abs(2 * own - people.sum()) < 1e-3 * own
-        if is_sum or str(name).casefold() in _TOTALS:
+        if is_sum or _TOTALS.fullmatch(str(name).casefold()):
             raise InputError(f'The rows whose "{SEX}" is "{name}" are totals, so people would count twice. Drop them.')
 
 
-def _require_whole(cells: pd.DataFrame, name: str) -> None:
-    """A row that is missing would lower its year's figures."""
-    present = pd.MultiIndex.from_frame(cells.filter([YEAR, SEX, AGE]))
-    missing = pd.MultiIndex.from_product(present.levels).difference(present).to_frame()
+def _require_whole(cells: pd.DataFrame, strata: list[str], name: str) -> None:
+    """A row that is missing would lower its year's figures. A column such as the year of birth divides nobody."""
+    dividing = [own for own in strata if own == SEX or cells.groupby([YEAR, AGE])[own].nunique().max() > 1]
+    whole = cells[[YEAR]].drop_duplicates()
+    for columns in filter(None, [dividing, [AGE]]):
+        whole = whole.merge(cells[columns].drop_duplicates(), how="cross")
+    missing = whole[~pd.MultiIndex.from_frame(whole).isin(pd.MultiIndex.from_frame(cells[whole.columns]))]
     if len(missing):
         raise InputError(
-            f"There is no row for {_describe(missing.iloc[0])} in {name}. Every year needs the same sexes and ages, "
-            "even if their population is 0."
+            f"There is no row for {_describe(missing.iloc[0])} in {name}. Every year needs the same rows, even if "
+            "their population is 0."
         )
 
 

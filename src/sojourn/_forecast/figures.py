@@ -21,9 +21,10 @@ def sets_of(model: Model, states: States | None) -> dict[str, Bools]:
     if states is None:
         return {name: graph.mask(name) for name in graph.names(~dead)}
     names = one_or_several(states)
-    if (named := states_named(model, names) & dead).any():
-        raise InputError(f"A forecast counts the living, and so nobody in {graph.describe(named)}.")
-    return {" or ".join(map(str, names)): states_named(model, names)}
+    for name in names:
+        if not (states_named(model, name) & ~dead).any():
+            raise InputError(f'A forecast counts the living, and so nobody in "{name}".')
+    return {" or ".join(map(str, names)): states_named(model, names) & ~dead}
 
 
 def figures_of(
@@ -36,7 +37,7 @@ def figures_of(
     if stuck.any():
         warn(f"The model has no way out of {population.graph.describe(stuck)}, so the numbers there are overstated.")
     starts = cells[YEAR] - cells[AGE] + clock.age
-    clock.caution(population, cells[AGE].max(), np.array([starts.min(), cells[YEAR].max()]))
+    clock.caution(population, cells[AGE].max(), np.array([starts.min(), cells[YEAR].max()]), counting.census.strata)
     people = counting.people(strata, intervention)
     if intervention and intervention.reach and np.allclose(people[0, ..., 0], people[1, ..., 0], rtol=1e-9, atol=0):
         warn("The effect changes nothing here: nobody is exposed to its transitions while it lasts.")

@@ -45,7 +45,7 @@ class DrawnFigures:
         """[2, rows]. NaN where there are no draws, or where a figure changes along a flat direction."""
         if not self.draws.shape[1]:
             return np.full((2, len(self.point)), np.nan)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             bounds = np.quantile(self.draws.clip(-_HUGE, _HUGE), tails(self.level), axis=1)
             slight = 0.01 * (bounds[1] - bounds[0]) + 1e-8 * np.abs(self.point[:, 0])
             bounds = self._holding_extremes(bounds)

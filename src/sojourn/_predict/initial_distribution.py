@@ -15,27 +15,30 @@ from sojourn._predict.population import Population, States
 from sojourn._predict.process import FollowUp
 from sojourn._predict.profiles import Profiles
 from sojourn._predict.starting import initial_shares, start_shares, type_shares
-from sojourn._types import Bools, Floats, Ints
+from sojourn._types import Bools, Floats
 
 FromState: TypeAlias = States | Mapping[str, float] | None
 
 
 def initial_distribution(
-    population: Population, from_state: FromState, start: float, among: Bools | None = None
+    population: Population, from_state: FromState, start: float, among: Bools | None = None, enrolled: bool = True
 ) -> Floats:
-    """[1, states, profiles or 1, draws or 1], given that people are `among` some states."""
+    """[1, states, profiles or 1, draws or 1], given that people are `among` some states.
+
+    [initial] gives the shares of those who could be `enrolled`, or else of all the living.
+    """
     model, weight = population.model, population.profiles.weight
     allowed = np.ones(len(model.states), bool) if among is None else among
     if isinstance(from_state, Mapping):
         shares = start_shares(model, from_state)[:, None, None]
     elif from_state is None:
-        shares = _modelled_shares(population, start)
+        shares = _modelled_shares(population, start, enrolled)
     else:
         named = states_named(model, from_state)
         if named.sum() == 1:
             shares = named[:, None, None].astype(float)
         else:
-            shares = _modelled_shares(population, start)
+            shares = _modelled_shares(population, start, enrolled)
             allowed = allowed & named
     shares = shares * allowed[:, None, None]
     total = shares.sum(axis=0)
@@ -47,8 +50,8 @@ def initial_distribution(
         return np.asarray(shares / total)[None]
 
 
-def _modelled_shares(population: Population, start: float) -> Floats:
-    """[states, profiles, draws]: for the one person if alive at `start`, or else among those who could be enrolled."""
+def _modelled_shares(population: Population, start: float, enrolled: bool) -> Floats:
+    """[states, profiles, draws]: for the one person if alive at `start`, or else as [initial] has them."""
     model, initial = population.model, population.model.initial
     living = ~dead_states(model)
     if population.history:
@@ -59,11 +62,16 @@ def _modelled_shares(population: Population, start: float) -> Floats:
     origin = start if initial.at is None else initial.at
     within_type, of_type = _shares_at_origin(population, start, origin if origin_is_a_row(model) else start)
     eligible = (population.graph.mask(initial.enrolled) if initial.enrolled else living)[:, None, None]
+    counted = eligible if enrolled else living[:, None, None]
     if initial.shares == "enrolled" and initial.enrolled:
         # The types' shares are among the enrolled: P(state | enrolled) = P(state | type, enrolled) P(type | enrolled).
-        enrolled = _carried(population, within_type, origin, start) * eligible
-        return np.asarray(_normalised(enrolled, within=chain_of(model).group) * of_type)
-    return _normalised(_carried(population, within_type * of_type, origin, start) * eligible)
+        carried, group = _carried(population, within_type, origin, start), chain_of(model).group
+        could_enrol = np.tensordot(group[:, None] == group, carried * eligible, 1)
+        shares = (
+            np.divide(carried * counted, could_enrol, out=np.zeros_like(could_enrol), where=could_enrol > 0) * of_type
+        )
+        return np.asarray(shares) if enrolled else _normalised(shares)
+    return _normalised(_carried(population, within_type * of_type, origin, start) * counted)
 
 
 def _shares_at_origin(population: Population, start: float, entry: float) -> tuple[Floats, Floats | float]:
@@ -89,7 +97,6 @@ def _carried(population: Population, shares: Floats, origin: float, start: float
 
 
 @np.errstate(invalid="ignore")
-def _normalised(shares: Floats, within: Ints | None = None) -> Floats:
-    """To sum to 1 over all states, or `within` each group of them. Where there is nobody, they stay 0."""
-    group = np.zeros(len(shares), int) if within is None else within
-    return np.asarray(np.nan_to_num(shares / np.tensordot(group[:, None] == group, shares, 1)))
+def _normalised(shares: Floats) -> Floats:
+    """To sum to 1 over the states. Where there is nobody, they stay 0."""
+    return np.asarray(np.nan_to_num(shares / shares.sum(axis=0)))

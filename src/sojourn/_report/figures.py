@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from sojourn._api.fit_result import Fit
 from sojourn._diagnose.assessment import Assessment
 from sojourn._errors import InputError, suggestion
-from sojourn._forecast.result import Forecast
+from sojourn._forecast.result import Forecast, with_ages_in_words
 from sojourn._inference.intervals import half_width
 from sojourn._plan.projection import Projection, yearly_rates
 from sojourn._predict.decoding import Decoding
@@ -221,7 +221,7 @@ def forecast(result: Forecast, state: str, *, ax: Axes | None = None) -> Axes:
     if result.treated is not result.control:
         arms = {"without": result.control, "with": result.treated}
     for arm, figures in arms.items():
-        table = figures.where(state=state).table()
+        table = with_ages_in_words(result, figures.where(state=state).table())
         by = list(table.columns[1:-4])
         for values, rows in table.groupby(["state", *by], sort=False):
             name = [f"{column} {value}" for column, value in zip(by, values[1:], strict=True)]

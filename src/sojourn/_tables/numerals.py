@@ -42,7 +42,9 @@ def with_plain_numbers(table: Table, wanted: Wanted) -> Table:
     for position, (values, texts, fits) in odd.items():
         if wanted.numbers is not None and not find_column(str(table.frame.columns[position]), wanted.numbers):
             continue
-        mark = wanted.decimal or _decimal_mark(table, str(table.frame.columns[position]), texts, fits, evidence)
+        mark = wanted.decimal or _decimal_mark(
+            table, str(table.frame.columns[position]), texts, fits, evidence, wanted.decimal_advice
+        )
         plain = texts.str.replace(f"{_GAP}|{re.escape('.' if mark == ',' else ',')}", "", regex=True)
         plain = plain.str.replace(",", ".").str.replace("\u2212", "-")
         changed = fits[mark] & (plain != texts)
@@ -62,7 +64,7 @@ def _distinct(column: "pd.Series[Any]") -> Any:
 
 
 def _decimal_mark(
-    table: Table, name: str, texts: "pd.Series[str]", fits: dict[str, Any], evidence: dict[str, bool]
+    table: Table, name: str, texts: "pd.Series[str]", fits: dict[str, Any], evidence: dict[str, bool], advice: str
 ) -> str:
     only = {mark: texts[fits[mark] & ~fits[other]] for mark, other in (".,", ",.")}
     if len(only["."]) and len(only[","]):
@@ -84,6 +86,5 @@ def _decimal_mark(
     if written == "," and not hundreds and table.separator == ";":
         return ","
     raise InputError(
-        f'In {table.name}, "{name}" has "{doubtful.iloc[0]}", which may be a decimal or in thousands. '
-        'Set decimal = "." or decimal = "," in [data].'
+        f'In {table.name}, "{name}" has "{doubtful.iloc[0]}", which may be a decimal or in thousands. {advice}'
     )

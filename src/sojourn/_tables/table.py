@@ -30,6 +30,7 @@ class Wanted(NamedTuple):
     all_columns: bool = False
     encoding: str | None = None
     decimal: str | None = None
+    decimal_advice: str = 'Set decimal = "." or decimal = "," in [data].'
     numbers: Collection[str] | None = None  # If given, the only columns whose decimal marks must be settled.
     sheet: str | None = None  # Or the frame in an R file, or the member of an archive.
     sheet_option: str = 'sheet = "{}" under [data], or --sheet for init and import'  # How the user can give it.

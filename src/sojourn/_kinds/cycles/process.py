@@ -17,6 +17,7 @@ from sojourn._kinds.cycles.layered import one_cycle_in_layers, with_hazard_ratio
 from sojourn._kinds.cycles.probabilities import above_one, piecewise_probability
 from sojourn._kinds.cycles.rules import cycle_of
 from sojourn._likelihood.structure import at_times
+from sojourn._model.death import dead_states
 from sojourn._model.owners import covariates_of
 from sojourn._model.rules import rules_of
 from sojourn._predict.effects import multipliers
@@ -56,7 +57,7 @@ class CycleProcess(Process):
     @property
     def first_moves(self) -> Bools:
         """Those that come first in a cycle, so that the others are among the people who are left."""
-        return np.zeros(len(self.graph.source), bool)
+        return np.asarray(dead_states(self.structure.model)[self.graph.target])
 
     @property
     def cycle(self) -> float:
@@ -256,9 +257,9 @@ class CycleProcess(Process):
                 if layers is not None and layers.effects:
                     at_start = partial(layers.factors, edges[[index]] - start, transitions, slack=1e-6 * cycle)
                     treated = with_hazard_ratios(graph, self.first_moves, plain, at_start(on_hazard=True)[0])
-                    treated = self._rescaled(treated * at_start(on_hazard=False)[0, :, :, None], plain)
+                    treated = self._rescaled(treated * at_start(on_hazard=False)[0, :, :, None], treated)
                 elif any(follow_up.arms):
-                    treated = self._rescaled(treated, plain)
+                    treated = self._rescaled(treated, plain[:, None])
                 yield _Cycle(treated, sides[index], sides[index + 1])
 
     def _rescaled(self, treated: Floats, untreated: Floats) -> Floats:
@@ -267,7 +268,7 @@ class CycleProcess(Process):
         by_source = np.eye(len(graph.states))[graph.source].T
         leaving = np.tensordot(by_source, treated, 1)
         if model.discrete.after_effect == "rescale":
-            staying = (1 - np.tensordot(by_source, untreated, 1))[:, None].clip(0)
+            staying = (1 - np.tensordot(by_source, untreated, 1)).clip(0)
             total = leaving + staying
         else:  # Staying takes up the difference.
             total = np.maximum(leaving, 1)

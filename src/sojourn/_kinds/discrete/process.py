@@ -30,7 +30,9 @@ class DiscreteProcess(CycleProcess):
         mortality = self.structure.model.mortality
         if mortality and key[:2] == ("mortality", "factors"):
             return bool(mortality.factors[key[2]])  # With a factor of 0, the model lacks the move.
-        return (key[0], len(key)) in (("probabilities", 2), ("matrices", 4))
+        if (key[0], len(key)) == ("matrices", 4):
+            return bool(self.structure.model.matrices[float(key[1])].get(key[2], {}).get(key[3]))  # Likewise.
+        return (key[0], len(key)) == ("probabilities", 2)
 
     def drawing(self, keys: tuple[Key, ...]) -> Self:
         return replace(self, drawn=keys)
@@ -38,7 +40,9 @@ class DiscreteProcess(CycleProcess):
     @property
     def first_moves(self) -> Bools:
         model = self.structure.model
-        return np.asarray(self.graph.target == (model.states.index(model.mortality.state) if model.mortality else -1))
+        if model.mortality is None:
+            return super().first_moves
+        return np.asarray(self.graph.target == model.states.index(model.mortality.state))
 
     def transition_probabilities(self, draws: Floats, frame: pd.DataFrame) -> Floats:
         model, graph = self.structure.model, self.graph

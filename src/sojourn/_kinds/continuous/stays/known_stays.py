@@ -57,7 +57,8 @@ class KnownStays:
         stay = self._stay_at_start
         if stay == STEADY:
             return [f"{where} at the start is spread as under a steady inflow."]
-        return [f"{where} at the start is {0 if stay == NEW else stay:g}."]
+        unit = f" {time_scale_of(model).stated_unit or ''}".rstrip()
+        return [f"{where} at the start is {0 if stay == NEW else stay:g}{unit}."]
 
     def caution(self, estimates: Floats, profiles: pd.DataFrame, follow_up: FollowUp) -> None:
         model = self.structure.model
