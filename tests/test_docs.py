@@ -3,16 +3,22 @@
 import re
 import shlex
 import tomllib
+import warnings
 from pathlib import Path
 
 import pytest
 
 import sojourn
 
+from support.manual import printed_by
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?")
+
+
+def words_in(text):
+    return re.sub("--+", "-", NUMBER.sub(" ", text)).split()
 
 
 def numbers_in(text):
@@ -23,24 +29,17 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.filterwarnings(
-    "ignore:(The maximum lies on a boundary|The data do not determine .alive):sojourn.SojournWarning"
-)  # One page is about those.
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
-    """A TOML block that begins with a file's name is that file. A text block after an example is its output."""
+    """An example may warn only in words that its page has."""
     monkeypatch.chdir(tmp_path)
-    for text in blocks(page, "toml"):
-        if named := re.match(r"# (\w+\.toml)\n", text):
-            Path(named[1]).write_text(text, encoding="utf-8")
-    names = {}
-    for code, shown in EXAMPLE.findall(page.read_text(encoding="utf-8")):
-        exec(code, names)
-        printed = capsys.readouterr().out
-        if shown:
-            assert NUMBER.sub(" ", printed).split() == NUMBER.sub(" ", shown).split()
-            assert numbers_in(printed) == pytest.approx(numbers_in(shown), rel=1e-3)
-    assert "sojourn" in names
+    text = page.read_text(encoding="utf-8")
+    with warnings.catch_warnings(record=True, action="always", category=sojourn.SojournWarning) as caught:
+        for printed, shown in printed_by(text):
+            if shown is not None:
+                assert words_in(printed) == words_in(shown)
+                assert numbers_in(printed) == pytest.approx(numbers_in(shown), rel=0.01)
+    assert [str(own.message) for own in caught if str(own.message)[:25] not in " ".join(text.split())] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

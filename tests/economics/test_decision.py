@@ -132,6 +132,24 @@ def test_the_fit_is_drawn_as_in_a_projection(example_fit):
     assert list(result.tornado()["input"]) == ["the fit's parameters"]
 
 
+def test_an_effect_can_be_one_of_the_fits_parameters(example_fit):
+    """To take a carrier's extra risk away makes them a non-carrier, in every draw."""
+    keys = BASE | {
+        "model": example_fit,
+        "from_state": "normal",
+        "costs": {"all": 0},
+        "utilities": {"all": 1},
+        "draws": 50,
+    }
+    moves = ["normal -> mci", "mci -> dementia"]
+    effects = [{"transitions": own, "hazard_ratio": f"exp(-`{own}: apoe4`)"} for own in moves]
+    cured = sojourn.economics(**keys, profile={"apoe4": 1}, strategies={"a": {}, "b": {"effects": effects}})
+    plain = sojourn.economics(**keys, profile={"apoe4": 0}, strategies={"a": {}, "b": {"price": 1}})
+    assert list(cured.draws().query("strategy == 'b'")["qalys"]) == pytest.approx(list(plain.draws()["qalys"][::2]))
+    with pytest.raises(sojourn.InputError, match="on the log scale"):
+        sojourn.economics(**keys, profile={"apoe4": 0}, strategies={"a": {}, "b": {"price": "normal -> mci: apoe4"}})
+
+
 def test_a_tornado_varies_what_shapes_the_calculation_too():
     treated = {"price": "2 * half", "stopping": {"after": {"value": 2, "low": 1, "high": 4}}}
     bars = compared(treated, inputs={"half": {"value": 50, "low": 40, "high": 60}}).tornado().set_index("input")

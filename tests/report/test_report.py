@@ -45,7 +45,7 @@ def test_curves_and_stacks_show_their_figures(example_fit, ax):
     )
     assert ax.lines[0].get_linestyle() != ax.lines[1].get_linestyle()
     assert ([text.get_text() for text in ax.get_legend().get_texts()], ax.get_xlabel()) == (
-        ["normal -> mci", "mci -> dead"],
+        ["normal \u2192 mci", "mci \u2192 dead"],
         "age (years)",
     )
     top = plot.stacked(
@@ -162,7 +162,12 @@ def test_every_kind_of_fit_has_a_report(kind, command, tmp_path):
     run = command("report", tmp_path / "fit.json", tmp_path / "visits.csv", *options)
     assert run.status == 0, run.err
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert re.findall("<h2>(.*)</h2>", page)[-3:] == ["Does the model fit?", "Predictions", "Methods"]
+    assert re.findall("<h2>(.*)</h2>", page)[-4:] == [
+        "Predictions",
+        "Does the model fit?",
+        "Every parameter",
+        "Methods",
+    ]
     assert words in page
     assert not re.search("cannot be shown|could not be checked|>nan", page)
     assert f">{sojourn.influence(fit, data).subject[0]}<" in page

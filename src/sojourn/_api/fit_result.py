@@ -15,6 +15,7 @@ from sojourn._inference.estimates import hazard_ratio_table, interval_methods, p
 from sojourn._inference.smooth_terms import smoothness_table
 from sojourn._model.spec import Model, time_scale_of
 from sojourn._printing import notes, summary
+from sojourn._printing.terms import Terms
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import LocalOptimum, Record, write_record
 
@@ -68,11 +69,22 @@ class Fit:
         `p` is the likelihood ratio's. `intervals="wald"` gives Wald's interval and test for all.
         A sampled posterior has its mean, standard deviation and quantiles, and its diagnostics in place of `p`.
         """
-        return parameter_table(self._fitted, level, intervals)
+        table = parameter_table(self._fitted, level, intervals)
+        table.attrs["words"] = {"parameter": Terms.of(self._fitted).parameters}  # For `sojourn.table`.
+        return table
 
     def hazard_ratios(self, level: float = 0.95, *, intervals: Literal["auto", "wald"] = "auto") -> pd.DataFrame:
         """The factor by which one unit of each term multiplies its transition's rate. For an s(), see `curves`."""
-        return hazard_ratio_table(self._fitted, level, intervals)
+        table, terms, rates = (
+            hazard_ratio_table(self._fitted, level, intervals),
+            Terms.of(self._fitted),
+            self._fitted.structure.rates,
+        )
+        table.attrs["words"] = {
+            "transition": {own.name: terms.heading(own.name) for own in rates.owners},
+            "term": {own.name: terms.term(rates, own) for own in rates.terms()},
+        }
+        return table
 
     def smoothness(self) -> pd.DataFrame:
         """For each s(): its `owner` and `term`, its effective degrees of freedom `edf`, of which a straight line has 1,

@@ -21,16 +21,17 @@ def example(
         Path | None, typer.Option(metavar="FOLDER", help="Also copy the model file and the visits here.")
     ] = None,
     out: Annotated[Path, typer.Option(metavar="HTML", help="Write the report here.")] = Path("sojourn-example.html"),
+    name: Annotated[str, typer.Option(help="Or clinic, survey, registry or trial.")] = "dementia",
     as_json: JsonOption = False,
 ) -> None:
-    """Fit the bundled, simulated dementia cohort, and write its report."""
+    """Fit a bundled, simulated cohort, and write its report."""
     check_writable(out)
-    model, data = sojourn.example(copy_to)
+    model, data = sojourn.example(copy_to, name=name)
     say(f"Running: sojourn fit {model} {data}" if copy_to else "Fitting the bundled cohort, which is simulated.")
     _compile_side_by_side(model, data)
     fit = sojourn.fit(model, data)
     show_fit(fit, None, as_json)
-    sojourn.report(fit, data, out, title="A simulated dementia cohort", replicates=59)
+    sojourn.report(fit, data, out, title=f"A simulated {name} cohort", replicates=59)
     say(f"Wrote the report {out}. Open it in a browser.")
 
 

@@ -7,6 +7,7 @@ their earlier time, and leave out that of the people who died in it.
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sojourn._data.visits import Visits
 from sojourn._errors import InputError, count, listing
@@ -21,6 +22,7 @@ _NEGLIGIBLE_SHARE = 0.01  # Of all follow-up.
 def with_filled_covariates(model: Model, visits: Visits, for_estimation: bool) -> Visits:
     """Carry values forward. Before a subject's first value, carry it back if that is harmless, or else enter late."""
     unmeasured = np.zeros(len(visits.time), bool)
+    in_file = ~pd.Index(visits.position).duplicated()  # A row that was added has the place of another.
     late = []
     for name in covariates_of(model):
         if not visits.columns[name].hasnans:
@@ -31,7 +33,7 @@ def with_filled_covariates(model: Model, visits: Visits, for_estimation: bool) -
         lacking = ~present[first_value]
         early = index < first_value
         notes = []
-        if forward := int((~present & ~early & ~lacking).sum()):
+        if forward := int((~present & ~early & ~lacking & in_file).sum()):
             notes.append(f'Carried "{name}" forward into {count(forward, "row")} where it was missing.')
         if for_estimation and early.any() and _makes_immortal_time(model, visits, early, lacking):
             unmeasured |= early

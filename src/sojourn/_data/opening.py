@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sojourn._data.cohorts import EXACT_TIMES_NOTE
 from sojourn._data.cohorts.layouts import LAYOUTS, layout_of
 from sojourn._data.states import coded_states
 from sojourn._errors import InputError, count
@@ -90,7 +91,7 @@ def reshaped(table: Table, layout: str, data: Data) -> Table:
         subject=data.subject,
         labelled={name: own for name, own in labelled.items() if name in others},
         orders={name: order for name, order in orders.items() if order},
-        notes=notes,
+        notes=[note.removesuffix(f" {EXACT_TIMES_NOTE}") for note in notes] if data.continuous else notes,
     )
 
 

@@ -15,7 +15,7 @@ from sojourn._model.owners import categorical_columns
 from sojourn._model.spec import Model, words_of_model
 from sojourn._model.words import Words
 from sojourn._printing.caption import Caption, Captioned
-from sojourn._printing.digits import number, p_text
+from sojourn._printing.digits import number, p_in_words
 from sojourn._types import Bools, Floats
 
 EVERYONE, MISSING = "(all)", "(missing)"
@@ -52,7 +52,7 @@ def baseline_table(baseline: pd.DataFrame, joint: str = ", ", words: Words | Non
             text = f"{row['count']:,.0f} ({row['share']:.1%})"
         else:
             text = f"{number(row['mean'])} ({number(row['sd'])})" if row["count"] else ""
-        return text if np.isnan(row["p"]) else f"{text}{joint}p {p_text(row['p'])}"
+        return text if np.isnan(row["p"]) else f"{text}{joint}{p_in_words(row['p'])}"
 
     if words is not None:
         pairs = baseline[["characteristic", "level"]].to_numpy()
@@ -98,7 +98,8 @@ def _summaries(name: str, values: "pd.Series[Any]", groups: dict[str, Bools]) ->
         for state, within in groups.items():
             own = values[within & known]
             base = values[groups[reference] & known].to_numpy()
-            figures = {"level": "", "count": len(own), "mean": own.mean(), "sd": own.std(), "median": own.median()}
+            mean = own.mean() if not abs(own.mean()) < 1e-12 * own.std() else 0.0  # Of a centred column.
+            figures = {"level": "", "count": len(own), "mean": mean, "sd": own.std(), "median": own.median()}
             yield state, figures | {"p": _welch(own.to_numpy(), base) if state in compared else np.nan}
         levels = {}
     else:

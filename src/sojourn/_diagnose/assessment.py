@@ -7,7 +7,7 @@ import pandas as pd
 
 from sojourn._errors import count
 from sojourn._printing.caption import Caption, Captioned
-from sojourn._printing.digits import number, p_text
+from sojourn._printing.digits import number, p_in_words, p_text
 
 _FEWEST_SHOWN, _MOST_SHOWN = 5, 12  # Looks.
 
@@ -61,7 +61,7 @@ def verdict(misfit: pd.DataFrame) -> str:
         usual = "The data have too few events, or too little that varies, for a test of fit."
         return str(misfit.attrs.get("reason", usual))
     p, (part, where, z) = p_of(misfit), misfit[["part", "where", "z"]].iloc[0]
-    size = f"{'p < 0.001' if p < 0.001 else f'p = {p:.3f}'}, allowing for {count(len(misfit), 'look')}"
+    size = f"{p_in_words(p)}, allowing for {count(len(misfit), 'look')}"
     if p < 0.05:
         worst = f'"{part}" is {"higher" if z > 0 else "lower"} than fitted {where}'
         return f"The data differ from the model by more than chance explains ({size}). Above all, {worst}."

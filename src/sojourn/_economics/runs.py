@@ -71,7 +71,10 @@ class Run:
     def at_points(self, parameters: Floats) -> Samples:
         """The inputs at their point values, beside each row of parameters."""
         uncertain = {name: np.full(len(parameters), own) for name, own in self.inputs.points.items()}
-        return Samples(uncertain, self.analysis.inputs, parameters)
+        source = self.population.values if parameters.size else None
+        return Samples(
+            uncertain, self.analysis.inputs, parameters, tuple(source.structure.names) if source and source.fit else ()
+        )
 
     def drawn(self, parameters: Floats, random: slice, seed: int) -> Samples:
         """The inputs are drawn beside the `random` rows of the parameters."""

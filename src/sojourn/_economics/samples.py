@@ -29,6 +29,7 @@ class Samples:
     uncertain: dict[str, Floats]  # [samples] each.
     named: dict[str, Any]  # The table [inputs].
     parameters: Floats  # [samples, parameters], of a fit. A model with no fit has none here.
+    fitted: tuple[str, ...] = ()  # Their names, which stand for them as an input's does.
 
     def __len__(self) -> int:
         return len(self.parameters)
@@ -81,11 +82,14 @@ class Samples:
             raise InputError(f'"{written}" in [{NAMED}] is defined by itself.')
         if written in self._terms and not isinstance(written, Reference):
             return self._evaluated(self._terms[written], f'"{written}" in [{NAMED}]', (*within, written))
+        if written in self.fitted:
+            raise InputError(f'{what} is a parameter, on the log scale. Write it in arithmetic, as "exp(`{written}`)".')
         if written in self.uncertain:
             return self.uncertain[written]
         tree = parse_arithmetic(written).offsets[0]
         for name in names_in(tree):
-            if name not in self._terms:
-                raise InputError(f'{what} names "{name}", which is not in [{NAMED}]. {suggestion(name, self._terms)}')
-        columns = {name: self._evaluated(name, what, within) for name in names_in(tree)}
+            if name not in (known := [*self._terms, *self.fitted]):
+                raise InputError(f'{what} names "{name}", which is not in [{NAMED}]. {suggestion(name, known)}')
+        columns = dict(zip(self.fitted, self.parameters.T, strict=False))
+        columns |= {name: self._evaluated(name, what, within) for name in names_in(tree) if name not in self.fitted}
         return evaluate_number(tree, pd.DataFrame(columns, index=range(len(self))), "", Encoding())

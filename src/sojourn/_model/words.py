@@ -42,7 +42,7 @@ def capitalised(name: str) -> str:
 
 def in_a_sentence(words: str) -> str:
     """Without a capital that only begins it. Initials and names in capitals keep theirs."""
-    first = re.split(r"[\s-]", words, maxsplit=1)[0]
+    first = re.split(r"[\s,:-]", words, maxsplit=1)[0]
     return words[:1].lower() + words[1:] if first.isalpha() and first.istitle() and len(first) > 1 else words
 
 

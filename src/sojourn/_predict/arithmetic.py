@@ -73,6 +73,7 @@ def _without_units(caption: Caption) -> Caption:
 def _combined_caption(left: Caption, right: Caption, sign: str) -> Caption:
     """A product or a ratio is no longer in the unit of its parts. A sum must be of parts in one unit."""
     caption = left._replace(footnotes=tuple(dict.fromkeys([*left.footnotes, *right.footnotes])), title="")
+    caption = caption._replace(question=tuple(own for own in left.question if own in right.question))
     if sign in "*/":
         return _without_units(caption)
     units = [text for text in caption.footnotes if text.startswith(FIGURES_ARE)]

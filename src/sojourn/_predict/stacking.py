@@ -1,8 +1,9 @@
 """One figure for several starts and several groups of people, as one table."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import wraps
+from numbers import Real
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -11,8 +12,10 @@ import pandas as pd
 from sojourn._errors import InputError
 from sojourn._model.owners import changes_with_time_column
 from sojourn._model.spec import origin_of
+from sojourn._model.words import in_a_sentence
 from sojourn._predict.estimate import Estimate, figures_of
 from sojourn._predict.population import Population
+from sojourn._types import one_or_several
 
 Method = TypeVar("Method", bound=Callable[..., Estimate])
 
@@ -34,11 +37,36 @@ def for_each(title: str) -> Callable[[Method], Method]:
                 one = type(prediction)([Group({}, population)])
                 for start in _starts(population, options.get("start")):
                     parts.append((labels | start, method(one, *arguments, **options | start)))
-            return stacked(parts, title)
+            first = prediction._groups[0]  # noqa: SLF001
+            return stacked(parts, title, tuple(_question(first, options)))
 
         return cast(Method, each)
 
     return decorate
+
+
+def _question(group: Group, options: dict[str, Any]) -> Iterator[str]:
+    """What a table must say that its rows do not."""
+    population = group.population
+    caption, frame = population.cautions.caption(), population.profiles.frame
+    words, time = caption.words, in_a_sentence(caption.time_name)
+    for name, column in frame.items():
+        if name not in (*group.labels, *population.profiles.labels) and column.nunique() == 1:
+            value = words.cell(str(name), column.iloc[0])
+            yield f"{words.covariate(str(name))}: {value if isinstance(value, str) else f'{value:.10g}'}."
+    if population.profiles.weight is not None:
+        yield "Averaged over a cohort."
+    if isinstance(state := options.get("from_state"), Mapping):
+        yield f"Starting in {', '.join(f'{words.state(name)} ({share:.3g})' for name, share in state.items())}."
+    elif state is not None:
+        yield f"Starting in {' or '.join(words.state(str(name)) for name in one_or_several(state))}."
+    if (among := options.get("among")) is not None:
+        yield f"Among those in {' or '.join(words.state(str(name)) for name in one_or_several(among))}."
+    for key, lead in (("start", "From"), ("end", "Up to")):
+        if isinstance(options.get(key), Real):
+            yield f"{lead} {time} {options[key]:.10g}."
+    if options.get("discount"):
+        yield f"Discounted by {100 * options['discount']:.4g}% a year."
 
 
 def _lasting(value: Any) -> Any:
@@ -59,7 +87,7 @@ def _starts(population: Population, start: Any) -> list[dict[str, float]]:
     return [{"start": float(own)} for own in dict.fromkeys(population.times(start, "start"))]
 
 
-def stacked(parts: list[tuple[dict[str, Any], Estimate]], title: str) -> Estimate:
+def stacked(parts: list[tuple[dict[str, Any], Estimate]], title: str, question: tuple[str, ...] = ()) -> Estimate:
     """Each part's rows, behind its own labels. The parts have the same draws."""
     each = [figures_of(estimate) for _, estimate in parts]
     tables = []
@@ -72,5 +100,5 @@ def stacked(parts: list[tuple[dict[str, Any], Estimate]], title: str) -> Estimat
         for name in ("point", "perturbed", "extremes", "draws")
     }
     footnotes = tuple(dict.fromkeys(line for own in each for line in own.caption.footnotes))
-    caption = each[0].caption._replace(footnotes=footnotes, title=title)
+    caption = each[0].caption._replace(footnotes=footnotes, title=title, question=question)
     return Estimate(replace(each[0], labels=pd.concat(tables, ignore_index=True), caption=caption, **arrays))

@@ -10,6 +10,7 @@ class Caption(NamedTuple):
     footnotes: tuple[str, ...] = ()  # What the figures' units are, and what else they rest on.
     words: Words = Words()
     title: str = ""  # What the figures are.
+    question: tuple[str, ...] = ()  # For whom they are, and from when to when, where no label says.
 
     @property
     def footnote(self) -> str:

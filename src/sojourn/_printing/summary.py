@@ -18,6 +18,7 @@ from sojourn._model.groups import INTERCEPT
 from sojourn._model.spec import frailty_column, time_scale_of
 from sojourn._printing.digits import number, p_text
 from sojourn._printing.notes import notes_to_show
+from sojourn._printing.terms import Terms
 from sojourn._saved.fitted import Fitted
 from sojourn._saved.record import Record
 
@@ -30,6 +31,7 @@ _SOURCES = {
     "pooled": "Standard errors and intervals by Rubin's rules.",
     "prior": "THE PRIOR ALONE: the outcomes were not used.",
 }
+_TINY = -20
 _PROFILE_MARK = " *"
 _WEIGHTS = {"frequency": " Weights count identical subjects.", "sampling": " Weights are sampling weights."}
 
@@ -82,6 +84,8 @@ def _exp(value: float) -> str:
     """A ratio near 1 gets more digits, or an effect per day would read as none."""
     if value > 700:
         return "inf"
+    if -700 < value < _TINY:  # Such as a rate at age 0. Its digits would look like rounding error.
+        return f"exp({value:.4g})"
     digits = min(12, 1 - math.floor(math.log10(abs(value)))) if 0 < abs(value) < 0.01 else 0
     return f"{math.exp(value):.{digits}f}" if digits else number(math.exp(value))
 
@@ -109,7 +113,9 @@ def _check_cells(row: Any, constant: bool) -> list[str]:
     return ["" if constant else p_text(row["p"])]
 
 
-def _section(title: str, predictor: LinearPredictor, table: pd.DataFrame, undetermined: list[str]) -> _Section:
+def _section(
+    title: str, predictor: LinearPredictor, table: pd.DataFrame, undetermined: list[str], words: Terms | None
+) -> _Section:
     exponential = predictor.group.exponential
     header = ["", "log scale", "se", exponential] if exponential else ["", "estimate", "se"]
     header.append("95% interval")
@@ -119,19 +125,20 @@ def _section(title: str, predictor: LinearPredictor, table: pd.DataFrame, undete
         header.append("p")
     rows = []
     for heading, terms in groupby(predictor.terms(), key=lambda term: term.heading):
-        rows.append([heading])
+        rows.append([words.heading(heading) if words else heading])
         for term in (own for own in terms if own.parameter in table.index):
             row = table.loc[term.parameter]
             cells = _estimate_cells(row, row["parameter"] in undetermined, exponential is not None)
-            rows.append([term.name, *cells, *_check_cells(row, term.column == INTERCEPT)])
+            name = words.term(predictor, term) if words else term.name
+            rows.append([name, *cells, *_check_cells(row, term.column == INTERCEPT)])
     return _Section(title, header, rows)
 
 
-def _smooth_section(fit: Fitted) -> _Section:
+def _smooth_section(fit: Fitted, words: Terms | None) -> _Section:
     """In place of the coefficients of s(), which mean little one by one."""
     figures, rows = smoothness_table(fit).set_index(["owner", "term"]).to_dict("index"), []
     for owner, curves in groupby(curves_of(fit.structure), key=lambda curve: curve.owner):
-        rows.append([owner])
+        rows.append([words.heading(owner) if words else owner])
         for curve in curves:
             own, knots = figures.get((owner, curve.term)), curve.spline.knots
             cells = ["", "fixed shape"]
@@ -143,7 +150,8 @@ def _smooth_section(fit: Fitted) -> _Section:
     return _Section(title, ["", "edf", "smoothness", "knots", "0 at"], rows)
 
 
-def sections(fit: Fitted) -> list[_Section]:
+def sections(fit: Fitted, words: Terms | None = None) -> list[_Section]:
+    """With the parameters' own names, unless there are `words` for them."""
     record = fit.record
     table = parameter_table(fit)[~in_curves(fit.structure)]
     scale = time_scale_of(fit.model)
@@ -152,11 +160,14 @@ def sections(fit: Fitted) -> list[_Section]:
         title = predictor.group.title
         if predictor is fit.structure.rates:
             unit = scale.in_words(record.data.ranges.get(scale.column))[0]
-            title += f" per {unit} (Intercept: where every term is 0) and hazard ratios"
-        found.append(_section(title, predictor, table, record.undetermined))
-    found.append(_smooth_section(fit))
+            title += f" per {unit} ({'Baseline' if words else INTERCEPT}: where every term is 0) and hazard ratios"
+        found.append(_section(title, predictor, table, record.undetermined, words))
+    found.append(_smooth_section(fit, words))
     if record.posterior:
-        priors = [[name, text] for name, text in record.posterior.priors.items()]
+        priors = [
+            [words.parameters.get(name, name) if words else name, text]
+            for name, text in record.posterior.priors.items()
+        ]
         found.append(_Section("Priors: a normal has its mean and standard deviation", ["", ""], priors))
     return [own for own in found if own.rows]
 

@@ -58,7 +58,8 @@ class Terms:
         return self.words.given(heading) or self._headings.get(heading) or self.words.state(heading)
 
     def term(self, predictor: LinearPredictor, term: Term) -> str:
-        if found := self.words.given(self.structure.names[term.parameter]) or self.words.given(term.name):
+        by_term = term.name not in term.owner.formula.variables  # The label of a covariate still needs its unit.
+        if found := self.words.given(self.structure.names[term.parameter]) or (by_term and self.words.given(term.name)):
             return found
         if term.column != INTERCEPT:
             phrases = self.phrases(predictor, term.owner, term.column)
@@ -105,6 +106,7 @@ class Terms:
         levels = [
             f"{name}={own}" for name, known in (encoding.levels | encoding.numeric_levels).items() for own in known
         ]
+        levels += [key for key in self.words.labels if "=" in key and key.partition("=")[0] in self.ranges]
         terms = [term.name for predictor in self.structure.predictors for term in predictor.terms()]
         self.words.caution([*model.states, *covariates_of(model), model.data.time, *model.markers, *levels, *terms])
 
@@ -127,10 +129,15 @@ class Terms:
         inner = tree.args[0] if isinstance(tree, ast.Call) else tree
         if isinstance(key, str):
             return self._level(predictor, tree, key, f"{text}[T.{key}]" in column)
-        if found := (function or key is not None) and self.words.given(text):
-            return Phrase(found if key is None else f"{found}, term {key}")
         if function in _BASES:
-            return Phrase(f"{self._expression(inner)}, {_BASES[function]} term {key}")
+            return Phrase(f"{self.words.given(text) or self._expression(inner)}, {_BASES[function]} term {key}")
+        phrase = self._number(tree)
+        found = function and self.words.given(text)
+        return Phrase(found, zero=phrase.zero) if found else phrase
+
+    def _number(self, tree: ast.expr) -> Phrase:
+        function = function_name(tree) if isinstance(tree, ast.Call) else None
+        inner = tree.args[0] if isinstance(tree, ast.Call) else tree
         if function == "after":
             time, name = numbers([inner])[0], self.structure.model.data.time
             return Phrase(f"{self._name(name)} from {time:g}", against="before", zero=f"{name} before {time:g}")

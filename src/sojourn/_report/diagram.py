@@ -13,7 +13,7 @@ from sojourn._api.loading import ModelSource, open_source
 from sojourn._api.predicting import predict
 from sojourn._model.death import dead_states
 from sojourn._model.rules import rules_of
-from sojourn._model.spec import graph_of
+from sojourn._model.spec import graph_of, words_of_model
 from sojourn._model.stays import stay_transitions
 from sojourn._report.diagram_layout import Box, boxes_of, inches, label_places, route
 from sojourn._report.style import axes, plain
@@ -56,7 +56,8 @@ def diagram(
     unit = _set_limits(ax, boxes, curves)
     size = float(np.clip(unit[0] / 12, 3, 10))
     for box in boxes:
-        _draw_box(ax, box, graph.states[box.state], "#E4E4E4" if dead[box.state] else "#DCEDF7", size, unit)
+        name = words_of_model(model_of(opened)).state(graph.states[box.state])
+        _draw_box(ax, box, name, "#E4E4E4" if dead[box.state] else "#DCEDF7", size, unit)
     for curve in curves:
         ends = [2 * curve[len(curve) // 2] - (curve[0] + curve[-1]) / 2, curve[-1]]
         arrow = Path([curve[0], *ends], [Path.MOVETO, Path.CURVE3, Path.CURVE3])

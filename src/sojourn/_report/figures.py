@@ -14,6 +14,7 @@ from sojourn._diagnose.assessment import Assessment
 from sojourn._errors import InputError, suggestion
 from sojourn._forecast.result import Forecast, with_ages_in_words
 from sojourn._inference.intervals import half_width
+from sojourn._model.words import Words
 from sojourn._plan.projection import Projection, yearly_rates
 from sojourn._predict.decoding import Decoding
 from sojourn._predict.estimate import Estimate
@@ -22,21 +23,23 @@ from sojourn._report.style import area, axes, band, finish, line, log_ticks, pla
 from sojourn._validate.validation import Validation
 
 
-def _series(table: pd.DataFrame, x: str, labels: list[str]) -> Iterator[tuple[int, str, pd.DataFrame]]:
+def _series(table: pd.DataFrame, x: str, labels: list[str], words: Words) -> Iterator[tuple[int, str, pd.DataFrame]]:
     """(Number, name, rows in order of `x`) for each combination of the labels that vary."""
     varying = [name for name in labels if table[name].nunique() > 1]
     for number, (key, rows) in enumerate(table.groupby(varying, sort=False) if varying else [((), table)]):
-        parts = zip(varying, key, strict=True)
+        parts = [
+            (words.given(column) or column, words.cell(column, own)) for column, own in zip(varying, key, strict=True)
+        ]
         name = ", ".join(own if isinstance(own, str) else f"{column} {own:g}" for column, own in parts)
         yield number, name, rows.sort_values(x, kind="stable")
 
 
-def _over_time(estimate: Estimate | pd.DataFrame) -> Iterator[tuple[int, str, pd.DataFrame]]:
+def _over_time(estimate: Estimate | pd.DataFrame, words: Words) -> Iterator[tuple[int, str, pd.DataFrame]]:
     table = estimate.table() if isinstance(estimate, Estimate) else estimate
     if not isinstance(table, pd.DataFrame) or not {"time", "estimate"} <= set(table) or table["time"].nunique() < 2:
         raise InputError("This figure needs a prediction at several times, as from end=range(70, 91).")
     return _series(
-        table, "time", [name for name in table.columns if name not in ("time", "estimate", "lower", "upper")]
+        table, "time", [name for name in table.columns if name not in ("time", "estimate", "lower", "upper")], words
     )
 
 
@@ -48,17 +51,20 @@ def curves(
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Any prediction over time, with its bands: rates by age or stay, prevalence by type, cumulative risk.
+    """Any prediction over time, with its bands: rates by age or stay, prevalence, risk, years by the start.
 
     `beside` has points to lay over the curves of the same names, as from `cross_section`. `label` names the y axis.
     """
     table, x_name = estimate.table() if isinstance(estimate, Estimate) else estimate, caption_of(estimate).time_name
     if isinstance(table, pd.DataFrame) and "stay" in table and ("time" not in table or table["time"].nunique() < 2):
         table, x_name = table.assign(time=table["stay"]).drop(columns="stay"), "Time in the state"
-    series = list(_over_time(table))
+    if isinstance(table, pd.DataFrame) and "start" in table and ("time" not in table or table["time"].nunique() < 2):
+        table, x_name = table.assign(time=table["start"]).drop(columns="start"), f"{x_name} at the start"
+    words = caption_of(estimate).words
+    series = list(_over_time(table, words))
     ax = axes(ax)
     keys = list[tuple[Any, str]]()
-    others = {} if beside is None else {name: rows for _, name, rows in _over_time(beside)}
+    others = {} if beside is None else {name: rows for _, name, rows in _over_time(beside, words)}
     for number, name, rows in series:
         drawn = ax.plot(rows["time"], rows["estimate"], **line(number))
         if "lower" in rows:
@@ -73,7 +79,7 @@ def curves(
         ax.set_ylim(bottom=0)
     for number, _, rows in series:
         _fill_open_ends(ax, rows, number)
-    return finish(ax, x_name, label, keys)
+    return finish(ax, x_name, label or caption_of(estimate).title, keys)
 
 
 def _fill_open_ends(ax: Axes, rows: pd.DataFrame, number: int) -> None:
@@ -88,7 +94,7 @@ def _fill_open_ends(ax: Axes, rows: pd.DataFrame, number: int) -> None:
 
 def stacked(estimate: Estimate, *, label: str = "Share", ax: Axes | None = None) -> Axes:
     """Occupancy or prevalence over time, with the states stacked from the first up."""
-    series = list(_over_time(estimate))
+    series = list(_over_time(estimate, caption_of(estimate).words))
     ax = axes(ax)
     keys = list[tuple[Any, str]]()
     floor = np.zeros(1)
@@ -126,11 +132,12 @@ def forest(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     for row in place[~shown]:
         why = "undetermined" if math.isnan(table["estimate"][row]) or limits.iloc[row, 1] == np.inf else "off the scale"
         ax.text(0.02, row, why, transform=ax.get_yaxis_transform(), va="center", style="italic")
-    ax.set_yticks(place, list(map(plain, table["transition"] + ": " + table["term"])))
+    names = [table[name].map(table.attrs["words"][name]) for name in ("transition", "term")]
+    ax.set_yticks(place, list(map(plain, names[0] + ": " + names[1])))
     ax.set(xscale="log", ylim=(len(table) - 0.5, -0.5))
     ax.set_xlim(min(ax.get_xlim()[0], 0.65), max(ax.get_xlim()[1], 1.55))
     log_ticks(ax.xaxis, *ax.get_xlim())
-    return finish(ax, f"Hazard ratio for one unit, with {level * 100:g}% interval", "")
+    return finish(ax, f"Hazard ratio, with {level * 100:g}% interval", "")
 
 
 def observed(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
@@ -138,7 +145,7 @@ def observed(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     if assessment.prevalence.empty:
         raise InputError("There are no follow-up visits of the living to compare.")
     ax, keys = axes(ax), []
-    for number, name, rows in _series(assessment.prevalence, "time", ["state"]):
+    for number, name, rows in _series(assessment.prevalence, "time", ["state"], caption_of(assessment).words):
         ax.fill_between(rows["time"], rows["lower"], rows["upper"], **band(number))
         drawn = ax.plot(rows["time"], rows["expected"], **line(number))
         keys.append(((*drawn, *ax.plot(rows["time"], rows["observed"], ls="", **points(number))), name))
@@ -183,7 +190,7 @@ def history(decoding: Decoding, subject: object, *, ax: Axes | None = None) -> A
     place = {state: row for row, state in enumerate(chances["state"].unique())}
     ax.scatter(chances["time"], chances["state"].map(place), 260 * chances["probability"], color=line(5)["color"], lw=0)
     ax.plot(path["time"], path["state"].map(place), ".-", color="black", linewidth=1.2)
-    ax.set_yticks(list(place.values()), list(map(plain, place)))
+    ax.set_yticks(list(place.values()), [plain(caption_of(decoding).words.state(own)) for own in place])
     ax.set_ylim(len(place) - 0.5, -0.5)
     return finish(ax, caption_of(decoding).time_name, "")
 
@@ -201,6 +208,7 @@ def arms(
         if value not in set(rows[column]):
             raise InputError(f'The projection has no {column} "{value}". {suggestion(value, rows[column].unique())}')
         rows = rows[rows[column] == value]
+    state = caption_of(projection).words.state(state)
     label = f"{outcome.capitalize()} of {state}"
     if outcome in ("incidence", "side_years"):
         rows = yearly_rates(projection, rows)
@@ -231,7 +239,7 @@ def forecast(result: Forecast, state: str, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter("{x:,.10g}")
     ax.locator_params(axis="x", integer=True)
-    return finish(ax, "Year", f"People in {state}", keys)
+    return finish(ax, "Year", f"People in {caption_of(result).words.state(state)}", keys)
 
 
 def trials(
@@ -255,7 +263,7 @@ def trials(
     others = [name for name in ("rule", "visits_every", *design) if name != x and name in grid]
     ticks = [] if x in ("years", "n_per_arm") else list(grid[x].unique())
     grid = grid.assign(place=grid[x].map(ticks.index) if ticks else grid[x].astype(float))
-    for number, name, rows in _series(grid, "place", others):
+    for number, name, rows in _series(grid, "place", others, Words()):
         if f"{y}_lower" in rows:
             lower, upper = (rows[f"{y}_{end}"].astype(float) for end in ("lower", "upper"))
             ax.fill_between(rows["place"], lower, upper, **band(number))

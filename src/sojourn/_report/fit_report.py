@@ -20,14 +20,17 @@ from sojourn._model.rules import rules_of
 from sojourn._parallel import Runner
 from sojourn._parallel.executors import Workers, check_workers
 from sojourn._printing.caption import caption_of
-from sojourn._printing.notes import notes_to_show
+from sojourn._printing.notes import alarms, notes_to_show
+from sojourn._printing.terms import Terms
 from sojourn._progress import progress_line
 from sojourn._report import figures
+from sojourn._report.findings import of_the_data, of_the_effects
 from sojourn._report.methods import methods_of
 from sojourn._report.page import Page
-from sojourn._report.prediction_section import add_predictions
+from sojourn._report.prediction_section import Outlook
 from sojourn._report.sections import add_description, add_diagram, add_estimates, provenance
 from sojourn._report.smooth_section import add_smooth_terms
+from sojourn._report.tables.results import layout_of
 from sojourn._report.typical import typical_profile, typical_time
 from sojourn._tables.read import DataSource
 
@@ -45,7 +48,7 @@ def report(
     workers: Workers = 1,
     progress: bool = True,
 ) -> None:
-    """Write one self-contained HTML page: data, model, estimates, warnings, checks, predictions and methods.
+    """Write one self-contained HTML page: findings, cautions, data, estimates, predictions, checks and methods.
 
     Args:
         fit: A fit of any kind, or its path.
@@ -70,13 +73,14 @@ def report(
         require_same_rows(fitted, visits)
     if model.data.subject in covariates_of(model) and not identifiers:
         raise InputError(f'The model has "{model.data.subject}" as a covariate, so its report must show identifiers.')
-    fit = Fit(fitted)
+    fit, terms = Fit(fitted), Terms.of(fitted)
     chosen = typical_profile(model, visits) | dict(profile or {})
 
     page = Page(title)
     if model.description:
         page.text(model.description)
-    with page.section("Read this first"):
+    findings = [of_the_data(fitted, visits), *(of_the_effects(fitted) if record.converged else alarms(record))]
+    with page.section("Cautions"):
         page.cautions(notes_to_show(record))
         if not fit.notes:
             page.text("The fit converged, the data determine every parameter, and no row was changed or left out.")
@@ -89,17 +93,23 @@ def report(
     with page.section("Model"):
         add_diagram(page, fit, chosen, typical_time(visits) if record.converged else None)
         owners = [owner for predictor in fitted.structure.predictors for owner in predictor.owners]
-        page.rows("Formulas", ["For", "Terms"], [[owner.name, owner.formula.text] for owner in owners])
+        page.rows("Formulas", ["For", "Terms"], [[terms.heading(own.name), own.formula.text] for own in owners])
     with page.section("Estimates"):
-        add_estimates(page, fit)
+        if record.converged:
+            page.layout(layout_of(fit))
         if record.converged and rules_of(model).has_rates:
             _add_hazard_ratios(page, fit)
         if record.converged:
             add_smooth_terms(page, fitted)
+    if record.converged:
+        with page.section("Predictions"):
+            findings += Outlook(page, fit, visits, chosen, seed).add()
     if likelihood is not None and record.uncertainty != "prior":
         with page.section("Does the model fit?"):
             with page.optional("The test of fit"):
                 misfit = goodness_of_fit.find_misfit(fitted, likelihood, seed)
+                misfit = misfit.assign(part=misfit["part"].map(terms.heading))
+                findings.append(verdict(misfit))
                 _add_test(page, misfit)
                 if replicates != 0:
                     with page.optional("The comparison with replicas"), progress_line(progress) as show_progress:
@@ -107,12 +117,15 @@ def report(
                         found = goodness_of_fit.assess(fitted, likelihood, misfit, None, number, seed, 0.95, runner)
                         _add_comparison(page, found)
             with page.optional("Influence"):
-                _add_influence(page, influence_table(fitted, likelihood)[:5], identifiers)
-    if record.converged:
-        with page.section("Predictions"):
-            add_predictions(page, fit, visits, chosen, seed)
+                most = influence_table(fitted, likelihood)[:5]
+                _add_influence(page, most.assign(parameter=most["parameter"].map(terms.parameters)), identifiers)
+    with page.section("Every parameter"):
+        add_estimates(page, fit)
     with page.section("Methods"):
         page.text(f"{methods_of(fitted)} {provenance(seed)}")
+    if fit.notes:
+        findings.append("Read the cautions below before using any of this.")
+    page.summary("Findings", findings)
     page.save(out)
 
 
@@ -141,7 +154,9 @@ def _add_comparison(page: Page, found: Assessment) -> None:
         with page.figure("Survival with delayed entry. The band holds 95% of replicas") as ax:
             figures.survival(found, ax=ax)
     page.text(caption_of(found).footnote)
-    page.table("Pairs of successive rows, with residuals that allow for estimation", found.transitions.round(2))
+    words = caption_of(found).words
+    pairs = found.transitions.assign(**{name: found.transitions[name].map(words.state) for name in ("from", "to")})
+    page.table("Pairs of successive rows, with residuals that allow for estimation", pairs.round(2))
 
 
 def _add_influence(page: Page, table: pd.DataFrame, identifiers: bool) -> None:

@@ -5,11 +5,13 @@ import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import matplotlib.style
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,7 +21,10 @@ from sojourn._files import FilePath, write_text
 from sojourn._predict.estimate import Estimate, printed_table
 from sojourn._printing.caption import caption_of
 from sojourn._printing.digits import number, p_text
+from sojourn._report.tables.layout import Layout
 from sojourn._tables.table import RowsError
+
+_FEW_SECTIONS = 3
 
 
 class Page:
@@ -31,6 +36,11 @@ class Page:
 
     def text(self, text: str) -> None:
         self._parts.append(("text", text))
+
+    def summary(self, heading: str, lines: Sequence[str]) -> None:
+        """A section that goes before all the others, though it may be made last."""
+        place = next(number for number, (kind, _) in enumerate([*self._parts, ("heading", "")]) if kind == "heading")
+        self._parts[place:place] = [("heading", heading), ("list", lines)]
 
     def cautions(self, lines: Sequence[str], instead_of: Iterable[str] = ()) -> None:
         """Each is said once on a page. Warnings that contain any text in `instead_of` are then left out."""
@@ -79,6 +89,11 @@ class Page:
         columns = [_cells(str(name), own) for name, own in frame.items()]
         self.rows(caption, [str(name) for name in frame.columns], list(zip(*columns, strict=True)))
 
+    def layout(self, table: Layout, caption: str = "") -> None:
+        """A table as for a paper, without the notes that the page has given already."""
+        notes = [note for note in table.notes if note not in self._said]
+        self._parts.append(("layout", replace(table, title=caption or table.title, notes=notes)))
+
     @contextmanager
     def figure(self, caption: str, height: float = 3.8) -> Iterator[Axes]:
         with self.panels(caption, 1, 1, height) as (ax,):
@@ -99,11 +114,15 @@ class Page:
     def save(self, path: FilePath) -> None:
         source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True)
-        write_text(path, template.render(title=self.title, parts=self._parts))
+        headings = [(number, part) for number, (kind, part) in enumerate(self._parts) if kind == "heading"]
+        contents = headings if len(headings) > _FEW_SECTIONS else []
+        write_text(path, template.render(title=self.title, parts=self._parts, contents=contents))
 
 
 def _cells(name: str, column: "pd.Series[Any]") -> list[str]:
     """Numbers get four digits, unless all are rounded already: zeros added to those would claim a precision."""
+    if column.dtype.kind == "f":  # What is lost beside the largest is rounding error.
+        column = column.mask((column.abs() < 1e-12 * column[np.isfinite(column)].abs().max()) & (name != "p"), 0.0)
     known = column.dropna()
     show: Callable[[Any], str] = str
     if column.dtype.kind in "iuf":

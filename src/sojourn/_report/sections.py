@@ -10,9 +10,13 @@ from sojourn._api.loading import open_source
 from sojourn._describe.description import Description, baseline_table
 from sojourn._describe.state_table import wide_transitions
 from sojourn._model.death import dead_states
+from sojourn._model.labels import label
 from sojourn._model.rules import rules_of
-from sojourn._model.spec import Model, graph_of, time_scale_of
+from sojourn._model.spec import Model, graph_of, time_scale_of, words_of_model
+from sojourn._model.words import Words, in_a_sentence
 from sojourn._printing import summary
+from sojourn._printing.caption import caption_of
+from sojourn._printing.terms import Terms
 from sojourn._report.diagram import LEAST_CHANCE, diagram
 from sojourn._report.diagram_layout import boxes_of, inches
 from sojourn._report.page import Page
@@ -22,16 +26,18 @@ from sojourn._version import __version__
 
 def add_description(page: Page, description: Description) -> None:
     caption = "At the first visit. Each p compares a state with the first"
-    page.table(caption, baseline_table(description.baseline, "\n").reset_index(names=""))
+    words = caption_of(description).words
+    page.table(caption, baseline_table(description.baseline, "\n", words).reset_index(names=""))
     if len(description.transitions) or len(description.single_visits):
         pairs = wide_transitions(description.transitions, description.single_visits)
+        pairs = pairs.rename(index=words.state, columns=words.state)
         page.table("Pairs of successive rows", pairs.reset_index(names="From \\ to"))
 
 
 def add_estimates(page: Page, fit: Fit) -> None:
     fitted = fitted_of(fit)
     page.text(" ".join(summary.headline(fitted.record)))
-    for section in summary.sections(fitted):
+    for section in summary.sections(fitted, Terms.of(fitted)):
         page.rows(*section)
 
 
@@ -50,20 +56,19 @@ def add_diagram(
     figures = f"rates per {unit}" if rules_of(model).has_rates else "chances in one cycle"
     if not rules_of(model).lists_its_moves:
         figures += f" of {LEAST_CHANCE} or more"
-    caption = caption or (
-        "States and transitions"
-        if at is None
-        else f"States, and {figures} at {describe_profile({model.data.time: at, **(profile or {})})}"
-    )
+    where = describe_profile({model.data.time: at, **(profile or {})}, words_of_model(model))
+    caption = caption or ("States and transitions" if at is None else f"States, and {figures} at {where}")
     _, height = inches(boxes_of(graph_of(model), dead_states(model)))
     with page.figure(caption, min(height, 9.5)) as ax:
         diagram(source, profile, at=at, ax=ax)
 
 
-def describe_profile(profile: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in profile.items()
-    )
+def describe_profile(profile: Mapping[str, Any], words: Words) -> str:
+    parts = []
+    for name, value in profile.items():
+        shown = words.given(f"{name}={label(value)}") or (f"{value:g}" if isinstance(value, float) else value)
+        parts.append(f"{in_a_sentence(words.given(name) or name)} = {shown}")
+    return ", ".join(parts)
 
 
 def provenance(seed: int) -> str:

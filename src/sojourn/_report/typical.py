@@ -34,6 +34,13 @@ def typical_follow_up(visits: Visits) -> tuple[float, float]:
     return start, max(end, start + np.ptp(visits.time) / 10)
 
 
+def typical_starts(visits: Visits) -> list[float]:
+    """The usual start, and up to two later ones, a round step apart."""
+    start, end = typical_follow_up(visits)
+    step = float(f"{(end - start) / 4:.1g}")
+    return [start + step * own for own in range(3)]
+
+
 def _rounded(values: Floats, value: float) -> float:
     """To about a twentieth of the values' range, and within it."""
     digits = -math.floor(math.log10((np.ptp(values) or 1.0) / 10))

@@ -32,7 +32,7 @@ class Digits:
         if ratio:
             decimals = 2 if 0.1 <= size < 1 else decimals - (size < 0.1)
         if 0 < width < math.inf:
-            decimals = max(decimals, -_magnitude(width / 3))
+            decimals = max(decimals, -_magnitude(width / 2))
         return min(max(decimals, 0), _MOST_DECIMALS)
 
 
@@ -45,7 +45,7 @@ def _text(value: float, decimals: int, never_zero: bool = True) -> str:
     if math.isnan(value):
         return "unknown"
     if abs(value) >= _LARGEST:
-        return "-" * (value < 0) + ("infinity" if math.isinf(value) else f"{abs(value):.1e}")
+        return "-" * bool(value < 0) + ("infinity" if math.isinf(value) else f"{abs(value):.1e}")
     if value and not round(value, decimals) and never_zero:
         if abs(value) < _SMALLEST:
             return f"{'<' if value > 0 else '>-'}{_SMALLEST:.7f}"

@@ -90,7 +90,9 @@ class FitColumn:
             if term.column == INTERCEPT and term.name != INTERCEPT:
                 name, exponential = capitalised(other_parameter(term.name)), True
             elif is_rate and is_baseline:
-                yield self._baseline(predictor, terms, term, self._figure(row, True, False))
+                yield self._baseline(
+                    predictor, terms, term, self._figure(row, True, False) + self._marks(predictor, term)
+                )
                 continue
             elif is_rate:
                 panel = HAZARD_RATIOS
@@ -171,7 +173,7 @@ class FitColumn:
         direct = {name: changes[name] for name in graph_of(model).transitions if name in changes}
         if direct:
             how = {"sampling": ", unweighted", "none": ""}.get(self.fit.record.data.weights, ", weighted")
-            note = f"Events are changes from one recorded state to the next{how}."
+            note = f"Events are changes from one definite record of a state to the next{how}."
             if not model.data.continuous:
                 note += " The model also allows for moves that were not seen."
             if other := sum(changes.values()) - sum(direct.values()):
@@ -184,7 +186,9 @@ class FitColumn:
         found = {"Subjects": f"{record.data.subjects:,}", "Free parameters": str(record.degrees_of_freedom)}
         if record.posterior or record.pooling:
             return found
-        return found | {"-2 log-likelihood": f"{record.minus2loglik:,.1f}", "AIC": f"{aic(record):,.1f}"}
+        if record.data.weights != "sampling":  # Its size would be that of the weights.
+            found["-2 log-likelihood"] = f"{record.minus2loglik:,.1f}"
+        return found | {"AIC": "" if math.isnan(aic(record)) else f"{aic(record):,.1f}"}
 
     def last_notes(self) -> list[str]:
         record = self.fit.record

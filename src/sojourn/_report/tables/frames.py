@@ -1,6 +1,6 @@
 """The tables of predictions and of other results."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 
 from sojourn._errors import InputError, suggestion
 from sojourn._model.labels import label
-from sojourn._model.words import STATE_COLUMNS, Words, capitalised
+from sojourn._model.words import STATE_COLUMNS, Words, capitalised, in_a_sentence
+from sojourn._predict.arithmetic import FIGURES_ARE
 from sojourn._predict.estimate import Estimate, figures_of
-from sojourn._printing.caption import caption_of
+from sojourn._printing.caption import Caption, caption_of
 from sojourn._printing.digits import p_text
 from sojourn._report.tables.cells import UNDETERMINED, Digits
 from sojourn._report.tables.layout import Layout, Row
@@ -54,7 +55,7 @@ def estimates_layout(estimates: Mapping[str, Estimate], words: Words, digits: Di
     across = "\0name" if len(tables) > 1 else _across(table, list(dict.fromkeys(varying)), across)
     labels = [name for name in table.columns[1:-1] if name != across]
     shown = [name for name in labels if name in varying] or labels
-    titles = {"time": capitalised(caption.time_name), "start": f"From {caption.time_name}"}
+    titles = {"time": capitalised(caption.time_name), "start": f"From {in_a_sentence(caption.time_name)}"}
     fixed = [
         f"{titles.get(name) or _title(name, words)}: {_label(name, table[name].iloc[0], words)}."
         for name in labels
@@ -73,11 +74,21 @@ def estimates_layout(estimates: Mapping[str, Estimate], words: Words, digits: Di
     heads = [_column_head(across, own, titles, words) if across else f"Estimate{interval}" for own in columns]
     header = [*(titles.get(name) or _title(name, words) for name in shown), *heads]
     notes = [f"Cells hold the estimate{interval}."] * bool(across and interval)
-    notes += [*fixed, *dict.fromkeys(line for own in estimates.values() for line in caption_of(own).footnotes)]
+    notes += [*fixed, *_footnotes({name: caption_of(own) for name, own in estimates.items()})]
     title = " and ".join(dict.fromkeys(filter(None, (caption_of(own).title for own in estimates.values()))))
     return Layout(
         title.capitalize(), header, _without_repeats(rows, len(shown)), [" ".join(notes)] * bool(notes), len(shown)
     )
+
+
+def _footnotes(captions: dict[str, Caption]) -> Iterator[str]:
+    """A unit that is not that of every column names those that it is for."""
+    first, *others = captions.values()
+    yield from (line for line in first.question if all(line in own.question for own in others))
+    for line in dict.fromkeys(line for own in captions.values() for line in own.footnotes):
+        names = [name for name, own in captions.items() if line in own.footnotes]
+        partly = line.startswith(FIGURES_ARE) and len(names) < len(captions)
+        yield f"{', '.join(names)}: {line.removeprefix(FIGURES_ARE)}" if partly else line
 
 
 def _with_cells(estimate: Estimate, digits: Digits) -> pd.DataFrame:

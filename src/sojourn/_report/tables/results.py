@@ -102,6 +102,10 @@ def table(
     return TextTable(layout)
 
 
+def layout_of(result: Any) -> Layout:
+    return _layout(_by_name(result), None, None, Digits(), None)
+
+
 def _by_name(result: Any) -> dict[str, Any]:
     if isinstance(result, list | tuple) and not isinstance(result, ChiSquared):
         stems = [Path(own).stem if isinstance(own, str | os.PathLike) else "" for own in result]
@@ -140,7 +144,10 @@ def _other(result: Any, words: Words, digits: Digits) -> Layout:
 
     match result:
         case pd.DataFrame():
-            return of(result, "")
+            worded = {
+                name: result[name].replace(own) for name, own in result.attrs.get("words", {}).items() if name in result
+            }
+            return of(result.assign(**worded), "")
         case ChiSquared():
             return of(pd.DataFrame([result._asdict()]), "")
         case Projection():
