@@ -1,6 +1,7 @@
 """Set up a private environment in .venv, then run something in it. Needs only Python 3.11 or later.
 
 python3 run.py test [PYTEST ARGUMENTS]    lint, types, import rules and the tests
+python3 run.py docs                       the manual, as a site in build/site
 python3 run.py benchmark NAME [ARGUMENTS] benchmarks/NAME.py
 python3 run.py ANYTHING ELSE              the sojourn command, as in: python3 run.py example
 """
@@ -46,7 +47,7 @@ def main(arguments: list[str]) -> None:
         sys.exit("Sojourn needs Python 3.11 or later.")
     if not arguments:
         sys.exit(__doc__)
-    install("[dev]" if arguments[0] in ("test", "benchmark") else "")
+    install({"test": "[dev]", "benchmark": "[dev]", "docs": "[docs]"}.get(arguments[0], ""))
     if arguments[0] == "test":
         if len(arguments) == 1:
             # The engine is compiled meanwhile, once for all the tests' processes.
@@ -56,6 +57,9 @@ def main(arguments: list[str]) -> None:
                 call("mypy")
                 call("lint-imports")
         call("pytest", *(arguments[1:] or ["--numprocesses", "2", "--durations", "10"]))
+    elif arguments[0] == "docs":
+        call("sphinx-build", "--quiet", "--fail-on-warning", "docs", "build/site")
+        print(f"Open {ROOT / 'build' / 'site' / 'index.html'}")
     elif arguments[0] == "benchmark" and len(arguments) > 1:
         call("python", f"benchmarks/{arguments[1]}.py", *arguments[2:])
     else:

@@ -23,6 +23,7 @@ KINDS = {
         lambda: sojourn.fit(model("group + poly(z, 2) + t"), cohort()),
         PLAIN | {"profile": {"group": "b", "z": 0.5}},
     ),
+    "labelled": (lambda: sojourn.fit(model("x", labels={"ill": "Unwell", "x": {0: "No", 1: "Yes"}}), cohort()), PLAIN),
     "robust": (lambda: sojourn.fit(model("x"), cohort(), robust=True), PLAIN),
     "bootstrap": (lambda: sojourn.fit(model("x"), cohort(), bootstrap=20), PLAIN),
     "sampling-weights": (

@@ -176,3 +176,24 @@ def test_every_kind_of_fit_has_a_report(kind, command, tmp_path):
 def test_a_report_does_not_replace_its_input(example_fit, command, tmp_path):
     example_fit.save(path := tmp_path / "fit.json")
     assert "one of the inputs" in command("report", path, sojourn.example()[1], "--out", path).err
+
+
+def test_a_report_opens_with_findings_in_the_readers_words(tmp_path):
+    model, visits = sojourn.example(name="registry")
+    fit = sojourn.fit(model, visits)
+    sojourn.report(fit, visits, tmp_path / "page.html", replicates=0, profile={"sex": "male", "diabetes": 0})
+    page = re.sub("<img[^>]*>", "", (tmp_path / "page.html").read_text(encoding="utf-8"))
+    headings = re.findall('<a id="(.*)"></a><h2>(.*)</h2>', page)
+    assert re.findall('<a href="#(.*?)">(.*?)</a>', page) == headings
+    assert headings[0][1] == "Findings"
+    findings = page[page.index("<h2>Findings") : page.index("<h2>Cautions")]
+    ratio = fit.hazard_ratios().query("term == 'diabetes'")["estimate"].iloc[0]
+    assert f"For diabetes (against no diabetes), the hazard ratio is {ratio:.2f}" in findings
+    start, years = map(float, re.search(r"starting at age\D*(\d+).*life expectancy is ([\d.]+)", findings).groups())
+    alone = sojourn.predict(fit, {"sex": "male", "diabetes": 0}).life_expectancy(start=start, from_state="entry")
+    assert years == pytest.approx(alone.table()["estimate"][0], abs=0.05)
+    assert re.findall("<figcaption>(Rates of.*?|The rate of.*?)<", page) == [
+        "Rates of leaving No stroke",
+        "The rate of Stroke \u2192 Death",
+    ]
+    assert not re.search(r"\[T\.|\de-1\d|p = 0\.00\b", page)

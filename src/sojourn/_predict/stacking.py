@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from sojourn._errors import InputError
+from sojourn._model.labels import label
 from sojourn._model.owners import changes_with_time_column
-from sojourn._model.spec import origin_of
-from sojourn._model.words import in_a_sentence
+from sojourn._model.spec import origin_of, words_of_model
+from sojourn._model.time_scale import names_age
 from sojourn._predict.estimate import Estimate, figures_of
 from sojourn._predict.population import Population
 from sojourn._types import one_or_several
@@ -48,12 +49,11 @@ def for_each(title: str) -> Callable[[Method], Method]:
 def _question(group: Group, options: dict[str, Any]) -> Iterator[str]:
     """What a table must say that its rows do not."""
     population = group.population
-    caption, frame = population.cautions.caption(), population.profiles.frame
-    words, time = caption.words, in_a_sentence(caption.time_name)
+    words, frame, scale = words_of_model(population.model), population.profiles.frame, population.scale
     for name, column in frame.items():
         if name not in (*group.labels, *population.profiles.labels) and column.nunique() == 1:
-            value = words.cell(str(name), column.iloc[0])
-            yield f"{words.covariate(str(name))}: {value if isinstance(value, str) else f'{value:.10g}'}."
+            value = label(column.iloc[0])
+            yield f"{words.given(f'{name}={value}') or f'{words.covariate(str(name))}: {value}'}."
     if population.profiles.weight is not None:
         yield "Averaged over a cohort."
     if isinstance(state := options.get("from_state"), Mapping):
@@ -64,7 +64,8 @@ def _question(group: Group, options: dict[str, Any]) -> Iterator[str]:
         yield f"Among those in {' or '.join(words.state(str(name)) for name in one_or_several(among))}."
     for key, lead in (("start", "From"), ("end", "Up to")):
         if isinstance(options.get(key), Real):
-            yield f"{lead} {time} {options[key]:.10g}."
+            is_age = names_age(words.covariate(scale.column)) and not scale.age_advances
+            yield f"{lead} {'age ' * is_age}{options[key]:.10g} {population.unit_names[1]}."
     if options.get("discount"):
         yield f"Discounted by {100 * options['discount']:.4g}% a year."
 
