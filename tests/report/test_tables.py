@@ -96,7 +96,7 @@ def test_labels_and_a_closed_form(people):
     limits = " to ".join(f"{ratio * np.exp(z * error):.2f}" for z in (-1.959964, 1.959964))
     assert list(cells.iloc[2, 2:]) == [f"{ratio:.2f} ({limits})", "<0.001"]
     assert [cells["Events"][0], cells.iloc[1, 2]] == [f"{deaths.sum():.0f}", "1 (reference)"]
-    assert cells.iloc[4, 0] == "alive \u2192 dead, at female"
+    assert sojourn.table(fitted(people, "sex + I(age - 75)")).notes[0] == "Baseline rates are at female, age 75."
     assert cells.iloc[4, 2].startswith(f"{deaths[0] / years[0]:.3f} (")
 
 
@@ -105,7 +105,14 @@ def test_what_is_no_hazard_ratio_or_not_a_whole_effect_is_told_apart(people):
     assert list(levels.columns) == ["Baseline rates", "Events", "Rate per year (95% CI)"]
     crossed = sojourn.table(fitted(people, "sex * bmi + smoker"))
     assert [cell.endswith("\u2020") for cell in crossed.table().iloc[2:6, 2]] == [True, True, False, True]
-    assert "Not the covariate's whole effect" in crossed.notes[0]
+    assert "Not the covariate's whole effect" in crossed.notes[1]
+    assert "Factor of the rate (95% CI)" in sojourn.table(fitted(people, "0 + I(age < 75) + after(75)")).table()
+
+
+def test_a_rate_for_a_day_is_given_for_a_thousand(people):
+    in_days = fitted(people.assign(age=people.age * 365.25), "1", time={"unit": "days"})
+    rate = np.exp(fitted(people, "1").parameters()["estimate"][0]) / 0.36525
+    assert sojourn.table(in_days).table()["Rate per 1,000 days (95% CI)"][0].startswith(f"{rate:.3f} (")
 
 
 def test_weights_that_count_people_count_events(people):
@@ -209,7 +216,7 @@ def test_latex_has_no_command_of_the_users(tmp_path):
 def test_latex_compiles(example_fit, tmp_path):
     names = ["normal", "mci", "dementia", "dead", "apoe4", "age"]
     sojourn.table(example_fit, tmp_path / "table.tex", labels=dict(zip(names, ODD, strict=True)))
-    paper = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}\input{table}\end{document}"
+    paper = r"\documentclass{article}\usepackage{array,booktabs,longtable}\begin{document}\input{table}\end{document}"
     (tmp_path / "paper.tex").write_text(paper)
     subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, check=True, capture_output=True)
     text = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path, text=True)

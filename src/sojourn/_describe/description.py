@@ -54,7 +54,8 @@ def baseline_table(baseline: pd.DataFrame, joint: str = ", ", words: Words | Non
             text = f"{number(row['mean'])} ({number(row['sd'])})" if row["count"] else ""
         return text if np.isnan(row["p"]) else f"{text}{joint}{p_in_words(row['p'])}"
 
-    if words is not None:
+    if words is not None:  # For a reader, who needs no row for what everyone shares.
+        baseline = baseline[~baseline["share"].eq(1).groupby(baseline["characteristic"]).transform("all")]
         pairs = baseline[["characteristic", "level"]].to_numpy()
         baseline = baseline.assign(
             state=baseline["state"].map(lambda own: "All" if own == EVERYONE else words.state(own)),

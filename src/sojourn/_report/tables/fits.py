@@ -37,6 +37,7 @@ class Panel(NamedTuple):
 
 
 HAZARD_RATIOS = Panel("Transition", "Hazard ratio")
+FACTORS = Panel("Rates with no constant", "Factor of the rate")  # Some of their terms stand in for it.
 
 
 class Entry(NamedTuple):
@@ -54,6 +55,7 @@ class FitColumn:
     level: float
     digits: Digits
     notes: list[str] = field(default_factory=list)  # Grows as the entries are made.
+    _baselines: dict[str, list[str]] = field(default_factory=dict)  # Likewise: the transitions, by where theirs is.
 
     @property
     def interval(self) -> str:
@@ -81,21 +83,20 @@ class FitColumn:
     def _of_owner(self, predictor: LinearPredictor, terms: list[Term], table: list[Any]) -> Iterator[Entry]:
         group, is_rate = self.terms.heading(terms[0].heading), predictor is self.fit.structure.rates
         has_constant = any(term.column == INTERCEPT for term in terms)
-        for term in terms:
+        each = [self.terms.phrases(predictor, term.owner, term.column) for term in terms]
+        has_level = any(all(own.is_level for own in phrases) for phrases in each)  # A constant, or one for each level.
+        for term, phrases in zip(terms, each, strict=True):
             row, name = table[term.parameter], self.terms.term(predictor, term)
             panel, exponential = self._panel(predictor), predictor.group.exponential is not None
-            phrases = self.terms.phrases(predictor, term.owner, term.column)
             is_level = not has_constant and bool(phrases) and all(own.is_level for own in phrases)
             is_baseline = term.name == INTERCEPT or is_level
             if term.column == INTERCEPT and term.name != INTERCEPT:
                 name, exponential = capitalised(other_parameter(term.name)), True
             elif is_rate and is_baseline:
-                yield self._baseline(
-                    predictor, terms, term, self._figure(row, True, False) + self._marks(predictor, term)
-                )
+                yield self._baseline(predictor, terms, term, row)
                 continue
             elif is_rate:
-                panel = HAZARD_RATIOS
+                panel = HAZARD_RATIOS if has_level or term.owner.formula.offsets else FACTORS
             elif is_baseline and len(terms) == 1 + len(self._others(predictor)):
                 name = "Odds" if exponential else "Constant"
             if len(phrases) == 1 and phrases[0].reference:
@@ -123,22 +124,27 @@ class FitColumn:
         measure = {"odds or ratio": "Odds, or odds ratio", "sd": "Estimate"}
         return Panel(title, measure.get(predictor.group.exponential or "", "Coefficient"))
 
-    def _baseline(self, predictor: LinearPredictor, terms: list[Term], term: Term, figure: str) -> Entry:
-        scale, formula = time_scale_of(self.fit.model), term.owner.formula
-        unit = scale.in_words(self.fit.record.data.ranges.get(scale.column))[0]
-        name = self.terms.heading(term.heading)
-        if term.column != INTERCEPT:
-            name += f": {self.terms.term(predictor, term)}"
-        if formula.offsets:
-            by_table = any(LIFE_TABLE in names_in(own) for own in formula.offsets)
-            name += ", as a multiple of " + ("the life table's" if by_table else "its offset")
+    def _baseline(self, predictor: LinearPredictor, terms: list[Term], term: Term, row: Any) -> Entry:
+        scale, offsets = time_scale_of(self.fit.model), term.owner.formula.offsets
+        extent, name = self.fit.record.data.ranges.get(scale.column), self.terms.heading(term.heading)
         phrases = [own for other in terms for own in self.terms.phrases(predictor, other.owner, other.column)]
         zeros = [own.zero for own in phrases if not own.is_level]
         if not all(zeros) or any(curve.owner == term.heading for curve in curves_of(self.fit.structure)):
-            self.notes.append("A baseline rate is where every term is 0, which may be no one's value.")
+            self._baselines.setdefault("where every term is 0, which may be no one's value", []).append(name)
         elif zeros:
-            name += f", at {', '.join(dict.fromkeys(map(in_a_sentence, zeros)))}"
-        return Entry(Panel("Baseline rates", f"Rate per {unit}"), "", name, figure)
+            self._baselines.setdefault(f"at {', '.join(dict.fromkeys(map(in_a_sentence, zeros)))}", []).append(name)
+        size, measure = 1.0, f"Rate per {scale.in_words(extent)[0]}"
+        if offsets:
+            measure = "Times the " + (
+                "life table's" if any(LIFE_TABLE in names_in(own) for own in offsets) else "offset"
+            )
+        elif (scale.suspected_unit(extent) or scale.unit) in ("days", "weeks"):
+            size, measure = 1000.0, f"Rate per 1,000 {scale.in_words(extent)[1]}"
+        if term.column != INTERCEPT:
+            name += f": {self.terms.term(predictor, term)}"
+        scaled = row | {key: row[key] + math.log(size) for key in ("estimate", "lower", "upper")}
+        figure = self._figure(scaled, True, False) + self._marks(predictor, term)
+        return Entry(Panel("Baseline rates", measure), "", name, figure)
 
     def _figure(self, row: Any, exponential: bool, ratio: bool) -> str:
         figures = np.array([row["estimate"], row["lower"], row["upper"]])
@@ -193,7 +199,10 @@ class FitColumn:
     def last_notes(self) -> list[str]:
         record = self.fit.record
         profiled = "Where Wald's interval would not hold, the interval and p are the profile likelihood's."
-        lines = [*self.notes, source_of_intervals(record), profiled * bool(record.profiles)]
+        baselines = [f"{where} for {', '.join(dict.fromkeys(names))}" for where, names in self._baselines.items()]
+        baselines = list(self._baselines) if len(baselines) == 1 else baselines
+        lines = [f"Baseline rates are {'; '.join(baselines)}." * bool(baselines), *self.notes]
+        lines += [source_of_intervals(record), profiled * bool(record.profiles)]
         if record.posterior:
             lines.append("A rate or a ratio is the exponential of that mean or mode.")
         return list(dict.fromkeys(filter(None, [*lines, *notes_to_show(record), record.model.description])))
