@@ -1,17 +1,15 @@
-"""Rates that change with age: today's code beside an earlier commit, on simulated cohorts.
+"""Rates that change with age: times and memory, on simulated cohorts.
 
 python3 run.py benchmark age [tasks|forms|scale|sampling|first ...]
 
-It needs Linux, a git clone, and the reference cases for sampling. The earlier commit takes most of its twenty minutes.
+It needs Linux, and the reference cases for sampling.
 """
 
-import io
 import json
 import os
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from functools import cache, partial
 from math import log
@@ -21,8 +19,6 @@ import sojourn
 
 from common import ROOT, case, print_header, print_machine, print_row, timed
 
-EARLIER = "723d5fb"
-NOW = ROOT / "src"
 SCRATCH = tempfile.TemporaryDirectory()
 FOLDER = Path(SCRATCH.name)
 EXAMPLE, EXAMPLE_VISITS = sojourn.example()
@@ -45,18 +41,10 @@ def as_installed(source):
 
 
 @cache
-def earlier_source():
-    archive = subprocess.run(["git", "archive", EARLIER, "src"], cwd=ROOT, capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(FOLDER / EARLIER, filter="data")
-    return as_installed(FOLDER / EARLIER / "src")
-
-
-@cache
-def measure(source, task, model, data):
+def measure(task, model, data):
     """(Seconds, peak memory in MB, a figure of the result)"""
     command = [sys.executable, Path(__file__).with_name("age_tasks.py"), task, model, data]
-    done = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(source)}, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
     return json.loads(done.stdout)
@@ -107,7 +95,7 @@ def cohort_file(subjects, from_origin=False):
 
 def tasks():
     example, larger = (EXAMPLE, EXAMPLE_VISITS), (model_file(), cohort_file(10_000))
-    print_header("Task", f"{EARLIER}, s", "Now, s", "Times faster", "Its result", "Today's")
+    print_header("Task", "Seconds", "A figure of its result")
     for name, *task in [
         ("The example: fit", "fit", *example),
         ("`assess`", "assess", *example),
@@ -118,63 +106,44 @@ def tasks():
         ("Life expectancy over 200 people", "life", *larger),
         ("100,000 subjects: fit", "fit", model_file(), cohort_file(100_000)),
     ]:
-        (before, _, was), (now, _, figure) = measure(earlier_source(), *task), measure(NOW, *task)
-        print_row(name, f"{before:.3g}", f"{now:.3g}", f"{before / now:.1f}", f"{was:.10g}", f"{figure:.10g}")
+        seconds, _, figure = measure(*task)
+        print_row(name, f"{seconds:.3g}", f"{figure:.10g}")
 
 
 def forms():
-    print_header("Form", "Task", f"{EARLIER}, s", "Now, s", "Times faster", '`step = "visit"`, s', "Smooth over that")
+    print_header("Form", "Fit, s", 'With `step = "visit"`, s', "Life expectancy, s")
     for form in ("Gompertz", "A spline in age", "A life table", "An advancing column", "`[initial] at`"):
         data = cohort_file(10_000, from_origin=form == "`[initial] at`")
-        # The earlier commit has no advancing columns, so it takes the same model with age as its time.
-        earlier_model = model_file(form.replace("An advancing column", "Gompertz"))
-        for task, name in (("fit", "Fit"), ("life", "Life expectancy")):
-            before, now = (
-                measure(earlier_source(), task, earlier_model, data)[0],
-                measure(NOW, task, model_file(form), data)[0],
-            )
-            cells = [form, name, f"{before:.3g}", f"{now:.3g}", f"{before / now:.1f}", "", ""]
-            if task == "fit":
-                held = measure(NOW, task, model_file(form, step=True), data)[0]
-                cells[-2:] = f"{held:.3g}", f"{now / held:.1f}"
-            print_row(*cells)
+        runs = [("fit", False), ("fit", True), ("life", False)]
+        print_row(form, *(f"{measure(task, model_file(form, step), data)[0]:.3g}" for task, step in runs))
 
 
 def scale():
     print_header("Subjects", "Seconds", "Peak memory, MB")
     for subjects in (10_000, 100_000, 1_000_000):
-        seconds, memory, _ = measure(NOW, "fit", model_file(), cohort_file(subjects))
+        seconds, memory, _ = measure("fit", model_file(), cohort_file(subjects))
         print_row(f"{subjects:,}", f"{seconds:.3g}", f"{memory:,.0f}")
 
 
 def sampling():
-    print_header("Case", "Version", "Draws", "Seconds", "Least effective size", "For each second", "Largest R-hat")
-    for name, version, draws in [
-        ("mci-reversion", EARLIER, 1000),
-        ("mci-reversion", "Now", 1000),
-        ("dementia-types", "Now", 400),
-    ]:
-        source = NOW if version == "Now" else earlier_source()
-        seconds, _, (size, r_hat) = measure(source, f"sample {draws}", *case(name))
-        cells = f"{draws:,} {seconds:.1f} {size:,.0f} {size / seconds:.1f} {r_hat:.3f}"
-        print_row(name, version, *cells.split())
+    print_header("Case", "Draws", "Seconds", "Least effective size", "For each second", "Largest R-hat")
+    for name, draws in [("mci-reversion", 1000), ("dementia-types", 400)]:
+        seconds, _, (size, r_hat) = measure(f"sample {draws}", *case(name))
+        print_row(name, f"{draws:,}", f"{seconds:.1f}", f"{size:,.0f}", f"{size / seconds:.1f}", f"{r_hat:.3f}")
 
 
 def first():
     """A copy of the source has no compiled engine, and nor has a new folder for Matplotlib any list of fonts."""
-    print_header("The first `sojourn example`", "Seconds")
-    for version, source in ((EARLIER, earlier_source()), ("Now", NOW)):
-        fresh = FOLDER / f"fresh-{version}"
-        shutil.copytree(source, fresh, ignore=shutil.ignore_patterns("__pycache__"))
-        environment = os.environ | {"PYTHONPATH": str(as_installed(fresh)), "MPLCONFIGDIR": str(fresh / "fonts")}
-        command = [sys.executable, "-m", "sojourn", "example"]
-        run = partial(subprocess.run, command, cwd=FOLDER, env=environment, capture_output=True, check=True)
-        print_row(version, f"{timed(run)[0]:.1f}")
+    fresh = shutil.copytree(ROOT / "src", FOLDER / "fresh", ignore=shutil.ignore_patterns("__pycache__"))
+    environment = os.environ | {"PYTHONPATH": str(as_installed(fresh)), "MPLCONFIGDIR": str(fresh / "fonts")}
+    command = [sys.executable, "-m", "sojourn", "example"]
+    run = partial(subprocess.run, command, cwd=FOLDER, env=environment, capture_output=True, check=True)
+    print(f"The first `sojourn example` takes {timed(run)[0]:.1f} s.")
 
 
 if __name__ == "__main__":
     print_machine()
-    as_installed(NOW)
+    as_installed(ROOT / "src")
     parts = {part.__name__: part for part in (tasks, forms, scale, sampling, first)}
     for name in sys.argv[1:] or parts:
         parts[name]()

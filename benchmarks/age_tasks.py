@@ -1,4 +1,4 @@
-"""One timed task on a model with age, in a process of its own. `age.py` runs it under each version of Sojourn.
+"""One timed task on a model with age, in a process of its own. `age.py` runs it.
 
 python age_tasks.py TASK MODEL DATA prints the warm seconds, the peak memory in MB and a figure of the result.
 """

@@ -27,9 +27,9 @@ _MOST_LEVELS = 50
 class Description(Captioned):
     """The result of `sojourn.describe`. Its figures are unweighted."""
 
-    transitions: pd.DataFrame  # `from`, `to`, `count`
-    baseline: pd.DataFrame  # By starting `state`; `p` compares it with the first state.
-    # `state`, `count`: the subjects with one row.
+    transitions: pd.DataFrame  #: `from`, `to`, `count`
+    baseline: pd.DataFrame  #: By starting `state`; `p` compares it with the first state.
+    #: `state`, `count`: the subjects with one row.
     single_visits: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["state", "count"]))
     _caption: Caption = field(default_factory=Caption)
 

@@ -16,16 +16,16 @@ _FEWEST_SHOWN, _MOST_SHOWN = 5, 12  # Looks.
 class Assessment(Captioned):
     """The result of `sojourn.assess`. `lower` and `upper` bound what the fitted model would let one observe."""
 
-    statistic: float  # The largest square of a `z` in `misfit`.
-    p: float  # Small if the model does not fit. NaN if there are too few events for any test.
-    replicates: int
-    transitions: pd.DataFrame  # `from`, `to`, `observed`, `expected`, and the standardised residual `z`
-    prevalence: pd.DataFrame  # `time`, `state`, `observed`, `expected`, `lower`, `upper`
-    survival: pd.DataFrame  # `time`, `at_risk`, `observed`, `expected`, `lower`, `upper`
-    # Where every change has its exact time, Aalen and Johansen's estimate: as `prevalence`, with its `se`.
+    statistic: float  #: The largest square of a `z` in `misfit`.
+    p: float  #: Small if the model does not fit. NaN if there are too few events for any test.
+    replicates: int  #: The simulated data sets behind the expected figures.
+    transitions: pd.DataFrame  #: `from`, `to`, `observed`, `expected`, and the standardised residual `z`
+    prevalence: pd.DataFrame  #: `time`, `state`, `observed`, `expected`, `lower`, `upper`
+    survival: pd.DataFrame  #: `time`, `at_risk`, `observed`, `expected`, `lower`, `upper`
+    #: Where every change has its exact time, Aalen and Johansen's estimate: as `prevalence`, with its `se`.
     occupancy: pd.DataFrame
-    # Each look of the test, the worst first: `part`, `where`, `z` (above 0 if the part is higher there than
-    # fitted), and `p`, which is adjusted for the number of looks.
+    #: Each look of the test, the worst first: `part`, `where`, `z` (above 0 if the part is higher there than
+    #: fitted), and `p`, which is adjusted for the number of looks.
     misfit: pd.DataFrame
     _caption: Caption
 

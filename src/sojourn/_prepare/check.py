@@ -32,10 +32,10 @@ _MOST_KINDS = 30  # For each rule.
 class Check:
     """The result of `sojourn.check`."""
 
-    problems: list[str]
-    notes: list[str]
-    transitions: pd.DataFrame  # `from`, `to`, `count`, among the rows that have no problem.
-    doubts: list[str] = field(default_factory=list)
+    problems: list[str]  #: What would stop a fit.
+    notes: list[str]  #: What was changed or left out.
+    transitions: pd.DataFrame  #: `from`, `to`, `count`, among the rows that have no problem.
+    doubts: list[str] = field(default_factory=list)  #: What is allowed, but probably a mistake.
 
     def __repr__(self) -> str:
         verdict = count(len(self.problems), "problem") if self.problems else "No problems"

@@ -22,11 +22,11 @@ SCORES = {
 class Validation(Captioned):
     """The result of `sojourn.validate`. `lower` and `upper` are confidence limits."""
 
-    event: str  # The event that is predicted and scored, in words.
-    counts: dict[str, float]  # `at_risk`, and within the horizon `events`, `competing` and `censored`
-    # `score`, `estimate`, `lower`, `upper`, for `observed`, `expected`, `ratio`, `brier`, `null_brier`, `scaled_brier`
+    event: str  #: The event that is predicted and scored, in words.
+    counts: dict[str, float]  #: `at_risk`, and within the horizon `events`, `competing` and `censored`
+    #: `score`, `estimate`, `lower`, `upper`, for `observed`, `expected`, `ratio`, `brier`, `null_brier`, `scaled_brier`
     scores: pd.DataFrame
-    calibration: pd.DataFrame  # `group`, `at_risk`, `events`, `expected`, `observed`, `lower`, `upper`
+    calibration: pd.DataFrame  #: `group`, `at_risk`, `events`, `expected`, `observed`, `lower`, `upper`
     _predictions: pd.DataFrame
     _caption: Caption
 
