@@ -78,7 +78,7 @@ def test_a_recurrent_exact_state_is_not_entered_again_unrecorded():
     right = expm(barred)[0, 0] * Q[0, 1] * expm(2 * barred)[1, 1] * expm(3 * barred)[1, 0] * Q[0, 1]
     right *= expm(barred)[1, :2] @ Q[:2, 2]
     assert sojourn.minus2loglik(declared, data, intercepts()) == pytest.approx(-2 * log(right))
-    with pytest.warns(sojourn.SojournWarning, match="2 rows that repeat"):
+    with pytest.warns(sojourn.SojournWarning, match="a new entry to it, in 2 rows"):
         sojourn.minus2loglik(declared, data.assign(seen=None), intercepts())
 
 

@@ -166,7 +166,7 @@ def reentry_notes(model: Model, visits: Visits) -> list[str]:
     if not entries:
         return []
     return [
-        f'Took {count(entries, "row")} that repeat an "exact" state as new entries to it. '
+        f'Took a repeat of an "exact" state as a new entry to it, in {count(entries, "row")}. '
         'If they are visits, say so in a column named by "observation" in [data].'
     ]
 
