@@ -256,6 +256,10 @@ def test_every_other_result(example_fit):
     }
     assert [words for words, own in results.items() if words not in repr(sojourn.table(own))] == []
     assert "Difference (90% CI)" in sojourn.table(results["Risk of entering"]).table()
+    size = sojourn.trial(
+        example_fit, {"normal -> mci": 0.7}, years=4, ages=70, endpoint="mci", from_state="normal", profile={"apoe4": 1}
+    )
+    assert sojourn.table(size).table().set_index("Effect").iloc[:, 0]["People in all"] == f"{size.n_total[0]:,}"
     with pytest.raises(sojourn.InputError, match="A Prediction has no one table"):
         sojourn.table(sojourn.predict(example_fit))
 

@@ -26,8 +26,9 @@ from sojourn._printing.caption import caption_of
 from sojourn._printing.terms import Terms
 from sojourn._report.tables import writers
 from sojourn._report.tables.cells import Digits
+from sojourn._report.tables.estimates import estimates_layout
 from sojourn._report.tables.fits import FitColumn
-from sojourn._report.tables.frames import estimates_layout, frame_layout
+from sojourn._report.tables.frames import frame_layout
 from sojourn._report.tables.layout import Layout
 from sojourn._report.tables.side_by_side import fits_layout
 from sojourn._simulate.study import Study
@@ -135,7 +136,13 @@ def _layout(parts: dict[str, Any], labels: Any, columns: str | None, digits: Dig
     if len(parts) > 1:
         raise InputError("Only fits, or only the estimates of predictions, can stand side by side.")
     layout = _other(first, caption_of(first).words.with_more(labels), digits)
-    return replace(layout, notes=[*layout.notes, *filter(None, [caption_of(first).footnote])])
+    return replace(
+        layout,
+        notes=[
+            *layout.notes,
+            *filter(None, [caption_of(first.control if isinstance(first, Projection) else first).footnote]),
+        ],
+    )
 
 
 def _other(result: Any, words: Words, digits: Digits) -> Layout:
