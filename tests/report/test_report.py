@@ -197,3 +197,20 @@ def test_a_report_opens_with_findings_in_the_readers_words(tmp_path):
         "The rate of Stroke \u2192 Death",
     ]
     assert not re.search(r"\[T\.|\de-1\d|p = 0\.00\b", page)
+
+
+def test_a_report_calls_nothing_death_that_is_not_known_to_be(tmp_path):
+    model, visits = sojourn.example(name="registry")
+    rows = sojourn.import_cohort("events", visits, events=sojourn.load_model(model).data.events)[0][:1500]
+    rows = rows.replace({"state": {"stroke": "discharged", "dead": "moved"}})
+    rows = rows[rows.groupby("id").cumcount() < 2]
+    moves = {"entry -> discharged": "1", "entry -> moved": "1"}
+    keys = {"states": ["entry", "discharged", "moved"], "data": {"time": "time", "continuous": True}}
+    sojourn.report(
+        sojourn.fit(sojourn.Model(**keys, transitions=moves), rows), rows, tmp_path / "page.html", replicates=0
+    )
+    findings = re.search(
+        "<h2>Findings(.*)<h2>Cautions", (tmp_path / "page.html").read_text(encoding="utf-8"), re.DOTALL
+    )[1]
+    assert "for discharged or moved" in findings
+    assert not re.search("death|life expectancy", findings)

@@ -61,7 +61,7 @@ def terms(result):
         ("smoker + code", ["Smoker: 1 (against 0)", "Code: 2 (against 1)"]),
         ("I(1 - smoker)", ["Smoker, per unit less"]),
         ("C(site)", ["Site: 1", "Site: 2 (against 1)", "Site: 3 (against 1)"]),
-        ("after(75)", ["Age from 75 (against before)"]),
+        ("after(75)", ["Age from 75 (against just before)"]),
         ("I(bmi >= 30)", ["bmi >= 30 (against the rest)"]),
         ("bmi:sex", ["bmi (per unit) \u00d7 Female", "bmi (per unit) \u00d7 Male"]),
         ("rcs(age, 65, 75, 85)", ["Age, spline term 1", "Age, spline term 2"]),
@@ -127,8 +127,56 @@ def test_weights_that_count_people_count_events(people):
 def test_misspelt_and_clashing_labels(people):
     with pytest.warns(sojourn.SojournWarning, match='"smokr", which names nothing here. Did you mean "smoker"'):
         sojourn.table(fitted(people, "smoker", labels={"smokr": "Smoking", "bmi": "Unused"}))
+    with pytest.raises(sojourn.InputError, match='both "normal -> dead" and "mci -> dead" "Dying"'):
+        sojourn.load_model(sojourn.example()[0]).replace(
+            labels=dict.fromkeys(["normal -> dead", "mci -> dead"], "Dying")
+        )
     with pytest.raises(sojourn.InputError, match='both "alive" and "dead" "dead"'):
         fitted(people, "1", labels={"alive": "dead"})
+
+
+def test_a_level_that_does_not_say_what_it_is_of_keeps_its_covariate(people):
+    answers = {0: "No", 1: "Yes"}
+    people = people.assign(drinker=people.code - 1, partner_sex=np.where(people.site == 1, "male", "female"))
+    fit = fitted(people, "smoker + drinker + sex + partner_sex", labels={"smoker": answers, "drinker": answers})
+    assert terms(sojourn.table(fit))[1::2] == [
+        "Smoker: Yes (against No)",
+        "Drinker: Yes (against No)",
+        "Male (against female)",
+        "Partner sex: male (against female)",
+    ]
+    rates = sojourn.predict(fit, {"drinker": 1, "partner_sex": "male"}, by=["sex", "smoker"]).rates(70)
+    assert list(sojourn.table(rates).table().columns) == ["Sex", "Smoker: No", "Smoker: Yes"]
+    assert "Drinker: Yes." in sojourn.table(rates).notes[0]
+    twins = sojourn.table(fitted(people, "bmi + entry", labels={"bmi": "Size", "entry": "Size"}))
+    assert terms(twins) == ["Size, per unit [bmi]", "Size, per unit [entry]"]
+
+
+@pytest.mark.parametrize(("name", "unit"), [("age_at_entry", "year"), ("gestational_age", "unit"), ("age10", "unit")])
+def test_only_a_plain_age_is_in_years(people, name, unit):
+    assert terms(sojourn.table(fitted(people.assign(**{name: people.entry}), name)))[0].endswith(f"per {unit}")
+
+
+def test_other_data_keep_their_own_codes(people):
+    first = fitted(people.assign(sex=people.male), "sex", labels={"sex": {0: "Female", 1: "Male"}})
+    second = fitted(people.assign(sex=1 - people.male)[people.id > 5], "sex", labels={"sex": {0: "Male", 1: "Female"}})
+    cells = sojourn.table([first, second]).table().set_index("Transition").iloc[:, -1]
+    assert float(cells["Female (against male)"].split()[0]) < 1
+    assert cells["Male (against female)"] == ""
+    rates = {name: sojourn.predict(own, by="sex").rates(70) for name, own in (("A", first), ("B", second))}
+    male = sojourn.table(rates).table().set_index("Sex").loc["Male"]
+    assert float(male["A"].split()[0]) == pytest.approx(float(male["B"].split()[0]), rel=0.05)
+
+
+def test_a_difference_says_what_was_compared(example_fit):
+    who = {"start": 70, "from_state": "normal"}
+    each = [sojourn.predict(example_fit, {"apoe4": own, "sex": "male"}).life_expectancy(**who) for own in (1, 0)]
+    shown = " ".join(repr(sojourn.table(each[0] - each[1], labels={"normal": "Well"})).split())
+    assert shown.startswith("Life expectancy: the first less the second")
+    assert "Male. Starting in Well. From age 70 years. In the first: apoe4: 1. In the second: apoe4: 0." in shown
+    assert "A [apoe4: 1]. B [apoe4: 0]." in sojourn.table(dict(zip("AB", each, strict=True))).notes[0]
+    with pytest.warns(sojourn.SojournWarning, match='Did you mean "normal"'):
+        sojourn.table(each[0], labels={"normall": "Well"})
 
 
 def test_fits_side_by_side(people):
@@ -257,7 +305,13 @@ def test_every_other_result(example_fit):
     assert [words for words, own in results.items() if words not in repr(sojourn.table(own))] == []
     assert "Difference (90% CI)" in sojourn.table(results["Risk of entering"]).table()
     size = sojourn.trial(
-        example_fit, {"normal -> mci": 0.7}, years=4, ages=70, endpoint="mci", from_state="normal", profile={"apoe4": 1}
+        example_fit,
+        {"normal -> mci": 0.7},
+        years=4,
+        ages=70,
+        endpoint="dementia",
+        from_state="normal",
+        profile={"apoe4": 1},
     )
     assert sojourn.table(size).table().set_index("Effect").iloc[:, 0]["People in all"] == f"{size.n_total[0]:,}"
     with pytest.raises(sojourn.InputError, match="A Prediction has no one table"):

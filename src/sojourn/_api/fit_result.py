@@ -82,7 +82,7 @@ class Fit:
         )
         table.attrs["words"] = {
             "transition": {own.name: terms.heading(own.name) for own in rates.owners},
-            "term": {own.name: terms.term(rates, own) for own in rates.terms()},
+            "term": {own.name: terms.term(own) for own in rates.terms()},
         }
         return table
 

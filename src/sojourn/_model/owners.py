@@ -39,7 +39,12 @@ def groups_of(model: Model) -> list[Group]:
             odds,
         ),
         *(_marker_group(column, marker) for column, marker in model.markers.items()),
-        Group("initial", starts, "Starting states: odds against the first listed", odds),
+        Group(
+            "initial",
+            starts,
+            f"Starting states: odds against the first listed{' of the type' * bool(model.types)}",
+            odds,
+        ),
         Group("types", types, "Types: odds against the first listed", odds),
         *rules_of(model).groups(),
     ]

@@ -103,7 +103,7 @@ class Model(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         class_of(self.kind, "rules")(self).check()
-        words_of_model(self)
+        words_of_model(self).require_distinct(graph_of(self).transitions)
         return self
 
 

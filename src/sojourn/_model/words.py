@@ -11,6 +11,7 @@ from sojourn._model.labels import label
 
 ARROW = " \u2192 "
 STATE_COLUMNS = ("state", "from", "to", "transition", "true", "recorded")
+_SEXES = {"female", "females", "male", "males", "man", "men", "woman", "women"}
 _SHORT_WORDS = {"age", "arm", "day", "men", "man", "no", "sex", "yes"}  # Others of so few letters may be initials.
 
 
@@ -31,6 +32,10 @@ def _key(name: object) -> str:
     """The same for "sex = 1.0" and "sex=1", and for "I(age-75)" and "I(age - 75)"."""
     column, sign, level = str(name).partition("=")
     return re.sub(r"\s", "", f"{label(column)}{sign}{label(level)}")
+
+
+def _has_letters(text: str) -> bool:
+    return any(map(str.isalpha, text))
 
 
 def capitalised(name: str) -> str:
@@ -60,11 +65,15 @@ class Words:
         if not isinstance(flat, dict) or not all(isinstance(own, str) and own.strip() for own in flat.values()):
             raise InputError('Labels are words for names, as in mci = "Mild cognitive impairment".')
         words = type(self)(self.labels | {_key(name): own for name, own in flat.items()}, self.states)
-        named = dict[str, str]()
-        for state in self.states:
-            if (other := named.setdefault(words.state(state), state)) != state:
-                raise InputError(f'[labels] would call both "{other}" and "{state}" "{words.state(state)}".')
+        words.require_distinct(self.states)
         return words
+
+    def require_distinct(self, names: Iterable[str]) -> None:
+        """Of states, or of transitions."""
+        named = dict[str, str]()
+        for name in names:
+            if (other := named.setdefault(self.state(name), name)) != name:
+                raise InputError(f'[labels] would call both "{other}" and "{name}" "{self.state(name)}".')
 
     def given(self, name: object) -> str | None:
         return self.labels.get(_key(name))
@@ -81,8 +90,19 @@ class Words:
     def covariate(self, name: str) -> str:
         return self.given(name) or capitalised(name)
 
+    def stand_alone(self, name: str, levels: Iterable[str]) -> bool:
+        """Whether the words for some levels say what covariate they are of, as "Smoker" does and "Yes" does not."""
+        covariate, levels = self.covariate(name).casefold(), [own.casefold() for own in levels]
+        if covariate in ("sex", "gender"):
+            return all(own in _SEXES for own in levels)
+        return any(re.search(rf"(?<!\w){re.escape(covariate)}(?!\w)", own) for own in levels) and all(
+            map(_has_letters, levels)
+        )
+
     def level(self, name: str, value: object) -> str:
-        return self.given(f"{name}={label(value)}") or capitalised(label(value))
+        """With its covariate, unless it stands alone."""
+        words = self.given(f"{name}={label(value)}") or label(value)
+        return capitalised(words) if self.stand_alone(name, [words]) else f"{self.covariate(name)}: {words}"
 
     def cell(self, column: str, value: Any) -> Any:
         """A value in a column of labels, which holds states or the levels of a covariate."""

@@ -13,6 +13,7 @@ from sojourn._printing.caption import Caption
 from sojourn._types import Floats, Ints
 
 FIGURES_ARE = "Figures are "  # How the footnote that gives their unit begins.
+_RESULTS = {"+": "a sum", "-": "the first less the second", "*": "a product", "/": "the first over the second"}
 Operation: TypeAlias = Callable[[Any, Any], Any]
 
 
@@ -72,8 +73,19 @@ def _without_units(caption: Caption) -> Caption:
 
 def _combined_caption(left: Caption, right: Caption, sign: str) -> Caption:
     """A product or a ratio is no longer in the unit of its parts. A sum must be of parts in one unit."""
-    caption = left._replace(footnotes=tuple(dict.fromkeys([*left.footnotes, *right.footnotes])), title="")
-    caption = caption._replace(question=tuple(own for own in left.question if own in right.question))
+    shared = [own for own in left.question if own in right.question]
+    apart = [
+        own._replace(text=f"{place}: {own.text}")
+        for place, side in (("In the first", left), ("In the second", right))
+        for own in side.question
+        if own not in shared
+    ]
+    caption = left._replace(
+        footnotes=tuple(dict.fromkeys([*left.footnotes, *right.footnotes])),
+        title=f"{left.title}: {_RESULTS[sign]}" if left.title and left.title == right.title else "",
+        question=(*shared, *apart),
+        intervals=tuple(dict.fromkeys([*left.intervals, *right.intervals])),
+    )
     if sign in "*/":
         return _without_units(caption)
     units = [text for text in caption.footnotes if text.startswith(FIGURES_ARE)]

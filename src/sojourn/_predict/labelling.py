@@ -48,7 +48,9 @@ def labelled(
         level=population.level,
         streams={draws.digest: draws.seed},
         by_median=population.values.by_median,
-        caption=population.cautions.caption(footnotes),
+        caption=population.cautions.caption(footnotes)._replace(
+            intervals=("CrI" if fit and fit.record.posterior else "CI",)
+        ),
         undrawn=fit is not None and len(draws.values) == 1,
     )
     return Estimate(figures)

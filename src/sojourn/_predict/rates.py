@@ -21,7 +21,7 @@ def stays_for_rates(population: Population, chosen: list[int], stay: Times | Non
         if needy := [population.graph.transitions[own] for own in chosen if depends.any() and depends[own]]:
             raise InputError(
                 f"The rate of {listing(needy)} depends on the stay. Give the times spent in the state, as in "
-                "rates(..., stay=[1, 2]) or --stay 1,2, or ask for other transitions."
+                "rates(..., stay=[1, 2]) or --stay 1,2, or one to predict(..., stay=1); or ask for other transitions."
             )
         return [_ANY_STAY]
     stays = [checked_stay(own) for own in one_or_several(stay)]

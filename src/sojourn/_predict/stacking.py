@@ -16,6 +16,7 @@ from sojourn._model.spec import origin_of, words_of_model
 from sojourn._model.time_scale import names_age
 from sojourn._predict.estimate import Estimate, figures_of
 from sojourn._predict.population import Population
+from sojourn._printing.caption import Fact
 from sojourn._types import one_or_several
 
 Method = TypeVar("Method", bound=Callable[..., Estimate])
@@ -36,8 +37,9 @@ def for_each(title: str) -> Callable[[Method], Method]:
             parts = []
             for labels, population in prediction._groups:  # noqa: SLF001
                 one = type(prediction)([Group({}, population)])
+                lead = {name: own for name, own in labels.items() if name not in population.profiles.labels}
                 for start in _starts(population, options.get("start")):
-                    parts.append((labels | start, method(one, *arguments, **options | start)))
+                    parts.append((lead | start, method(one, *arguments, **options | start)))
             first = prediction._groups[0]  # noqa: SLF001
             return stacked(parts, title, tuple(_question(first, options)))
 
@@ -46,28 +48,28 @@ def for_each(title: str) -> Callable[[Method], Method]:
     return decorate
 
 
-def _question(group: Group, options: dict[str, Any]) -> Iterator[str]:
+def _question(group: Group, options: dict[str, Any]) -> Iterator[Fact]:
     """What a table must say that its rows do not."""
     population = group.population
-    words, frame, scale = words_of_model(population.model), population.profiles.frame, population.scale
-    for name, column in frame.items():
+    for name, column in population.profiles.frame.items():
         if name not in (*group.labels, *population.profiles.labels) and column.nunique() == 1:
-            value = label(column.iloc[0])
-            yield f"{words.given(f'{name}={value}') or f'{words.covariate(str(name))}: {value}'}."
+            yield Fact("{}", str(name), (label(column.iloc[0]),))
     if population.profiles.weight is not None:
-        yield "Averaged over a cohort."
-    if isinstance(state := options.get("from_state"), Mapping):
-        yield f"Starting in {', '.join(f'{words.state(name)} ({share:.3g})' for name, share in state.items())}."
-    elif state is not None:
-        yield f"Starting in {' or '.join(words.state(str(name)) for name in one_or_several(state))}."
-    if (among := options.get("among")) is not None:
-        yield f"Among those in {' or '.join(words.state(str(name)) for name in one_or_several(among))}."
+        yield Fact("Averaged over a cohort")
+    for key, lead in (("from_state", "Starting in {}"), ("among", "Among those in {}")):
+        if (states := options.get(key)) is not None:
+            shares = (
+                f", in shares of {', '.join(f'{own:.3g}' for own in states.values())}"
+                if isinstance(states, Mapping)
+                else ""
+            )
+            yield Fact(lead + shares, "state", tuple(map(str, one_or_several(states))))
+    is_age = names_age(words_of_model(population.model).covariate(population.scale.column))
     for key, lead in (("start", "From"), ("end", "Up to")):
         if isinstance(options.get(key), Real):
-            is_age = names_age(words.covariate(scale.column)) and not scale.age_advances
-            yield f"{lead} {'age ' * is_age}{options[key]:.10g} {population.unit_names[1]}."
+            yield Fact(f"{lead} {'age ' * is_age}{options[key]:.10g} {population.unit_names[1]}")
     if options.get("discount"):
-        yield f"Discounted by {100 * options['discount']:.4g}% a year."
+        yield Fact(f"Discounted by {100 * options['discount']:.4g}% a year")
 
 
 def _lasting(value: Any) -> Any:
@@ -88,7 +90,7 @@ def _starts(population: Population, start: Any) -> list[dict[str, float]]:
     return [{"start": float(own)} for own in dict.fromkeys(population.times(start, "start"))]
 
 
-def stacked(parts: list[tuple[dict[str, Any], Estimate]], title: str, question: tuple[str, ...] = ()) -> Estimate:
+def stacked(parts: list[tuple[dict[str, Any], Estimate]], title: str, question: tuple[Fact, ...] = ()) -> Estimate:
     """Each part's rows, behind its own labels. The parts have the same draws."""
     each = [figures_of(estimate) for _, estimate in parts]
     tables = []

@@ -129,7 +129,7 @@ def _section(
         for term in (own for own in terms if own.parameter in table.index):
             row = table.loc[term.parameter]
             cells = _estimate_cells(row, row["parameter"] in undetermined, exponential is not None)
-            name = words.term(predictor, term) if words else term.name
+            name = words.term(term) if words else term.name
             rows.append([name, *cells, *_check_cells(row, term.column == INTERCEPT)])
     return _Section(title, header, rows)
 

@@ -2,6 +2,8 @@
 
 import ast
 import copy
+import re
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -18,8 +20,8 @@ from sojourn._model.expression import STAY, Reference, calls_in, function_name, 
 from sojourn._model.groups import INTERCEPT, Owner
 from sojourn._model.labels import find_label, label
 from sojourn._model.owners import covariates_of
-from sojourn._model.spec import time_scale_of, words_of_model
-from sojourn._model.time_scale import OLDEST_PERSON, names_age, unit_named
+from sojourn._model.spec import graph_of, time_scale_of, words_of_model
+from sojourn._model.time_scale import OLDEST_PERSON, names_age, words_of
 from sojourn._model.words import Words, capitalised, in_a_sentence
 from sojourn._saved.fitted import Fitted
 
@@ -27,6 +29,27 @@ _BASES = {"bs": "spline", "cr": "spline", "rcs": "spline", "s": "smooth", "poly"
 _LOGS = {"log": "per unit of its logarithm", "log2": "per doubling", "log10": "per tenfold rise"}
 _OTHERS = {"log_sd": "standard deviation", "log_df": "degrees of freedom"}
 _ADULT = 15
+# With any other word, as in gestational_age or bmi_for_age, a column need not be in years.
+_IN_AN_AGE = frozenset(
+    [
+        "age",
+        "at",
+        "base",
+        "baseline",
+        "bl",
+        "diagnosis",
+        "dx",
+        "enrolment",
+        "entry",
+        "first",
+        "onset",
+        "start",
+        "visit",
+        "year",
+        "years",
+        "yrs",
+    ]
+)
 
 
 class Phrase(NamedTuple):
@@ -51,13 +74,25 @@ class Terms:
 
     @classmethod
     def of(cls, fit: Fitted, labels: Any = None) -> Self:
-        return cls(fit.structure, fit.record.data.ranges, words_of_model(fit.model).with_more(labels))
+        words = words_of_model(fit.model).with_more(labels)
+        words.require_distinct(graph_of(fit.model).transitions)
+        return cls(fit.structure, fit.record.data.ranges, words)
 
     def heading(self, heading: str) -> str:
         """Of what has the formula."""
         return self.words.given(heading) or self._headings.get(heading) or self.words.state(heading)
 
-    def term(self, predictor: LinearPredictor, term: Term) -> str:
+    def term(self, term: Term) -> str:
+        return self._terms[term.parameter]
+
+    @cached_property
+    def _terms(self) -> dict[int, str]:
+        """By parameter. Two of one formula that would have the same words keep their names too."""
+        each = [(term, self._term(own, term)) for own in self.structure.predictors for term in own.terms()]
+        times = Counter((term.heading, words) for term, words in each)
+        return {term.parameter: words + f" [{term.name}]" * (times[term.heading, words] > 1) for term, words in each}
+
+    def _term(self, predictor: LinearPredictor, term: Term) -> str:
         by_term = term.name not in term.owner.formula.variables  # The label of a covariate still needs its unit.
         if found := self.words.given(self.structure.names[term.parameter]) or (by_term and self.words.given(term.name)):
             return found
@@ -65,7 +100,7 @@ class Terms:
             phrases = self.phrases(predictor, term.owner, term.column)
             if len(phrases) == 1:
                 return str(phrases[0])
-            return " \u00d7 ".join(f"{own.subject} ({own.per})" if own.per else own.subject for own in phrases)
+            return " \u00d7 ".join(f"{own.subject} ({own.per})" if own.per else str(own) for own in phrases)
         if term.name != INTERCEPT:
             return f"Log of the {other_parameter(term.name)}"
         return "Baseline"
@@ -74,7 +109,7 @@ class Terms:
     def parameters(self) -> dict[str, str]:
         """By name."""
         return {
-            self.structure.names[term.parameter]: f"{self.heading(term.heading)}: {self.term(predictor, term)}"
+            self.structure.names[term.parameter]: f"{self.heading(term.heading)}: {self.term(term)}"
             for predictor in self.structure.predictors
             for term in predictor.terms()
         }
@@ -82,6 +117,11 @@ class Terms:
     def phrases(self, predictor: LinearPredictor, owner: Owner, column: str) -> list[Phrase]:
         product: Product = predictor.products[predictor.owners.index(owner)][column]
         return [self._phrase(predictor, owner.formula.factors[text], text, key, column) for text, key in product]
+
+    def has_baseline(self, predictor: LinearPredictor, owner: Owner) -> bool:
+        """A constant, one for each level, or an offset. Without one, its other terms are no ratios."""
+        each = (self.phrases(predictor, owner, own) for own in predictor.products[predictor.owners.index(owner)])
+        return bool(owner.formula.offsets) or any(all(own.is_level for own in phrases) for phrases in each)
 
     def shares_a_covariate(self, predictor: LinearPredictor, term: Term) -> bool:
         """With another column of its formula, other than a level of the same category."""
@@ -140,7 +180,7 @@ class Terms:
         inner = tree.args[0] if isinstance(tree, ast.Call) else tree
         if function == "after":
             time, name = numbers([inner])[0], self.structure.model.data.time
-            return Phrase(f"{self._name(name)} from {time:g}", against="before", zero=f"{name} before {time:g}")
+            return Phrase(f"{self._name(name)} from {time:g}", against="just before", zero=f"{name} before {time:g}")
         if function in _LOGS and isinstance(inner, ast.Name):
             return Phrase(self._name(inner.id), _LOGS[function], zero=f"{self._name(inner.id)} 1")
         if len(set(names_in(tree))) == 1 and _is_linear(tree):
@@ -164,7 +204,7 @@ class Terms:
         else:
             own, other = (words.given(f"{name}={value}") or str(value) for value in (level, reference))
             lead = f"{self._expression(inner)}: "
-            if all(words.given(f"{name}={value}") or (sex_named(value) and len(value) > 1) for value in levels):
+            if words.stand_alone(name, [words.given(f"{name}={value}") or value for value in levels]):
                 lead, own, other = "", capitalised(own), capitalised(other)
         if not contrasted:
             return Phrase(lead + own, is_level=True)
@@ -188,11 +228,14 @@ class Terms:
     def _two_values(self, name: str, low: float, high: float) -> Phrase:
         """A number that runs from one whole value to the next, as an indicator does."""
         own, other = (self.words.given(f"{name}={label(value)}") for value in (high, low))
-        if (sex := sex_named(name)) and not low and not self.words.given(name):
-            own, other = own or sex.capitalize(), other or ("Female" if sex == "male" else "Male")
-        if own and other:
+        if len(name) > 1 and (sex := sex_named(name)) and not low and not (own or other or self.words.given(name)):
+            own, other = sex.capitalize(), "Female" if sex == "male" else "Male"
+            return Phrase(own, "", in_a_sentence(other), other, other)
+        if own and other and self.words.stand_alone(name, [own, other]):
             return Phrase(own, "", in_a_sentence(other), other, other)
         subject = self._name(name)
+        if own and other:
+            return Phrase(f"{subject}: {own}", "", other, f"{subject}: {other}", f"{subject}: {other}")
         if self.words.given(name) and not low:
             return Phrase(subject, zero=f"{subject} 0")
         return Phrase(f"{subject}: {own or label(high)}", "", other or label(low), zero=f"{subject} {label(low)}")
@@ -204,7 +247,8 @@ class Terms:
             return None if scale.suspected_unit(self.ranges.get(scale.column)) else scale.unit.removesuffix("s")
         if name in scale.advancing:
             return "year"
-        if names_age(name) and not unit_named(name) and low >= 0 and _ADULT < high < OLDEST_PERSON:
+        is_plain_age = names_age(name) and words_of(name) <= _IN_AN_AGE and not re.search("[1-9]", name)
+        if is_plain_age and low >= 0 and _ADULT < high < OLDEST_PERSON:
             return "year"
         return None
 

@@ -32,12 +32,16 @@ def of_the_effects(fit: Fitted) -> list[str]:
     alone = 0
     for row in ratios.to_dict("records"):
         term = by_name[row["transition"], row["term"]]
-        if terms.shares_a_covariate(rates, term) or row["method"] == "fixed":
+        if (
+            terms.shares_a_covariate(rates, term)
+            or not terms.has_baseline(rates, term.owner)
+            or row["method"] == "fixed"
+        ):
             continue
         alone += 1
         if row["lower"] > 1 or row["upper"] < 1:
             figure = Digits().cell(row["estimate"], row["lower"], row["upper"], ratio=True)
-            clear.setdefault(terms.term(rates, term), []).append(f"{figure} on {terms.heading(term.heading)}")
+            clear.setdefault(terms.term(term), []).append(f"{figure} on {terms.heading(term.heading)}")
     named = list(clear)[:_MOST_EFFECTS]
     lines = [f"For {in_a_sentence(name)}, the hazard ratio is {', '.join(clear[name])}." for name in named]
     shown, found = (sum(len(clear[name]) for name in own) for own in (named, clear))

@@ -113,7 +113,8 @@ class Outlook:
         ahead, dead = graph.reach[start].any(axis=0) & ~start, dead_states(model)
         targets = {name: [name] for name in graph.names(ahead & ~dead)[-_MOST_STATES:]}
         if (ahead & dead).any():
-            targets[graph.names(dead)[0] if dead.sum() == 1 else "death"] = graph.names(dead)
+            is_death = dead.sum() > 1 and not (dead & unclear_states(model)).any()
+            targets["death" if is_death else " or ".join(graph.names(dead))] = graph.names(dead)
         ends = self._horizons
         risks = {
             words_of_model(model).state(name): self._prediction.risk(states, end=ends, **self._origin)
@@ -122,11 +123,12 @@ class Outlook:
         if not risks:
             return []
         self.page.layout(layout_of(risks), "Risk of having entered each state: the cumulative incidence")
-        if first is None:
-            self.page.text("Each risk is among those who are not yet in that state, or beyond it.")
+        among = ", each among those who have neither reached nor passed that state" * (first is None)
+        if among:
+            self.page.text(f"These are risks of a first entry{among}.")
         end = ends[min(1, len(ends) - 1)]
         each = [f"{_in_words(own.where(time=end) * 100, '%')} for {name}" for name, own in risks.items()]
-        return [f"the risk by {self._at(end)} is {', '.join(each)}"]
+        return [f"the risk by {self._at(end)} is {', '.join(each)}{among}"]
 
     @cached_property
     def _horizons(self) -> list[float]:

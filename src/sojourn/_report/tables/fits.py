@@ -84,9 +84,8 @@ class FitColumn:
         group, is_rate = self.terms.heading(terms[0].heading), predictor is self.fit.structure.rates
         has_constant = any(term.column == INTERCEPT for term in terms)
         each = [self.terms.phrases(predictor, term.owner, term.column) for term in terms]
-        has_level = any(all(own.is_level for own in phrases) for phrases in each)  # A constant, or one for each level.
         for term, phrases in zip(terms, each, strict=True):
-            row, name = table[term.parameter], self.terms.term(predictor, term)
+            row, name = table[term.parameter], self.terms.term(term)
             panel, exponential = self._panel(predictor), predictor.group.exponential is not None
             is_level = not has_constant and bool(phrases) and all(own.is_level for own in phrases)
             is_baseline = term.name == INTERCEPT or is_level
@@ -96,7 +95,7 @@ class FitColumn:
                 yield self._baseline(predictor, terms, term, row)
                 continue
             elif is_rate:
-                panel = HAZARD_RATIOS if has_level or term.owner.formula.offsets else FACTORS
+                panel = HAZARD_RATIOS if self.terms.has_baseline(predictor, term.owner) else FACTORS
             elif is_baseline and len(terms) == 1 + len(self._others(predictor)):
                 name = "Odds" if exponential else "Constant"
             if len(phrases) == 1 and phrases[0].reference:
@@ -141,7 +140,7 @@ class FitColumn:
         elif (scale.suspected_unit(extent) or scale.unit) in ("days", "weeks"):
             size, measure = 1000.0, f"Rate per 1,000 {scale.in_words(extent)[1]}"
         if term.column != INTERCEPT:
-            name += f": {self.terms.term(predictor, term)}"
+            name += f": {self.terms.term(term)}"
         scaled = row | {key: row[key] + math.log(size) for key in ("estimate", "lower", "upper")}
         figure = self._figure(scaled, True, False) + self._marks(predictor, term)
         return Entry(Panel("Baseline rates", measure), "", name, figure)
@@ -165,7 +164,7 @@ class FitColumn:
             self.notes.append(f"{SHARED} Not the covariate's whole effect, since it is in other terms too.")
         if ties.group[term.parameter] >= 0 and (ties.group == ties.group[term.parameter]).sum() > 1:
             marks += TIED
-            self.notes.append(f"{TIED} Constrained to equal another.")
+            self.notes.append(f"{TIED} Tied to another by a constraint.")
         return f" {marks}".rstrip()
 
     def events(self) -> dict[str, str]:

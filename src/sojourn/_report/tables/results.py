@@ -19,6 +19,7 @@ from sojourn._files import FilePath, check_writable
 from sojourn._forecast.result import Forecast, with_ages_in_words
 from sojourn._inference.hypotheses import ChiSquared
 from sojourn._inference.intervals import tails
+from sojourn._model.spec import words_of_model
 from sojourn._model.words import Words
 from sojourn._plan.projection import Projection
 from sojourn._predict.estimate import Estimate, figures_of
@@ -31,6 +32,7 @@ from sojourn._report.tables.fits import FitColumn
 from sojourn._report.tables.frames import frame_layout
 from sojourn._report.tables.layout import Layout
 from sojourn._report.tables.side_by_side import fits_layout
+from sojourn._saved.fitted import Fitted
 from sojourn._simulate.study import Study
 from sojourn._validate.validation import SCORES, Validation
 
@@ -126,23 +128,24 @@ def _layout(parts: dict[str, Any], labels: Any, columns: str | None, digits: Dig
     if all(isinstance(own, Fit | str | os.PathLike) for own in parts.values()):
         tails(level := 0.95 if level is None else level)
         fits = {name: open_fit(own) for name, own in parts.items()}
-        shared = {key: words for own in reversed(fits.values()) for key, words in own.model.labels.items()}
-        words = Words.of(shared).with_more(labels).labels  # So that each term has one row.
-        return fits_layout({name: FitColumn(own, Terms.of(own, words), level, digits) for name, own in fits.items()})
+        each = {name: Terms.of(own, _labels_for(own, list(fits.values()), labels)) for name, own in fits.items()}
+        return fits_layout({name: FitColumn(own, each[name], level, digits) for name, own in fits.items()})
     if level is not None:
         raise InputError('"level" is for a fit. Any other result has the level that it was made with.')
     if all(isinstance(own, Estimate) for own in parts.values()):
-        return estimates_layout(parts, caption_of(first).words.with_more(labels), digits, columns)
+        return estimates_layout(parts, labels, digits, columns)
     if len(parts) > 1:
         raise InputError("Only fits, or only the estimates of predictions, can stand side by side.")
     layout = _other(first, caption_of(first).words.with_more(labels), digits)
-    return replace(
-        layout,
-        notes=[
-            *layout.notes,
-            *filter(None, [caption_of(first.control if isinstance(first, Projection) else first).footnote]),
-        ],
-    )
+    footnote = caption_of(first.control if isinstance(first, Projection) else first).footnote
+    return replace(layout, notes=[*layout.notes, *filter(None, [footnote])])
+
+
+def _labels_for(fit: Fitted, fits: list[Fitted], given: Any) -> dict[str, str]:
+    """Fits of the same data lend each other words, so that a term has one row. Other data may have other codes."""
+    alike = [own for own in fits if own.record.data.fingerprint == fit.record.data.fingerprint]
+    lent = {key: words for own in [*reversed(alike), fit] for key, words in words_of_model(own.model).labels.items()}
+    return Words(lent).with_more(given).labels
 
 
 def _other(result: Any, words: Words, digits: Digits) -> Layout:
