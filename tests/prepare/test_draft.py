@@ -126,7 +126,7 @@ def test_a_column_that_also_times_survivors_is_no_column_of_deaths(flags):
     ends["death"] = np.array(flags)[ends["death"]]
     model, text = draft(data.assign(**ends, father_death_age=data.id, cause_of_death=data.id % 5))
     assert model.data.death is None
-    assert 'NOT SETTLED: Does "death_time" record deaths?' in text
+    assert f'# events = {{ dead = ["death_time", "death={flags[1]}"] }}' in text
 
 
 def test_columns_that_only_sound_like_the_subject_time_or_state_are_passed_over():
@@ -146,3 +146,13 @@ def test_a_count_of_visits_is_no_time_beside_an_age():
     data = LIVES.at_visits()
     data = data.assign(time=data.groupby("id").cumcount(), age=(70 + data.t).round(1)).drop(columns="t")
     assert tomllib.loads(sojourn.draft_model(data))["data"]["time"] == "age"
+
+
+def test_a_rare_move_is_explained_by_the_commoner_steps_on_its_way():
+    moves = {"12": 40, "21": 20, "23": 15, "34": 12, "43": 9, "14": 5, "24": 1}
+    pairs = [move for move, times in moves.items() for _ in range(times)]
+    visits = [{"id": n, "age": 70 + 2 * k, "state": move[k]} for n, move in enumerate(pairs) for k in (0, 1)]
+    model, text = draft(pd.DataFrame(visits))
+    assert list(model.transitions) == ["1 -> 2", "2 -> 1", "2 -> 3", "3 -> 4", "4 -> 3"]
+    assert 'Seen 5 times, but perhaps by way of "2" and "3".' in text
+    assert 'Seen 1 time, but perhaps by way of "3".' in text

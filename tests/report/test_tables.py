@@ -103,7 +103,7 @@ def test_labels_and_a_closed_form(people):
 def test_what_is_no_hazard_ratio_or_not_a_whole_effect_is_told_apart(people):
     levels = sojourn.table(fitted(people, "0 + sex")).table()
     assert list(levels.columns) == ["Baseline rates", "Events", "Rate per year (95% CI)"]
-    crossed = sojourn.table(fitted(people, "sex * bmi + smoker"))
+    crossed = sojourn.table(fitted(people, "sex * I(bmi - 25) + smoker"))
     assert [cell.endswith("\u2020") for cell in crossed.table().iloc[2:6, 2]] == [True, True, False, True]
     assert "Not the covariate's whole effect" in crossed.notes[1]
     assert "Factor of the rate (95% CI)" in sojourn.table(fitted(people, "0 + I(age < 75) + after(75)")).table()
@@ -330,3 +330,29 @@ def test_the_commands(command, example_fit, tmp_path):
     rows = command(*question, "--out", tmp_path / "years.xlsx", "--json").json
     assert [list(rows[0])[:3], len(rows)] == [["sex", "apoe4", "start"], 8]
     assert READERS["xlsx"](tmp_path / "years.xlsx")[1][2].startswith(f"{rows[0]['estimate']:.1f} (")
+
+
+def test_the_commands_draw_figures(command, example_fit, tmp_path):
+    example_fit.save(fit := tmp_path / "fit.json")
+    assert command("table", fit, "--figure", tmp_path / "ratios.svg").status == 0
+    assert "Age, per year" in (tmp_path / "ratios.svg").read_text()
+    question = "predict", fit, "risk", "--from", "normal", "--state", "mci", "--start", "70", "--by", "sex,apoe4"
+    assert command(*question, "--end", "70:90:5", "--figure", tmp_path / "risk.png").status == 0
+    assert (tmp_path / "risk.png").read_bytes().startswith(b"\x89PNG")
+    assert "at several times" in command(*question, "--end", "80", "--figure", tmp_path / "one.png").err
+    assert "must end in .png" in command("table", fit, "--figure", tmp_path / "ratios.docx").err
+    assert sorted(own.name for own in tmp_path.iterdir()) == ["fit.json", "ratios.svg", "risk.png"]
+
+
+@pytest.mark.parametrize(("formula", "name"), [("code", "code"), ("C(site)", "site")])
+def test_labels_for_other_codes_than_the_datas_are_warned_of(people, formula, name):
+    with pytest.warns(sojourn.SojournWarning, match=f'has words for "0", "1" in "{name}", but it is "1", "2"'):
+        sojourn.table(fitted(people, formula, labels={name: {"0": "Placebo", "1": "Drug"}}))
+
+
+@pytest.mark.parametrize(
+    ("formula", "outside"), [("I(bmi - 25) + age", ["Age 0"]), ("I(age - 70)", []), ("I(age / 9 - 20)", ["Age 180"])]
+)
+def test_a_baseline_far_outside_the_data_is_noted(people, formula, outside):
+    notes = sojourn.table(fitted(people, formula)).notes
+    assert [note.partition(" is far")[0] for note in notes if "far outside" in note] == outside

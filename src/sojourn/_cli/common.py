@@ -5,6 +5,7 @@ import json
 import math
 import sys
 import textwrap
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,9 +13,11 @@ import typer
 
 import sojourn
 from sojourn._errors import InputError
+from sojourn._files import check_writable, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 BAD_INPUT = 2
 NO_OPTIMUM = 3
@@ -38,6 +41,9 @@ OutOption = Annotated[
     typer.Option(
         metavar="FILE", help="Write every digit to a .csv, or a paper's table to .docx, .xlsx, .tex, .md or .html."
     ),
+]
+FigureOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also draw it, to a .png, .pdf, .svg or .tiff.")
 ]
 WorkersOption = Annotated[
     str | None, typer.Option(metavar="N|ADDRESS", help="A number of processes, or a Dask scheduler's address.")
@@ -101,8 +107,26 @@ def emit_table(
     """Write a table to a file if one is named, and otherwise print it."""
     if out:
         write_result(table, out, result)
+        say(f"Wrote {out}.")
     if as_json or not out:
         print_table(table, as_json, text)
+
+
+def check_figure(path: Path | None, inputs: Iterable[object]) -> None:
+    check_writable(path, inputs)
+    if path and path.suffix.lower() not in (".png", ".pdf", ".svg", ".tif", ".tiff"):
+        raise InputError(f"Cannot write {path}: a figure's name must end in .png, .pdf, .svg or .tiff.")
+
+
+def write_figure(draw: "Callable[[], Axes]", path: Path) -> None:
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    figure = draw().figure.canvas.figure
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=300)
+    pyplot.close(figure)
+    say(f"Wrote {path}.")
 
 
 def workers_from(text: str | None) -> int | str:

@@ -25,7 +25,7 @@ def importing(
     date_order: Annotated[str | None, typer.Option(help="dmy or mdy, if the dates do not show it.")] = None,
     events: Annotated[
         list[str] | None,
-        typer.Option("--event", metavar="STATE=TIME,STATUS", help="For events. By default, from the columns' names."),
+        typer.Option("--event", metavar="STATE=TIME,STATUS", help="For events. STATUS may be as status=2."),
     ] = None,
     initial: Annotated[str | None, typer.Option(help="For events and start-stop: the state at the start.")] = None,
     censor: Annotated[str | None, typer.Option(help="For start-stop: the event that means none.")] = None,

@@ -10,6 +10,7 @@ import typer
 
 import sojourn
 from sojourn._cli.common import (
+    FigureOption,
     FitArgument,
     FromOption,
     JsonOption,
@@ -18,6 +19,7 @@ from sojourn._cli.common import (
     SeedOption,
     SetOption,
     StayOption,
+    check_figure,
     emit_table,
     footnote_of,
     from_option,
@@ -27,6 +29,7 @@ from sojourn._cli.common import (
     say,
     say_description,
     stay_option,
+    write_figure,
 )
 from sojourn._errors import InputError
 from sojourn._files import check_writable
@@ -68,6 +71,7 @@ def predict(
     ] = None,
     ratio: Annotated[bool, typer.Option("--ratio", help="With --versus, give the ratio instead.")] = False,
     out: OutOption = None,
+    figure: FigureOption = None,
     draws: Annotated[int | None, typer.Option(help="Parameter draws for the intervals; by default 1,000.")] = None,
     seed: SeedOption = 0,
     level: LevelOption = 0.95,
@@ -75,6 +79,7 @@ def predict(
 ) -> None:
     """Predict rates, probabilities, risks and times, with intervals."""
     check_writable(out, inputs=[fit, profiles, cohort, history])
+    check_figure(figure, inputs=[fit, profiles, cohort, history, out])
     given = {
         "start": _times(start, "--start"),
         "end": _times(end, "--end"),
@@ -121,6 +126,8 @@ def predict(
     if as_json and footnote_of(result):
         say(footnote_of(result))
     emit_table(result.table(), out, as_json, repr(result), result)
+    if figure:
+        write_figure(lambda: sojourn.plot.curves(result), figure)
 
 
 def _times(text: str | None, option: str) -> float | list[float] | None:

@@ -7,6 +7,7 @@ import numpy as np
 from sojourn._data.partial_dates import by_subject, placed
 from sojourn._data.ties import without_rounding
 from sojourn._errors import count, listing
+from sojourn._model.sections import closing_events, end_columns
 from sojourn._model.spec import Model, origin_of, time_scale_of
 from sojourn._tables.dates import YEAR, holds_dates, read_periods
 from sojourn._tables.table import Table
@@ -23,8 +24,10 @@ def read_times(model: Model, table: Table, subject: Ints, died: Bools) -> Times:
     """`died` marks the rows that record a death."""
     data, scale = model.data, time_scale_of(model)
     column = data.date or data.time
-    ends = [name for name in (data.death, data.last_alive) if name]
-    dated = list(filter(None, [data.date, data.birth, *ends]))
+    end_roles = end_columns(data)
+    ends = list(end_roles.values())
+    statuses = dict.fromkeys(own.column for own in closing_events(data).values())
+    dated = list(filter(None, [data.date, data.birth, *ends, *statuses]))
     # A simulated cohort has its times and its deaths worked out already.
     if dated and not any(map(table.has, dated)) and table.has(data.time) and not holds_dates(table, data.time):
         table.notes.append(
@@ -37,7 +40,7 @@ def read_times(model: Model, table: Table, subject: Ints, died: Bools) -> Times:
     if not from_dates:
         time, *others = map(table.numbers, [column, *ends])
     else:
-        roles = {"date": column, "death": data.death, "last_alive": data.last_alive, "birth": data.birth}
+        roles = {"date": column, **end_roles, "birth": data.birth}
         names = {role: name for role, name in roles.items() if name}
         periods = read_periods(table, list(names.values()), data.date_order)
         days = placed(dict(zip(names, periods, strict=True)), subject, died)

@@ -65,6 +65,11 @@ def _in_declared_order(model: Model, table: Table, name: str, values: "pd.Catego
     found = list(values.categories)
     declared = filter(None, (find_label(level, found) for level in table.declared_order(name)))
     order = list(dict.fromkeys([*declared, *found]))
+    if model.data.level_order == "declared" and not table.declared_order(name) and found:
+        table.notes.append(
+            f'The data declare no order for the levels of "{name}", so they are sorted, from "{found[0]}". '
+            "[levels] can give one."
+        )
     if order == found:
         return values
     if model.data.level_order == "declared":

@@ -1,4 +1,4 @@
-"""The rows that a column of deaths or of last news stands for."""
+"""The rows that a column of deaths, of last news, or of the end of follow-up stands for."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._data.histories import histories_of
+from sojourn._data.statuses import flags_of
 from sojourn._data.visits import ObservationKind, Visits
-from sojourn._errors import InputError, count
+from sojourn._errors import InputError, count, listing
 from sojourn._indexing import reduced_by_group
 from sojourn._model.death import dead_advice, dead_states, guessed_dead, named_dead
+from sojourn._model.sections import closing_events, closing_time
 from sojourn._model.spec import Model, graph_of
 from sojourn._types import Bools, Floats, Ints
 
@@ -41,12 +43,12 @@ class _EndRows(NamedTuple):
 
 def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits:
     """Add a row for each death, and one for the last news of each survivor, where those have columns."""
+    if column := closing_time(model.data):
+        return _with_closing_events(model, rows, column, ends[column])
     data, dead = model.data, _recordable_deaths(model)
-    subjects = rows.subject.max() + 1
     latest = reduced_by_group(np.fmax, rows.subject, rows.time)
-    last_row = np.zeros(subjects, int)
-    np.maximum.at(last_row, rows.subject, np.arange(len(rows.time)))
-    died = np.isin(np.arange(subjects), rows.subject[~(rows.allowed @ ~dead)])
+    last_row = _last_rows(rows)
+    died = _ever_among(rows, dead)
     added = []
     for name, times in ends.items():
         time = reduced_by_group(np.fmax, rows.subject, times)
@@ -64,6 +66,57 @@ def with_end_rows(model: Model, rows: Visits, ends: dict[str, Floats]) -> Visits
             "or death rates come out too high."
         )
     return _appended(model, rows, _EndRows._make(map(np.concatenate, zip(*added, strict=True))), dead)
+
+
+def _last_rows(rows: Visits) -> Ints:
+    last = np.zeros(rows.subject.max() + 1, int)
+    np.maximum.at(last, rows.subject, np.arange(len(rows.time)))
+    return last
+
+
+def _ever_among(rows: Visits, states: Bools) -> Bools:
+    """For each subject."""
+    return np.isin(np.arange(rows.subject.max() + 1), rows.subject[~(rows.allowed @ ~states)])
+
+
+def _with_closing_events(model: Model, rows: Visits, column: str, times: Floats) -> Visits:
+    """Follow-up ends at one time for each subject: with one of the events, or with the news that there was none."""
+    data, graph, table = model.data, graph_of(model), rows.table
+    events = closing_events(data)
+    final = graph.mask(list(events))
+    untimed = final & ~graph.mask(data.exact)
+    if untimed.any() and histories_of(model).has_event_times and not data.continuous:
+        raise InputError(f'"{column}" holds exact times, so list {graph.describe(untimed)} under "exact" in [data].')
+    time = _one_for_each(rows, column, times)
+    happened = np.zeros((len(time), len(final)), bool)
+    for (state, status), flags in zip(events.items(), flags_of(table, events.values()), strict=True):
+        happened[:, model.states.index(state)] = _one_for_each(rows, status.column, flags) == 1
+    own = happened[rows.subject]
+    table.refuse(own.sum(axis=1) > 1, lambda row: f"follow-up cannot end in all of {listing(graph.names(own[row]))}.")
+    table.refuse(
+        ~(rows.allowed @ ~final) & ~((rows.allowed & own).any(axis=1) & (rows.time == time[rows.subject])),
+        lambda row: f'the state is {graph.describe(rows.allowed[row])}, but "events" has no such event at this time.',
+    )
+    over = final | dead_states(model)
+    ended = np.asarray(happened.any(axis=1))
+    followed = ~ended & (time > reduced_by_group(np.fmax, rows.subject, rows.time)) & ~_ever_among(rows, over)
+    table.notes.append(
+        f'Added from "{column}": {count(int(ended.sum()), "row")} for an event, and {int(followed.sum()):,} for the '
+        "end of follow-up without one."
+    )
+    wanted = ended | followed
+    states = np.where(ended[:, None], happened, ~over)
+    return _appended(model, rows, _EndRows(_last_rows(rows)[wanted], time[wanted], states[wanted]), over)
+
+
+def _one_for_each(rows: Visits, column: str, values: Floats) -> Floats:
+    own = reduced_by_group(np.fmax, rows.subject, values)
+    rows.table.refuse(
+        np.isnan(own)[rows.subject],
+        lambda _: f'"{column}" is blank in all of this subject\'s rows, so it is not known how follow-up ends.',
+    )
+    rows.table.refuse(values < own[rows.subject], lambda _: f'"{column}" differs between this subject\'s rows.')
+    return own
 
 
 def _recordable_deaths(model: Model) -> Bools:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.cohorts import EXACT_TIMES_NOTE
+from sojourn._data.cohorts.events import LATE_START
 from sojourn._data.cohorts.layouts import LAYOUTS, layout_of
 from sojourn._data.states import coded_states
-from sojourn._errors import InputError, count
+from sojourn._errors import InputError, count, suggestion
 from sojourn._model.owners import changes_with_time_column, covariates_of, fitted_side_outcomes
-from sojourn._model.sections import Data, design_columns, role_columns
+from sojourn._model.sections import Data, closing_events, design_columns, end_columns, role_columns
 from sojourn._model.spec import Model, frailty_column, graph_of
 from sojourn._model.stays import STEADY, stay_column, stay_states
 from sojourn._tables.dates import holds_dates
@@ -52,7 +53,7 @@ def read_for(model: Model, source: DataSource, more: Iterable[str] = ()) -> Tabl
     wanted = wanted_by(model, more)
     table = read_table(source, wanted._replace(all_columns=model.data.layout is not None))
     if model.data.layout and not (table.has(model.data.time) and table.has(model.data.state)):
-        table = reshaped(table, model.data.layout, model.data)
+        table = reshaped(table, model.data.layout, model.data, _first_state(model))
     return without_missing_codes(_without_untimed_visits(model, table), model.data.missing)
 
 
@@ -60,15 +61,28 @@ def read_people(model: Model, source: DataSource, what: str) -> Table:
     """A table of covariates, which may be the model's own data, and so in its layout."""
     data = model.data
     table = read_table(source, wanted_by(model)._replace(all_columns=data.layout is not None), what)
-    if data.layout and layout_of(table, data.subject if table.has(data.subject) else None) == data.layout:
+    named = bool(data.columns) and all(table.has(name) for role, name in data.columns.items() if role != "censor")
+    if data.layout and (named or layout_of(table, data.subject if table.has(data.subject) else None) == data.layout):
         table = table if data.layout == "events" else reshaped(table, data.layout, data)
     return without_missing_codes(table, data.missing)
 
 
-def reshaped(table: Table, layout: str, data: Data) -> Table:
+def _first_state(model: Model) -> str:
+    """Where a layout has events, the one state that is none of them."""
+    others = [state for state in model.states if state not in model.data.events]
+    return others[0] if len(others) == 1 and "entry" not in model.codes.get(model.data.state, ()) else "entry"
+
+
+def reshaped(table: Table, layout: str, data: Data, initial: str = "entry") -> Table:
     """The layout's visits, with the model's names for the subject, the time and the state."""
-    given = {"subject": data.subject, "events": data.events, "date_order": data.date_order}
-    options = {name: own for name, own in given.items() if name in inspect.signature(LAYOUTS[layout]).parameters}
+    given = {"subject": data.subject, "events": data.events, "date_order": data.date_order, "initial": initial}
+    takes = inspect.signature(LAYOUTS[layout]).parameters
+    roles = [name for name in takes if name not in (*given, "source", "sheet")]
+    for role in data.columns.keys() - set(roles):
+        raise InputError(
+            f'"columns" in [data] has "{role}", which "{layout}" has no use for. {suggestion(role, roles)}'
+        )
+    options = {name: own for name, own in given.items() if name in takes} | data.columns
     # Labels pass through the layout, and get their values back unless two values share one.
     labelled = {
         name: own for name, own in table.labelled.items() if own.values.nunique() == table.frame[name].nunique()
@@ -84,6 +98,7 @@ def reshaped(table: Table, layout: str, data: Data) -> Table:
     for name in labelled.keys() & set(others):
         value_of = dict(zip(table.frame[name], labelled[name].values, strict=True))
         labelled[name] = labelled[name]._replace(values=visits[name].map(value_of))
+    notes = [note for note in notes if not note.startswith(LATE_START)]  # A model raises that as a doubt.
     orders = {name: table.declared_order(name) for name in others if table.has(name)}
     return Table(
         visits,
@@ -128,7 +143,8 @@ def _without_untimed_visits(model: Model, table: Table) -> Table:
     if visit.any():
         notes.append(f'Left out {count(int(visit.sum()), "visit")} whose "{name}" is missing.')
     frame = table.frame.copy()  # What holds for a whole subject may be written in that row alone.
-    roles = data.birth, data.death, data.last_alive, data.weight, *_grouping_columns(model)
+    statuses = (own.column for own in closing_events(data).values())
+    roles = data.birth, *end_columns(data).values(), *statuses, data.weight, *_grouping_columns(model)
     for role in filter(table.has, filter(None, roles)):
         column = table.column(role)
         frame[column.name] = column.fillna(column.where(visit).groupby(subject).transform("first"))

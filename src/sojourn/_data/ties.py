@@ -68,6 +68,11 @@ def in_order(model: Model, rows: Visits) -> tuple[Visits, Bools]:
         ),
     )
     note = f"Kept the file's order for {count(int(follows.sum()), 'event')} at the same time as the row before."
+    if at_entry := int((follows & (visits.time == visits.time[visits.first_where(visits.first)])).sum()):
+        note += (
+            f" At the very start of follow-up, {at_entry:,} of them count as moves with no time at risk, which raises "
+            "the rate. If those people began in the later state, remove their first row."
+        )
     visits = visits.take(slice(None), note)
     against = ~visits.first & (np.diff(order, prepend=0) * direction < 0) & (order < in_file.stop) & ~ended[order]
     unsure = follows & np.isin(visits.subject, visits.subject[against])

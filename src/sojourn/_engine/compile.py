@@ -27,7 +27,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
             print(
-                "Compiling Sojourn's engine for this machine. This happens once, and takes some seconds.",
+                "Compiling part of Sojourn's engine for this machine. Each part does so once, in some seconds.",
                 file=sys.stderr,
             )
 

@@ -11,7 +11,7 @@ from sojourn._model.formula import parse_formula
 from sojourn._model.graph import Graph, split_pair
 from sojourn._model.kinds import KINDS
 from sojourn._model.labels import label
-from sojourn._model.sections import design_columns, role_columns
+from sojourn._model.sections import Data, closing_time, design_columns, role_columns
 from sojourn._model.spec import Model, time_scale_of
 
 _TABLES_WITH_FORMULAS = {
@@ -47,6 +47,8 @@ def _only_rates_use_stay(model: Model) -> None:
 
 def check_columns(model: Model, graph: Graph) -> None:
     _only_rates_use_stay(model)
+    _layout(model.data)
+    _closing_events(model.data, graph)
     _roles(model)
     _advancing(model)
     _codes(model, graph)
@@ -57,6 +59,34 @@ def check_hidden_states(model: Model, graph: Graph) -> None:
         check(model, graph)
 
 
+def _layout(data: Data) -> None:
+    if data.layout and bool(data.events) != (data.layout == "events"):
+        raise InputError(
+            'In [data], layout = "events" goes with the columns of each state, as in '
+            'events = { dead = ["futime", "death"] }.'
+        )
+    if data.columns and not data.layout:
+        raise InputError('"columns" in [data] names the columns of a "layout", and there is none.')
+
+
+def _closing_events(data: Data, graph: Graph) -> None:
+    if data.layout or not data.events:
+        return
+    one_row = 'If the file has one row for each person, add layout = "events".'
+    if {own[0] for own in data.events.values()} != {closing_time(data)} or {*map(len, data.events.values())} != {2}:
+        raise InputError(
+            'In a file of visits, the "events" in [data] end follow-up, so they share one column of times and each has '
+            f'a status, as in dead = ["futime", "status=2"]. {one_row}'
+        )
+    if (left := graph.mask(list(data.events), '"events" in [data]') & ~graph.absorbing).any():
+        raise InputError(
+            f'In a file of visits, the "events" in [data] end follow-up, but {graph.describe(left)} has a transition '
+            f"out of it. Give it rows. {one_row}"
+        )
+    if data.death or data.last_alive:
+        raise InputError('In [data], "events" says how follow-up ends, so leave out "death" and "last_alive".')
+
+
 def _roles(model: Model) -> None:
     data = model.data
     roles = [*role_columns(data), *model.markers]
@@ -65,11 +95,6 @@ def _roles(model: Model) -> None:
     outcomes = [data.time, data.state, *model.markers]
     if twice := [name for name in design_columns(data) if name in outcomes or data.cluster == data.strata]:
         raise InputError(f"The column {listing(twice[:1])} has two roles in the model.")
-    if bool(data.events) != (data.layout == "events"):
-        raise InputError(
-            'In [data], layout = "events" goes with the columns of each state, as in '
-            'events = { dead = ["futime", "death"] }.'
-        )
     if data.weight_kind and not data.weight:
         raise InputError('[data] has a "weight_kind", but no "weight": the column that holds the weights.')
     for text in model.transitions.values():

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from sojourn._errors import InputError
+from sojourn._model.conditions import Condition
 from sojourn._model.formula import parse_formula
 from sojourn._model.labels import label
 
@@ -79,7 +80,8 @@ class Data(Section):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     sheet: str | None = None
     layout: Literal["start-stop", "msprep", "events", "one-row", "wide"] | None = None
-    events: dict[str, Annotated[Names, Field(min_length=1, max_length=2)]] = Field(default_factory=dict)
+    events: dict[str, Annotated[Names, Field(min_length=1, max_length=3)]] = Field(default_factory=dict)
+    columns: dict[str, str] = Field(default_factory=dict)  # For the roles of a layout.
     missing: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_codes)]] = Field(default_factory=dict)
     level_order: Literal["sorted", "declared"] | None = None
     stay: str | None = None  # At the first row: "new", "steady" or a column.
@@ -88,7 +90,24 @@ class Data(Section):
 def role_columns(data: Data) -> list[str]:
     """The columns that [data] gives a role, apart from `date`, which may also be the time."""
     named = data.subject, data.time, data.state, data.known, data.weight, data.birth, data.death, data.last_alive
-    return [name for name in (*named, data.observation) if name]
+    statuses = dict.fromkeys(own.column for own in closing_events(data).values())
+    return [name for name in (*named, data.observation, closing_time(data), *statuses) if name]
+
+
+def closing_events(data: Data) -> dict[str, Condition]:
+    """In a file of visits, the states that end follow-up, each with the status that says so."""
+    return {} if data.layout else {state: Condition.of(own[-1]) for state, own in data.events.items()}
+
+
+def closing_time(data: Data) -> str | None:
+    """In a file of visits, the column of the time at which follow-up ends, with an event or without."""
+    return None if data.layout else next((own[0] for own in data.events.values()), None)
+
+
+def end_columns(data: Data) -> dict[str, str]:
+    """Those that hold one later time for each subject, by their roles. An event is dated as a death is."""
+    roles = {"death": data.death or closing_time(data), "last_alive": data.last_alive}
+    return {role: name for role, name in roles.items() if name}
 
 
 def design_columns(data: Data) -> list[str]:

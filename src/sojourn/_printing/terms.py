@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._data.life_table_files import sex_named
+from sojourn._errors import listing, warn
 from sojourn._likelihood.design_matrix import LinearPredictor, Term
 from sojourn._likelihood.structure import Structure
 from sojourn._model.columns import Product
@@ -61,6 +62,7 @@ class Phrase(NamedTuple):
     reference: str = ""  # The row of the level that it is against.
     zero: str = ""  # Where it is 0.
     is_level: bool = False  # Of a category that has no reference here.
+    zero_is_outside: bool = False  # Of the data.
 
     def __str__(self) -> str:
         return self.subject + f", {self.per}" * bool(self.per) + f" (against {self.against})" * bool(self.against)
@@ -149,6 +151,12 @@ class Terms:
         levels += [key for key in self.words.labels if "=" in key and key.partition("=")[0] in self.ranges]
         terms = [term.name for predictor in self.structure.predictors for term in predictor.terms()]
         self.words.caution([*model.states, *covariates_of(model), model.data.time, *model.markers, *levels, *terms])
+        known = {name: list(map(label, own)) for name, own in encoding.numeric_levels.items()}
+        two_values = {name: own for name, own in self.ranges.items() if own[1] - own[0] == 1 and not own[0] % 1}
+        for name, values in ({name: list(map(label, own)) for name, own in two_values.items()} | known).items():
+            labelled = [key.partition("=")[2] for key in self.words.labels if key.startswith(f"{name}=")]
+            if set(labelled) - set(values) and set(values) - set(labelled):
+                warn(f'[labels] has words for {listing(labelled)} in "{name}", but it is {listing(values)}.')
 
     @cached_property
     def _headings(self) -> dict[str, str]:
@@ -223,7 +231,8 @@ class Terms:
         amount = unit if np.isclose(abs(step), 1) else f"{abs(step):.4g} {unit}s"
         if isinstance(tree, ast.Call) and function_name(tree) == "scale" and options(tree).get("scale", True) is True:
             amount = f"standard deviation ({amount})"
-        return Phrase(subject, f"per {amount}" + " less" * bool(step < 0), zero=zero)
+        outside = max(low + at_zero * step, -at_zero * step - high) > (high - low) / 4
+        return Phrase(subject, f"per {amount}" + " less" * bool(step < 0), zero=zero, zero_is_outside=bool(outside))
 
     def _two_values(self, name: str, low: float, high: float) -> Phrase:
         """A number that runs from one whole value to the next, as an indicator does."""

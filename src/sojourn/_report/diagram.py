@@ -13,11 +13,12 @@ from sojourn._api.loading import ModelSource, open_source
 from sojourn._api.predicting import predict
 from sojourn._model.death import dead_states
 from sojourn._model.rules import rules_of
-from sojourn._model.spec import graph_of, words_of_model
+from sojourn._model.spec import Model, graph_of, time_scale_of, words_of_model
 from sojourn._model.stays import stay_transitions
+from sojourn._model.words import capitalised
 from sojourn._report.diagram_layout import Box, boxes_of, inches, label_places, route
 from sojourn._report.style import axes, plain
-from sojourn._saved.fitted import model_of
+from sojourn._saved.fitted import Fitted, model_of
 from sojourn._types import Floats
 
 LEAST_CHANCE = 0.005  # An ordered probit gives every move some chance, and all those arrows would hide the rest.
@@ -47,12 +48,15 @@ def diagram(
             matrix = prediction.matrices(at, start=at).table()["estimate"].to_numpy().reshape(len(dead), len(dead))
             values = matrix[graph.source, graph.target]
             drawn = (values >= LEAST_CHANCE) | rules_of(model_of(opened)).lists_its_moves
-        figures = [f"{value:#.2g}".rstrip(".").replace("nan", "by stay") if value else "0" for value in values[drawn]]
+        figures = list(map(_figure, values[drawn]))
     boxes = boxes_of(graph, dead)
     moves = list(zip(graph.source[drawn], graph.target[drawn], strict=True))
     curves = [route(boxes, source, target, (target, source) in moves) for source, target in moves]
     width, height = inches(boxes)
-    ax = axes(ax, size=(max(7.5, width), max(4, height)))
+    if ax is None:
+        ax = axes(ax, size=(max(7.5, width), max(height, min(4, height * 7.5 / width)) + 0.3 * bool(figures)))
+        if figures:
+            ax.set_title(plain(capitalised(meaning_of_figures(opened))), fontsize="medium")
     unit = _set_limits(ax, boxes, curves)
     size = float(np.clip(unit[0] / 12, 3, 10))
     for box in boxes:
@@ -67,6 +71,23 @@ def diagram(
         for (x, y), figure in zip(label_places(curves, halves, boxes), figures, strict=True):
             ax.text(x, y, figure, ha="center", va="center", size=size - 1, bbox={"fc": "white", "lw": 0, "pad": 0.8})
     return ax
+
+
+def meaning_of_figures(source: Fitted | Model) -> str:
+    """Of those on the arrows."""
+    model = model_of(source)
+    scale = time_scale_of(model)
+    extent = source.record.data.ranges.get(scale.column) if isinstance(source, Fitted) else None
+    meaning = f"rates per {scale.in_words(extent)[0]}" if rules_of(model).has_rates else "chances in one cycle"
+    return meaning if rules_of(model).lists_its_moves else f"{meaning} of {LEAST_CHANCE} or more"
+
+
+def _figure(value: float) -> str:
+    if np.isnan(value):
+        return "by stay"
+    if 1e-5 <= value < 1e-4:  # As rates per day often are.
+        return f"{value:.6f}"
+    return f"{value:#.2g}".rstrip(".") if value else "0"
 
 
 def _set_limits(ax: Axes, boxes: list[Box], curves: list[Floats]) -> Floats:

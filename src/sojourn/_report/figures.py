@@ -37,7 +37,7 @@ def _series(table: pd.DataFrame, x: str, labels: list[str], words: Words) -> Ite
 def _over_time(estimate: Estimate | pd.DataFrame, words: Words) -> Iterator[tuple[int, str, pd.DataFrame]]:
     table = estimate.table() if isinstance(estimate, Estimate) else estimate
     if not isinstance(table, pd.DataFrame) or not {"time", "estimate"} <= set(table) or table["time"].nunique() < 2:
-        raise InputError("This figure needs a prediction at several times, as from end=range(70, 91).")
+        raise InputError("This figure needs a prediction at several times, as from end=range(70, 91) or --end 70:90:1.")
     return _series(
         table, "time", [name for name in table.columns if name not in ("time", "estimate", "lower", "upper")], words
     )
@@ -116,7 +116,10 @@ def forest(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     table = fit.hazard_ratios(level)
     if table.empty:
         raise InputError("The model has no covariates on its rates, so there are no hazard ratios.")
-    ax, place = axes(ax), np.arange(len(table))
+    parts = [table[name].map(table.attrs["words"][name]) for name in ("transition", "term")]
+    names = parts[0] + ": " + parts[1]
+    ax = axes(ax, size=(max(7.5, 4 + 0.075 * names.str.len().max()), max(4, 1 + 0.25 * len(table))))
+    place = np.arange(len(table))
     limits = table[["lower", "upper"]]
     on_scale = table[["estimate", "lower", "upper"]].where(lambda own: (own > 1e-4) & (own < 1e4))
     shown = (limits.notna().all(axis=1) & on_scale[["lower", "upper"]].notna().any(axis=1)).to_numpy()
@@ -132,8 +135,7 @@ def forest(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     for row in place[~shown]:
         why = "undetermined" if math.isnan(table["estimate"][row]) or limits.iloc[row, 1] == np.inf else "off the scale"
         ax.text(0.02, row, why, transform=ax.get_yaxis_transform(), va="center", style="italic")
-    names = [table[name].map(table.attrs["words"][name]) for name in ("transition", "term")]
-    ax.set_yticks(place, list(map(plain, names[0] + ": " + names[1])))
+    ax.set_yticks(place, list(map(plain, names)))
     ax.set(xscale="log", ylim=(len(table) - 0.5, -0.5))
     ax.set_xlim(min(ax.get_xlim()[0], 0.65), max(ax.get_xlim()[1], 1.55))
     log_ticks(ax.xaxis, *ax.get_xlim())

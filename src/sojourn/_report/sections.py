@@ -11,16 +11,15 @@ from sojourn._describe.description import Description, baseline_table
 from sojourn._describe.state_table import wide_transitions
 from sojourn._model.death import dead_states
 from sojourn._model.labels import label
-from sojourn._model.rules import rules_of
-from sojourn._model.spec import Model, graph_of, time_scale_of, words_of_model
+from sojourn._model.spec import Model, graph_of, words_of_model
 from sojourn._model.words import Words, in_a_sentence
 from sojourn._printing import summary
 from sojourn._printing.caption import caption_of
 from sojourn._printing.terms import Terms
-from sojourn._report.diagram import LEAST_CHANCE, diagram
+from sojourn._report.diagram import diagram, meaning_of_figures
 from sojourn._report.diagram_layout import boxes_of, inches
 from sojourn._report.page import Page
-from sojourn._saved.fitted import Fitted, model_of
+from sojourn._saved.fitted import model_of
 from sojourn._version import __version__
 
 
@@ -50,12 +49,7 @@ def add_diagram(
 ) -> None:
     opened = open_source(source)
     model = model_of(opened)
-    scale = time_scale_of(model)
-    extent = opened.record.data.ranges.get(scale.column) if isinstance(opened, Fitted) else None
-    unit = scale.in_words(extent)[0]
-    figures = f"rates per {unit}" if rules_of(model).has_rates else "chances in one cycle"
-    if not rules_of(model).lists_its_moves:
-        figures += f" of {LEAST_CHANCE} or more"
+    figures = meaning_of_figures(opened)
     where = describe_profile({model.data.time: at, **(profile or {})}, words_of_model(model))
     caption = caption or ("States and transitions" if at is None else f"States, and {figures} at {where}")
     _, height = inches(boxes_of(graph_of(model), dead_states(model)))

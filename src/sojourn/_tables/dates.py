@@ -126,6 +126,25 @@ def holds_dates(table: Table, name: str) -> bool:
 
 def read_periods(table: Table, names: Sequence[str], order: str | None) -> list[Period]:
     """Unless it is given, the columns settle the order of day and month between them."""
+    decimal = _decimal_years(table, names)
+    written = [name for name in names if name not in decimal]
+    found = dict(zip(dict.fromkeys(written), _written_periods(table, written, order), strict=True))
+    return [Period(decimal[name], decimal[name]) if name in decimal else found[name] for name in names]
+
+
+def _decimal_years(table: Table, names: Sequence[str]) -> dict[str, Floats]:
+    """The days of the columns with years such as 1998.917, if all hold years. Whole years alone are partial dates."""
+    texts = (text for name in names for text in table.labels(name)[1])
+    if not all(NUMBER.fullmatch(text) and 1800 <= float(text) < 2200 for text in texts):
+        return {}
+    years = {name: own for name in names if ((own := table.numbers(name)) % 1 > 0).any()}
+    hundredths = {part for own in years.values() for part in np.round(own[~np.isnan(own)] % 1 * 100, 6)}
+    if hundredths <= {*range(13)} or hundredths <= {*range(10, 100, 10), 11, 12}:
+        return {}  # They may be years and months, as 2005.03 or 2005.3, which are refused.
+    return {name: (own - 1970) * YEAR for name, own in years.items()}
+
+
+def _written_periods(table: Table, names: Sequence[str], order: str | None) -> list[Period]:
     columns = {name: table.labels(name) for name in names}
     texts = dict.fromkeys(text for _, found in columns.values() for text in found)
     readings = {own: {text: _period(text, own) for text in texts} for own in ([order] if order else ["dmy", "mdy"])}

@@ -35,13 +35,20 @@ def in_order(*parts: pd.DataFrame, time: str = "age") -> pd.DataFrame:
     return frame.iloc[np.lexsort((frame[time], pd.factorize(frame["id"])[0]))].reset_index(drop=True)
 
 
+def naming(*roles: str) -> str:
+    """How a user says which columns have these roles."""
+    options = " ".join(f"--column {role}=NAME" for role in roles)
+    entries = ", ".join(f'{role} = "NAME"' for role in roles)
+    return f"{options}, or in a model with columns = {{ {entries} }} under [data]"
+
+
 def require_roles(table: Table, layout: str, roles: Mapping[str, str]) -> None:
     """Refuse a table that lacks a column, by the role that it has in the layout."""
     if lacking := {role: name for role, name in roles.items() if not table.has(name)}:
-        options = " ".join(f"--column {role}=NAME" for role in lacking)
         raise InputError(
             f'The layout "{layout}" needs a column for {listing(lacking)}, and {table.name} has no '
-            f"{listing(lacking.values())}. Name yours with {options}. There are {listing(filter(None, table.frame))}."
+            f"{listing(lacking.values())}. Name yours with {naming(*lacking)}. "
+            f"There are {listing(filter(None, table.frame))}."
         )
 
 

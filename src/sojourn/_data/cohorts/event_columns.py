@@ -17,7 +17,8 @@ _SURVIVAL = {"os", "fu", "srv", "surv", "d"}  # Stems of the time to death.
 
 class Event(NamedTuple):
     time: str
-    status: str | None  # With none, a blank time means that it did not happen.
+    status: str | None = None  # With none, a blank time means that it did not happen.
+    rows: str | None = None  # Where each kind of event has its own row, which those are.
 
 
 def events_in(table: Table) -> dict[str, Event]:

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, people_of, read_moments
+from sojourn._data.cohorts import EXACT_TIMES_NOTE, Imported, arranged, naming, people_of, read_moments
 from sojourn._data.cohorts.event_columns import Event, events_in, unused_like_events
+from sojourn._data.cohorts.event_rows import with_one_row_each, with_plain_statuses
 from sojourn._data.partial_dates import placed_events
 from sojourn._data.ties import without_rounding
 from sojourn._errors import InputError, count, listing
@@ -17,15 +18,19 @@ from sojourn._tables.table import Table, Wanted
 from sojourn._types import Bools, Floats
 
 _HOW = "Name each with --event STATE=TIME,STATUS, as in --event dead=futime,death."
+LATE_START = "Follow-up is taken to start at 0"
+_KEEP_THEM = "To assume that nothing happened unwatched, blank the times of what did not happen, and name no status."
 
 
 def _given(events: Mapping[str, str | Sequence[str]]) -> dict[str, Event]:
     found = {}
     for state, own in events.items():
         columns = [name.strip() for name in own.split(",")] if isinstance(own, str) else list(own)
-        if len(columns) not in (1, 2):
-            raise InputError(f'The event "{state}" needs the column of its time, and any column of its status.')
-        found[state] = Event(columns[0], columns[1] if len(columns) == 2 else None)
+        if len(columns) not in (1, 2, 3):
+            raise InputError(
+                f'The event "{state}" needs the column of its time, then any status, and then any choice of rows.'
+            )
+        found[state] = Event(*columns)
     return found
 
 
@@ -41,7 +46,7 @@ def import_events(
     sheet: str | None = None,
 ) -> Imported:
     given = _given(events or {})
-    named = [name for event in given.values() for name in event if name]
+    named = [name.partition("=")[0] for event in given.values() for name in event if name]
     wanted = Wanted([subject, *named, *filter(None, (entry, end))], [subject], subject, all_columns=True, sheet=sheet)
     table = read_table(source, wanted)
     entry, end = (own or (role if table.has(role) else None) for role, own in (("entry", entry), ("end", end)))
@@ -60,15 +65,14 @@ def import_events(
     if initial in found:
         raise InputError(f'"{initial}" is both an event and the state at the start. Name that with --initial.')
     if end is None and not any(event.status for event in found.values()):
-        raise InputError(
-            "No event has a status, so nothing says when follow-up ends. Name that with --column end=NAME."
-        )
+        raise InputError(f"No event has a status, so nothing says when follow-up ends. Name that with {naming('end')}.")
+    table, found = with_one_row_each(with_plain_statuses(table, found), subject, found)
     people = people_of(table, subject, [*(name for event in found.values() for name in event if name), *bounds])
 
     names = [*(event.time for event in found.values()), *bounds]
     moments, dated = read_moments(table, names, date_order)
     if dated and entry is None:
-        raise InputError("The times are dates, so follow-up needs its start. Name that with --column entry=NAME.")
+        raise InputError(f"The times are dates, so follow-up needs its start. Name that with {naming('entry')}.")
     happened = np.column_stack(
         [_happened(table, own, time) for own, time in zip(found.values(), moments, strict=False)]
     )
@@ -83,6 +87,9 @@ def import_events(
     last = np.fmax(np.fmax.reduce(times, axis=1), moments[-1] if end else np.nan)
     table.refuse(np.isnan(last), lambda _: "no time says when follow-up ends.")
     table.refuse(last < start, lambda _: f'follow-up ends before "{entry}". If the times run from that, rename it.')
+
+    if entry is None and (doubt := late_start_doubt(times[happened], last)):
+        table.notes.append(doubt)
 
     states = list(found)
     final = _final_events(table, found, times, happened, last)
@@ -102,6 +109,17 @@ def import_events(
     since = f'at "{entry}"' if entry else 'at time 0, since no column is named as "entry"'
     note = f'Follow-up starts {since}. The state is "{initial}", and then the latest event. {EXACT_TIMES_NOTE}'
     return Imported(arranged(visits, "id", "time", "state"), [*table.notes, note])
+
+
+def late_start_doubt(events: Floats, ends: Floats) -> str | None:
+    """For follow-up that is taken to start at 0, if its events and ends look like ages or calendar years."""
+    times = np.append(events, ends)
+    if len(events) < 10 or times.min() <= np.ptp(times) / 2:
+        return None
+    return (
+        f"{LATE_START}, but nothing happens before {times.min():g}. If people entered later, that "
+        f"makes every rate too low. Name the time of entry with {naming('entry')}."
+    )
 
 
 def _happened(table: Table, event: Event, time: Floats) -> Bools:
@@ -132,11 +150,12 @@ def _end_of_follow_up(table: Table, states: list[str], times: Floats, happened: 
     stop = np.fmin(np.fmin.reduce(unwatched, axis=1), last)
     early = stop < last
     if early.any():
-        lost = int((happened & (times > stop[:, None])).sum())
+        lost = happened & (times > stop[:, None])
         which = listing(np.array(states)[~np.isnan(unwatched).all(axis=0)])
         table.notes.append(
             f"For {count(int(early.sum()), 'subject')}, follow-up for {which} ends before the rest. Their rows stop "
-            f"there, since the state is unknown after it, which leaves out {count(lost, 'later event')}."
+            f"there, since the state is unknown after it, which leaves out {count(int(lost.sum()), 'later event')}"
+            + (f": {listing(np.array(states)[lost.any(axis=0)])}. {_KEEP_THEM}" if lost.any() else ".")
         )
     return np.asarray(stop)
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 from sojourn._data.attendance import living_stage_notes
+from sojourn._data.doubts.ends import end_doubts
 from sojourn._data.doubts.frailty import frailty_doubts
 from sojourn._data.doubts.levels import level_doubts
 from sojourn._data.doubts.times import gap_doubts, impossible_times, rising_doubts, unit_doubts
@@ -48,6 +49,6 @@ def read_doubted(model: Model, source: DataSource) -> Visits:
 
 
 def all_doubts(model: Model, visits: Visits, early: RowDoubts) -> list[str]:
-    doubts = [*early.wrong_times, *early.values, *visits.doubts]
+    doubts = [*early.wrong_times, *early.values, *visits.doubts, *end_doubts(model, visits)]
     doubts += [*living_stage_notes(model, visits), *rising_doubts(model, visits), *frailty_doubts(model, visits)]
     return doubts if early.wrong_times else [*doubts, *histories_of(model).doubts(visits)]

@@ -10,6 +10,7 @@ from sojourn._data.rising import advancing_advice, rising_columns
 from sojourn._data.visits import Visits
 from sojourn._errors import count, listing
 from sojourn._indexing import run_numbers, run_starts
+from sojourn._model.sections import end_columns
 from sojourn._model.spec import Model, graph_of, time_scale_of
 from sojourn._model.time_scale import OLDEST, OLDEST_PERSON, names_age
 from sojourn._tables.dates import YEAR, date_texts, holds_dates, read_dates
@@ -24,7 +25,7 @@ _USUAL_PLACEHOLDERS = ("1899-12-30", "1899-12-31", "1900-01-01", "1901-01-01", "
 def impossible_times(model: Model, rows: Visits) -> list[str]:
     data, table = model.data, rows.table
     column = next(name for name in (data.date, data.time) if name and table.has(name))
-    names = [column, *(name for name in (data.death, data.last_alive, data.birth) if name and table.has(name))]
+    names = [column, *(name for name in (*end_columns(data).values(), data.birth) if name and table.has(name))]
     if column == data.date or data.birth in names or holds_dates(table, column):
         return _date_doubts(model, table, names) or _age_doubts(model, rows, None)
     columns = {name: table.numbers(name) for name in names if model.data.missing.get(name) != ()}

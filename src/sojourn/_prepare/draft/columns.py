@@ -12,8 +12,10 @@ from sojourn._data.opening import reshaped
 from sojourn._errors import InputError
 from sojourn._model.death import names_death
 from sojourn._model.sections import Data
+from sojourn._prepare.draft.endings import closing_event_lines, refuse_a_row_for_each_event
 from sojourn._prepare.draft.roles import (
     MOST_STATES,
+    ONE_ROW_EACH,
     Guess,
     cannot_tell,
     columns_of_ends,
@@ -86,6 +88,7 @@ def survey(source: DataSource, subject: str | None, time: str | None, state: str
     time = guesses["time"].column
     guesses["state"] = Guess(str(table.column(state).name)) if state else guess_state(table, who, [subject, time])
     state = guesses["state"].column
+    refuse_a_row_for_each_event(table, who, subject, time, state)
     for role, guess in guesses.items():
         if guess.rivals:
             question = f"Which column is the {role}? It is taken as {quoted(guess.column)}. For another, give --{role}."
@@ -109,7 +112,9 @@ def survey(source: DataSource, subject: str | None, time: str | None, state: str
         question = "Which comes first in a date, the day or the month? A fit needs one of these."
         choices += unsettled(question, None, ['date_order = "dmy"', 'date_order = "mdy"'])
     deaths = [] if died.any() or "death" in ends else list(filter(looks_like_deaths, table.frame.columns))
-    if deaths:
+    closing = [] if died.any() or "death" in ends else closing_event_lines(table, who, time, [subject, time, state])
+    choices += closing
+    if deaths and not closing:
         question = f"Does {quoted(deaths[0])} record deaths? They are not used. They need rows, or a column of times."
         choices += unsettled(question, None, ['death = "COLUMN"  # Blank for survivors.', 'last_alive = "COLUMN"'])
     if "death" in ends and is_filled(table, who, ends["death"]):
@@ -145,6 +150,5 @@ def _repeating(table: Table, names: list[str]) -> str:
     if found := [name for name in names if counts[name] < len(table.frame) and (counts[name] > 1 or name == names[0])]:
         return found[0]
     raise InputError(
-        f'No "{names[0]}" has more than one row. If that is not the subject, name it with --subject. If each person '
-        'has one row, make visits with sojourn import, whose layouts for that are "events", "one-row" and "wide".'
+        f'No "{names[0]}" has more than one row. If that is not the subject, name it with --subject. {ONE_ROW_EACH}'
     )

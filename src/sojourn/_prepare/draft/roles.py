@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sojourn._data.doubts.ends import STATUS_WORDS
 from sojourn._errors import InputError, listing
 from sojourn._model.death import names_death
 from sojourn._model.time_scale import unit_named, words_of
@@ -14,6 +15,10 @@ from sojourn._tables.table import Table
 from sojourn._types import Floats, Ints
 
 MOST_STATES = 30
+ONE_ROW_EACH = (
+    'If each person has one row, use a layout, which needs no id: "events" for the times of events, "one-row" or '
+    '"wide". Write it under [data], or make visits with sojourn import.'
+)
 # In order of preference, in lower case.
 _SUBJECT = [
     *("id", "subject", "patient", "person", "participant", "ptnum", "rid", "naccid", "hhidpn"),
@@ -28,7 +33,6 @@ _PLAIN_TIME = re.compile(
     rf"({_OF_TIME}|fu|follow|up|visit|exam|interview|assessment|obs|since|from|baseline|bl|entry|study|attained|[\W_])+"
 )
 _NOT_STATES = {"marital", "smoking", "smoker", "employment", "insurance", "work"}
-_VITAL = {"status", "event", "vital", "alive", "censored", "cens"}
 _COUNTERS = {"visit", "wave", "round", "number", "num", "no", "n", "obs", "seq"}
 _ENDS = {
     "death": re.compile(rf"({_OF_TIME}|[\W_])*(death|died|dead|dod)({_OF_TIME}|[\W_])*"),
@@ -43,8 +47,10 @@ class Guess(NamedTuple):
 
 
 def cannot_tell(table: Table, role: str) -> InputError:
+    one_row = f" {ONE_ROW_EACH}" * (role == "subject")
     return InputError(
         f"Cannot tell which column holds the {role}: name it with --{role}. There are {listing(table.frame.columns)}."
+        + one_row
     )
 
 
@@ -177,7 +183,7 @@ def _holds_survivors(table: Table, who: Ints, name: str) -> bool:
     """Whether a column of deaths has a time for everyone, although a flag says that only some died."""
     if not is_filled(table, who, name):
         return False
-    flags = (own for own in _by_name(table, [".+"], [name]) if looks_like_deaths(own) or words_of(own) & _VITAL)
+    flags = (own for own in _by_name(table, [".+"], [name]) if looks_like_deaths(own) or words_of(own) & STATUS_WORDS)
     return any(2 <= table.column(flag).nunique() <= 3 and not _varies(table, flag, who) for flag in flags)
 
 

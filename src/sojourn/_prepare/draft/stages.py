@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sojourn._errors import InputError
+from sojourn._errors import InputError, count
 from sojourn._model.death import names_death
 from sojourn._model.labels import NUMBER
 from sojourn._prepare.draft.columns import Survey
@@ -107,11 +107,22 @@ def transition_lines(stages: Stages, continuous: bool) -> list[str]:
         '# A formula for the log of each rate: "1" is a constant. List only the moves that happen in one step.',
         "[transitions]",
     ]
-    moves = stages.moves
-    for (first, last), number in sorted(moves.items(), key=lambda item: tuple(map(stages.states.index, item[0]))):
-        # A rare move that two commoner ones explain may only be two steps between visits.
-        between = [state for state in stages.states if min(moves[first, state], moves[state, last]) > number]
-        indirect = bool(between) and last not in stages.final and not continuous
-        remark = f", but perhaps by way of {quoted(between[0])}" if indirect else ""
-        lines.append(f'{"# " * indirect}{quoted(f"{first} -> {last}")} = "1"  # Seen {number:,} times{remark}.')
+    ways = {} if continuous else _indirect_moves(stages)
+    for move, number in sorted(stages.moves.items(), key=lambda item: tuple(map(stages.states.index, item[0]))):
+        remark = f", but perhaps by way of {' and '.join(map(quoted, ways[move]))}" if move in ways else ""
+        name = quoted(" -> ".join(move))
+        lines.append(f'{"# " * (move in ways)}{name} = "1"  # Seen {count(number, "time")}{remark}.')
     return lines
+
+
+def _indirect_moves(stages: Stages) -> dict[tuple[str, str], list[str]]:
+    """A rare move that commoner ones explain may only be several steps between visits. Gives the states on its way."""
+    found = dict[tuple[str, str], list[str]]()
+    for (first, last), number in stages.moves.most_common():
+        steps = [move for move, own in stages.moves.items() if own > number and move not in found]
+        paths = {first: [first]}
+        for _ in stages.states:
+            paths = {to: [*paths[source], to] for source, to in steps if source in paths} | paths
+        if last in paths and last not in stages.final:
+            found[first, last] = paths[last][1:-1]
+    return found

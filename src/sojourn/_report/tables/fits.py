@@ -132,6 +132,9 @@ class FitColumn:
             self._baselines.setdefault("where every term is 0, which may be no one's value", []).append(name)
         elif zeros:
             self._baselines.setdefault(f"at {', '.join(dict.fromkeys(map(in_a_sentence, zeros)))}", []).append(name)
+        for own in phrases:
+            if own.zero_is_outside:
+                self.notes.append(f"{own.zero} is far outside the data. Centring it would give a more useful baseline.")
         size, measure = 1.0, f"Rate per {scale.in_words(extent)[0]}"
         if offsets:
             measure = "Times the " + (
