@@ -66,7 +66,7 @@ def test_a_status_with_several_values_gives_events_over_exposure(status, transpl
 
 
 def test_a_status_that_is_not_0_and_1_asks_for_its_value_and_a_wrong_value_is_refused():
-    with pytest.raises(sojourn.InputError, match='Say which value is the event, as in "status=2"'):
+    with pytest.raises(sojourn.InputError, match='Say which value is the event, as in "status=VALUE"'):
         sojourn.import_cohort("events", PEOPLE, events={"dead": "futime,status"})
     with pytest.raises(sojourn.InputError, match='"status" is never "3"'):
         sojourn.import_cohort("events", PEOPLE, events={"dead": "futime,status=3"})
@@ -139,7 +139,7 @@ def test_events_that_cannot_end_follow_up_are_refused(data, message):
 
 
 def test_a_draft_asks_about_the_end_of_follow_up_and_a_column_of_deaths_for_all_is_doubted():
-    assert '# events = { dead = ["futime", "status=2"] }' in sojourn.draft_model(VISITS)
+    assert '# events = { dead = ["futime", "status=VALUE"] }' in sojourn.draft_model(VISITS)
     doubts = sojourn.check(panel(events={}, exact=["dead"], death="futime"), VISITS).doubts
     assert any("time of death of 150 of 150" in doubt for doubt in doubts)
     deaths = VISITS.assign(futime=VISITS["futime"].where(VISITS["status"] == 2))
@@ -170,3 +170,60 @@ def test_a_year_and_a_month_is_not_taken_for_a_decimal_year():
     visits = pd.DataFrame({"id": 1, "years": [2005.03, 2006.11], "state": ["a", "b"], "born": 1940})
     with pytest.raises(sojourn.InputError, match="must be a date"):
         sojourn.minus2loglik(panel(events={}, birth="born"), visits)
+
+
+def test_a_year_alone_among_decimal_years_is_a_partial_date():
+    people = pd.DataFrame({"entry": [1998.6, 1999.25, 2000.75, 2001.33], "died": [1998, 2003, 2005, np.nan]})
+    people = people.assign(end=[1998.9, 2003.7, 2005.2, 2009.37])
+    visits, notes = sojourn.import_cohort(
+        "events", people.assign(end=people["end"].where(people["died"].isna())), events={"dead": "died"}
+    )
+    assert list(visits.query("state == 'dead'")["time"]) == pytest.approx([1998.8, 2003.5, 2005.5])
+    assert any('"died" gives only a month or a year in 3 rows' in note for note in notes)
+    model = competing({"transplant": "never", "dead": "died"}, time="age", birth="born")
+    model = model.replace(transitions={"well -> transplant": "1", "well -> dead": "I(age - 70)"})
+    years = 1920.0 + np.arange(SIZE) % 20
+    entry = RNG.uniform(1995, 2005, SIZE)
+    cohort = pd.DataFrame({"entry": entry, "end": entry + END, "born": years + 0.5})
+    cohort = cohort.assign(died=cohort["end"].where(STATUS == 2), never=cohort["end"].where(STATUS == 1))
+    partial = cohort.assign(born=np.append(years[0] + 0.5, years[1:]))
+    assert list(rates_of(sojourn.fit(model, partial))) == pytest.approx(list(rates_of(sojourn.fit(model, cohort))))
+
+
+def test_a_death_before_entry_is_refused_and_an_earlier_illness_is_noted():
+    person = pd.DataFrame({"entry": [5], "t": [3], "d": [1], "end": [6]})
+    with pytest.raises(sojourn.InputError, match="the death comes before follow-up starts"):
+        sojourn.import_cohort("events", person, events={"dead": "t,d"})
+    visits, notes = sojourn.import_cohort("events", person, events={"ill": "t,d"})
+    assert list(visits["state"]) == ["ill", "ill"]
+    assert 'For 1 subject, "ill" came before follow-up started.' in notes
+
+
+def test_a_flag_named_for_censoring_is_not_guessed_and_is_noted():
+    flags = {"CNSR": lambda own: 1 * (own["status"] == 0)}
+    notes = sojourn.import_cohort("events", PEOPLE.assign(**flags), events={"dead": "futime,CNSR"}).notes
+    assert any('write "CNSR=0"' in note for note in notes)
+    assert '"CNSR=VALUE"' in sojourn.draft_model(VISITS.assign(**flags).drop(columns="status"))
+
+
+@NOTED
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (VISITS.assign(futime=VISITS["futime"] * 12), "not on the scale of"),
+        (VISITS.assign(futime=VISITS["futime"].where(VISITS["status"] > 0, 0.5)), "is before the last visit"),
+        (VISITS.rename(columns={"futime": "fu", "status": "stat"}), 'There is no column "futime", and no row'),
+    ],
+    ids=["months", "early", "misnamed"],
+)
+def test_an_end_of_follow_up_that_does_not_fit_the_visits_is_doubted(data, message):
+    assert message in " ".join(str(sojourn.fit(panel(), data, intervals="wald")).split())
+    assert not any(message in doubt for doubt in sojourn.check(panel(), VISITS).doubts)
+
+
+@NOTED
+def test_a_history_runs_to_its_last_news_and_says_so():
+    rows = pd.DataFrame({"id": 1, "years": [0, 1], "state": "a", "futime": 4.0, "status": 0})
+    for history, last in ((rows, 4), (rows.assign(futime=np.nan, status=np.nan), 1)):
+        risk = sojourn.predict(panel(), history=history).risk("dead", end=6)
+        assert f"Given a history up to {last} years." in sojourn.table(risk).notes[0]

@@ -90,7 +90,9 @@ def _with_closing_events(model: Model, rows: Visits, column: str, times: Floats)
     time = _one_for_each(rows, column, times)
     happened = np.zeros((len(time), len(final)), bool)
     for (state, status), flags in zip(events.items(), flags_of(table, events.values()), strict=True):
-        happened[:, model.states.index(state)] = _one_for_each(rows, status.column, flags) == 1
+        said = _one_for_each(rows, status.column, flags)
+        _require_both(rows, (column, status.column), time, said)
+        happened[:, model.states.index(state)] = said == 1
     own = happened[rows.subject]
     table.refuse(own.sum(axis=1) > 1, lambda row: f"follow-up cannot end in all of {listing(graph.names(own[row]))}.")
     table.refuse(
@@ -99,7 +101,14 @@ def _with_closing_events(model: Model, rows: Visits, column: str, times: Floats)
     )
     over = final | dead_states(model)
     ended = np.asarray(happened.any(axis=1))
-    followed = ~ended & (time > reduced_by_group(np.fmax, rows.subject, rows.time)) & ~_ever_among(rows, over)
+    latest = reduced_by_group(np.fmax, rows.subject, rows.time)
+    followed = ~ended & (time > latest) & ~_ever_among(rows, over)
+    if early := int((~ended & (time < latest) & ~_ever_among(rows, over)).sum()):
+        doubt = (
+            f'For {count(early, "subject")} with no event, "{column}" is before the last visit, and is ignored. If '
+            "they were followed for longer than that visit, the rates of the events are too high."
+        )
+        rows = replace(rows, doubts=(*rows.doubts, doubt))
     table.notes.append(
         f'Added from "{column}": {count(int(ended.sum()), "row")} for an event, and {int(followed.sum()):,} for the '
         "end of follow-up without one."
@@ -111,12 +120,24 @@ def _with_closing_events(model: Model, rows: Visits, column: str, times: Floats)
 
 def _one_for_each(rows: Visits, column: str, values: Floats) -> Floats:
     own = reduced_by_group(np.fmax, rows.subject, values)
-    rows.table.refuse(
-        np.isnan(own)[rows.subject],
-        lambda _: f'"{column}" is blank in all of this subject\'s rows, so it is not known how follow-up ends.',
-    )
     rows.table.refuse(values < own[rows.subject], lambda _: f'"{column}" differs between this subject\'s rows.')
     return own
+
+
+def _require_both(rows: Visits, columns: tuple[str, str], time: Floats, status: Floats) -> None:
+    """With neither, follow-up ends at the last visit."""
+    lacks_time, lacks_status = np.isnan(time)[rows.subject], np.isnan(status)[rows.subject]
+    rows.table.refuse(
+        lacks_time != lacks_status,
+        lambda row: (
+            f'"{columns[int(lacks_status[row])]}" is blank in all of this subject\'s rows, so it is not known how '
+            "follow-up ends."
+        ),
+    )
+    if neither := len(np.unique(rows.subject[lacks_time])):
+        rows.table.notes.append(
+            f'For {count(neither, "subject")} with no "{columns[0]}", follow-up ends at the last visit.'
+        )
 
 
 def _recordable_deaths(model: Model) -> Bools:

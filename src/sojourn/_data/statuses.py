@@ -1,5 +1,6 @@
 """Whether an event happened, from a column of 0 and 1 or from some of a column's values, as in "status=2"."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,6 +15,11 @@ from sojourn._types import Floats
 def condition_in(table: Table, text: str) -> Condition:
     """A column may have "=" in its name."""
     return Condition(text) if table.has(text) else Condition.of(text)
+
+
+def names_censoring(name: str) -> bool:
+    """Files differ in whether 1 is then the event."""
+    return bool(re.search(r"cens|cnsr|alive|surviv(ed|or)", name.casefold()))
 
 
 def flags_of(table: Table, conditions: Iterable[Condition], others: str | None = "no event") -> list[Floats]:
@@ -37,6 +43,11 @@ def flags_of(table: Table, conditions: Iterable[Condition], others: str | None =
 def _flags(table: Table, condition: Condition) -> Floats:
     column = condition.column
     if not condition.values:
+        if names_censoring(column):
+            table.notes.append(
+                f'1 in "{column}" is taken as the event, in spite of its name. If 1 is for censoring, write '
+                f'"{column}=0", or events and survivors change places.'
+            )
         try:
             return table.flags(column)
         except InputError:
@@ -45,7 +56,7 @@ def _flags(table: Table, condition: Condition) -> Floats:
                 raise
             raise InputError(
                 f'"{column}" must be 0 or 1, but is {listing(found)}. Say which value is the event, as in '
-                f'"{column}={found[-1]}".'
+                f'"{column}=VALUE".'
             ) from None
     codes, found = table.labels(column, condition.values)
     wanted = {value.casefold() for value in condition.values}

@@ -56,6 +56,8 @@ def _question(group: Group, options: dict[str, Any]) -> Iterator[Fact]:
             yield Fact("{}", str(name), (label(column.iloc[0]),))
     if population.profiles.weight is not None:
         yield Fact("Averaged over a cohort")
+    if population.history:
+        yield Fact(f"Given a history up to {population.history[0]:.10g} {population.unit_names[1]}")
     for key, lead in (("from_state", "Starting in {}"), ("among", "Among those in {}")):
         if (states := options.get(key)) is not None:
             shares = (

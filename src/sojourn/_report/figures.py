@@ -14,7 +14,7 @@ from sojourn._diagnose.assessment import Assessment
 from sojourn._errors import InputError, suggestion
 from sojourn._forecast.result import Forecast, with_ages_in_words
 from sojourn._inference.intervals import half_width
-from sojourn._model.words import Words
+from sojourn._model.words import STATE_COLUMNS, Words
 from sojourn._plan.projection import Projection, yearly_rates
 from sojourn._predict.decoding import Decoding
 from sojourn._predict.estimate import Estimate
@@ -27,11 +27,17 @@ def _series(table: pd.DataFrame, x: str, labels: list[str], words: Words) -> Ite
     """(Number, name, rows in order of `x`) for each combination of the labels that vary."""
     varying = [name for name in labels if table[name].nunique() > 1]
     for number, (key, rows) in enumerate(table.groupby(varying, sort=False) if varying else [((), table)]):
-        parts = [
-            (words.given(column) or column, words.cell(column, own)) for column, own in zip(varying, key, strict=True)
-        ]
-        name = ", ".join(own if isinstance(own, str) else f"{column} {own:g}" for column, own in parts)
+        name = ", ".join(_key(column, own, words) for column, own in zip(varying, key, strict=True))
         yield number, name, rows.sort_values(x, kind="stable")
+
+
+def _key(column: str, value: Any, words: Words) -> str:
+    """A number, or a level such as "f" or "no", needs its covariate."""
+    name, own = words.given(column) or column, words.cell(column, value)
+    if not isinstance(own, str):
+        return f"{name} {own:g}"
+    says_little = len(own) < 3 or own.casefold() in ("yes", "true", "false")
+    return f"{name}: {own}" if says_little and column not in STATE_COLUMNS else own
 
 
 def _over_time(estimate: Estimate | pd.DataFrame, words: Words) -> Iterator[tuple[int, str, pd.DataFrame]]:
@@ -79,7 +85,10 @@ def curves(
         ax.set_ylim(bottom=0)
     for number, _, rows in series:
         _fill_open_ends(ax, rows, number)
-    return finish(ax, x_name, label or caption_of(estimate).title, keys)
+    title = caption_of(estimate).title
+    if title and "state" in table and table["state"].nunique() == 1:
+        title += f": {words.state(str(table['state'].iloc[0]))}"
+    return finish(ax, x_name, label or title, keys)
 
 
 def _fill_open_ends(ax: Axes, rows: pd.DataFrame, number: int) -> None:

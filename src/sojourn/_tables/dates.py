@@ -126,22 +126,39 @@ def holds_dates(table: Table, name: str) -> bool:
 
 def read_periods(table: Table, names: Sequence[str], order: str | None) -> list[Period]:
     """Unless it is given, the columns settle the order of day and month between them."""
-    decimal = _decimal_years(table, names)
-    written = [name for name in names if name not in decimal]
-    found = dict(zip(dict.fromkeys(written), _written_periods(table, written, order), strict=True))
-    return [Period(decimal[name], decimal[name]) if name in decimal else found[name] for name in names]
+    return decimal_years(table, names) or _written_periods(table, names, order)
 
 
-def _decimal_years(table: Table, names: Sequence[str]) -> dict[str, Floats]:
-    """The days of the columns with years such as 1998.917, if all hold years. Whole years alone are partial dates."""
+def decimal_years(table: Table, names: Sequence[str]) -> list[Period] | None:
+    """If all the columns hold years, and some are such as 1998.917."""
     texts = (text for name in names for text in table.labels(name)[1])
     if not all(NUMBER.fullmatch(text) and 1800 <= float(text) < 2200 for text in texts):
-        return {}
-    years = {name: own for name in names if ((own := table.numbers(name)) % 1 > 0).any()}
-    hundredths = {part for own in years.values() for part in np.round(own[~np.isnan(own)] % 1 * 100, 6)}
+        return None
+    years = [table.numbers(name) for name in names]
+    hundredths = {part for own in years if (own % 1 > 0).any() for part in np.round(own[~np.isnan(own)] % 1 * 100, 6)}
     if hundredths <= {*range(13)} or hundredths <= {*range(10, 100, 10), 11, 12}:
-        return {}  # They may be years and months, as 2005.03 or 2005.3, which are refused.
-    return {name: (own - 1970) * YEAR for name, own in years.items()}
+        return None  # They may be years and months, as 2005.03 or 2005.3.
+    periods = []
+    for name, own in zip(names, years, strict=True):
+        partial = (own % 1 == 0) & (has_years_alone(own) or not (own % 1 > 0).any())
+        periods.append(Period((own - 1970) * YEAR, (own + partial - 1970) * YEAR))
+        _note_partial(table, name, periods[-1])
+    return periods
+
+
+def has_years_alone(years: Floats) -> bool:
+    """Whether there are too many whole years among decimal ones for them all to be on 1 January."""
+    whole = years[years % 1 == 0]
+    commonest = np.unique(np.round(years[years % 1 > 0] % 1, 4), return_counts=True)[1].max(initial=0)
+    return bool(len(np.unique(whole)) >= 3 and len(whole) > 3 * commonest)
+
+
+def _note_partial(table: Table, name: str, period: Period) -> None:
+    if partial := int((period.closes > period.opens).sum()):
+        table.notes.append(
+            f'"{name}" gives only a month or a year in {count(partial, "row")}. Each is put in the middle of that '
+            "period, or of the part of it that is possible."
+        )
 
 
 def _written_periods(table: Table, names: Sequence[str], order: str | None) -> list[Period]:
@@ -159,15 +176,13 @@ def _written_periods(table: Table, names: Sequence[str], order: str | None) -> l
             parts = _parts(text)
             short = parts is not None and not any(map(_is_year, parts))
             advice = "Write the year with four digits." if short else "Write dates as 2020-01-31, or all in one order."
+            if re.fullmatch(r"\d{4}\.\d+", text):
+                advice = "Decimal years must be in every column of dates, and a month is written as 2020-01."
             return f'"{name}" must be a date, but is "{text}". {advice}'
 
         table.refuse((codes >= 0) & np.isnan(opens), rule)
         result.append(Period(opens, closes))
-        if partial := int((closes > opens).sum()):
-            table.notes.append(
-                f'"{name}" gives only a month or a year in {count(partial, "row")}. Each is put in the middle of that '
-                "period, or of the part of it that is possible."
-            )
+        _note_partial(table, name, result[-1])
     if not order and not any(failures.values()):
         for text in texts:
             if readings["dmy"][text] != readings["mdy"][text]:

@@ -20,7 +20,7 @@ EXPECTED_WARNINGS = [
     'The model has no way out of "dementia"',
     "to be missing, as",
     "to be censoring",
-    "Every change is at its own time",
+    "The states are",
     "differs only by rounding",  # Among thousands of simulated times, two may be that close.
     "with a blank state at the end",
     'with no value of "z"',

@@ -12,7 +12,7 @@ from sojourn._data.partial_dates import placed_events
 from sojourn._data.ties import without_rounding
 from sojourn._errors import InputError, count, listing
 from sojourn._model.death import names_death
-from sojourn._tables.dates import date_texts, read_periods
+from sojourn._tables.dates import YEAR, date_texts, decimal_years, has_years_alone, read_periods
 from sojourn._tables.read import DataSource, read_table
 from sojourn._tables.table import Table, Wanted
 from sojourn._types import Bools, Floats
@@ -78,6 +78,8 @@ def import_events(
     )
     if dated:
         moments = placed_events(read_periods(table, names, date_order), happened, list(map(names_death, found)))
+    elif entry:
+        moments = _with_years_placed(table, names, moments, happened, list(found))
     person = np.tile(np.arange(len(people)), len(moments))
     moments = np.split(without_rounding(person, np.concatenate(moments), None), len(moments))
     times = np.column_stack(moments[: len(found)])
@@ -92,6 +94,7 @@ def import_events(
         table.notes.append(doubt)
 
     states = list(found)
+    _check_earlier_events(table, states, happened & (times < start[:, None]))
     final = _final_events(table, found, times, happened, last)
     stop = _end_of_follow_up(table, states, times, happened, last)
     table.refuse(stop < start, lambda _: "follow-up for an event ends before it starts.")
@@ -109,6 +112,25 @@ def import_events(
     since = f'at "{entry}"' if entry else 'at time 0, since no column is named as "entry"'
     note = f'Follow-up starts {since}. The state is "{initial}", and then the latest event. {EXACT_TIMES_NOTE}'
     return Imported(arranged(visits, "id", "time", "state"), [*table.notes, note])
+
+
+def _with_years_placed(
+    table: Table, names: list[str], moments: list[Floats], happened: Bools, states: list[str]
+) -> list[Floats]:
+    """Among decimal years, a year alone is a partial date."""
+    periods = decimal_years(table, names) if any(map(has_years_alone, moments)) else None
+    if periods is None:
+        return moments
+    days = placed_events(periods, happened, list(map(names_death, states)))
+    return [1970 + own / YEAR for own in days]
+
+
+def _check_earlier_events(table: Table, states: list[str], earlier: Bools) -> None:
+    for state, own in zip(states, earlier.T, strict=True):
+        if names_death(state):
+            table.refuse(own, lambda _: "the death comes before follow-up starts.")
+        elif own.any():
+            table.notes.append(f'For {count(int(own.sum()), "subject")}, "{state}" came before follow-up started.')
 
 
 def late_start_doubt(events: Floats, ends: Floats) -> str | None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sojourn._data.doubts.ends import STATUS_WORDS
 from sojourn._errors import InputError, listing
+from sojourn._model.death import names_death
 from sojourn._model.time_scale import names_age, words_of
 from sojourn._prepare.draft.roles import looks_like_deaths, moments_in, numbers_in
 from sojourn._prepare.draft.text import listed, quoted, unsettled
@@ -47,11 +48,13 @@ def closing_event_lines(table: Table, who: Ints, time: str, taken: Iterable[str]
     if status is None or end is None:
         return []
     values = table.labels(status)[1]
+    is_plain = len(values) == 2 and looks_like_deaths(status) and values[0].casefold() in ("0", "1", "no", "false")
+    died = next(filter(names_death, values), values[1] if is_plain else "VALUE")
     question = (
         f"Do {quoted(end)} and {quoted(status)} say when and how follow-up ends? They are not used. The status is "
         f"{listing(values)}. Give each event its value here, and list it as an exact state with its transitions."
     )
-    return unsettled(question, None, [f"events = {{ dead = {listed([end, f'{status}={values[-1]}'])} }}"])
+    return unsettled(question, None, [f"events = {{ dead = {listed([end, f'{status}={died}'])} }}"])
 
 
 def _is_later(table: Table, who: Ints, name: str, time: str) -> bool:

@@ -16,8 +16,8 @@ from sojourn._types import Floats, Ints
 
 MOST_STATES = 30
 ONE_ROW_EACH = (
-    'If each person has one row, use a layout, which needs no id: "events" for the times of events, "one-row" or '
-    '"wide". Write it under [data], or make visits with sojourn import.'
+    'If each person has one row, use a layout, which needs no id. For times to events, write layout = "events", '
+    'continuous = true and events = { dead = ["TIME", "STATUS=VALUE"] } under [data]. Others are "one-row" and "wide".'
 )
 # In order of preference, in lower case.
 _SUBJECT = [
