@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from typing import NamedTuple
@@ -12,6 +13,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries hold millions of objects, which the collector would otherwise walk again and again."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 class Run(NamedTuple):
