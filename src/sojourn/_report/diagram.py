@@ -54,6 +54,7 @@ def diagram(
     curves = [route(boxes, source, target, (target, source) in moves) for source, target in moves]
     width, height = inches(boxes)
     if ax is None:
+        width *= max(1, max(map(len, figures), default=0) / 5)  # Long figures need longer arrows.
         ax = axes(ax, size=(max(7.5, width), max(height, min(4, height * 7.5 / width)) + 0.3 * bool(figures)))
         if figures:
             ax.set_title(plain(capitalised(meaning_of_figures(opened))), fontsize="medium")
