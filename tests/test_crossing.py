@@ -12,7 +12,10 @@ from support.crossing.comparisons import z_limit
 from support.crossing.features import FEATURES, IN_CI, MEMORY_SEEDS, draw_features, features_of, pairs_in
 from support.crossing.run import compare
 
-WITH_MEMORY = [first + own for first in MEMORY_SEEDS.values() for own in range(2)]
+WITH_MEMORY = [
+    *MEMORY_SEEDS.values(),
+    *(pytest.param(own + 1, marks=pytest.mark.slow) for own in MEMORY_SEEDS.values()),
+]
 
 
 @pytest.mark.parametrize("seed", [*range(IN_CI), *WITH_MEMORY])

@@ -55,6 +55,7 @@ def test_fit_reaches_the_reference_optimum(name, command):
                 assert ours["se"] == pytest.approx(theirs["se"], rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUTHS)
 def test_fit_recovers_the_simulated_truth(name, command):
     model, data, expected = case(name)
@@ -118,7 +119,8 @@ def test_cav_with_time_in_seconds():
 @pytest.mark.parametrize(
     "terms",
     [
-        ["sex", "dage", "cumrej", "age", "pdiag"],
+        ["sex", "dage"],
+        pytest.param(["sex", "dage", "cumrej", "age", "pdiag"], marks=pytest.mark.slow),
         ["after(4)", "after(8)", "after(2)", "after(6)"],
         ["log(years)", "sex"],
     ],
@@ -176,7 +178,7 @@ def test_kinds_of_observation_by_row_are_those_of_msm():
     assert_agrees(sojourn.fit(model, data), expected, str)
 
 
-@pytest.mark.parametrize("column", ["time", "since"])
+@pytest.mark.parametrize("column", [pytest.param("time", marks=pytest.mark.slow), "since"])
 def test_gompertz_rates_with_grading_errors_are_those_of_nhm(column):
     """With the trend in the time itself, or in a column that advances with it."""
     data, expected = peer("nhm-cav-gompertz")

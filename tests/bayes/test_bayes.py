@@ -151,8 +151,10 @@ def test_a_bad_prior_is_refused_by_name(name, prior, words):
 
 @pytest.mark.parametrize(
     ("returns", "prior", "density"),
-    [(2, {"mean": 0, "scale": 0.7, "df": 6}, stats.t(6, 0, 0.7)), (0, {"mean": 0, "sd": 20}, stats.norm(0, 20))],
-    ids=["plain", "plateau"],
+    [
+        pytest.param(2, {"mean": 0, "scale": 0.7, "df": 6}, stats.t(6, 0, 0.7), id="plain"),
+        pytest.param(0, {"mean": 0, "sd": 20}, stats.norm(0, 20), id="plateau", marks=pytest.mark.slow),
+    ],
 )
 def test_a_two_state_posterior_agrees_with_numerical_integration(returns, prior, density):
     priors = {"a -> b: Intercept": {"mean": -1, "sd": 1}, "b -> a: Intercept": prior}
@@ -175,6 +177,7 @@ def test_a_two_state_posterior_agrees_with_numerical_integration(returns, prior,
 
 
 @needs_reference
+@pytest.mark.slow
 def test_default_priors_leave_psor_near_maximum_likelihood(command):
     source, data, expected = case("psor-constrained")
     found = command("sample", source, data, "--seed", 1, "--json").json

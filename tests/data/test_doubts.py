@@ -45,6 +45,7 @@ def test_the_same_cohorts_without_the_mistakes_are_not():
     assert [sojourn.check(*own).doubts for own in sound] == [[]] * len(sound)
 
 
+@pytest.mark.slow
 def test_fewer_than_two_in_a_hundred_random_sound_cohorts_are_doubted():
     found = [doubts_of(case) for case in map(draw_case, range(IN_CI)) if case.kind == "rates"]
     assert len(list(filter(None, found))) < 0.02 * len(found), list(filter(None, found))
