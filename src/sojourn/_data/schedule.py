@@ -114,7 +114,7 @@ def _early_events(
 def _on_few_gaps(stays: Floats, events: Floats) -> bool:
     """Whether nearly all rows, events too, come after one of three gaps, as with waves."""
     values, counts = np.unique(np.round(stays, 6), return_counts=True)
-    usual = values[np.argsort(counts)[-3:]]
+    usual = values[np.argsort(counts, kind="stable")[-3:]]
     return all(np.isin(np.round(gaps, 6), usual).mean() > 0.9 for gaps in (stays, events))
 
 

@@ -161,7 +161,7 @@ def _mend(problem: Problem, centres: Floats, top: float, due: Floats, scale: flo
         centres[number] = point.x
         return False, scale * (point.value - top) < (np.sqrt(due[number]) + 3 * _SLACK) ** 2
 
-    farthest_first = np.argsort(-due).tolist()
+    farthest_first = np.argsort(-due, kind="stable").tolist()
     if all(was_right for was_right, _ in in_threads(mend, farthest_first[: 10 * _TRIAL : 10])):
         return np.ones(len(centres), bool)
     kept, half = np.zeros(len(centres), bool), farthest_first[::2]  # Mending costs, so fewer centres must do.

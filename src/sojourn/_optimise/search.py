@@ -198,7 +198,7 @@ def _best_confirmed(objective: Objective, optimum: Optimum, ends: list[Point]) -
     An end may be lower only because a rate has turned into a step function of a few subjects' covariates.
     """
     tried = [optimum]
-    for index in np.argsort([end.value for end in ends])[:4]:
+    for index in np.argsort([end.value for end in ends], kind="stable")[:4]:
         if any(found.converged and found.point.value < ends[index].value + ROUGH_GAIN for found in tried):
             break
         tried.append(settle(objective, ends[index], rounds=4))

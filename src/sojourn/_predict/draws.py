@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from sojourn._errors import InputError, listing, warn
-from sojourn._inference.parameter_draws import parameter_draws
+from sojourn._inference.parameter_draws import own_stream, parameter_draws
 from sojourn._model.spec import graph_of
 from sojourn._saved.fitted import Fitted
 from sojourn._types import Floats
@@ -36,16 +36,14 @@ class Draws:
         _caution_for_vague_parameters(fit)
         if (count or 0) * len(fit.estimates) > _MOST_VALUES:
             raise InputError(f"Draws times parameters may be {_MOST_VALUES:,} at most. Ask for fewer draws.")
-        digest = _digest(fit.estimates)
-        # Two fits never share a stream, or their draws would be correlated.
-        sample = parameter_draws(fit, count, level, np.random.default_rng([seed, int(digest[:8], 16)]))
+        sample = parameter_draws(fit, count, level, own_stream(fit, seed))
         flat = np.array(fit.record.flat_directions, ndmin=2).T
         perturbed = fit.estimates + FLAT_STEP * np.vstack([flat, -flat])
         allowed = [own for own in fit.record.extremes if own.level <= level]
         extremes = [own.point for own in allowed]
         onward = [own.point + np.array(own.onward or 0.0) for own in allowed]
         values = np.vstack([fit.estimates, perturbed, *extremes, *onward, sample])
-        return cls(values, len(flat), len(allowed), digest, seed)
+        return cls(values, len(flat), len(allowed), _digest(fit.estimates), seed)
 
     @property
     def perturbed(self) -> slice:

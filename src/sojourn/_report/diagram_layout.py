@@ -103,7 +103,8 @@ def route(boxes: list[Box], source: int, target: int, two_way: bool) -> Floats:
 def label_places(curves: list[Floats], halves: list[Floats], boxes: list[Box]) -> list[Floats]:
     """For labels of these half sizes, the point on each arrow that is clear of all else and nearest its middle."""
     placed = dict[int, tuple[Floats, Floats]]()
-    for number in np.argsort([np.linalg.norm(curve[-1] - curve[0]) for curve in curves]):  # The short have less choice.
+    lengths = [np.linalg.norm(curve[-1] - curve[0]) for curve in curves]
+    for number in np.argsort(lengths, kind="stable"):  # The short have less choice.
         curve, half = curves[number], halves[number]
         spots = curve[(len(curve) * _SPOTS).astype(int)]
         arrows = [(point, np.zeros(2)) for other in curves if other is not curve for point in other[::2]]

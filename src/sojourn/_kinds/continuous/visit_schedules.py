@@ -81,7 +81,7 @@ def _borrowed_visits(
     length = since[last]
     seen = np.flatnonzero(planned)
     bounds = np.searchsorted(subject[seen], np.arange(len(last) + 1))
-    by_length = np.argsort(length)
+    by_length = np.argsort(length, kind="stable")  # Or the order of ties, and so the donors, would vary by processor.
     who = ended_by = np.flatnonzero(died)
     takers, rows = [who[:0]], [who[:0]]
     while len(who):
