@@ -23,9 +23,12 @@ def limits(estimate):
     return estimate.table()[["lower", "upper"]].to_numpy()[0]
 
 
-@pytest.mark.parametrize(("subjects", "follows_the_likelihood"), [(400, False), (15, True)])
+@pytest.mark.parametrize(("subjects", "follows_the_likelihood"), [(1000, False), (200, True), (15, True)])
 def test_rounding_and_the_choice_of_factor_do_not_move_an_interval(tmp_path, subjects, follows_the_likelihood):
-    fit, path = quiet_fit(model("x"), cohort(subjects)), tmp_path / "fit.json"
+    fit, path = (
+        quiet_fit(model("x", {"well -> dead": "x"} if subjects == 200 else {}), cohort(subjects)),
+        tmp_path / "fit.json",
+    )
     fit.save(path)
     saved = json.loads(path.read_text())
     assert bool(saved.get("mixture")) == follows_the_likelihood
@@ -34,6 +37,7 @@ def test_rounding_and_the_choice_of_factor_do_not_move_an_interval(tmp_path, sub
         own["estimate"] += 1e-11
     holder, key = (saved["mixture"], "factor") if follows_the_likelihood else (saved, "spread")
     factor = np.pad(holder[key], [(0, 0), (0, 2)])
+    factor += np.random.default_rng(0).normal(0, 1e-17, factor.shape)
     holder[key] = (factor @ ortho_group.rvs(factor.shape[1], random_state=0)).tolist()
     path.write_text(json.dumps(saved))
     assert limits(risk(sojourn.load(path))) == pytest.approx(limits(risk(fit)), abs=1e-8)
@@ -44,6 +48,39 @@ def test_fits_to_different_data_have_independent_draws():
     with pytest.warns(sojourn.SojournWarning, match="independent data"):
         difference = first - second
     assert np.ptp(limits(difference)) == pytest.approx(np.hypot(np.ptp(limits(first)), np.ptp(limits(second))), rel=0.1)
+
+
+def arm(name, people, deaths, **options):
+    """The risk of death in a year, at the level of 90%."""
+    ids = pd.DataFrame({"id": [f"{name}{number}" for number in range(people)]})
+    at_end = np.where(np.arange(people) < deaths, "dead", "alive")
+    data = pd.concat([ids.assign(t=0, state="alive"), ids.assign(t=1, state=at_end)])
+    dying = sojourn.Model(states=["alive", "dead"], data={"time": "t"}, transitions={"alive -> dead": "1"})
+    people = sojourn.predict(quiet_fit(dying, data, **options), level=0.9)
+    return people.risk("dead", start=0, end=1, from_state="alive")
+
+
+@pytest.mark.parametrize("options", [{}, {"bootstrap": 400}])
+def test_two_arms_with_equal_counts_are_not_one_fit(options):
+    with pytest.warns(sojourn.SojournWarning, match="independent data"):
+        difference = arm("a", 200, 30, **options) - arm("b", 200, 30, **options)
+    half_width = 1.645 * np.sqrt(2 * 0.15 * 0.85 / 200)
+    assert limits(difference) == pytest.approx([-half_width, half_width], rel=0.15)
+    assert limits(arm("a", 200, 30, **options) - arm("a", 200, 30, **options)) == pytest.approx([0, 0])
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
+def test_two_arms_with_no_events_have_independent_draws():
+    """The rise in -2 log-likelihood is 2 n times the rate, and its root is a normal score."""
+    scores = np.random.default_rng(0).standard_normal((2, 1_000_000)).clip(0)
+    expected = np.quantile(scores[0] ** 2 / 400 - scores[1] ** 2 / 600, [0.05, 0.95])
+    assert limits(arm("a", 200, 0) - arm("b", 300, 0)) == pytest.approx(expected, rel=0.2)
+
+
+def test_the_order_of_rows_does_not_move_an_interval():
+    data = cohort(400)
+    backwards = data.sort_values(["id", "t"], ascending=[False, True])
+    assert limits(risk(quiet_fit(model("x"), backwards))) == pytest.approx(limits(risk(quiet_fit(model("x"), data))))
 
 
 def test_replicas_do_not_depend_on_how_a_processor_sorts_ties(monkeypatch):
@@ -63,9 +100,14 @@ def test_replicas_do_not_depend_on_how_a_processor_sorts_ties(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "as_released"), [("robust", (0.24383577, 0.37462298)), ("probit", (0.54769575, 0.65852085))]
+    ("name", "when_saved"),
+    [
+        ("format-1/robust", (0.24383577, 0.37462298)),
+        ("format-1/probit", (0.54769575, 0.65852085)),
+        ("format-2/cohort-digest", (0.15200127, 0.22402971)),
+    ],
 )
-def test_a_fit_of_format_1_keeps_its_intervals(name, as_released):
-    kept = json.loads((FIXTURES / "expected.json").read_text())[f"format-1/{name}"]
-    people = sojourn.predict(sojourn.load(FIXTURES / "format-1" / f"{name}.json"), kept["profile"])
-    assert limits(people.probabilities(start=kept["start"], end=kept["end"])) == pytest.approx(as_released, abs=1e-7)
+def test_a_saved_fit_keeps_its_intervals(name, when_saved):
+    kept = json.loads((FIXTURES / "expected.json").read_text())[name]
+    people = sojourn.predict(sojourn.load(FIXTURES / f"{name}.json"), kept["profile"])
+    assert limits(people.probabilities(start=kept["start"], end=kept["end"])) == pytest.approx(when_saved, abs=1e-7)

@@ -1,6 +1,7 @@
 """What a fit keeps of its data, and how it knows them again."""
 
 import numpy as np
+import pandas as pd
 
 from sojourn._data.frailty_units import FrailtyUnits
 from sojourn._data.rising import rising_columns
@@ -42,6 +43,7 @@ def summarise(likelihood: Likelihood, kind: WeightKind, design: SurveyDesign | N
         doubts=list(visits.doubts),
         rising=rising_columns(model, visits),
         evidence=visits.evidence,
+        cohort=_cohort(visits),
         weights=kind,
         frailty_units=None if units is None else len(units.names),
         grouping=None if units is None else digest([units.unit]),
@@ -49,6 +51,14 @@ def summarise(likelihood: Likelihood, kind: WeightKind, design: SurveyDesign | N
         strata=design.strata if design and design.declared else None,
         changes=_changes(model, visits, are_counts(kind)),
     )
+
+
+def _cohort(visits: Visits) -> str:
+    """It tells apart two cohorts with the same outcomes, but ignores the order of rows and the last digits of times."""
+    who = pd.util.hash_array(np.array(visits.identifiers, object), categorize=False)[visits.subject]
+    states = visits.recorded @ np.arange(1, visits.recorded.shape[1] + 1)
+    rows = pd.DataFrame({"who": who, "time": visits.time.astype(np.float32), "states": states})
+    return digest([np.sort(pd.util.hash_pandas_object(rows, index=False).to_numpy())])
 
 
 def _changes(model: Model, visits: Visits, counted: bool) -> dict[str, float]:

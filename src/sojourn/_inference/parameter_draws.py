@@ -1,4 +1,7 @@
-"""Random parameters, in one shape for every kind of fit."""
+"""Random parameters, in one shape for every kind of fit.
+
+A seed gives the same draws on every computer. An older fit keeps those that it has always had, which may be in print.
+"""
 
 import hashlib
 
@@ -12,14 +15,14 @@ USUAL_DRAWS = 1000
 
 
 def own_stream(fit: Fitted, seed: int) -> np.random.Generator:
-    """Two fits never share a stream, or their draws would be correlated.
+    """Fits to different cohorts never share a stream, or their draws would be correlated.
 
-    It is named by rounded figures, since their last digits vary from one computer to another.
+    It is named by rounded estimates, since their last digits vary from one computer to another.
     """
     record = fit.record
     determined = [own.estimate for name, own in record.parameters.items() if name not in record.undetermined]
-    name = " ".join([f"{record.minus2loglik:z.2f}", *(f"{estimate:z.3f}" for estimate in determined)]).encode()
-    digest = hashlib.sha256(fit.estimates.tobytes() if _is_of_format_1(fit) else name).hexdigest()
+    name = f"{record.data.cohort} {record.minus2loglik:z.2f} {[format(own, 'z.3f') for own in determined]}"
+    digest = hashlib.sha256(fit.estimates.tobytes() if _is_older(fit) else name.encode()).hexdigest()
     return np.random.default_rng([seed, int(digest[:8], 16)])
 
 
@@ -30,28 +33,31 @@ def parameter_draws(fit: Fitted, count: int | None, level: float, rng: np.random
         sample = fit.draws
         if count is not None and count < len(sample):
             sample = sample[rng.choice(len(sample), count, replace=False)]
+        elif not _is_older(fit):
+            sample = rng.permutation(sample)  # Two fits may have been resampled, or sampled, from one seed.
         return sample + (stretch - 1) * (sample - fit.estimates)
     count, mixture = count or USUAL_DRAWS, fit.record.mixture
     factor = fit.covariance_factor if mixture is None else np.array(mixture.factor, ndmin=2)
-    if not _is_of_format_1(fit):
-        factor = _oriented(factor)
+    centres = fit.estimates[None] if mixture is None else np.array(mixture.centres)
+    if not _is_older(fit):
+        factor = _oriented(factor, centres)
     normal = stretch * rng.standard_normal((count, factor.shape[1])) @ factor.T
     if mixture is None:
         return np.asarray(fit.estimates + normal)
-    in_turn = np.resize(rng.permutation(len(mixture.centres)), count)
-    return np.asarray(np.array(mixture.centres)[in_turn] + normal)
+    in_turn = np.resize(rng.permutation(len(centres)), count)
+    return np.asarray(centres[in_turn] + normal)
 
 
-def _is_of_format_1(fit: Fitted) -> bool:
-    """Such a fit keeps the draws that it has always had, since their figures may be in print."""
-    return fit.record.data.evidence is None
+def _is_older(fit: Fitted) -> bool:
+    return fit.record.data.cohort is None
 
 
-def _oriented(factor: Floats) -> Floats:
-    """The factor of the same covariance that is the symmetric root of its correlations, times the standard errors.
+def _oriented(factor: Floats, centres: Floats) -> Floats:
+    """The factor of the same covariance that is symmetric once each parameter is scaled by the spread of its draws.
 
-    Any other has arbitrary signs and rotations, which vary with the library that found it.
+    Any other has arbitrary signs and rotations, which vary with the library that found it. A row that holds only
+    rounding must stay small, so the scale counts the centres too.
     """
-    errors = np.linalg.norm(factor, axis=1, keepdims=True)
-    left, _, right = np.linalg.svd(factor / np.where(errors > 0, errors, 1.0), full_matrices=False)
+    scale = np.linalg.norm(factor, axis=1) + centres.std(axis=0) + 1e-6 * np.abs(centres[0])
+    left, _, right = np.linalg.svd(factor / np.where(scale > 0, scale, 1.0)[:, None], full_matrices=False)
     return np.asarray(factor @ right.T @ left.T)

@@ -23,7 +23,7 @@ class Draws:
     values: Floats
     flat_directions: int
     extremes: int
-    digest: str  # Of the estimates.
+    digest: str  # Of the estimates, and of the cohort that gave them.
     seed: int
 
     @classmethod
@@ -43,7 +43,7 @@ class Draws:
         extremes = [own.point for own in allowed]
         onward = [own.point + np.array(own.onward or 0.0) for own in allowed]
         values = np.vstack([fit.estimates, perturbed, *extremes, *onward, sample])
-        return cls(values, len(flat), len(allowed), _digest(fit.estimates), seed)
+        return cls(values, len(flat), len(allowed), _digest(fit.estimates) + (fit.record.data.cohort or ""), seed)
 
     @property
     def perturbed(self) -> slice:

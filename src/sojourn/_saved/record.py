@@ -75,6 +75,7 @@ class DataSummary(Section):
     doubts: list[str] = Field(default_factory=list)  # Those of the notes that are probably mistakes.
     rising: list[str] | None = None  # Covariates that keep pace with time, but do not advance.
     evidence: str | None = None  # A digest of the side columns and of the rows' kinds.
+    cohort: str | None = None  # A digest of who was seen when, in what state. None in an older fit.
     weights: WeightKind = "none"
     clusters: int | None = None  # With `strata`, where the model declares either.
     strata: int | None = None
