@@ -70,6 +70,13 @@ def test_two_arms_with_equal_counts_are_not_one_fit(options):
 
 
 @pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
+def test_each_fit_keeps_its_draws_through_a_chain_of_arithmetic():
+    a, b, c = (arm(name, 200, deaths, bootstrap=50) for name, deaths in (("a", 30), ("b", 40), ("c", 50)))
+    assert limits((a - b) + b) == pytest.approx(limits(a))
+    assert limits((a - b) - (2 * a - c) + (b - c) + a) == pytest.approx([0, 0], abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 def test_two_arms_with_no_events_have_independent_draws():
     """The rise in -2 log-likelihood is 2 n times the rate, and its root is a normal score."""
     scores = np.random.default_rng(0).standard_normal((2, 1_000_000)).clip(0)

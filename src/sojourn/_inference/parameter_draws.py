@@ -33,8 +33,6 @@ def parameter_draws(fit: Fitted, count: int | None, level: float, rng: np.random
         sample = fit.draws
         if count is not None and count < len(sample):
             sample = sample[rng.choice(len(sample), count, replace=False)]
-        elif not _is_older(fit):
-            sample = rng.permutation(sample)  # Two fits may have been resampled, or sampled, from one seed.
         return sample + (stretch - 1) * (sample - fit.estimates)
     count, mixture = count or USUAL_DRAWS, fit.record.mixture
     factor = fit.covariance_factor if mixture is None else np.array(mixture.factor, ndmin=2)

@@ -28,6 +28,8 @@ def with_figures(first: DrawnFigures, second: DrawnFigures, operation: Operation
     labels, left_rows, right_rows = _align(first.labels, second.labels, sign)
     left, right = first.take(left_rows), second.take(right_rows)
     _check_streams(left, right)
+    if left.streams.keys() != right.streams.keys():
+        left, right = _shuffled(left), _shuffled(right)
     with np.errstate(all="ignore"):
         point = operation(left.point, right.point)
         perturbed, extremes = (_combined(left, right, name, operation) for name in ("perturbed", "extremes"))
@@ -51,6 +53,18 @@ def with_figures(first: DrawnFigures, second: DrawnFigures, operation: Operation
         caption=_combined_caption(left.caption, right.caption, sign),
         undrawn=undrawn,
     )
+
+
+def _shuffled(figures: DrawnFigures) -> DrawnFigures:
+    """Two cohorts that were resampled or sampled from one seed have correlated draws, until each has its own order.
+
+    Figures from several fits have been shuffled already.
+    """
+    if len(figures.streams) != 1:
+        return figures
+    (digest,) = figures.streams
+    order = np.random.default_rng(int(digest[:16], 16)).permutation(figures.draws.shape[1])
+    return replace(figures, draws=figures.draws[:, order])
 
 
 def _draws_or_point(figures: DrawnFigures) -> Floats:

@@ -23,7 +23,7 @@ class Draws:
     values: Floats
     flat_directions: int
     extremes: int
-    digest: str  # Of the estimates, and of the cohort that gave them.
+    digest: str  # The 16 hexadecimal digits of the cohort, if they are known, and then those of the estimates.
     seed: int
 
     @classmethod
@@ -43,7 +43,7 @@ class Draws:
         extremes = [own.point for own in allowed]
         onward = [own.point + np.array(own.onward or 0.0) for own in allowed]
         values = np.vstack([fit.estimates, perturbed, *extremes, *onward, sample])
-        return cls(values, len(flat), len(allowed), _digest(fit.estimates) + (fit.record.data.cohort or ""), seed)
+        return cls(values, len(flat), len(allowed), (fit.record.data.cohort or "") + _digest(fit.estimates), seed)
 
     @property
     def perturbed(self) -> slice:
