@@ -10,7 +10,7 @@ from scipy.stats import ortho_group
 
 import sojourn
 
-from support.cohorts import cohort, model, quiet_fit
+from support.cohorts import cohort, model, quiet_fit, survival
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -23,12 +23,12 @@ def limits(estimate):
     return estimate.table()[["lower", "upper"]].to_numpy()[0]
 
 
-@pytest.mark.parametrize(("subjects", "follows_the_likelihood"), [(1000, False), (200, True), (15, True)])
-def test_rounding_and_the_choice_of_factor_do_not_move_an_interval(tmp_path, subjects, follows_the_likelihood):
-    fit, path = (
-        quiet_fit(model("x", {"well -> dead": "x"} if subjects == 200 else {}), cohort(subjects)),
-        tmp_path / "fit.json",
-    )
+@pytest.mark.parametrize(
+    ("subjects", "death", "follows_the_likelihood"), [(1000, "1", False), (200, "x", True), (15, "1", True)]
+)
+def test_rounding_and_the_choice_of_factor_do_not_move_an_interval(tmp_path, subjects, death, follows_the_likelihood):
+    fit = quiet_fit(model("x", {"well -> dead": death}), cohort(subjects))
+    path = tmp_path / "fit.json"
     fit.save(path)
     saved = json.loads(path.read_text())
     assert bool(saved.get("mixture")) == follows_the_likelihood
@@ -55,8 +55,7 @@ def arm(name, people, deaths, **options):
     ids = pd.DataFrame({"id": [f"{name}{number}" for number in range(people)]})
     at_end = np.where(np.arange(people) < deaths, "dead", "alive")
     data = pd.concat([ids.assign(t=0, state="alive"), ids.assign(t=1, state=at_end)])
-    dying = sojourn.Model(states=["alive", "dead"], data={"time": "t"}, transitions={"alive -> dead": "1"})
-    people = sojourn.predict(quiet_fit(dying, data, **options), level=0.9)
+    people = sojourn.predict(quiet_fit(survival(data={"exact": []}), data, **options), level=0.9)
     return people.risk("dead", start=0, end=1, from_state="alive")
 
 

@@ -3,10 +3,9 @@
 A seed gives the same draws on every computer. An older fit keeps those that it has always had, which may be in print.
 """
 
-import hashlib
-
 import numpy as np
 
+from sojourn._data.visits import digest
 from sojourn._inference.intervals import student_stretch
 from sojourn._saved.fitted import Fitted
 from sojourn._types import Floats
@@ -22,8 +21,8 @@ def own_stream(fit: Fitted, seed: int) -> np.random.Generator:
     record = fit.record
     determined = [own.estimate for name, own in record.parameters.items() if name not in record.undetermined]
     name = f"{record.data.cohort} {record.minus2loglik:z.2f} {[format(own, 'z.3f') for own in determined]}"
-    digest = hashlib.sha256(fit.estimates.tobytes() if _is_older(fit) else name.encode()).hexdigest()
-    return np.random.default_rng([seed, int(digest[:8], 16)])
+    stream = digest([fit.estimates if _is_older(fit) else name.encode()])
+    return np.random.default_rng([seed, int(stream[:8], 16)])
 
 
 def parameter_draws(fit: Fitted, count: int | None, level: float, rng: np.random.Generator) -> Floats:
@@ -40,8 +39,6 @@ def parameter_draws(fit: Fitted, count: int | None, level: float, rng: np.random
     if not _is_older(fit):
         factor = _oriented(factor, centres)
     normal = stretch * rng.standard_normal((count, factor.shape[1])) @ factor.T
-    if mixture is None:
-        return np.asarray(fit.estimates + normal)
     in_turn = np.resize(rng.permutation(len(centres)), count)
     return np.asarray(centres[in_turn] + normal)
 

@@ -62,8 +62,8 @@ def _shuffled(figures: DrawnFigures) -> DrawnFigures:
     """
     if len(figures.streams) != 1:
         return figures
-    (digest,) = figures.streams
-    order = np.random.default_rng(int(digest[:16], 16)).permutation(figures.draws.shape[1])
+    (digests,) = figures.streams
+    order = np.random.default_rng(int(digests.cohort or digests.estimates, 16)).permutation(figures.draws.shape[1])
     return replace(figures, draws=figures.draws[:, order])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._inference.intervals import tails
-from sojourn._predict.draws import FLAT_STEP
+from sojourn._predict.draws import FLAT_STEP, Digests
 from sojourn._printing.caption import Caption
 from sojourn._types import Floats, Ints
 
@@ -24,7 +24,7 @@ class DrawnFigures:
     extremes: Floats  # [rows, 2, extremes]: at points that the likelihood allows, and a long step onward from each
     draws: Floats  # [rows, draws]
     level: float
-    streams: dict[str, int]  # The seed of the draws, for each fit that contributed.
+    streams: dict[Digests, int]  # The seed of the draws, for each fit that contributed.
     by_median: bool  # For a posterior, the figure is the median of its draws.
     caption: Caption
     undrawn: bool  # The figures are uncertain, but no draws were asked for.

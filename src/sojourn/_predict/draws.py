@@ -1,11 +1,11 @@
 """The parameter draws behind the interval of a prediction."""
 
-import hashlib
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from sojourn._data.visits import digest
 from sojourn._errors import InputError, listing, warn
 from sojourn._inference.parameter_draws import own_stream, parameter_draws
 from sojourn._model.spec import graph_of
@@ -16,6 +16,13 @@ _MOST_VALUES = 200_000_000
 FLAT_STEP = 1e-3  # The length of a step along a flat direction, to see whether a figure depends on it.
 
 
+class Digests(NamedTuple):
+    """What tells one fit from another."""
+
+    estimates: str
+    cohort: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Draws:
     # Rows of parameters: the estimates; a step up, then a step down, along each flat direction; each extreme that the
@@ -23,12 +30,12 @@ class Draws:
     values: Floats
     flat_directions: int
     extremes: int
-    digest: str  # The 16 hexadecimal digits of the cohort, if they are known, and then those of the estimates.
+    digests: Digests
     seed: int
 
     @classmethod
     def none(cls, estimates: Floats, seed: int) -> Self:
-        return cls(estimates[None], 0, 0, _digest(estimates), seed)
+        return cls(estimates[None], 0, 0, Digests(digest([estimates])), seed)
 
     @classmethod
     def of(cls, fit: Fitted, count: int | None, seed: int, level: float) -> Self:
@@ -43,7 +50,7 @@ class Draws:
         extremes = [own.point for own in allowed]
         onward = [own.point + np.array(own.onward or 0.0) for own in allowed]
         values = np.vstack([fit.estimates, perturbed, *extremes, *onward, sample])
-        return cls(values, len(flat), len(allowed), (fit.record.data.cohort or "") + _digest(fit.estimates), seed)
+        return cls(values, len(flat), len(allowed), Digests(digest([fit.estimates]), fit.record.data.cohort), seed)
 
     @property
     def perturbed(self) -> slice:
@@ -56,10 +63,6 @@ class Draws:
     @property
     def random(self) -> slice:
         return slice(self.at_extremes.stop, None)
-
-
-def _digest(estimates: Floats) -> str:
-    return hashlib.sha256(estimates.tobytes()).hexdigest()
 
 
 def _caution_for_vague_parameters(fit: Fitted) -> None:

@@ -46,7 +46,7 @@ def labelled(
         extremes=by_row[:, draws.at_extremes].reshape(len(table), 2, draws.extremes),
         draws=by_row[:, draws.random],
         level=population.level,
-        streams={draws.digest: draws.seed},
+        streams={draws.digests: draws.seed},
         by_median=population.values.by_median,
         caption=population.cautions.caption(footnotes)._replace(
             intervals=("CrI" if fit and fit.record.posterior else "CI",)
