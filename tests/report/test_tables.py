@@ -238,6 +238,14 @@ READERS = {
 }
 
 
+def test_a_heading_that_wraps_has_room_in_excel(tmp_path):
+    heading = "A heading far wider than its figures"
+    sojourn.table(pd.DataFrame({"name": ["a"], heading: [1234567890]}), tmp_path / "table.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "table.xlsx").active
+    assert sheet["B2"].value == heading
+    assert sheet.row_dimensions[2].height >= 30
+
+
 @pytest.mark.parametrize("ending", READERS)
 def test_text_stays_text(ending, tmp_path):
     frame = pd.DataFrame({"name": ODD, "estimate": 1.0, "lower": 0.5, "upper": 2.0})

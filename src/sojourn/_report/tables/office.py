@@ -1,11 +1,13 @@
 """A table for Word and for Excel."""
 
 import io
+import textwrap
 from typing import Any
 
 from sojourn._report.tables.layout import Layout, Row
 
 _LETTERS_AN_INCH = 16  # At 9 points.
+_BOLD = 1.15  # The width of a bold letter, in plain ones.
 
 
 def as_excel(layout: Layout) -> bytes:
@@ -26,6 +28,8 @@ def as_excel(layout: Layout) -> bytes:
                 }
                 side = "left" if place < layout.label_columns else "right"
                 sheet.write_string(number, place, cell, book.add_format(look | {"align": side}))
+            if row.is_bold:  # A spreadsheet may fit the row to one line, and then print two.
+                sheet.set_row(number, 15 * max(map(_bold_lines, row.cells, widths)))
         for place, width in enumerate(widths):
             sheet.set_column(place, place, width)
         wrapped = book.add_format({"text_wrap": True, "valign": "top", "font_size": 9})
@@ -35,6 +39,10 @@ def as_excel(layout: Layout) -> bytes:
             sheet.write_string(number, 0, note, wrapped)
             sheet.set_row(number, 13 * (1 + len(note) // sum(widths)))
     return content.getvalue()
+
+
+def _bold_lines(text: str, width: int) -> int:
+    return sum(len(textwrap.wrap(line, int(width / _BOLD))) or 1 for line in text.split("\n"))
 
 
 def as_word(layout: Layout) -> bytes:
